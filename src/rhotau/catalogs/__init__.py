@@ -1,0 +1,1 @@
+"""Reading, selecting and describing star and galaxy catalogues."""

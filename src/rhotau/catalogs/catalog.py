@@ -1,0 +1,164 @@
+"""Weighted objects on the sphere, ordered so that a piece of sky is a few runs of rows."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from ducc0.healpix import Healpix_Base
+from numpy.typing import ArrayLike, NDArray
+
+INDEX_ORDER = 9
+"""Rows are grouped by nested HEALPix pixel of this order: "cells", 6.9′ wide."""
+CHUNK_ROWS = 1 << 20
+
+
+def unit_vectors(ra_deg: ArrayLike, dec_deg: ArrayLike) -> NDArray:
+    ra, dec = np.radians(ra_deg, dtype=float), np.radians(dec_deg, dtype=float)
+    cos_dec = np.cos(dec)
+    return np.stack([cos_dec * np.cos(ra), cos_dec * np.sin(ra), np.sin(dec)], axis=-1)
+
+
+def sky_coordinates(xyz: NDArray) -> tuple[NDArray, NDArray]:
+    """RA and Dec in degrees."""
+    x, y, z = np.moveaxis(xyz, -1, 0)
+    return np.degrees(np.arctan2(y, x)) % 360, np.degrees(np.arctan2(z, np.hypot(x, y)))
+
+
+def nested_pixels(xyz: NDArray, order: int) -> NDArray:
+    if len(xyz) == 0:
+        return np.zeros(0, np.int64)
+    return Healpix_Base(1 << order, "NEST").vec2pix(xyz)
+
+
+def pixel_centres(pixels: NDArray, order: int) -> NDArray:
+    if len(pixels) == 0:
+        return np.zeros((0, 3))
+    return Healpix_Base(1 << order, "NEST").pix2vec(pixels)
+
+
+def run_starts(keys: NDArray) -> NDArray:
+    """Where each run of equal keys starts."""
+    return np.flatnonzero(np.r_[len(keys) > 0, keys[1:] != keys[:-1]])
+
+
+@dataclass(frozen=True, eq=False)
+class Catalog:
+    """Positions, weights and fields. The arrays may be memory maps, so work on them in chunks.
+
+    Attributes
+    ----------
+    xyz
+        Unit vectors, (n, 3).
+    fields
+        As measured: complex64 for spin 2 (shear type, north up, west right), float32 for scalars.
+    cells, offsets
+        Rows `offsets[i]:offsets[i + 1]` lie in the occupied cell `cells[i]`.
+    subtracted
+        The constant that `values` and the engines take off each field.
+    """
+
+    xyz: NDArray
+    weight: NDArray
+    fields: Mapping[str, NDArray]
+    cells: NDArray
+    offsets: NDArray
+    subtracted: Mapping[str, complex] = field(default_factory=dict)
+
+    @classmethod
+    def from_arrays(
+        cls,
+        ra_deg: ArrayLike,
+        dec_deg: ArrayLike,
+        fields: Mapping[str, ArrayLike],
+        weight: ArrayLike | None = None,
+    ) -> "Catalog":
+        """Index finite arrays in any row order. Complex fields have spin 2, real ones spin 0."""
+        return cls.from_vectors(unit_vectors(ra_deg, dec_deg), fields, weight)
+
+    @classmethod
+    def from_vectors(
+        cls, xyz: NDArray, fields: Mapping[str, ArrayLike], weight: ArrayLike | None = None
+    ) -> "Catalog":
+        # Sorting cell and row number packed in one integer is stable, and faster than argsort.
+        packed = np.sort(nested_pixels(xyz, INDEX_ORDER) << 40 | np.arange(len(xyz)))
+        cells, rows = packed >> 40, packed & ((1 << 40) - 1)
+        starts = run_starts(cells)
+
+        def ordered(values: ArrayLike) -> NDArray:
+            return np.asarray(values, np.complex64 if np.iscomplexobj(values) else np.float32)[rows]
+
+        return cls(
+            xyz=np.take(xyz, rows, axis=0),
+            weight=np.ones(len(xyz), np.float32) if weight is None else ordered(weight),
+            fields={name: ordered(values) for name, values in fields.items()},
+            cells=cells[starts],
+            offsets=np.append(starts, len(xyz)),
+        )
+
+    def __len__(self) -> int:
+        return len(self.weight)
+
+    def spin(self, name: str) -> int:
+        return 2 if np.iscomplexobj(self.fields[name]) else 0
+
+    def chunks(self) -> Iterator[slice]:
+        return (slice(start, start + CHUNK_ROWS) for start in range(0, len(self), CHUNK_ROWS))
+
+    def values(self, name: str, rows: slice | NDArray = slice(None)) -> NDArray:
+        """A field as it is correlated."""
+        return self.fields[name][rows] - self.subtracted.get(name, 0)
+
+    def rows_in(self, cell_indices: NDArray) -> NDArray:
+        """The row numbers in `cells[cell_indices]`."""
+        starts = self.offsets[cell_indices]
+        counts = self.offsets[cell_indices + 1] - starts
+        return np.repeat(starts - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
+
+    def subset(self, rows: NDArray) -> "Catalog":
+        """Some rows, in memory, with the same constants subtracted."""
+        fields = {name: values[rows] for name, values in self.fields.items()}
+        part = Catalog.from_vectors(self.xyz[rows], fields, self.weight[rows])
+        return replace(part, subtracted=self.subtracted)
+
+    def with_fields(self, names: Iterable[str]) -> "Catalog":
+        return replace(self, fields={name: self.fields[name] for name in names})
+
+    def centred(self) -> "Catalog":
+        """The same objects with each field's weighted mean subtracted."""
+        return replace(self, subtracted={name: self.mean(name) for name in self.fields})
+
+    @cached_property
+    def sum_weights(self) -> float:
+        return float(self.weight.sum(dtype=float))
+
+    @cached_property
+    def sum_squared_weights(self) -> float:
+        return sum(float(np.square(self.weight[rows]).sum(dtype=float)) for rows in self.chunks())
+
+    @property
+    def effective_count(self) -> float:
+        return self.sum_weights**2 / self.sum_squared_weights
+
+    def mean(self, name: str) -> complex:
+        """The weighted mean of a field as measured."""
+        total = sum(
+            (self.weight[rows] * self.fields[name][rows]).sum(dtype=complex)
+            for rows in self.chunks()
+        )
+        mean = complex(total) / self.sum_weights
+        return mean if self.spin(name) else mean.real
+
+    def second_moment(self, first: str, second: str) -> float:
+        """Σw² Re(a b*) / Σw². For galaxy shapes it is twice the shape noise per component."""
+        total = 0.0
+        for rows in self.chunks():
+            product = (self.values(first, rows) * self.values(second, rows).conj()).real
+            total += float((np.square(self.weight[rows]) * product).sum(dtype=float))
+        return total / self.sum_squared_weights
+
+
+def subtract_mean(catalog: Catalog, setting: str, *, of_stars: bool) -> Catalog:
+    """Apply the setting `subtract_mean`: all, galaxies or none."""
+    wanted = setting == "all" or (setting == "galaxies" and not of_stars)
+    return catalog.centred() if wanted else catalog

@@ -1,0 +1,1 @@
+"""Two-point correlations on the sphere."""

@@ -1,0 +1,83 @@
+"""Measured correlations: ρ, τ and ξ are all of this one type."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rhotau.correlate.binning import Binning
+from rhotau.errors import InputError
+from rhotau.models import Statistic
+
+
+def position(statistics: tuple[Statistic, ...], wanted: Statistic) -> int | None:
+    """Where a statistic stands, whatever the order of its fields."""
+    for candidate in (wanted, wanted.swapped()):
+        if candidate in statistics:
+            return statistics.index(candidate)
+    return None
+
+
+@dataclass(frozen=True, eq=False)
+class Correlation:
+    """Correlations of the fields of two catalogues.
+
+    Attributes
+    ----------
+    statistics
+        One per row of `values`. Two spin-2 fields have a + and a −. A pair with a scalar has
+        only a +: the tangential shape around the scalar, or the product of two scalars.
+    theta_arcmin
+        The mean separation in each bin.
+    values, variances
+        (statistics, bins). The variances are the shot noise. Both are 0 in a bin without pairs.
+    pairs
+        The effective number of distinct pairs in each bin; None for statistics read from tables.
+    """
+
+    binning: Binning
+    statistics: tuple[Statistic, ...]
+    theta_arcmin: NDArray
+    values: NDArray
+    variances: NDArray
+    pairs: NDArray | None = None
+
+    def __contains__(self, statistic: Statistic) -> bool:
+        return position(self.statistics, statistic) is not None
+
+    def __getitem__(self, statistic: tuple[str, ...]) -> NDArray:
+        """`rho["p", "q"]` is ρ2+, and `rho["p", "q", "-"]` is ρ2−."""
+        return self.values[self._row(Statistic(*statistic))]
+
+    def vector(self, statistics: Iterable[Statistic]) -> NDArray:
+        """A data vector, ordered by statistic and then by bin."""
+        return self.values[[self._row(statistic) for statistic in statistics]].ravel()
+
+    def shot_variance(self, statistics: Iterable[Statistic]) -> NDArray:
+        return self.variances[[self._row(statistic) for statistic in statistics]].ravel()
+
+    def require_pairs(self, name: str) -> None:
+        """Refuse bins without pairs, naming the range that has them."""
+        if self.pairs is None or self.pairs.all():
+            return
+        edges, empty = self.binning.edges_arcmin, np.flatnonzero(self.pairs == 0)
+        if len(empty) == self.binning.bins:
+            raise InputError(
+                f"{name} has no pair from {edges[0]:.3g}′ to {edges[-1]:.3g}′. Check that the "
+                "catalogues overlap and that ra and dec are in degrees, or change binning."
+            )
+        bounds = np.r_[-1, empty, self.binning.bins]
+        longest = np.diff(bounds).argmax()
+        listed = ", ".join(f"{edges[i]:.3g}′–{edges[i + 1]:.3g}′" for i in empty)
+        raise InputError(
+            f"{name} has empty bins: {listed}. Pairs fill the bins from "
+            f"{edges[bounds[longest] + 1]:.3g}′ to {edges[bounds[longest + 1]]:.3g}′; set "
+            "binning.min_arcmin and binning.max_arcmin within that, or lower binning.bins."
+        )
+
+    def _row(self, statistic: Statistic) -> int:
+        row = position(self.statistics, statistic)
+        if row is None:
+            raise KeyError(statistic)
+        return row

@@ -1,0 +1,1 @@
+"""Covariances of τ and ρ, one module per method."""

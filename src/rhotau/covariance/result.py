@@ -1,0 +1,63 @@
+"""A covariance that knows which statistics it describes."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rhotau.correlate.result import position
+from rhotau.models import Statistic
+
+
+@dataclass(frozen=True, eq=False)
+class Covariance:
+    """The covariance of a data vector ordered by statistic and then by bin.
+
+    Attributes
+    ----------
+    method
+        analytic, jackknife, mocks, conditional, or the name of a user's own.
+    statistics
+        In a joint covariance of tomographic bins, the galaxies' field is `e:<sample>`.
+    realisations
+        The N of the Hartlap factor, patches or mocks; None where there is no such factor.
+    terms
+        Named parts that sum to `matrix`, where the method has them.
+    """
+
+    method: str
+    statistics: tuple[Statistic, ...]
+    matrix: NDArray
+    realisations: int | None = None
+    terms: Mapping[str, NDArray] = field(default_factory=dict)
+
+    def __contains__(self, statistic: Statistic) -> bool:
+        return position(self.statistics, statistic) is not None
+
+    def indices(self, statistics: Iterable[Statistic]) -> NDArray:
+        bins = len(self.matrix) // len(self.statistics)
+        blocks = []
+        for statistic in statistics:
+            block = position(self.statistics, statistic)
+            if block is None:
+                raise KeyError(statistic)
+            blocks.append(block * bins + np.arange(bins))
+        return np.concatenate(blocks)
+
+    def select(self, statistics: Iterable[Statistic]) -> "Covariance":
+        """The covariance of some statistics, in their order."""
+        wanted = tuple(statistics)
+        block = np.ix_(self.indices(wanted), self.indices(wanted))
+        terms = {name: term[block] for name, term in self.terms.items()}
+        return Covariance(self.method, wanted, self.matrix[block], self.realisations, terms)
+
+    def errors(self, statistics: Iterable[Statistic]) -> NDArray:
+        return np.sqrt(np.diag(self.matrix)[self.indices(statistics)])
+
+
+def joint_statistics(
+    samples: Iterable[str], statistics: tuple[Statistic, ...]
+) -> tuple[Statistic, ...]:
+    """The blocks of the τ of several galaxy samples, one sample after the other."""
+    return tuple(s._replace(first=f"{s.first}:{name}") for name in samples for s in statistics)

@@ -1,0 +1,1 @@
+"""Fits of the linear model, ξ_sys and the Gaussianity test."""

@@ -1,0 +1,1 @@
+"""GLASS mocks and the synthetic survey."""

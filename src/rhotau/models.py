@@ -1,0 +1,94 @@
+"""Templates of PSF contamination, and models: the lists of templates that are fitted together."""
+
+from dataclasses import dataclass
+from itertools import combinations_with_replacement
+from typing import NamedTuple
+
+SHAPE = "e"
+"""The name of the galaxies' field."""
+
+
+class Statistic(NamedTuple):
+    """The + or − correlation of two fields in all angular bins: one block of a data vector."""
+
+    first: str
+    second: str
+    sign: str = "+"
+
+    def swapped(self) -> "Statistic":
+        return Statistic(self.second, self.first, self.sign)
+
+
+@dataclass(frozen=True)
+class Template:
+    """A field of the star catalogue and the parameter that multiplies it. Spin is 2 or 0."""
+
+    name: str
+    parameter: str
+    spin: int = 2
+
+
+TEMPLATES = {
+    template.name: template
+    for template in (
+        Template("p", "alpha"),  # e_model
+        Template("q", "beta"),  # e_star − e_model
+        Template("w", "eta"),  # e_star δT/T
+        Template("s", "eta", spin=0),  # δT/T
+        Template("w_model", "eta"),  # e_model δT/T
+        Template("p4", "alpha4"),  # spin-2 fourth moment of the model
+        Template("q4", "beta4"),  # its residual
+    )
+}
+
+# Positions of the two templates of ρ0 … ρ5 in a model.
+_NUMBERED_RHO = ((0, 0), (1, 1), (0, 1), (2, 2), (1, 2), (0, 2))
+
+
+@dataclass(frozen=True)
+class Model:
+    """Galaxy shapes as a linear combination of templates."""
+
+    name: str
+    templates: tuple[Template, ...]
+
+    @property
+    def fields(self) -> tuple[str, ...]:
+        return tuple(template.name for template in self.templates)
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return tuple(template.parameter for template in self.templates)
+
+    def tau_statistics(self, signs: str = "+") -> tuple[Statistic, ...]:
+        """The blocks of τ: every template's +, then every − that is not a copy of a +."""
+        pairs = [(Template(SHAPE, ""), template) for template in self.templates]
+        return _statistics(pairs, signs)
+
+    def rho_statistics(self, signs: str = "+") -> tuple[Statistic, ...]:
+        """The blocks of ρ: ρ0 … ρ5 as published, then those of further templates."""
+        pairs = list(combinations_with_replacement(range(len(self.templates)), 2))
+        ordered = [pair for pair in _NUMBERED_RHO if pair in pairs]
+        ordered += [pair for pair in pairs if pair not in _NUMBERED_RHO]
+        return _statistics([(self.templates[a], self.templates[b]) for a, b in ordered], signs)
+
+
+def _statistics(pairs: list[tuple[Template, Template]], signs: str) -> tuple[Statistic, ...]:
+    """A pair with a scalar has one correlation, which goes by the sign +."""
+    blocks = (
+        Statistic(a.name, b.name, sign if a.spin and b.spin else "+")
+        for sign in signs
+        for a, b in pairs
+    )
+    return tuple(dict.fromkeys(blocks))
+
+
+MODELS = {
+    name: Model(name, tuple(TEMPLATES[field] for field in fields))
+    for name, fields in {
+        "standard": ("p", "q", "w"),
+        "scalar_size": ("p", "q", "s"),
+        "model_size": ("p", "q", "w_model"),
+        "fourth_moments": ("p", "q", "w", "p4", "q4"),
+    }.items()
+}
