@@ -1,0 +1,51 @@
+"""The galaxies' redshift distribution, however the config gives it."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from rhotau.errors import InputError
+from rhotau.mocks.settings import Smail
+
+Redshifts = Smail | str | os.PathLike | Mapping[str, Any] | tuple[ArrayLike, ArrayLike] | None
+"""A Smail form or its keys (None is the default one), a file, {path, column}, or (z, n(z))."""
+
+MAX_REDSHIFT = 20.0
+
+
+def redshift_distribution(nz: Redshifts = None) -> tuple[NDArray, NDArray]:
+    """Redshifts on a fine grid, and the fraction of the galaxies at each."""
+    if isinstance(nz, str | os.PathLike):
+        nz = {"path": nz}
+    if isinstance(nz, Mapping) and "path" in nz:
+        from rhotau.io.nz import read_nz
+
+        return _tabulated(*read_nz(nz["path"], nz.get("column")), name=f"The n(z) in {nz['path']}")
+    if nz is None or isinstance(nz, Mapping):
+        nz = Smail.from_config(nz)
+    if not isinstance(nz, Smail):
+        return _tabulated(*nz, name="The n(z)")
+    z = np.arange(0.001, MAX_REDSHIFT, 0.002)
+    logarithm = nz.alpha * np.log(z) - (z / nz.z0) ** nz.beta
+    density = np.exp(logarithm - logarithm.max())
+    return z, density / density.sum()
+
+
+def _tabulated(redshifts: ArrayLike, values: ArrayLike, *, name: str) -> tuple[NDArray, NDArray]:
+    z, density = np.asarray(redshifts, float), np.asarray(values, float)
+    if z.ndim != 1 or z.shape != density.shape or len(z) < 2 or not np.all(np.diff(z) > 0):
+        raise InputError(f"{name} needs one value at each of two or more increasing redshifts.")
+    fine = np.linspace(z[0], z[-1], max(4096, 8 * len(z)))
+    fractions = np.interp(fine, z, density)
+    if not (np.isfinite(density).all() and fractions.sum() > 0):
+        raise InputError(f"{name} must be finite and have a positive integral.")
+    fractions /= fractions.sum()
+    if not 0 < fine @ fractions < MAX_REDSHIFT:
+        raise InputError(
+            f"{name} has a mean redshift of {fine @ fractions:.3g}. Give the redshifts first "
+            "and the density second."
+        )
+    return fine, fractions

@@ -1,0 +1,108 @@
+"""Spectra of the matter shells, and of the shear that mock galaxies sample."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from rhotau.catalogs.catalog import INDEX_ORDER
+from rhotau.correlate.binning import ARCMIN
+from rhotau.errors import InputError
+from rhotau.io.atomic import PathLike, replacing
+from rhotau.mocks.redshifts import Redshifts, redshift_distribution
+from rhotau.mocks.settings import MockSettings
+
+FORMAT = 1
+PIXEL_VARIANCE = 0.089
+"""The variance per axis of a point about the centre of its HEALPix pixel, over the pixel's area."""
+
+
+@dataclass(frozen=True, eq=False)
+class Spectra:
+    """All that mocks need of a cosmology.
+
+    Attributes
+    ----------
+    matter, gaussian
+        (shells, ℓ): the spectra of the independent lognormal shells, and of their logarithms.
+    source_z, lensing
+        `lensing[i]` holds each shell's weight in the convergence of a source at `source_z[i]`.
+    """
+
+    matter: NDArray
+    gaussian: NDArray
+    source_z: NDArray
+    lensing: NDArray
+
+    @property
+    def lmax(self) -> int:
+        return self.matter.shape[1] - 1
+
+    @property
+    def nside(self) -> int:
+        return self.lmax // 2
+
+    @property
+    def shear_order(self) -> int:
+        """Galaxies take the shear at the centres of pixels at least 4× finer than the shells'."""
+        return max(INDEX_ORDER, self.nside.bit_length() + 1)
+
+    def shell_weights(self, nz: Redshifts = None) -> NDArray:
+        """Each shell's weight in the convergence averaged over the n(z)."""
+        z, fractions = redshift_distribution(nz)
+        return np.array([np.interp(z, self.source_z, one) @ fractions for one in self.lensing.T])
+
+
+def compute_spectra(settings: MockSettings, *, threads: int = 1) -> Spectra:
+    """Run CAMB and solve for the Gaussian spectra: once per cosmology, `nside` and `shells`."""
+    from rhotau.mocks.shells import matter_shells  # CAMB and GLASS are slow to import
+
+    return Spectra(*matter_shells(settings, threads=threads))
+
+
+def convergence_to_shear(lmax: int) -> NDArray:
+    """The E mode of the shear over the convergence, up to its sign."""
+    ell = np.arange(2, lmax + 1)
+    return np.r_[0, 0, np.sqrt((ell + 2) * (ell - 1) / (ell * (ell + 1)))]
+
+
+def shear_spectrum(spectra: Spectra, nz: Redshifts = None, other: Redshifts = None) -> NDArray:
+    """C_ℓ^EE of mock galaxies from ℓ = 0, pixel window included; with `other`, a cross-spectrum."""
+    first = spectra.shell_weights(nz)
+    second = first if other is None else spectra.shell_weights(other)
+    ell = np.arange(spectra.lmax + 1)
+    pixel_area = np.pi / 3 / 4**spectra.shear_order
+    squared_window = np.exp(-ell * (ell + 1) * PIXEL_VARIANCE * pixel_area)
+    convergence = (first * second) @ spectra.matter
+    return convergence * convergence_to_shear(spectra.lmax) ** 2 * squared_window
+
+
+def xi_from_spectrum(cl: NDArray, theta_arcmin: ArrayLike) -> tuple[NDArray, NDArray]:
+    """ξ+ and ξ− of a pure-E spectrum at chord separations."""
+    plus, minus = xi_kernels(len(cl) - 1, theta_arcmin)
+    return plus @ cl, minus @ cl
+
+
+def xi_kernels(lmax: int, theta_arcmin: ArrayLike) -> tuple[NDArray, NDArray]:
+    """(2ℓ + 1)/4π times the Wigner functions d^ℓ_{2,±2}, with ℓ along a last axis."""
+    from scipy.special import eval_jacobi
+
+    sin2 = (np.asarray(theta_arcmin, float)[..., None] * ARCMIN / 2) ** 2  # sin²(angle / 2)
+    ell = np.arange(lmax + 1)
+    degree, modes = np.maximum(ell - 2, 0), (2 * ell + 1) / (4 * np.pi) * (ell >= 2)
+    return (
+        modes * (1 - sin2) ** 2 * eval_jacobi(degree, 0, 4, 1 - 2 * sin2),
+        modes * sin2**2 * eval_jacobi(degree, 4, 0, 1 - 2 * sin2),
+    )
+
+
+def write_spectra(path: PathLike, spectra: Spectra) -> None:
+    with replacing(path) as partial, partial.open("wb") as file:
+        np.savez(file, format=FORMAT, **vars(spectra))
+
+
+def read_spectra(path: PathLike) -> Spectra:
+    with np.load(path) as file:
+        if file.get("format") != FORMAT:
+            raise InputError(f"{path} does not hold spectra that this version wrote. Delete it.")
+        return Spectra(**{name: file[name] for name in file if name != "format"})
