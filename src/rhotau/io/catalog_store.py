@@ -52,7 +52,9 @@ def write_catalog(
                 for chunk_cells, chunk_offsets, positions in spilled:
                     low, high = np.searchsorted(chunk_cells, [cells[first], cells[stop - 1] + 1])
                     runs.append((positions, chunk_offsets[low], chunk_offsets[high]))
-                    keys.append(chunk_cells[low:high].repeat(np.diff(chunk_offsets[low : high + 1])))
+                    keys.append(
+                        chunk_cells[low:high].repeat(np.diff(chunk_offsets[low : high + 1]))
+                    )
                 order = np.argsort(np.concatenate(keys), kind="stable")
                 for name in columns:
                     parts = [_read(scratch, file[name], at[name], a, b) for at, a, b in runs]
@@ -71,7 +73,11 @@ def read_catalog(path: PathLike) -> Catalog:
 
         fields = {name: mapped(dataset) for name, dataset in file["fields"].items()}
         return Catalog(
-            mapped(file["xyz"]), mapped(file["weight"]), fields, file["cells"][:], file["offsets"][:]
+            mapped(file["xyz"]),
+            mapped(file["weight"]),
+            fields,
+            file["cells"][:],
+            file["offsets"][:],
         )
 
 

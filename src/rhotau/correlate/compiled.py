@@ -1,0 +1,45 @@
+"""How the engine's loops are compiled, and how its tiles are spread over threads."""
+
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cache
+from typing import Any, TypeVar
+
+import numba
+from threadpoolctl import ThreadpoolController
+from tqdm import tqdm
+
+Result = TypeVar("Result")
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+
+
+def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # nowhere to write a cache
+        return numba.njit(**_OPTIONS)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
+    return numba.njit(inline="always", **_OPTIONS)(function)
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def in_order(
+    tasks: Sequence[Callable[[], Result]], threads: int, progress: str | None = None
+) -> Iterator[Result]:
+    """Run tasks on threads and yield their results in order, so that sums do not depend on
+    the number of threads. Only a few results wait in memory at a time."""
+    bar = tqdm(total=len(tasks), desc=progress, disable=progress is None, delay=2, mininterval=2)
+    with bar, _libraries().limit(limits=1), ThreadPoolExecutor(threads) as pool:
+        running: deque[Future[Result]] = deque()
+        for number, task in enumerate(tasks, start=1):
+            running.append(pool.submit(task))
+            while len(running) > (4 * threads if number < len(tasks) else 0):
+                yield running.popleft().result()
+                bar.update()

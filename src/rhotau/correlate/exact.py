@@ -1,0 +1,40 @@
+"""Sums over every single pair of a tile: the engine's method for small separations."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rhotau.correlate import rings
+from rhotau.correlate.binning import ARCMIN
+from rhotau.correlate.blocks import pack
+from rhotau.correlate.plane import Points
+from rhotau.correlate.terms import Term
+
+TILE_SIDE = 100 * ARCMIN
+SOURCE_BLOCK = 16
+
+
+def ring_row(term: Term, source_field: int) -> int:
+    kind = {0: rings.PLUS, 2: rings.TANGENT, 4: rings.MINUS}[term.harmonic]
+    return source_field * rings.RING_SIZE + kind
+
+
+def loop_arguments(sources: Points, edges: NDArray) -> tuple[NDArray, NDArray]:
+    """Spins and edges² as the pair loop takes them. It needs one field to count the weights."""
+    return np.array(sources.spins or (0,)), np.square(edges).astype(np.float32)
+
+
+def products(terms: Sequence[Term]) -> NDArray:
+    """For `rings.sum_pairs`, with the first catalogue as the sources."""
+    rows = [(0, rings.WEIGHT_SUM, 1), (0, rings.CHORD_SUM, 1)]
+    rows += [(1 + 2 * t.second, ring_row(t, t.first), 2 if t.second_spin else 1) for t in terms]
+    return np.array(rows)
+
+
+def exact_sums(first: Points, second: Points, edges: NDArray, terms: Sequence[Term]) -> NDArray:
+    """(bins, rows) for chords between `edges`, in radians."""
+    no_slots = np.zeros((0, 0), np.int64), np.zeros(0, np.int64), np.zeros((0, 0, 0))
+    targets, sources = pack(second), pack(first, SOURCE_BLOCK)
+    arguments = loop_arguments(first, edges)
+    return rings.sum_pairs(targets, sources, *arguments, products(terms), *no_slots)[0]

@@ -1,0 +1,67 @@
+"""The fused engine: every statistic of two catalogues from one pass over their tiles."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rhotau.catalogs.catalog import Catalog
+from rhotau.correlate.binning import ARCMIN, Binning
+from rhotau.correlate.compiled import in_order
+from rhotau.correlate.exact import exact_sums
+from rhotau.correlate.grid import grid_sums
+from rhotau.correlate.plan import Stage, plan
+from rhotau.correlate.terms import FIRST_STATISTIC, WEIGHT_ROW, Term, terms_of
+from rhotau.correlate.tiles import Tile, tiles
+
+EMPTY_FILL = 1e-4
+"""A grid cannot tell a bin from an empty one below this fraction of the peak density of pairs."""
+
+
+def fused_sums(
+    first: Catalog,
+    second: Catalog | None,
+    binning: Binning,
+    *,
+    resolution: float,
+    threads: int = 1,
+    progress: str | None = None,
+) -> NDArray:
+    """(bins, rows of `terms`), summed over ordered pairs; chords in radians."""
+    edges = binning.edges_arcmin * ARCMIN
+    stages = plan(first, first if second is None else second, edges, resolution)
+    return staged_sums(first, second, edges, stages, threads=threads, progress=progress)
+
+
+def staged_sums(
+    first: Catalog,
+    second: Catalog | None,
+    edges: NDArray,
+    stages: Sequence[Stage],
+    *,
+    threads: int = 1,
+    progress: str | None = None,
+) -> NDArray:
+    terms, other = terms_of(first, second), first if second is None else second
+    work = [(s, tile) for s in stages for tile in tiles(first, other, s.side, s.reach(edges))]
+    tasks = [partial(_tile_sums, tile, stage, stage.edges(edges), terms) for stage, tile in work]
+    sums = np.zeros((len(edges) - 1, FIRST_STATISTIC + len(terms)))
+    for part, (stage, _) in zip(in_order(tasks, threads, progress), work, strict=True):
+        sums[stage.bins] += part
+
+    density = sums[:, WEIGHT_ROW] / np.diff(edges**2)
+    for stage in stages:
+        if stage.spacing:
+            peak = density[max(stage.bins.start - 1, 0) :].max(initial=0)
+            sums[stage.bins][density[stage.bins] <= EMPTY_FILL * peak] = 0
+    return sums
+
+
+def _tile_sums(tile: Tile, stage: Stage, edges: NDArray, terms: Sequence[Term]) -> NDArray | float:
+    first, second = tile.points()
+    if len(second) == 0:
+        return 0.0
+    if stage.spacing:
+        return grid_sums(first, second, edges, stage.spacing, terms)
+    return exact_sums(first, second, edges, terms)

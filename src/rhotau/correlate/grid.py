@@ -1,0 +1,160 @@
+"""Sums over the pairs of a tile through a grid: the engine's method for large separations.
+
+Both catalogues are deposited with triangular-shaped clouds and correlated by FFT, at a cost that
+does not grow with the number of pairs.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from ducc0 import fft
+from numpy.typing import NDArray
+
+from rhotau.correlate.compiled import compiled, inlined
+from rhotau.correlate.plane import Points
+from rhotau.correlate.stencils import stencils
+from rhotau.correlate.terms import Term
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A periodic grid on a tile's plane, wide enough that no pair within `lags` wraps around."""
+
+    left: float
+    bottom: float
+    step: float
+    shape: tuple[int, int]
+    lags: int
+
+    @classmethod
+    def around(cls, owned: Points, others: Points, spacing: float, lags: int) -> "Grid":
+        # The projection stretches away from its centre; the step takes up the tile's mean stretch.
+        step = spacing * (1 + (owned.x @ owned.x + owned.y @ owned.y) / len(owned) / 4)
+        own = owned.box(2 * step)
+        other = np.clip(
+            others.box(2 * step),
+            *np.repeat(owned.box((lags + 4) * step).reshape(2, 2).T, 2, axis=1),
+        )
+        low = np.minimum(own[::2], other[::2])
+        longest = np.maximum(other[1::2] - own[::2], own[1::2] - other[::2]) / step
+        extent = (np.maximum(own[1::2], other[1::2]) - low) / step
+        width, height = np.maximum(np.maximum(longest, lags) + lags, extent).astype(int) + 1
+        shape = fft.good_size(int(height), False), fft.good_size(int(width), True)
+        return cls(low[0], low[1], step, shape, lags)
+
+    def spectra(self, points: Points) -> list[NDArray]:
+        """The Fourier transform of each channel; a scalar's empty one is left empty."""
+        used = np.flatnonzero([True, *(on for spin in points.spins for on in (True, spin))])
+        images = np.zeros((len(used), *self.shape), np.float32)
+        _deposit(
+            points.x, points.y, points.channels, used, self.left, self.bottom, self.step, images
+        )
+        spectra = [np.zeros((0, 0), np.complex64)] * len(points.channels)
+        for channel, image in zip(used, images, strict=True):
+            spectra[channel] = fft.r2c(image, nthreads=1)
+        return spectra
+
+    def waves(self, wave: np.ufunc, axis: int) -> NDArray:
+        """cos or sin of wavenumber × lag, as (lags, wavenumbers from 0 to Nyquist)."""
+        size = self.shape[axis]
+        turns = np.outer(np.arange(self.lags), np.arange(size // 2 + 1)) % size
+        return wave(2 * np.pi / size * np.arange(size)).astype(np.float32)[turns]
+
+
+def grid_sums(
+    first: Points, second: Points, edges: NDArray, spacing: float, terms: Sequence[Term]
+) -> NDArray:
+    """(bins, rows) for chords between `edges`, in radians."""
+    rings = stencils(tuple(edges), spacing)
+    grid = Grid.around(first, second, spacing, rings.lags)
+    a, b = grid.spectra(first), grid.spectra(second)
+    height, width = grid.shape
+    images = np.where(2 * np.arange(width // 2 + 1) % width == 0, 1, 2).astype(np.float32)
+    transforms = {
+        parity: (grid.waves(wave, 0), grid.waves(wave, 1).T * images[:, None] * parity)
+        for parity, wave in ((1, np.cos), (-1, np.sin))
+    }
+
+    def lags(parity: int, *products: tuple[int, int, int]) -> NDArray:
+        """The part of a sum of cross-correlations that is even, or odd, in both x and y."""
+        folded = np.zeros((height // 2 + 1, width // 2 + 1), np.float32)
+        for i, j, factor in products:
+            _fold(a[i].view(np.float32), b[j].view(np.float32), factor, parity, folded)
+        down, across = transforms[parity]
+        return (down @ folded @ across).ravel()
+
+    def weigh(stencil: NDArray, values: NDArray) -> NDArray:
+        return stencil.reshape(len(stencil), -1) @ values
+
+    counts = lags(1, (0, 0, 1))
+    rows = [weigh(rings.cosine[0], counts), weigh(rings.chord, counts)]
+    for term in terms:
+        even, odd = channel_products(term)
+        rows.append(weigh(rings.cosine[term.harmonic], lags(1, *even)))
+        if odd:
+            rows[-1] += weigh(rings.sine[term.harmonic], lags(-1, *odd))
+    return np.array(rows, float).T / (height * width)
+
+
+Products = list[tuple[int, int, int]]
+
+
+def channel_products(term: Term) -> tuple[Products, Products]:
+    """The (first channel, second channel, factor) that go with cos mφ, and with sin mφ."""
+    a, b = 1 + 2 * term.first, 1 + 2 * term.second
+    if term.harmonic == 4:
+        return [(a, b, 1), (a + 1, b + 1, -1)], [(a, b + 1, 1), (a + 1, b, 1)]
+    if term.harmonic == 2:
+        return [(a, b, -1)], [(a + 1, b, -1) if term.first_spin else (a, b + 1, -1)]
+    return [(a, b, 1), (a + 1, b + 1, 1)][: 2 if term.first_spin else 1], []
+
+
+@inlined
+def cloud(position: float) -> tuple[int, tuple[float, float, float]]:
+    """The first of the three nodes that share a point, and their shares."""
+    nearest = int(position + 0.5)
+    offset, half = np.float32(position - nearest), np.float32(0.5)
+    before, after = (
+        half * (half - offset) * (half - offset),
+        half * (half + offset) * (half + offset),
+    )
+    return np.uint64(nearest - 1), (before, np.float32(1) - before - after, after)  # type: ignore[return-value]
+
+
+@compiled
+def _deposit(
+    x: NDArray,
+    y: NDArray,
+    channels: NDArray,
+    used: NDArray,
+    left: float,
+    bottom: float,
+    step: float,
+    images: NDArray,
+) -> None:
+    _, height, width = images.shape
+    scale = 1 / step
+    for i in range(len(x)):
+        u, v = (x[i] - left) * scale, (y[i] - bottom) * scale
+        if not (0.5 <= u < width - 1.5 and 0.5 <= v < height - 1.5):
+            continue  # too far from the tile for any pair
+        (column, across), (row, down) = cloud(u), cloud(v)
+        for image in range(len(used)):
+            value = channels[used[image], i]
+            for j in range(3):
+                share = value * down[j]
+                for k in range(3):
+                    images[image, row + np.uint64(j), column + np.uint64(k)] += share * across[k]
+
+
+@compiled
+def _fold(a: NDArray, b: NDArray, factor: int, parity: int, folded: NDArray) -> None:
+    """Add Re(conj(a) b), with negative ky mirrored onto positive; a and b are real views."""
+    height = len(a)
+    for row in range(height):
+        mirrored = 2 * row > height
+        scale = np.float32(factor * parity if mirrored else factor)
+        out, p, q = folded[height - row if mirrored else row], a[row], b[row]
+        for k in range(len(out)):
+            out[k] += scale * (p[2 * k] * q[2 * k] + p[2 * k + 1] * q[2 * k + 1])

@@ -1,0 +1,78 @@
+"""Which bins are counted pair by pair, and which share a grid: whatever costs least."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rhotau.catalogs.catalog import INDEX_ORDER, Catalog
+from rhotau.correlate import exact
+from rhotau.correlate.binning import ARCMIN
+from rhotau.correlate.stencils import RIPPLE_CELLS
+
+DEFAULT_RESOLUTION = 0.04
+COARSEST_RESOLUTION = 0.08
+"""Beyond this a stencil's ripple would reach zero lag."""
+GRID_TILE_SIDE = 300 * ARCMIN
+"""A grid takes its tile as flat; at this size separations are off by 0.03% rms."""
+GRID_CELLS = 1024
+
+# Nanoseconds, fitted to benchmarks. Only their ratios matter, and only for speed.
+PAIR_NS, CELL_NS, DEPOSIT_NS, STAGE_NS = 1.6, 9.0, 45.0, 3e7
+_DENSITY_ORDER = 6
+
+
+@dataclass(frozen=True)
+class Stage:
+    """Some bins, the side of their tiles, and their grid's spacing (0: exact). In radians."""
+
+    bins: slice
+    side: float
+    spacing: float = 0.0
+
+    def edges(self, edges: NDArray) -> NDArray:
+        return edges[self.bins.start : self.bins.stop + 1]
+
+    def reach(self, edges: NDArray) -> float:
+        return edges[self.bins.stop] + (RIPPLE_CELLS + 3) * self.spacing
+
+
+def plan(first: Catalog, second: Catalog, edges: NDArray, resolution: float) -> list[Stage]:
+    """Stages that cover all bins, from the largest separations down."""
+    bins = len(edges) - 1
+    area, pair_density = overlap(first, second)
+    channels = sum(1 + len(c.fields) + sum(map(c.spin, c.fields)) // 2 for c in (first, second))
+
+    # cheapest[i] is the cost and the stages of the bins from i on, all on grids.
+    cheapest: dict[int, tuple[float, list[Stage]]] = {bins: (0.0, [])}
+    for start in reversed(range(bins if resolution else 0)):
+        options: list[tuple[float, list[Stage]]] = [(np.inf, [])]
+        spacing = resolution * edges[start]
+        for stop in range(start + 1, bins + 1):
+            side = min(GRID_TILE_SIDE, GRID_CELLS * spacing - 2 * edges[stop])
+            if side < GRID_CELLS * spacing / 4 and side < GRID_TILE_SIDE:
+                break
+            overhead = (1 + 2 * edges[stop] / min(side, np.sqrt(area))) ** 2
+            cost = STAGE_NS + CELL_NS * channels * overhead * area / spacing**2
+            cost += DEPOSIT_NS * (len(first) + min(overhead, area / side**2 + 1) * len(second))
+            rest, stages = cheapest[stop]
+            options.append((cost + rest, [*stages, Stage(slice(start, stop), side, spacing)]))
+        cheapest[start] = min(options, key=lambda option: option[0])
+
+    def total_cost(split: int) -> float:
+        pairs = min(pair_density * np.pi * edges[split] ** 2, len(first) * len(second))
+        return cheapest[split][0] + PAIR_NS * max(len(first.fields), 1) * pairs
+
+    split = min(cheapest, key=total_cost)
+    return cheapest[split][1] + [Stage(slice(0, split), exact.TILE_SIDE)] * (split > 0)
+
+
+def overlap(first: Catalog, second: Catalog) -> tuple[float, float]:
+    """Roughly, the area of `first` and the close pairs per area of ring, in steradians."""
+    pixels = 12 << 2 * _DENSITY_ORDER
+    a, b = (
+        np.bincount(c.cells >> 2 * (INDEX_ORDER - _DENSITY_ORDER), np.diff(c.offsets), pixels)
+        for c in (first, second)
+    )
+    pixel_area = 4 * np.pi / pixels
+    return np.count_nonzero(a) * pixel_area, float((a * b).sum()) / pixel_area

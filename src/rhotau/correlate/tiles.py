@@ -1,0 +1,60 @@
+"""Tiles: pieces of one catalogue, each with the objects of another that its pairs can reach."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rhotau.catalogs.catalog import INDEX_ORDER, Catalog, pixel_centres
+from rhotau.correlate.binning import ARCMIN
+from rhotau.correlate.plane import Points, frame_at, project
+
+CELL_RADIUS = 7.3 * ARCMIN
+"""No object is farther than this from the centre of its catalogue cell."""
+
+
+@dataclass(frozen=True, eq=False)
+class Tile:
+    """`owned` and `nearby` index the cells of `first` and `second`. `reach` is a chord."""
+
+    first: Catalog
+    second: Catalog
+    frame: NDArray
+    owned: NDArray
+    nearby: NDArray
+    reach: float
+
+    def points(self) -> tuple[Points, Points]:
+        """The tile's own objects, and those of the other catalogue in and around it."""
+        owned = project(self.first, self.owned, self.frame)
+        box = owned.box()
+        farthest = np.hypot(np.abs(box[:2]).max(), np.abs(box[2:]).max())
+        angle = farthest + 2 * np.arcsin(self.reach / 2)
+        stretch = 1 / np.cos(min(angle, 3.0) / 2) ** 2
+        return owned, project(self.second, self.nearby, self.frame, owned.box(self.reach * stretch))
+
+
+def tiles(first: Catalog, second: Catalog, side: float, reach: float) -> list[Tile]:
+    """Cut `first` into tiles of about `side` radians at most, the fullest first.
+
+    The cuts follow the footprint's own extent, so that no tile is a mere sliver of it.
+    """
+    centres, others = (pixel_centres(c.cells, INDEX_ORDER) for c in (first, second))
+
+    def cut(owned: NDArray, nearby: NDArray) -> Iterator[Tile]:
+        frame = frame_at(centres[owned].sum(axis=0))
+        west, north, out = frame @ centres[owned].T
+        radius = np.arccos(np.clip(out.min(), -1, 1)) + 2 * np.arcsin(reach / 2) + 2 * CELL_RADIUS
+        nearby = nearby[others[nearby] @ frame[2] >= np.cos(min(radius, np.pi))]
+        along = max(np.arctan2(west, out), np.arcsin(np.clip(north, -1, 1)), key=np.ptp)
+        parts = int(np.ceil(np.ptp(along) / side))
+        if parts <= 1:
+            yield Tile(first, second, frame, owned, nearby, reach)
+            return
+        lower = along < along.min() + np.ptp(along) * (parts // 2) / parts
+        yield from cut(owned[lower], nearby)
+        yield from cut(owned[~lower], nearby)
+
+    found = cut(np.arange(len(centres)), np.arange(len(others)))
+    return sorted(found, key=lambda tile: -len(tile.owned))

@@ -1,0 +1,55 @@
+"""E-mode coefficients of spin-2 fields that live on a survey's footprint.
+
+The sphere is turned so that the footprint sits on the pole. It then touches few rings and has no
+power at high m, and the transforms cost in proportion to its area.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from ducc0 import sht
+from ducc0.healpix import Healpix_Base
+from numpy.typing import NDArray
+
+from rhotau.catalogs.catalog import INDEX_ORDER, Catalog, pixel_centres
+from rhotau.correlate.plane import frame_at, turn_to_plane
+from rhotau.correlate.tiles import CELL_RADIUS
+
+PIXELS_PER_MULTIPOLE = 0.75
+"""nside / ℓmax."""
+
+
+class PolarCap:
+    """The HEALPix rings around some catalogues, in coordinates with their middle at the pole."""
+
+    def __init__(self, catalogs: Sequence[Catalog], lmax: int) -> None:
+        centres = np.concatenate([pixel_centres(c.cells, INDEX_ORDER) for c in catalogs])
+        west, north, middle = frame_at(centres.sum(axis=0))
+        self.rotation = np.array([north, west, middle])
+        self.healpix = Healpix_Base(max(int(PIXELS_PER_MULTIPOLE * lmax), 64), "RING")
+        radius = np.arccos(np.clip((centres @ middle).min(), -1, 1)) + CELL_RADIUS
+        radius += 2 * self.healpix.max_pixrad()
+        geometry = self.healpix.sht_info()
+        used = geometry["theta"] <= radius
+        self.rings = {name: values[used] for name, values in geometry.items()}
+        self.size = int(self.rings["nphi"].sum())
+        # Beyond ℓ sin θ a harmonic dies off within a few times its cube root.
+        turning = lmax * np.sin(min(radius, np.pi / 2))
+        self.lmax, self.mmax = lmax, min(lmax, int(turning + 3 * np.cbrt(turning) + 4))
+        self.ell = np.concatenate([np.arange(m, lmax + 1) for m in range(self.mmax + 1)])
+        self.multiplicity = np.where(np.arange(len(self.ell)) > lmax, 2.0, 1.0)
+
+    def pixels(self, xyz: NDArray) -> NDArray:
+        return self.healpix.vec2pix(xyz @ self.rotation.T)
+
+    def turn_from_plane(self, pixels: NDArray, frame: NDArray) -> NDArray:
+        """The phase that takes a spin-2 value from a tile's plane to the cap's (west, north)."""
+        return turn_to_plane(self.healpix.pix2vec(pixels), frame @ self.rotation.T).conj()
+
+    def e_modes(self, pixels: NDArray, components: NDArray) -> NDArray:
+        """Σ over pixels of a field, (2, pixels), times each E-mode harmonic with m ≥ 0."""
+        # (west, north) is (θ, φ) turned by 90°, which only flips the sign of every coefficient.
+        image = np.array([np.bincount(pixels, part, self.size) for part in components], np.float32)
+        return sht.adjoint_synthesis(
+            map=image, spin=2, lmax=self.lmax, mmax=self.mmax, mode="GRAD_ONLY", **self.rings
+        )[0]

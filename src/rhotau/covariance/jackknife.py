@@ -1,0 +1,108 @@
+"""The jackknife covariance, averaged over many patchings of the sky."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rhotau.catalogs.catalog import Catalog
+from rhotau.correlate.binning import Binning
+from rhotau.correlate.plan import DEFAULT_RESOLUTION
+from rhotau.correlate.terms import FIRST_STATISTIC, WEIGHT_ROW, terms_of
+from rhotau.covariance.patch_sums import PatchSums, patch_sums
+from rhotau.covariance.patches import Patchings
+from rhotau.covariance.result import Covariance, joint_statistics
+from rhotau.errors import InputError, warn
+
+
+def jackknife_covariance(
+    first: Catalog,
+    second: Catalog | None,
+    binning: Binning,
+    patchings: Patchings,
+    *,
+    cross_patch_weight: str = "match",
+    resolution: float = DEFAULT_RESOLUTION,
+    threads: int = 1,
+    progress: str | None = None,
+) -> Covariance:
+    """The covariance of `correlate(first, second, binning)`.
+
+    `cross_patch_weight` is TreeCorr's: `simple` drops every pair that touches the removed patch,
+    `match` keeps a part of those that leave it (Mohammad & Percival 2022).
+    """
+    sums = patch_sums(
+        first, second, binning, patchings, resolution=resolution, threads=threads, progress=progress
+    )
+    statistics = tuple(term.statistic for term in terms_of(first, second))
+    matrix = _mean_covariance(_realisations(sums, cross_patch_weight, binning))
+    return Covariance("jackknife", statistics, matrix, patchings.patches)
+
+
+def joint_jackknife_covariance(
+    galaxies: Mapping[str, Catalog],
+    stars: Catalog,
+    binning: Binning,
+    patchings: Patchings,
+    *,
+    cross_patch_weight: str = "match",
+    resolution: float = DEFAULT_RESOLUTION,
+    threads: int = 1,
+    progress: str | None = None,
+) -> Covariance:
+    """The covariance of the τ of several galaxy samples, one after the other."""
+    parts = []
+    for sample in galaxies.values():
+        sums = patch_sums(
+            sample,
+            stars,
+            binning,
+            patchings,
+            resolution=resolution,
+            threads=threads,
+            progress=progress,
+        )
+        parts.append(_realisations(sums, cross_patch_weight, binning))
+    statistics = joint_statistics(galaxies, tuple(t.statistic for t in terms_of(sample, stars)))
+    matrix = _mean_covariance(np.concatenate(parts, axis=-1))
+    return Covariance("jackknife", statistics, matrix, patchings.patches)
+
+
+def _realisations(sums: PatchSums, cross_patch_weight: str, binning: Binning) -> NDArray:
+    """(repeats, patches, data vector), each without its patch."""
+    repeats, patches = sums.inside.shape[:2]
+    dropped = {"simple": 1.0, "match": patches / (2 + np.sqrt(2) * (patches - 1))}
+    if cross_patch_weight not in dropped:
+        raise InputError(
+            f"jackknife.cross_patch_weight is {cross_patch_weight!r}; set it to simple or match."
+        )
+    _check_patches(sums, binning)
+    kept = sums.total - sums.inside - dropped[cross_patch_weight] * sums.crossing
+    means = kept[..., FIRST_STATISTIC:] / kept[..., WEIGHT_ROW, None]
+    return means.swapaxes(-1, -2).reshape(repeats, patches, -1)
+
+
+def _check_patches(sums: PatchSums, binning: Binning) -> None:
+    total = sums.total[:, WEIGHT_ROW]
+    touching = sums.inside[..., WEIGHT_ROW] + sums.crossing[..., WEIGHT_ROW]
+    lonely = np.flatnonzero(touching.max(axis=(0, 1)) >= (1 - 1e-5) * total)
+    if len(lonely):
+        low, high = binning.edges_arcmin[lonely[0] : lonely[0] + 2]
+        raise InputError(
+            f"The bin {low:.3g}′–{high:.3g}′ has no pairs left once one jackknife patch is removed. "
+            "Narrow binning.min_arcmin to binning.max_arcmin, or lower binning.bins."
+        )
+    patches = touching.shape[1]
+    idle = np.mean(np.sum(touching.sum(axis=-1) <= 0, axis=1))
+    if idle >= 1:
+        warn(
+            f"{idle:.0f} of the {patches} jackknife patches are empty of pairs, because the stars "
+            "and galaxies cover different sky or the patches are too small, so the covariance is "
+            "noisier than it seems. Select the shared footprint, or lower jackknife.patches."
+        )
+
+
+def _mean_covariance(realisations: NDArray) -> NDArray:
+    repeats, patches, length = realisations.shape
+    scatter = (realisations - realisations.mean(axis=1, keepdims=True)).reshape(-1, length)
+    return (1 - 1 / patches) * (scatter.T @ scatter) / repeats

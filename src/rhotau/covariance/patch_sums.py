@@ -1,0 +1,201 @@
+"""Sums over the pairs of every patch of every repeat, from one pass over the pairs.
+
+Pairs are summed per pair of sky cells. Only cells that share a patch in some repeat need a sum of
+their own; for the others the totals per cell are enough.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from rhotau.catalogs.catalog import Catalog, run_starts
+from rhotau.correlate import exact
+from rhotau.correlate.binning import ARCMIN, Binning
+from rhotau.correlate.blocks import pack
+from rhotau.correlate.compiled import compiled, in_order
+from rhotau.correlate.plan import GRID_TILE_SIDE, Stage, overlap
+from rhotau.correlate.plane import Points
+from rhotau.correlate.rings import sum_pairs
+from rhotau.correlate.terms import FIRST_STATISTIC, WEIGHT_ROW, Term, terms_of
+from rhotau.correlate.tiles import Tile, tiles
+from rhotau.covariance.patches import Patchings
+
+MERGE_WIDTH = 2.5
+"""Objects merge in squares this many times the engine's resolution: a covariance needs less."""
+STAGE_RATIO = 2.2
+CHEAP_PAIRS = 1e8
+
+
+@dataclass(frozen=True, eq=False)
+class PatchSums:
+    """The engine's sums (bins, rows) over all pairs, and, as (repeats, patches, bins, rows), over
+    those with both objects in a patch and those with exactly one."""
+
+    total: NDArray
+    inside: NDArray
+    crossing: NDArray
+
+
+def patch_sums(
+    first: Catalog,
+    second: Catalog | None,
+    binning: Binning,
+    patchings: Patchings,
+    *,
+    resolution: float,
+    threads: int = 1,
+    progress: str | None = None,
+) -> PatchSums:
+    terms, other = terms_of(first, second), first if second is None else second
+    edges = binning.edges_arcmin * ARCMIN
+    members = _membership(patchings)
+    together = (members.T @ members).astype(bool).tocsr()
+    stages = _stages(first, other, edges, MERGE_WIDTH * resolution)
+    work = [(s, tile) for s in stages for tile in tiles(first, other, s.side, s.reach(edges))]
+    tasks = [
+        partial(_cell_sums, tile, stage.edges(edges), stage.spacing, terms, patchings, together)
+        for stage, tile in work
+    ]
+
+    shape = (binning.bins, FIRST_STATISTIC + len(terms))
+    touching = np.zeros((len(patchings.cells), *shape))
+    inside = np.zeros((len(patchings.labels), patchings.patches, *shape))
+    labels = np.ascontiguousarray(patchings.labels.T)
+    for sums, (stage, _) in zip(in_order(tasks, threads, progress), work, strict=True):
+        if sums is not None:
+            _add_to_patches(*sums, labels, stage.bins.start, touching, inside)
+    per_patch = (members @ touching.reshape(len(touching), -1)).reshape(inside.shape)
+    return PatchSums(touching.sum(axis=0) / 2, inside, per_patch - 2 * inside)
+
+
+def _membership(patchings: Patchings) -> sparse.csr_array:
+    """(repeats × patches, cells): 1 where the cell belongs to the patch."""
+    repeats, cells = patchings.labels.shape
+    rows = (patchings.labels + patchings.patches * np.arange(repeats)[:, None]).ravel()
+    columns = np.tile(np.arange(cells), repeats)
+    return sparse.csr_array((np.ones(len(rows), np.float32), (rows, columns)))
+
+
+def _stages(first: Catalog, second: Catalog, edges: NDArray, width: float) -> list[Stage]:
+    """Exact for as long as merging would gain nothing; here `spacing` is the merged squares'."""
+    area, pair_density = overlap(first, second)
+    pairs = np.minimum(pair_density * np.pi * edges[1:] ** 2, len(first) * len(second))
+    per_square = max(len(first), len(second)) / area * (width * edges[:-1]) ** 2
+    merged = np.flatnonzero((pairs > CHEAP_PAIRS) & (per_square > 0.5))
+    start = merged[0] if len(merged) else len(pairs)
+    stages = [Stage(slice(0, start), exact.TILE_SIDE)] * int(start > 0)
+    while start < len(pairs):
+        stop = max(start + 1, np.searchsorted(edges, STAGE_RATIO * edges[start], "right") - 1)
+        side = np.clip(10 * edges[start], exact.TILE_SIDE, GRID_TILE_SIDE)
+        stages.append(Stage(slice(start, stop), side, width * edges[start]))
+        start = stop
+    return stages
+
+
+def _cell_sums(
+    tile: Tile,
+    edges: NDArray,
+    merge: float,
+    terms: Sequence[Term],
+    patchings: Patchings,
+    together: sparse.csr_array,
+) -> tuple[NDArray, ...] | None:
+    first, second = tile.points()
+    if len(second) == 0:
+        return None
+    first, first_cells, first_starts = _by_cell(first, tile.first, patchings, merge)
+    second, second_cells, second_starts = _by_cell(second, tile.second, patchings, merge)
+
+    # Slot j holds what cell j of `second` has with cells that never share its patch.
+    own_i, own_j = together[first_cells][:, second_cells].nonzero()
+    slots = np.tile(np.arange(len(second_cells)), (len(first_cells), 1))
+    slots[own_i, own_j] = len(second_cells) + np.arange(len(own_i))
+    slot_first = np.r_[np.full(len(second_cells), -1), first_cells[own_i]]
+    slot_second = np.r_[second_cells, second_cells[own_j]]
+
+    products = exact.products(terms)
+    by_slot = np.zeros((len(slot_first), len(edges) - 1, len(products)))
+    labels = np.repeat(np.arange(len(second_cells)), np.diff(second_starts, append=len(second)))
+    targets, sources = pack(second), pack(first, exact.SOURCE_BLOCK, first_starts)
+    arguments = exact.loop_arguments(first, edges)
+    by_first = sum_pairs(targets, sources, *arguments, products, slots, labels, by_slot)
+    return first_cells, by_first, slot_first, slot_second, by_slot
+
+
+def _by_cell(
+    points: Points, catalog: Catalog, patchings: Patchings, merge: float
+) -> tuple[Points, NDArray, NDArray]:
+    """The points in order of sky cell, the cells, and where each one starts."""
+    cell = patchings.cells_of(np.take(catalog.xyz, points.rows, axis=0))
+    if (np.diff(cell) < 0).any():
+        order = np.argsort(cell, kind="stable")
+        points, cell = points.take(order), cell[order]
+    starts = run_starts(cell)
+    if not merge:
+        return points, cell[starts], starts
+    bounds = np.append(starts, len(points))
+    x, y, channels, merged_starts = _merge(points.x, points.y, points.channels, bounds, merge)
+    return Points(x, y, channels, points.spins, np.arange(len(x))), cell[starts], merged_starts
+
+
+@compiled
+def _merge(
+    x: NDArray, y: NDArray, channels: NDArray, bounds: NDArray, width: float
+) -> tuple[NDArray, NDArray, NDArray, NDArray]:
+    """Replace the points of each run that share a square by their weighted centroid."""
+    sums = np.zeros((len(x), 3 + len(channels)))
+    starts, count = np.empty(len(bounds) - 1, np.int64), 0
+    for run in range(len(starts)):
+        starts[run] = count
+        low, high = bounds[run], bounds[run + 1]
+        left, bottom = x[low:high].min(), y[low:high].min()
+        columns = int((x[low:high].max() - left) / width) + 1
+        owner = np.full(columns * (int((y[low:high].max() - bottom) / width) + 1), -1, np.int32)
+        for i in range(low, high):
+            square = int((y[i] - bottom) / width) * columns + int((x[i] - left) / width)
+            if owner[square] < 0:
+                owner[square] = count
+                count += 1
+            j, pull = owner[square], channels[0, i] + 1e-100  # a point of no weight has a place too
+            sums[j, 0] += pull
+            sums[j, 1] += pull * x[i]
+            sums[j, 2] += pull * y[i]
+            for channel in range(len(channels)):
+                sums[j, 3 + channel] += channels[channel, i]
+    sums = sums[:count]
+    merged = np.ascontiguousarray(sums[:, 3:].T).astype(np.float32)
+    return sums[:, 1] / sums[:, 0], sums[:, 2] / sums[:, 0], merged, starts
+
+
+@compiled
+def _add_to_patches(
+    first_cells: NDArray,
+    by_first: NDArray,
+    slot_first: NDArray,
+    slot_second: NDArray,
+    by_slot: NDArray,
+    labels: NDArray,
+    first_bin: int,
+    touching: NDArray,
+    inside: NDArray,
+) -> None:
+    _, bins, rows = by_slot.shape
+    for i in range(len(first_cells)):
+        touching[first_cells[i], first_bin : first_bin + bins] += by_first[i]
+    for slot in range(len(by_slot)):
+        a, b = slot_first[slot], slot_second[slot]
+        for k in range(bins):
+            if by_slot[slot, k, WEIGHT_ROW] == 0:
+                continue
+            for row in range(rows):
+                touching[b, first_bin + k, row] += by_slot[slot, k, row]
+            for repeat in range(labels.shape[1] if a >= 0 else 0):
+                if labels[a, repeat] == labels[b, repeat]:
+                    for row in range(rows):
+                        inside[repeat, labels[a, repeat], first_bin + k, row] += by_slot[
+                            slot, k, row
+                        ]

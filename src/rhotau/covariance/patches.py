@@ -1,0 +1,93 @@
+"""Jackknife patches: k-means groups of small sky cells, shared by stars and galaxies."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+from rhotau.catalogs.catalog import INDEX_ORDER, Catalog, nested_pixels, pixel_centres
+from rhotau.errors import InputError
+
+CELLS_PER_PATCH = 12
+"""At least this many, and so fewer than four times as many, on average."""
+FINEST_ORDER = 18
+KMEANS_STEPS = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Patchings:
+    """`labels[repeat, i]` is the patch of `cells[i]`, an occupied nested pixel of `order`."""
+
+    order: int
+    cells: NDArray
+    labels: NDArray
+
+    @property
+    def patches(self) -> int:
+        return int(self.labels.max()) + 1
+
+    def cells_of(self, xyz: NDArray) -> NDArray:
+        """The index in `cells` of each position."""
+        pixels = nested_pixels(xyz, self.order)
+        starts = np.flatnonzero(np.diff(pixels, prepend=-1))
+        index = np.minimum(np.searchsorted(self.cells, pixels[starts]), len(self.cells) - 1)
+        if (self.cells[index] != pixels[starts]).any():
+            raise InputError("The patches do not cover this catalogue; make them from it too.")
+        return np.repeat(index, np.diff(starts, append=len(pixels)))
+
+
+def make_patchings(
+    catalogs: Sequence[Catalog], *, patches: int = 150, repeats: int = 100, seed: int = 1
+) -> Patchings:
+    """Patches over all the catalogues. A repeat does not depend on how many follow it.
+
+    Each catalogue has an equal say in where patches go, so a patch may lack one of them.
+    """
+    for order in range(FINEST_ORDER + 1):
+        cells, shares = _occupied(catalogs, order)
+        # Cells count by their share of the objects, so that stragglers do not pass for area.
+        if 1 / np.square(shares).sum() >= CELLS_PER_PATCH * patches:
+            break
+        if order >= INDEX_ORDER and 2 * len(cells) > sum(map(len, catalogs)) >= 4 * patches:
+            break
+    if len(cells) < patches:
+        raise InputError(
+            f"The catalogues have only {len(cells)} distinct positions, too few for {patches} "
+            "patches that are not empty. Lower jackknife.patches."
+        )
+    centres = pixel_centres(cells, order)
+    generators = (np.random.default_rng([seed, repeat]) for repeat in range(repeats))
+    labels = [_kmeans(centres, shares, patches, rng) for rng in generators]
+    return Patchings(order, cells, np.array(labels, np.int32))
+
+
+def _occupied(catalogs: Sequence[Catalog], order: int) -> tuple[NDArray, NDArray]:
+    pixels, shares = [], []
+    for catalog in catalogs:
+        if order <= INDEX_ORDER:
+            pixels.append(catalog.cells >> 2 * (INDEX_ORDER - order))
+            shares.append(np.diff(catalog.offsets) / len(catalog))
+        else:
+            pixels.append(nested_pixels(catalog.xyz, order))
+            shares.append(np.full(len(catalog), 1 / len(catalog)))
+    cells, index = np.unique(np.concatenate(pixels), return_inverse=True)
+    return cells, np.bincount(index, np.concatenate(shares)) / len(catalogs)
+
+
+def _kmeans(points: NDArray, weights: NDArray, count: int, rng: np.random.Generator) -> NDArray:
+    """Lloyd's algorithm with weights, which scipy's lacks. No group ends up empty."""
+    # Seeds at even steps of weight along the nested order start out spread over the footprint.
+    steps = (np.arange(count) + rng.random(count)) / count
+    start = np.searchsorted(np.cumsum(weights), steps)
+    seeds = np.unique(np.minimum(start, len(points) - 1))
+    spare = rng.permutation(np.setdiff1d(np.arange(len(points)), seeds))
+    labels = KDTree(points[np.r_[seeds, spare][:count]]).query(points)[1]
+    for _ in range(KMEANS_STEPS):
+        sums = np.array([np.bincount(labels, weights * axis, count) for axis in points.T]).T
+        moved = KDTree(sums / np.linalg.norm(sums, axis=1, keepdims=True)).query(points)[1]
+        if (moved == labels).all() or len(np.unique(moved)) < count:
+            break
+        labels = moved
+    return labels
