@@ -1,0 +1,247 @@
+"""Which figures there are, and which of them a dataset or sample gets.
+
+Importing this module loads neither numpy nor matplotlib.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from rhotau.errors import InputError
+from rhotau.plots import contents as needs
+from rhotau.plots.contents import Contents, Need
+
+if TYPE_CHECKING:
+    from rhotau.io.atomic import PathLike
+    from rhotau.plots.inputs import Results
+
+FORMATS = ("pdf", "png")
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A figure. `drawer` names a function of `Results`, and of `model` where there is one."""
+
+    title: str
+    caption: str
+    drawer: str
+    needs: tuple[Need, ...] = ()
+    model: str | None = None
+
+    def missing(self, contents: Contents) -> str | None:
+        return next(filter(None, (need(contents) for need in self.needs)), None)
+
+
+FIGURES = {
+    "fig01_correlation_matrices": Entry(
+        "Correlation matrices of τ",
+        "The correlation matrix of τ+ for each covariance. θ grows within each block.",
+        "covariances.correlation_matrices",
+        (needs.tau_covariance,),
+    ),
+    "fig02_variances": Entry(
+        "Variances of τ",
+        "The variance of τ+ for each covariance. Grey lines are the terms of the semi-analytical "
+        "one; open symbols mark where a term is negative.",
+        "covariances.variances",
+        (needs.tau_covariance,),
+    ),
+    "fig03_corners": Entry(
+        "Constraints",
+        "The 68% and 95% regions of the parameters for each covariance, one panel per sampler.",
+        "corners.each_sampler",
+        (needs.fit, needs.constant_parameters(1)),
+    ),
+    "fig04_tau_fits": Entry(
+        "τ and its fits",
+        "τ+ with its errors, and the 68% band of the model for each covariance. Every τ but the "
+        "first is multiplied by θ.",
+        "tau.tau_fits",
+        (needs.fit,),
+    ),
+    "fig05_xi_sys": Entry(
+        "The PSF's contribution to ξ+",
+        "ξ_sys with its 68% band for each covariance, one panel per sampler, beside the "
+        "galaxies' ξ+ where it is known. Open symbols are negative values.",
+        "systematics.each_sampler",
+        (needs.fit,),
+    ),
+    "fig06_xi_sys_dependence": Entry(
+        "How ξ_sys depends on the parameters",
+        "ξ_sys as each parameter moves by up to 2σ with the others at their best fit, and along "
+        "the degeneracy of the pair on the left, whose contours show the paths. Open symbols are "
+        "negative values.",
+        "dependence.dependence",
+        (needs.fit, needs.constant_parameters(2)),
+    ),
+    "fig07_samplers_corner": Entry(
+        "Constraints from each sampler",
+        "The 68% and 95% regions from each sampler for one covariance: that of the mocks where "
+        "there is one.",
+        "corners.samplers",
+        (needs.fit, needs.two_samplers, needs.constant_parameters(1)),
+    ),
+    "fig08_samplers_xi_sys": Entry(
+        "ξ_sys from each sampler",
+        "ξ_sys with its 68% band from each sampler for one covariance: that of the mocks where "
+        "there is one. Open symbols are negative values.",
+        "systematics.samplers",
+        (needs.fit, needs.two_samplers),
+    ),
+    "fig09_scalar_size_tau": Entry(
+        "τ with a scalar size residual",
+        "τ+ and the 68% band of the scalar-size model, beside the standard ones. Every τ but the "
+        "first is multiplied by θ.",
+        "tau.against_main",
+        (needs.fit_of("scalar_size"),),
+        "scalar_size",
+    ),
+    "fig10_scalar_size_corner": Entry(
+        "Constraints with a scalar size residual",
+        "The 68% and 95% regions of the parameters of the scalar-size model for each covariance.",
+        "corners.of_model",
+        (needs.fit_of("scalar_size"), needs.constant_parameters(1, "scalar_size")),
+        "scalar_size",
+    ),
+    "fig11_scalar_size_xi_sys": Entry(
+        "ξ_sys with a scalar size residual",
+        "ξ_sys with its 68% band for the scalar-size model, beside the standard one. Open symbols "
+        "are negative values.",
+        "systematics.against_main",
+        (needs.fit_of("scalar_size"),),
+        "scalar_size",
+    ),
+    "figB1_transcovariances": Entry(
+        "Transcovariance matrices",
+        "How far the sum, product and ratio of each whitened pair of entries of the mocks' τ+ lie "
+        "from their laws for Gaussians.",
+        "gaussianity.transcovariances",
+        (needs.mock_tau,),
+    ),
+    "figB2_non_gaussianity": Entry(
+        "Non-Gaussianity of each entry",
+        "The row sums ε of the transcovariance matrices, against the band of Gaussian samples of "
+        "the same size and covariance.",
+        "gaussianity.contamination",
+        (needs.mock_tau,),
+    ),
+    "rho": Entry(
+        "ρ statistics",
+        "The correlations of the PSF templates. Open symbols are negative values.",
+        "rho.rho",
+    ),
+    "tau": Entry(
+        "τ statistics",
+        "The correlations of the galaxy shapes with the PSF templates, with the headline fit, its "
+        "68% band and its residuals. Open symbols mark bins that the fit left out.",
+        "tau.tau",
+        (needs.tau,),
+    ),
+    "parameters_by_bin": Entry(
+        "Parameters bin by bin",
+        "The median and 68% interval of each parameter that was solved in each angular bin.",
+        "parameters.by_bin",
+        (needs.per_bin_fit,),
+    ),
+    "maps": Entry(
+        "Footprints and PSF maps",
+        "The density of stars and galaxies, and the mean of each PSF template, in an equal-area "
+        "projection.",
+        "maps.maps",
+        (needs.stars,),
+    ),
+    "shear_spectrum": Entry(
+        "The assumed shear signal",
+        "The galaxies' ξ+ against that of the shear spectrum on which the mocks and the "
+        "conditional covariance rest. Shaded scales are too small for its maps. Open symbols are "
+        "negative values.",
+        "systematics.spectrum",
+        (needs.spectrum,),
+    ),
+}
+
+# These two span several datasets or samples, and their modules draw them.
+COMPARISON = Entry(
+    "Datasets and samples compared",
+    "The headline fit of each dataset and sample: medians with 68% intervals, above the PSF's "
+    "correlations and ξ_sys with its 68% band. Open symbols are negative values.",
+    "comparison.comparison",
+)
+TOMOGRAPHY = Entry(
+    "ξ_sys for each pair of tomographic bins",
+    "The PSF's contribution to ξ+ of each pair of bins, with its 68% band. Open symbols are "
+    "negative values.",
+    "tomography.tomography",
+)
+
+
+def gallery(contents: Contents) -> dict[str, Entry]:
+    """`FIGURES`, and three figures like 9 to 11 for each further model."""
+    entries = dict(FIGURES)
+    for model in contents.models:
+        if model.name in (contents.main.name, "scalar_size"):
+            continue
+        fitted = needs.fit_of(model.name)
+        entries[f"model_{model.name}_tau"] = Entry(
+            f"τ of the model {model.name}",
+            "τ+ and the 68% band of this model, beside those of the main one. Every τ but the "
+            "first is multiplied by θ.",
+            "tau.against_main",
+            (fitted,),
+            model.name,
+        )
+        entries[f"model_{model.name}_corner"] = Entry(
+            f"Constraints of the model {model.name}",
+            "The 68% and 95% regions of this model's parameters for each covariance.",
+            "corners.of_model",
+            (fitted, needs.constant_parameters(1, model.name)),
+            model.name,
+        )
+        entries[f"model_{model.name}_xi_sys"] = Entry(
+            f"ξ_sys of the model {model.name}",
+            "ξ_sys with its 68% band for this model, beside that of the main one. Open symbols "
+            "are negative values.",
+            "systematics.against_main",
+            (fitted,),
+            model.name,
+        )
+    return entries
+
+
+def plan_figures(contents: Contents) -> tuple[dict[str, Entry], dict[str, str]]:
+    """The figures that can be drawn, and for each other one a line that says why not."""
+    entries = gallery(contents)
+    reasons = {name: entry.missing(contents) for name, entry in entries.items()}
+    return (
+        {name: entry for name, entry in entries.items() if not reasons[name]},
+        {name: f"{name} is left out: {why}." for name, why in reasons.items() if why},
+    )
+
+
+def draw_figures(
+    results: Results,
+    folder: PathLike,
+    names: Iterable[str] | None = None,
+    *,
+    formats: Sequence[str] = FORMATS,
+) -> list[Path]:
+    """Write `<folder>/<name>.<format>` for some figures; by default, for all that can be drawn."""
+    from rhotau.plots.style import save, styled
+
+    drawable, left_out = plan_figures(results.contents)
+    written = []
+    for name in drawable if names is None else names:
+        if name not in drawable:
+            known = f"There is no figure {name!r}. Choose from {', '.join(drawable)}."
+            raise InputError(left_out.get(name, known))
+        entry = drawable[name]
+        module, function = entry.drawer.split(".")
+        draw = getattr(import_module(f"rhotau.plots.{module}"), function)
+        with styled():
+            figure = draw(results, entry.model) if entry.model else draw(results)
+            written += save(figure, Path(folder) / name, formats)
+    return written

@@ -1,0 +1,88 @@
+"""What methods, parameters and statistics are called in figures and tables."""
+
+import re
+import textwrap
+import unicodedata
+
+from rhotau.models import Model, Statistic
+
+COVARIANCES = {
+    "analytic": "Semi-analytical",
+    "jackknife": "Jackknife",
+    "mocks": "Mocks",
+    "conditional": "Conditional",
+}
+SAMPLERS = {"lsq": "Least squares", "mcmc": "MCMC", "total": "Total least squares"}
+MODELS = {
+    "standard": "Standard",
+    "scalar_size": "Scalar size",
+    "model_size": "Model size",
+    "fourth_moments": "Fourth moments",
+}
+GREEK = {
+    name: unicodedata.lookup(f"GREEK SMALL LETTER {name.replace('lambda', 'lamda')}")
+    for name in re.findall(
+        r"\w+",
+        "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma "
+        "tau upsilon phi chi psi omega",
+    )
+}
+_SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
+_NUMBERS = {"ep": 0, "eq": 2, "ew": 5, "pp": 0, "qq": 1, "pq": 2, "ww": 3, "qw": 4, "pw": 5}
+
+
+def covariance(name: str) -> str:
+    return COVARIANCES.get(name, name)
+
+
+def sampler(name: str) -> str:
+    return SAMPLERS.get(name, name)
+
+
+def model(name: str) -> str:
+    return MODELS.get(name, name)
+
+
+def greek_parts(name: str) -> tuple[str, str] | None:
+    """`alpha4` is the Greek letter alpha with the index 4."""
+    match = re.fullmatch(r"([a-z]+)_?([0-9]*)", name)
+    return (match[1], match[2]) if match and match[1] in GREEK else None
+
+
+def parameter(name: str) -> str:
+    parts = greek_parts(name)
+    return GREEK[parts[0]] + parts[1].translate(_SUBSCRIPTS) if parts else name
+
+
+def literal(text: str, width: int | None = None) -> str:
+    """Text that matplotlib shows as typed, wrapped to a width in characters."""
+    if width is not None:
+        text = "\n".join(textwrap.fill(line, width) for line in text.splitlines())
+    return text.replace("$", r"\$")
+
+
+def statistic(symbol: str, block: Statistic, of: Model, *, signed: bool = True) -> str:
+    """`rho` or `tau` for matplotlib, with the published number or else the templates' names."""
+    fields = [block.first, block.second]
+    number = _NUMBERS.get("".join(sorted("w" if name == "s" else name for name in fields)))
+    named = ",".join(fields[1:] if symbol == "tau" else fields)
+    sign = block.sign if signed and not has_scalar(of, block) else ""
+    if not re.fullmatch(r"[A-Za-z0-9_,]+", named):
+        return literal(f"{GREEK[symbol]}{sign}({named})")
+    if number is None:
+        index, letter = r"\mathrm{" + named.replace("_", r"\_") + "}", f"\\{symbol}"
+    else:
+        index, letter = str(number), rf"\tilde\{symbol}" if "s" in fields else f"\\{symbol}"
+    return f"${letter}_{{{index}}}" + (f"^{{{sign}}}$" if sign else "$")
+
+
+def has_scalar(of: Model, block: Statistic) -> bool:
+    return any(t.spin == 0 and t.name in (block.first, block.second) for t in of.templates)
+
+
+def method(covariance_name: str, sampler_name: str) -> str:
+    return f"{covariance(covariance_name)} covariance, {in_sentence(sampler_name)}"
+
+
+def in_sentence(sampler_name: str) -> str:
+    return "MCMC" if sampler_name == "mcmc" else sampler(sampler_name).lower()

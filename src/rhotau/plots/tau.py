@@ -1,0 +1,166 @@
+"""Figures 4 and 9, and τ with its headline fit."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+from rhotau.inference.result import Fit
+from rhotau.inference.xi_sys import Band, tau_band
+from rhotau.models import Statistic
+from rhotau.plots import axes, names
+from rhotau.plots.inputs import Measured, Results
+from rhotau.plots.rho import errors_of
+from rhotau.plots.series import by_covariance, by_model, paper_sampler
+from rhotau.plots.style import GREY, INK, PAGE, Look, add_legend, covariance_looks, new_figure
+
+DATA = Look(INK)
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    theta: NDArray
+    values: NDArray
+    errors: NDArray
+    source: str
+    fitted: NDArray
+    look: Look = DATA
+
+
+def _points(measured: Measured, block: Statistic, fit: Fit | None) -> Points:
+    """The data, with the errors that a fit gave them."""
+    tau = measured.tau
+    assert tau is not None
+    name = fit.covariance if fit else next(iter(measured.cov_tau), None)
+    covariance = replace(measured.cov_tau[name], method=name) if name in measured.cov_tau else None
+    fitted = fit.used & (block in fit.statistics) if fit else np.ones(tau.binning.bins, bool)
+    return Points(tau.theta_arcmin, tau[block], *errors_of(tau, covariance, block), fitted)
+
+
+def _panel(
+    ax: Axes, label: str, data: Sequence[Points], bands: Sequence[tuple[Band, Look]], power: int
+) -> None:
+    """θ to some power, times τ. A shifted point keeps the factor of its own θ."""
+    reach = [(abs(one.values) + one.errors) * one.theta**power for one in data]
+    exponent = axes.unit_exponent(reach)
+    for band, look in bands:
+        theta = band.theta_arcmin
+        factor = theta**power / 10.0**exponent
+        axes.band(ax, theta, band.lower * factor, band.upper * factor, look)
+        ax.plot(theta, band.best * factor, color=look.colour, linestyle=look.line)
+    for index, one in enumerate(data):
+        factor = one.theta**power / 10.0**exponent
+        theta = axes.dodged(one.theta, index, len(data))
+        axes.points(ax, theta, one.values * factor, one.errors * factor, one.look, one.fitted)
+    axes.zero_line(ax)
+    ax.set_ylabel(axes.with_unit("θ " * power + label, exponent, "arcmin" * power))
+
+
+def _figure(label: str, count: int) -> tuple[Figure, list[Axes], int]:
+    columns = axes.balanced_columns(count)
+    figure = new_figure(label, min(PAGE, 3.5 * columns), 2.1 * -(-count // columns) + 0.35)
+    return figure, axes.grid(figure, count, columns), columns
+
+
+def _unfitted_key(data: Sequence[Points]) -> list[tuple[str, object]]:
+    left_out = not all(one.fitted.all() for one in data)
+    return [("Open: not fitted", axes.point_key(Look(GREY), filled=False))] if left_out else []
+
+
+def _data_key(data: Points) -> tuple[str, object]:
+    return names.literal(f"Data (errors: {data.source})", 40), axes.point_key(DATA)
+
+
+def tau_fits(results: Results) -> Figure:
+    measured, sampler = results.of(), paper_sampler(results)
+    series, blocks = by_covariance(results, sampler), measured.model.tau_statistics()
+    figure, panels, columns = _figure(results.label, len(blocks))
+    for index, (ax, block) in enumerate(zip(panels, blocks, strict=True)):
+        data = _points(measured, block, results.headline_fit())
+        bands = [(tau_band(one.fit, measured.rho, block), one.look) for one in series]
+        _panel(ax, names.statistic("tau", block, measured.model), [data], bands, min(index, 1))
+    axes.theta_axes(panels, measured.rho.binning, columns)
+    panels[0].set_title(names.sampler(sampler), loc="left")
+    keys = [(one.label, axes.band_key(one.look)) for one in series]
+    add_legend(figure, [_data_key(data), *keys, *_unfitted_key([data])])
+    return figure
+
+
+def against_main(results: Results, model: str) -> Figure:
+    """Templates share a panel where they have the same parameter and spin."""
+    series = by_model(results, model)
+    templates = dict.fromkeys(
+        (template.parameter, template.spin)
+        for one in series
+        for template in one.fit.model.templates
+    )
+    figure, panels, columns = _figure(results.label, len(templates))
+    for index, (ax, wanted) in enumerate(zip(panels, templates, strict=True)):
+        data, bands, labels = [], [], {}
+        for one in series:
+            measured = results.of(one.fit.model.name)
+            pairs = zip(measured.model.templates, measured.model.tau_statistics(), strict=True)
+            for block in (block for t, block in pairs if (t.parameter, t.spin) == wanted):
+                data.append(replace(_points(measured, block, one.fit), look=one.look))
+                bands.append((tau_band(one.fit, measured.rho, block), one.look))
+                labels[names.statistic("tau", block, measured.model)] = None
+        _panel(ax, ", θ ".join(labels), data, bands, min(index, 1))
+    axes.theta_axes(panels, results.of().rho.binning, columns)
+    fit = series[-1].fit
+    keys = [(one.label, (*axes.band_key(one.look), axes.point_key(one.look))) for one in series]
+    title = names.method(fit.covariance, fit.sampler)
+    add_legend(figure, keys + _unfitted_key(data), title=title)
+    return figure
+
+
+def tau(results: Results) -> Figure:
+    """A column per template: τ+ and τ−, each above its residuals where there is a fit."""
+    measured, fit = results.of(), results.headline_fit()
+    assert measured.tau is not None
+    blocks = [block for block in measured.model.tau_statistics("+-") if block in measured.tau]
+    columns = axes.balanced_columns(len(measured.model.templates))
+    rows = -(-len(blocks) // columns)
+    figure = new_figure(results.label, min(PAGE, 3.5 * columns), rows * (2.5 if fit else 1.9) + 0.3)
+    ratios = [3, 1] * rows if fit else [1] * rows
+    spec = figure.add_gridspec(len(ratios), columns, height_ratios=ratios)
+    look = covariance_looks(results.covariance_names)[fit.covariance] if fit else DATA
+    every, binning = [], measured.tau.binning
+    for index, block in enumerate(blocks):
+        row, column = divmod(index, columns)
+        ax = figure.add_subplot(spec[2 * row if fit else row, column])
+        data, label = _points(measured, block, fit), names.statistic("tau", block, measured.model)
+        modelled = fit is not None and _predictable(measured, block)
+        bands = [(tau_band(fit, measured.rho, block), look)] if fit and modelled else []
+        _panel(ax, label, [data], bands, int(block.second != measured.model.fields[0]))
+        axes.theta_axis(ax, binning, labelled=not bands)
+        every.append(data)
+        if bands:
+            ax = figure.add_subplot(spec[2 * row + 1, column])
+            _residuals(ax, data, bands[0][0])
+            axes.theta_axis(ax, binning, labelled=index + columns >= len(blocks))
+    sources = {one.source: one for one in every}
+    if len(sources) > 1:
+        every[0] = replace(every[0], source=f"{every[0].source}; shot noise for τ−")
+    keys, title = [_data_key(every[0])], None
+    if fit:
+        keys.append((f"Fit: χ² = {fit.chi2:.1f} for {fit.dof} d.o.f.", axes.band_key(look)))
+        title = names.method(fit.covariance, fit.sampler)
+    add_legend(figure, keys + _unfitted_key(every), title=title)
+    return figure
+
+
+def _predictable(measured: Measured, block: Statistic) -> bool:
+    return all(needed in measured.rho for needed in measured.model.rho_statistics(block.sign))
+
+
+def _residuals(ax: Axes, data: Points, band: Band) -> None:
+    known = data.errors > 0
+    pulls = (data.values - band.best)[known] / data.errors[known]
+    ax.axhspan(-1, 1, color=GREY, alpha=0.15, linewidth=0)
+    axes.points(ax, data.theta[known], pulls, None, DATA, data.fitted[known])
+    reach = max(3.0, 1.25 * np.abs(pulls).max(initial=0))
+    ax.set(ylim=(-reach, reach), ylabel="Δ/σ")
+    ax.locator_params(axis="y", nbins=3, integer=True, symmetric=True)
