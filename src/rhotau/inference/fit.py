@@ -1,0 +1,134 @@
+"""Fit a model to measured ρ and τ."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rhotau.correlate.result import Correlation
+from rhotau.covariance.result import Covariance
+from rhotau.errors import InputError, warn
+from rhotau.inference import matrices
+from rhotau.inference.linear import LinearModel, linear_model, require
+from rhotau.inference.lsq import solve_lsq
+from rhotau.inference.options import MCMC_PRIORS, SAMPLERS, FitOptions
+from rhotau.inference.priors import Priors
+from rhotau.inference.problem import Problem
+from rhotau.inference.result import Fit
+from rhotau.inference.total import solve_total
+from rhotau.models import Model, Statistic
+
+DEFAULT_OPTIONS = FitOptions()
+
+
+def fit(
+    model: Model,
+    rho: Correlation,
+    tau: Correlation,
+    cov_tau: Covariance,
+    cov_rho: Covariance | None,
+    sampler: str,
+    *,
+    options: FitOptions = DEFAULT_OPTIONS,
+    seed: int,
+    name: str | None = None,
+) -> Fit:
+    """Solve τ = RΩ with the sampler `lsq`, `mcmc` or `total`.
+
+    Without `cov_rho`, `lsq` and `total` take the shot noise for the noise of ρ, and warn.
+    `name` is what the result calls the covariance, by default its method.
+    """
+    if sampler not in SAMPLERS:
+        raise InputError(f"There is no sampler {sampler!r}. Choose from {', '.join(SAMPLERS)}.")
+    if tau is None or cov_tau is None:
+        raise InputError("A fit needs τ and its covariance, and those need a galaxy catalogue.")
+    name = name or cov_tau.method
+    linear = linear_model(model, rho, tau, options)
+    title = f"The {name} covariance of τ"
+    covariance = _fitted_block(cov_tau, linear.tau_statistics, linear, model, title)
+    hartlap = matrices.hartlap(cov_tau, len(covariance))
+    root = matrices.cholesky(matrices.symmetric(covariance, title), title, matrices.remedy(cov_tau))
+    defaults = MCMC_PRIORS if sampler == "mcmc" else {}
+    priors = Priors.of(linear.owners, {**defaults, **options.priors})
+    label = f"The {sampler} fit of the model {model.name} with the {name} covariance"
+    problem = Problem(label, linear, covariance, root, hartlap, priors)
+    _check_limits(problem, options)
+
+    rng = np.random.default_rng(seed)
+    if sampler == "mcmc":
+        from rhotau.inference.mcmc import solve_mcmc  # emcee is slow to import
+
+        solution = solve_mcmc(
+            problem, draws=options.draws, walkers=options.walkers, steps=options.steps, rng=rng
+        )
+    else:
+        solve = solve_lsq if sampler == "lsq" else solve_total
+        rho_root = _rho_root(rho, cov_rho, linear, model)
+        solution = solve(problem, rho_root, draws=options.draws, rng=rng)
+    return Fit(
+        model,
+        name,
+        sampler,
+        linear.parameters,
+        solution.best,
+        solution.samples,
+        solution.chi2,
+        dof=len(linear.tau) - int((priors.weight == 0).sum()),
+        statistics=linear.tau_statistics,
+        used=linear.used,
+        fixed={key: options.fixed[key] for key in model.parameters if key in options.fixed},
+        per_bin=tuple(key for key in model.parameters if key in options.per_bin),
+        limits=dict(zip(linear.parameters, priors.limits(), strict=True)),
+        response=solution.response,
+        diagnostics={"hartlap": hartlap, "seed": int(seed), **solution.diagnostics},
+    )
+
+
+def _fitted_block(
+    covariance: Covariance,
+    statistics: tuple[Statistic, ...],
+    linear: LinearModel,
+    model: Model,
+    title: str,
+) -> NDArray:
+    require(statistics, covariance.statistics, title[0].lower() + title[1:], model)
+    length = len(covariance.statistics) * len(linear.used)
+    if covariance.matrix.shape != (length, length):
+        raise InputError(
+            f"{title} has the shape {covariance.matrix.shape}, but its statistics in "
+            f"{len(linear.used)} bins have {length} entries. Use one binning for both."
+        )
+    rows = covariance.indices(statistics)[linear.entries(statistics)]
+    return covariance.matrix[np.ix_(rows, rows)]
+
+
+def _rho_root(
+    rho: Correlation, cov_rho: Covariance | None, linear: LinearModel, model: Model
+) -> NDArray:
+    statistics, title = linear.rho_statistics, "The covariance of ρ"
+    if cov_rho is not None:
+        matrix = _fitted_block(cov_rho, statistics, linear, model, title)
+        return matrices.noise_root(matrices.symmetric(matrix, title), title)
+    variances = rho.shot_variance(statistics)[linear.entries(statistics)]
+    instead = "count only its shot noise" if variances.any() else "take ρ as exact"
+    warn(
+        f"There is no covariance of ρ, so lsq and total {instead}. Add jackknife to covariances, "
+        "or give statistics.cov_rho."
+    )
+    return np.diag(np.sqrt(variances))
+
+
+def _check_limits(problem: Problem, options: FitOptions) -> None:
+    """Warn of limits that the data contradict, and of default limits that cut the posterior."""
+    priors, centre = problem.priors, problem.unbounded
+    room = np.minimum(centre - priors.lower, priors.upper - centre) / problem.errors
+    for owner in dict.fromkeys(problem.linear.owners):
+        least = room[np.array(problem.linear.owners) == owner].min()
+        if owner in options.priors and least < -2:
+            warn(
+                f"{problem.label} prefers {owner} {-least:.1f}σ beyond the limits of "
+                f"fit.priors.{owner}, so the prior sets its value."
+            )
+        elif owner not in options.priors and least < 2:
+            warn(
+                f"{problem.label} is cut by the default prior |{owner}| < "
+                f"{MCMC_PRIORS[owner].max:g}. Widen it in fit.priors.{owner}."
+            )

@@ -1,0 +1,110 @@
+"""What a fit returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import chdtrc
+
+from rhotau.models import Model, Statistic
+
+PERCENTILES = (16, 50, 84)
+
+
+def name_in_bin(parameter: str, index: int) -> str:
+    """The name of a parameter solved bin by bin; it counts the angular bins from 1."""
+    return f"{parameter}_bin{index + 1}"
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """One model fitted with one covariance and one sampler.
+
+    Attributes
+    ----------
+    parameters
+        The free parameters: one name per entry of `best` and per column of `samples`.
+    chi2, dof
+        At `best`, with the Hartlap factor. A Gaussian prior counts as one more measurement.
+    statistics, used
+        The blocks of τ that were fitted, and for each angular bin whether it was.
+    fixed, per_bin
+        The model's parameters that were held at a value, and those solved bin by bin.
+    limits
+        The ends of each free parameter's flat prior; None for an open end.
+    response
+        ∂best/∂τ, (parameters, fitted entries), which carries a joint covariance to the fits.
+    diagnostics
+        The Hartlap factor; for `mcmc` its convergence; for `total` its shift from the plain fit.
+    """
+
+    model: Model
+    covariance: str
+    sampler: str
+    parameters: tuple[str, ...]
+    best: NDArray
+    samples: NDArray
+    chi2: float
+    dof: int
+    statistics: tuple[Statistic, ...]
+    used: NDArray
+    fixed: Mapping[str, float] = field(default_factory=dict)
+    per_bin: tuple[str, ...] = ()
+    limits: Mapping[str, tuple[float | None, float | None]] = field(default_factory=dict)
+    response: NDArray | None = None
+    diagnostics: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def pte(self) -> float:
+        """The probability to exceed χ²; 1 where no degree of freedom is left."""
+        return float(chdtrc(self.dof, self.chi2)) if self.dof else 1.0
+
+    @property
+    def percentiles(self) -> NDArray:
+        """The 16th, 50th and 84th, (3, parameters)."""
+        return np.percentile(self.samples, PERCENTILES, axis=0)
+
+    @property
+    def errors(self) -> NDArray:
+        """Half the width of each 68% interval."""
+        lower, _, upper = self.percentiles
+        return (upper - lower) / 2
+
+    def amplitudes(self, points: NDArray) -> NDArray:
+        """Each template's amplitude in each bin, (..., templates, bins), for `best` or `samples`.
+
+        Beyond the scale cuts, a parameter solved bin by bin keeps its nearest fitted value.
+        """
+        bins = len(self.used)
+        nearest = np.clip(np.arange(bins), *np.flatnonzero(self.used)[[0, -1]])
+        amplitudes = np.empty((*points.shape[:-1], len(self.model.templates), bins))
+        for row, name in enumerate(self.model.parameters):
+            if name in self.fixed:
+                amplitudes[..., row, :] = self.fixed[name]
+            else:
+                names = [name_in_bin(name, i) for i in nearest] if name in self.per_bin else [name]
+                amplitudes[..., row, :] = points[..., [self.parameters.index(n) for n in names]]
+        return amplitudes
+
+    def summary(self) -> dict[str, Any]:
+        """This fit's entry in summary.json."""
+        lower, median, upper = self.percentiles
+        columns = {"best": self.best, "median": median, "lower": lower, "upper": upper}
+        parameters: dict[str, dict[str, Any]] = {
+            name: {key: float(values[i]) for key, values in columns.items()}
+            for i, name in enumerate(self.parameters)
+        }
+        for name, value in self.fixed.items():
+            parameters[name] = {**dict.fromkeys(columns, float(value)), "fixed": True}
+        return {
+            "model": self.model.name,
+            "covariance": self.covariance,
+            "sampler": self.sampler,
+            "chi2": self.chi2,
+            "dof": self.dof,
+            "pte": self.pte,
+            "parameters": parameters,
+            "diagnostics": dict(self.diagnostics),
+        }

@@ -1,0 +1,132 @@
+"""The fit that accounts for the noise in ρ: it minimises rᵀ(C + J C_ρ Jᵀ)⁻¹r."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rhotau.errors import warn
+from rhotau.inference.problem import Problem, Solution
+
+NOTABLE_SHIFT = 0.5
+"""In σ: the difference from the plain fit that earns a warning."""
+TOLERANCE = 1e-4
+"""In σ: the step at which the search ends."""
+MOST_STEPS = 100
+RUNAWAY = 30
+"""Errors that grow by this factor on the way from the plain fit mean there is no minimum."""
+
+
+@dataclass(frozen=True, eq=False)
+class Expansion:
+    """χ² near a point. The derivatives are those of χ²/2.
+
+    Attributes
+    ----------
+    fisher
+        R̂ᵀWR̂, the variance of the gradient; R̂ is built on the best estimate of the true ρ, and
+        W is the inverse of the covariance of the residual.
+    projector
+        R̂ᵀW, acting on τ.
+    """
+
+    point: NDArray
+    chi2: float
+    gradient: NDArray
+    hessian: NDArray
+    fisher: NDArray
+    projector: NDArray
+
+
+def solve_total(
+    problem: Problem, rho_root: NDArray, *, draws: int, rng: np.random.Generator
+) -> Solution:
+    """`rho_root` times its transpose is the covariance of the fitted entries of ρ."""
+    start = expand(problem, rho_root, problem.best)
+    found = _minimise(problem, rho_root, start)
+    if found is None:
+        warn(
+            f"{problem.label} has no minimum, because ρ is too noisy to tell the templates apart. "
+            "It reports the plain fit, with the noise of ρ added to its errors. Fix a parameter "
+            "(fit.fixed) or give it a prior (fit.priors)."
+        )
+    at = found or start
+    inverse = _inverse(found.hessian if found else start.fisher)
+    assert inverse is not None
+    # The noise left in R̂ makes the gradient vary more than the curvature says.
+    covariance = inverse @ at.fisher @ inverse
+    centre = at.point - inverse @ at.gradient if found else problem.unbounded
+    samples = problem.priors.draw(centre, covariance, draws, rng)
+
+    names, errors = problem.linear.parameters, np.sqrt(np.diag(covariance))
+    shifts = (at.point - problem.best) / errors
+    k = abs(shifts).argmax()
+    if abs(shifts[k]) > NOTABLE_SHIFT:
+        warn(
+            f"{problem.label} finds {names[k]} = {at.point[k]:.3g}, {abs(shifts[k]):.1f}σ from the "
+            f"plain fit's {problem.best[k]:.3g}. The noise in ρ matters: prefer total to lsq and "
+            "mcmc."
+        )
+    diagnostics = {
+        "gaussian_errors": dict(zip(names, errors.tolist(), strict=True)),
+        "shift_sigma": dict(zip(names, shifts.tolist(), strict=True)),
+        "converged": found is not None,
+    }
+    return Solution(at.point, samples, at.chi2, inverse @ at.projector, diagnostics)
+
+
+def expand(problem: Problem, rho_root: NDArray, point: NDArray) -> Expansion:
+    linear, priors, whitener = problem.linear, problem.priors, problem.whitener
+    # The Hartlap factor scales the whole precision, so that it leaves the best fit alone.
+    rho_root = rho_root / np.sqrt(problem.hartlap)
+    spread = whitener @ (linear.jacobian(point) @ rho_root)
+    weight = np.linalg.inv(np.eye(len(spread)) + spread @ spread.T)
+    residual = whitener @ linear.residual(point)
+    pull = weight @ residual
+    design = whitener @ linear.system(linear.rho + rho_root @ (pull @ spread))[:, :-1]
+
+    # How the estimate of the true ρ moves with each parameter.
+    pulled = np.zeros((len(linear.rho), len(point) + 1))
+    np.add.at(pulled, (linear.source, linear.column), (pull @ whitener)[:, None])
+    drift = rho_root.T @ pulled[:, :-1]
+    moved = design + spread @ drift
+    prior = np.diag(priors.weight**2)
+    return Expansion(
+        point,
+        chi2=float(residual @ pull + priors.chi2(point)),
+        gradient=prior @ (point - priors.mean) - pull @ design,
+        hessian=moved.T @ weight @ moved - drift.T @ drift + prior,
+        fisher=design.T @ weight @ design + prior,
+        projector=design.T @ weight @ whitener,
+    )
+
+
+def _minimise(problem: Problem, rho_root: NDArray, at: Expansion) -> Expansion | None:
+    """Newton's method within the flat priors, halving each step until χ² falls."""
+    first_errors = None
+    for _ in range(MOST_STEPS):
+        curved = _inverse(at.hessian)
+        inverse = _inverse(at.fisher) if curved is None else curved
+        if inverse is None:
+            return None
+        errors = np.sqrt(np.diag(inverse))
+        first_errors = errors if first_errors is None else first_errors
+        step = problem.priors.nearest(at.point - inverse @ at.gradient, inverse) - at.point
+        while (abs(step) > TOLERANCE * errors).any():
+            trial = expand(problem, rho_root, at.point + step)
+            if trial.chi2 < at.chi2:
+                break
+            step /= 2
+        else:
+            return at if curved is not None and (errors < RUNAWAY * first_errors).all() else None
+        at = trial
+    return None
+
+
+def _inverse(matrix: NDArray) -> NDArray | None:
+    """None unless the matrix is positive definite."""
+    try:
+        inverse_root = np.linalg.inv(np.linalg.cholesky(matrix))
+    except np.linalg.LinAlgError:
+        return None
+    return inverse_root.T @ inverse_root

@@ -1,0 +1,115 @@
+"""What a fit predicts: the PSF's contribution to ξ±, and the model of τ."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from rhotau.correlate.result import Correlation
+from rhotau.covariance.result import Covariance, joint_statistics
+from rhotau.errors import InputError
+from rhotau.inference.linear import rho_matrix
+from rhotau.inference.result import PERCENTILES, Fit
+from rhotau.models import Model, Statistic
+
+
+@dataclass(frozen=True, eq=False)
+class Band:
+    """A curve at the best fit, and its 16th, 50th and 84th percentiles over the samples."""
+
+    theta_arcmin: NDArray
+    best: NDArray
+    lower: NDArray
+    median: NDArray
+    upper: NDArray
+
+    def fraction_of(self, xi: NDArray) -> "Band":
+        """This band over the galaxies' ξ, without the bins where ξ is 0."""
+        kept = xi != 0
+        curves = np.array([self.best, self.lower, self.median, self.upper])[:, kept] / xi[kept]
+        return Band(self.theta_arcmin[kept], curves[0], *np.sort(curves[1:], axis=0))
+
+    def summary(self) -> dict[str, list[float]]:
+        return {name: values.tolist() for name, values in vars(self).items()}
+
+
+def xi_sys_at(model: Model, rho: Correlation, omega: ArrayLike, *, sign: str = "+") -> NDArray:
+    """ξ_sys, (..., bins), for parameters (..., templates) in the model's order."""
+    points = np.asarray(omega, float)
+    return np.einsum("...a,abi,...b->...i", points, rho_matrix(model, rho, sign), points)
+
+
+def xi_sys(fit: Fit, rho: Correlation, *, sign: str = "+") -> Band:
+    """ξ_sys = Σ Ω_a Ω_b ρ_ab in every bin, with ρ as measured."""
+    return _product_band(fit, fit.samples, fit, fit.samples, rho, sign)
+
+
+def cross_xi_sys(
+    first: Fit,
+    second: Fit,
+    rho: Correlation,
+    *,
+    sign: str = "+",
+    joint: Covariance | None = None,
+    samples: tuple[str, str] = ("", ""),
+) -> Band:
+    """ξ_sys between two tomographic bins that share the stars: Σ Ω_a Ω′_b ρ_ab.
+
+    With `joint`, the covariance of all bins' τ, and `samples`, the names of these two in it,
+    the band holds the correlation of the two fits. Without it they count as independent.
+    """
+    if first is second or (samples[0] and samples[0] == samples[1]):
+        return xi_sys(first, rho, sign=sign)
+    if first.model != second.model:
+        raise InputError(
+            f"ξ_sys of a pair needs one model, but has {first.model.name} and {second.model.name}."
+        )
+    count = min(len(first.samples), len(second.samples))
+    # Fits with one seed have matching rows, which would look like a perfect correlation.
+    ours, theirs = first.samples[:count], np.random.default_rng(0).permutation(second.samples)
+    theirs = theirs[:count]
+    if joint is not None:
+        theirs = _coupled(ours, theirs, _coupling(first, second, joint, samples))
+    return _product_band(first, ours, second, theirs, rho, sign)
+
+
+def tau_band(fit: Fit, rho: Correlation, statistic: Statistic) -> Band:
+    """The fitted model of one block of τ, in every bin."""
+    row = rho_matrix(fit.model, rho, statistic.sign)[fit.model.fields.index(statistic.second)]
+    best, curves = ((fit.amplitudes(at) * row).sum(axis=-2) for at in (fit.best, fit.samples))
+    return Band(rho.theta_arcmin, best, *np.percentile(curves, PERCENTILES, axis=0))
+
+
+def _product_band(
+    first: Fit, ours: NDArray, second: Fit, theirs: NDArray, rho: Correlation, sign: str
+) -> Band:
+    matrix = rho_matrix(first.model, rho, sign)
+    best, curves = (
+        np.einsum("...ai,abi,...bi->...i", first.amplitudes(a), matrix, second.amplitudes(b))
+        for a, b in ((first.best, second.best), (ours, theirs))
+    )
+    return Band(rho.theta_arcmin, best, *np.percentile(curves, PERCENTILES, axis=0))
+
+
+def _coupling(first: Fit, second: Fit, joint: Covariance, samples: tuple[str, str]) -> NDArray:
+    """The cross-covariance of two fits' parameters, each set whitened."""
+    whitened = []
+    for fit, name in zip((first, second), samples, strict=True):
+        entries = joint.indices(joint_statistics([name], fit.statistics))
+        response = np.zeros((len(fit.best), len(joint.matrix)))
+        response[:, entries[np.tile(fit.used, len(fit.statistics))]] = fit.response
+        root = np.linalg.cholesky(response @ joint.matrix @ response.T)
+        whitened.append(np.linalg.solve(root, response))
+    return whitened[0] @ joint.matrix @ whitened[1].T
+
+
+def _coupled(ours: NDArray, theirs: NDArray, coupling: NDArray) -> NDArray:
+    """Mix `theirs` with the independent `ours`, keeping its own mean and covariance."""
+    roots = [np.linalg.cholesky(np.atleast_2d(np.cov(points.T))) for points in (ours, theirs)]
+    shared, own = (
+        np.linalg.solve(root, (points - points.mean(axis=0)).T)
+        for root, points in zip(roots, (ours, theirs), strict=True)
+    )
+    values, vectors = np.linalg.eigh(np.eye(len(own)) - coupling.T @ coupling)
+    remainder = vectors * np.sqrt(values.clip(0)) @ vectors.T
+    return theirs.mean(axis=0) + (roots[1] @ (coupling.T @ shared + remainder @ own)).T

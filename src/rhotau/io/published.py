@@ -1,0 +1,207 @@
+"""A dataset given as measured statistics: the block `statistics` of the config."""
+
+import glob
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rhotau.correlate.result import Correlation
+from rhotau.covariance.result import Covariance
+from rhotau.errors import InputError, warn
+from rhotau.io.statistics import read_correlation, read_covariance
+from rhotau.models import MODELS, Model, Statistic
+
+Block = Mapping[str, Any]
+STANDARD = MODELS["standard"]
+
+
+@dataclass(frozen=True, eq=False)
+class Published:
+    """One model's statistics. `mock_tau` has one mock per row, in the order of its τ+."""
+
+    rho: Correlation
+    tau: Correlation | None = None
+    cov_rho: Covariance | None = None
+    cov_tau: Mapping[str, Covariance] = field(default_factory=dict)
+    xi: Correlation | None = None
+    mock_tau: NDArray | None = None
+
+
+def block_models(block: Block) -> list[str]:
+    """The models for which a block has statistics. Its top level is the standard model's."""
+    return list(dict.fromkeys([STANDARD.name] * ("rho" in block) + list(block.get("models", {}))))
+
+
+def block_for(block: Block, model: str) -> dict[str, Any]:
+    """A model's part of a block. The galaxies' ξ± is common to all."""
+    if model in block.get("models", {}):
+        return {**({"xi": block["xi"]} if "xi" in block else {}), **block["models"][model]}
+    return {key: value for key, value in block.items() if key != "models"}
+
+
+def block_files(block: Block) -> list[str]:
+    """Every file that a block names. A pattern that matches nothing stands for itself."""
+    files = []
+    for part in (block, *block.get("models", {}).values()):
+        for key in ("rho", "tau", "xi", "mock_tau"):
+            files += _expanded(part.get(key))
+        for entry in (part.get("cov_rho"), *part.get("cov_tau", {}).values()):
+            if entry:
+                files += [_entry(entry)["path"], *_entry(entry).get("terms", {}).values()]
+    return list(dict.fromkeys(map(str, files)))
+
+
+def read_published(block: Block, model: Model, *, where: str = "statistics") -> Published:
+    """Read and check a model's statistics. One made of standard templates may use theirs."""
+    part = block_for(block, model.name)
+    if model.name in block.get("models", {}):
+        layout, where = model, f"{where}.models.{model.name}"
+    elif set(model.templates) <= set(STANDARD.templates):
+        layout = STANDARD
+    else:
+        raise InputError(
+            f"{where} has no statistics for the model {model.name}. Give them under "
+            f"{where}.models.{model.name}, or drop it from models."
+        )
+    for key, needed in (("cov_tau", "tau"), ("mock_tau", "tau"), ("rho", "rho")):
+        if (part.get(key) or key == needed) and not part.get(needed):
+            raise InputError(f"{where} lacks the key {needed}. Give the path of that table.")
+
+    rho = _correlation(part["rho"], layout, "rho", f"{where}.rho")
+    found: dict[str, Any] = {
+        key: _in_bins_of(rho, _correlation(part[key], layout, key, f"{where}.{key}"), where, key)
+        for key in ("tau", "xi")
+        if part.get(key)
+    }
+    bins = rho.binning.bins
+    if part.get("cov_rho"):
+        found["cov_rho"] = _covariance(
+            part["cov_rho"], "jackknife", layout.rho_statistics(), bins, f"{where}.cov_rho"
+        )
+    cov_tau = {}
+    for name, entry in part.get("cov_tau", {}).items():
+        key = f"{where}.cov_tau.{name}"
+        cov_tau[name] = _covariance(entry, name, layout.tau_statistics(), bins, key)
+        if name in ("jackknife", "mocks") and cov_tau[name].realisations is None:
+            warn(
+                f"{key} has no realisations, so its fits lack the Hartlap factor and their errors "
+                "are too small. Give the number of patches or mocks."
+            )
+    if part.get("mock_tau"):
+        rows = _mock_tau(part["mock_tau"], layout, rho, f"{where}.mock_tau")
+        blocks = [layout.fields.index(name) for name in model.fields]
+        found["mock_tau"] = rows.reshape(len(rows), -1, bins)[:, blocks].reshape(len(rows), -1)
+    return Published(rho, cov_tau=cov_tau, **found)
+
+
+def _entry(entry: Any) -> Block:
+    return entry if isinstance(entry, Mapping) else {"path": entry}
+
+
+def _expanded(patterns: Any) -> list[str]:
+    paths = []
+    for pattern in patterns if isinstance(patterns, list | tuple) else filter(None, [patterns]):
+        # A file that exists is taken as named, whatever brackets its name holds.
+        matches = [] if Path(pattern).exists() else sorted(glob.glob(str(pattern)))  # noqa: PTH207
+        paths += matches or [str(pattern)]
+    return paths
+
+
+def _correlation(patterns: Any, model: Model, of: str, where: str) -> Correlation:
+    # astropy is slow to import, and the functions on blocks are called before any job.
+    from rhotau.io.measured_tables import read_statistics_table, read_xi_tables
+
+    paths = _expanded(patterns)
+    if len(paths) > 1 and of != "xi":
+        raise InputError(f"{where} matches {len(paths)} files. Name one.")
+    if paths[0].endswith(".npz"):
+        return read_correlation(paths[0])
+    if of == "xi":
+        return read_xi_tables(paths, where=where)
+    return read_statistics_table(paths[0], model, of, where=where)
+
+
+def _in_bins_of(rho: Correlation, other: Correlation, where: str, what: str) -> Correlation:
+    """Mean separations differ a little between catalogues, and so do the bins inferred."""
+    ours, theirs = rho.binning, other.binning
+    width = np.log(ours.max_arcmin / ours.min_arcmin) / ours.bins
+    if theirs.bins != ours.bins or (
+        abs(np.log(theirs.edges_arcmin / ours.edges_arcmin)).max() > width / 4
+    ):
+        spans = [
+            f"{b.bins} bins from {b.min_arcmin:g}′ to {b.max_arcmin:g}′" for b in (theirs, ours)
+        ]
+        raise InputError(
+            f"{where}: {what} has {spans[0]}, but rho has {spans[1]}. Give both in the same bins."
+        )
+    return replace(other, binning=ours)
+
+
+def _covariance(
+    entry: Any, name: str, statistics: tuple[Statistic, ...], bins: int, where: str
+) -> Covariance:
+    entry = _entry(entry)
+    path = entry["path"]
+    if str(path).endswith(".npz"):
+        stored = read_covariance(path)
+        _check_shape(stored.matrix, len(stored.statistics), bins, f"{path} ({where})")
+        realisations = entry.get("realisations", stored.realisations)
+        return replace(stored, method=name, realisations=realisations)
+
+    def read(path: str, key: str) -> NDArray:
+        matrix = _array(path, key)
+        _check_shape(matrix, len(statistics), bins, f"{path} ({key})")
+        return matrix
+
+    matrix = read(path, where)
+    terms = {
+        term: read(file, f"{where}.terms.{term}") for term, file in entry.get("terms", {}).items()
+    }
+    if terms and not np.allclose(np.diag(sum(terms.values())), np.diag(matrix), rtol=0.01, atol=0):
+        warn(f"The matrices in {where}.terms do not add up to {path}. The fits use the latter.")
+    return Covariance(name, statistics, matrix, entry.get("realisations"), terms)
+
+
+def _check_shape(matrix: NDArray, blocks: int, bins: int, title: str) -> None:
+    if matrix.shape != (blocks * bins,) * 2:
+        raise InputError(
+            f"{title} has the shape {matrix.shape}, but {blocks} statistics in {bins} bins need "
+            f"{(blocks * bins,) * 2}. Give the covariance of this model's + components, ordered "
+            "by statistic and then by bin."
+        )
+
+
+def _array(path: str, where: str) -> NDArray:
+    try:
+        is_npy = str(path).lower().endswith(".npy")
+        array = np.load(path, allow_pickle=False) if is_npy else np.loadtxt(path, ndmin=2)
+        array = array.astype(float, casting="same_kind")
+    except (OSError, EOFError, ValueError, TypeError) as error:
+        raise InputError(
+            f"{path} ({where}) cannot be read as a .npy file or as a text matrix: {error}"
+        ) from error
+    if not np.isfinite(array).all():
+        raise InputError(f"{path} ({where}) holds values that are not finite. Remove those bins.")
+    return array
+
+
+def _mock_tau(patterns: Any, model: Model, rho: Correlation, where: str) -> NDArray:
+    statistics, parts = model.tau_statistics(), []
+    length = len(statistics) * rho.binning.bins
+    for path in _expanded(patterns):
+        if path.lower().endswith(".npy"):
+            rows = np.atleast_2d(_array(path, where))
+            if rows.shape[1:] != (length,):
+                raise InputError(
+                    f"{path} ({where}) has the shape {rows.shape}. It needs one mock per row, "
+                    f"with the {length} entries of τ+."
+                )
+        else:
+            mock = _in_bins_of(rho, _correlation(path, model, "tau", where), where, path)
+            rows = mock.vector(statistics)[None]
+        parts.append(rows)
+    return np.concatenate(parts)
