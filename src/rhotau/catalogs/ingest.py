@@ -1,0 +1,103 @@
+"""From a user's tables to a `Catalog`, one chunk at a time."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rhotau.catalogs.catalog import Catalog
+from rhotau.catalogs.cuts import usable
+from rhotau.catalogs.evaluate import Rows
+from rhotau.catalogs.means import resolve_means
+from rhotau.catalogs.names import same_but_for_case
+from rhotau.catalogs.recipe import Recipe, Templates, make_recipe, open_parts
+from rhotau.catalogs.source import DEFAULT_FIELDS, OPTIONAL, REQUIRED, Source, resolve_source
+from rhotau.catalogs.tally import Tally
+from rhotau.catalogs.vetting import vet_headers, vet_rows
+from rhotau.io.atomic import PathLike
+from rhotau.io.catalog_store import write_catalog
+from rhotau.io.tables.memory import MemoryTable
+
+
+def ingest(
+    source: Source,
+    path: PathLike,
+    *,
+    fields: Iterable[str] = DEFAULT_FIELDS,
+    templates: Templates | None = None,
+    select: str | Mapping[str, Any] | None = None,
+) -> dict[str, Any]:
+    """Write the catalogue of a source to `path`, and return the report that is stored with it.
+
+    `fields` names the stars' templates, built in or from `templates`; galaxies get their shape.
+    `select` is a sample's further cut.
+    """
+    recipes = open_parts(source.for_sample(select), fields, templates or {})
+    report: dict[str, Any] = {}
+    write_catalog(path, _chunks(recipes, report), report)
+    return report
+
+
+def catalog_from_table(
+    table: Any,
+    kind: str,
+    block: Mapping[str, Any] | None = None,
+    *,
+    preset: str | None = None,
+    fields: Iterable[str] = DEFAULT_FIELDS,
+    templates: Templates | None = None,
+    select: str | Mapping[str, Any] | None = None,
+) -> Catalog:
+    """The same for a mapping of arrays, a record array, an astropy Table or a DataFrame.
+
+    Without a preset, a quantity that `block["columns"]` omits is the column of its own name.
+    """
+    memory = MemoryTable(table, f"the table of {kind}")
+    block = dict(block or {})
+    if not block.get("preset", preset):
+        present = [key for key in OPTIONAL.get(kind, ()) if same_but_for_case(key, memory.columns)]
+        own_names = {key: key for key in (*REQUIRED.get(kind, ()), *present)}
+        block["columns"] = {**own_names, **block.get("columns", {})}
+    source = resolve_source(block, kind, preset=preset, in_memory=True).for_sample(select)
+    parts = list(_chunks([make_recipe(source, memory, fields, templates or {})], {}))
+    if len(parts) == 1:
+        return parts[0]
+    return Catalog.from_vectors(
+        np.concatenate([part.xyz for part in parts]),
+        {name: np.concatenate([part.fields[name] for part in parts]) for name in parts[0].fields},
+        np.concatenate([part.weight for part in parts]),
+    )
+
+
+def _chunks(recipes: Sequence[Recipe], report: dict[str, Any]) -> Iterator[Catalog]:
+    """The usable rows. At their end they are vetted as a whole, and `report` is filled in."""
+    vet_headers(recipes)
+    tally = Tally()
+    for recipe, means in zip(recipes, resolve_means(recipes), strict=True):
+        for columns in recipe.table.chunks(recipe.columns):
+            rows = Rows(columns, means)
+            tally.read += rows.count
+            for text, condition in recipe.selections.items():
+                tally.add_selection(text, condition, rows)
+                rows = rows.where(rows.holds(condition))
+            keep, counts = usable(recipe, rows)
+            tally.add_cuts(recipe, rows, counts)
+            if keep.any():
+                ra, dec, chunk = _catalog(recipe, rows, slice(None) if keep.all() else keep)
+                tally.add_kept(recipe, rows, keep, ra, dec, chunk)
+                yield chunk
+    vet_rows(recipes[0], tally)
+    report.update(tally.report(recipes))
+
+
+def _catalog(recipe: Recipe, rows: Rows, keep: NDArray | slice) -> tuple[NDArray, NDArray, Catalog]:
+    ra, dec = (rows.numbers(recipe.given[key])[keep] for key in ("ra", "dec"))
+    weight = rows.numbers(recipe.given["weight"])[keep] if "weight" in recipe.given else None
+    fields = {}
+    for name, components in recipe.fields.items():
+        values = np.empty((len(ra), len(components)), np.float32)
+        for i, node in enumerate(components):
+            values[:, i] = rows.numbers(node)[keep]
+        fields[name] = values.view(np.complex64 if len(components) == 2 else np.float32)[:, 0]
+    return ra, dec, Catalog.from_arrays(ra, dec, fields, weight)

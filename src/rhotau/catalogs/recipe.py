@@ -1,0 +1,196 @@
+"""Everything that is computed from a table's rows, as trees bound to its columns."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from rhotau.catalogs.expression import Node, columns_of, means_of, parse, walk
+from rhotau.catalogs.names import Binder
+from rhotau.catalogs.source import FOURTH_MOMENTS, REQUIRED, Source, refuse_unknown
+from rhotau.errors import InputError
+from rhotau.io.tables.files import find_tables
+from rhotau.io.tables.row_lists import with_row_lists
+from rhotau.io.tables.table import Table
+from rhotau.models import SHAPE
+
+Templates = Mapping[str, Mapping[str, Any]]
+"""The config's section: `{name: {parameter, e1, e2}}`, or `{parameter, value}` for a scalar."""
+
+_SIZE_RESIDUAL = "(size_star - size_model) / size_star"
+_BUILT_IN = {
+    SHAPE: ("e1", "e2"),
+    "p": ("e1_model", "e2_model"),
+    "q": ("e1_star - e1_model", "e2_star - e2_model"),
+    "w": (f"e1_star * ({_SIZE_RESIDUAL})", f"e2_star * ({_SIZE_RESIDUAL})"),
+    "s": (_SIZE_RESIDUAL,),
+    "w_model": (f"e1_model * ({_SIZE_RESIDUAL})", f"e2_model * ({_SIZE_RESIDUAL})"),
+    "p4": ("m4_1_model", "m4_2_model"),
+    "q4": ("m4_1_star - m4_1_model", "m4_2_star - m4_2_model"),
+}
+_SHAPES = {"stars": (("e1_star", "e2_star"), ("e1_model", "e2_model")), "galaxies": (("e1", "e2"),)}
+_TO_DEGREES = {
+    **dict.fromkeys(["rad", "radian"], "180 / pi"),
+    **dict.fromkeys(["h", "hr", "hour", "hourangle"], "15"),
+}
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How one table gives a catalogue.
+
+    Attributes
+    ----------
+    selections
+        The conditions, by the text that the user wrote.
+    given, quantities
+        The entries of `columns`: as written, and with distortions converted to shears.
+    fields
+        Two components for spin 2, one for a scalar.
+    """
+
+    source: Source
+    table: Table
+    selections: Mapping[str, Node]
+    given: Mapping[str, Node]
+    quantities: Mapping[str, Node]
+    fields: Mapping[str, tuple[Node, ...]]
+
+    @property
+    def measured(self) -> list[Node]:
+        return [*self.quantities.values(), *sum(self.fields.values(), ())]
+
+    @property
+    def columns(self) -> list[str]:
+        return columns_of(*self.selections.values(), *self.measured)
+
+    @property
+    def shapes(self) -> tuple[tuple[str, str], ...]:
+        return _SHAPES[self.source.kind]
+
+
+def open_parts(source: Source, fields: Iterable[str], templates: Templates) -> list[Recipe]:
+    """A recipe for each table of the source's files, in reading order."""
+    fields = tuple(fields)
+    tables = [table for path in source.paths for table in _choose_tables(source, path)]
+    if source.index:
+        path = source.index.get("path", source.paths[0])
+        tables = with_row_lists(tables, path, source.index["group"], f"{source.where}.index")
+    return [make_recipe(source, table, fields, templates) for table in tables]
+
+
+def make_recipe(
+    source: Source, table: Table, fields: Iterable[str], templates: Templates
+) -> Recipe:
+    fields = (SHAPE,) if source.kind == "galaxies" else tuple(fields)
+    fourth = {"p4", "q4"} & set(fields)
+    if fourth and (missing := [key for key in FOURTH_MOMENTS if key not in source.columns]):
+        raise InputError(
+            f"Fourth-moment templates need {', '.join(missing)} in {source.where}.columns."
+        )
+    custom = {name: _template(name, templates) for name in fields if name not in _BUILT_IN}
+    named = " ".join(text for parts in custom.values() for text in parts.values())
+    binder = Binder(source, table)
+    given = {
+        key: binder.bind(texts, f"{source.where}.columns.{key}")
+        for key, texts in source.columns.items()
+        if fourth or key in named or key not in FOURTH_MOMENTS
+    }
+    _refuse_other_units(source, table, given)
+    binder.quantities = quantities = _as_shear(given, source)
+    cuts = {f"{source.where}.select": source.select, f"{source.where} (sample)": source.sample}
+    selections = {text: binder.bind((text,), where) for where, text in cuts.items() if text}
+    if means_of(*selections.values(), given.get("weight", Node("constant"))):
+        raise InputError(
+            f"{source.where}: mean(…) is weighted and taken over the selected rows, so neither "
+            "a selection nor the weight can depend on it. Write the number."
+        )
+    trees = {
+        name: tuple(binder.bind((text,), where) for where, text in custom[name].items())
+        if name in custom
+        else tuple(_substitute(parse(text), quantities) for text in _BUILT_IN[name])
+        for name in fields
+    }
+    for name in custom:
+        _refuse_two_meanings(custom[name], binder)
+    return Recipe(source, table, selections, given, quantities, trees)
+
+
+def to_degrees(unit: str) -> str | None:
+    """The factor for an angle whose stated unit is not degrees."""
+    return _TO_DEGREES.get(unit.lower().removesuffix("s"))
+
+
+def _choose_tables(source: Source, path: str) -> list[Table]:
+    tables, named = find_tables(path, hdu=source.hdu, group=source.group)
+    if named or len(tables) == 1:
+        return tables
+
+    required = REQUIRED[source.kind]
+
+    def found(table: Table) -> int:
+        return sum(Binder(source, table).can_bind(source.columns[key]) for key in required)
+
+    scores = [found(table) for table in tables]
+    best = [table for table, score in zip(tables, scores, strict=True) if score == max(scores)]
+    if len(best) > 1 and max(scores) == len(required):
+        raise InputError(
+            f"{source.where}: several tables have the columns: "
+            f"{'; '.join(table.label for table in best[:6])}. Choose with hdu for FITS or group "
+            "for HDF5; a pattern such as '*' reads them all."
+        )
+    return best[:1]
+
+
+def _template(name: str, templates: Templates) -> dict[str, str]:
+    """A template's expressions, by their place in the config."""
+    if name not in templates:
+        known = ", ".join([*(key for key in _BUILT_IN if key != SHAPE), *templates])
+        raise InputError(f"No template is called {name!r}. There are {known}.")
+    block = templates[name]
+    keys = ("value",) if "value" in block else ("e1", "e2")
+    refuse_unknown(block, ("parameter", *keys), f"templates.{name}")
+    if not all(key in block for key in keys):
+        raise InputError(f"templates.{name} needs e1 and e2, or value for a scalar.")
+    return {f"templates.{name}.{key}": str(block[key]) for key in keys}
+
+
+def _refuse_two_meanings(texts: Mapping[str, str], binder: Binder) -> None:
+    """A sign flip or a conversion must not be lost, or made twice, through a shared name."""
+    for where, text in texts.items():
+        tree = Node("name", value=text) if text in binder.table.columns else parse(text, where)
+        for name in {node.value for node in walk(tree) if node.op == "name"}:
+            column = Node("column", value=name)
+            if name in binder.table.columns and binder.quantities.get(name, column) != column:
+                raise InputError(
+                    f"{where}: {name} is both a column of {binder.table.label} and an entry of "
+                    f"columns, with other values. Write `{name}` in backticks for the file's "
+                    "column, with any change of sign or convention that it needs."
+                )
+
+
+def _refuse_other_units(source: Source, table: Table, given: Mapping[str, Node]) -> None:
+    for key in ("ra", "dec"):
+        if given[key].op == "column":
+            name = given[key].value
+            unit = table.columns[name].unit
+            if factor := to_degrees(unit):
+                raise InputError(
+                    f"{source.where}.columns.{key}: {name} is in {unit} in {table.label}, but "
+                    f"angles must be in degrees. Write {name} * {factor}."
+                )
+
+
+def _as_shear(given: Mapping[str, Node], source: Source) -> dict[str, Node]:
+    quantities = dict(given)
+    if source.ellipticity == "distortion":
+        for first, second in _SHAPES[source.kind]:
+            pair = {"a": given[first], "b": given[second]}
+            for key, name in ((first, "a"), (second, "b")):
+                quantities[key] = _substitute(parse(f"{name} / (1 + sqrt(1 - (a*a + b*b)))"), pair)
+    return quantities
+
+
+def _substitute(node: Node, values: Mapping[str, Node]) -> Node:
+    if node.op == "name":
+        return values[node.value]
+    return node._replace(args=tuple(_substitute(part, values) for part in node.args))

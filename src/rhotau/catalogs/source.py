@@ -1,0 +1,243 @@
+"""Where a catalogue comes from and how to read it: a `stars` or `galaxies` block, checked."""
+
+import difflib
+import glob
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields, replace
+from pathlib import Path
+from typing import Any
+
+from rhotau.catalogs.expression import parse
+from rhotau.catalogs.presets import merge, read_preset
+from rhotau.errors import InputError
+
+REQUIRED = {
+    "stars": ("ra", "dec", "e1_star", "e2_star", "size_star", "e1_model", "e2_model", "size_model"),
+    "galaxies": ("ra", "dec", "e1", "e2"),
+}
+FOURTH_MOMENTS = ("m4_1_star", "m4_2_star", "m4_1_model", "m4_2_model")
+OPTIONAL = {"stars": ("weight", *FOURTH_MOMENTS), "galaxies": ("weight",)}
+DEFAULT_FIELDS = ("p", "q", "w", "s")
+
+Alternatives = tuple[str, ...]
+"""Expressions for one quantity. The first whose columns exist is used."""
+
+
+@dataclass(frozen=True)
+class Source:
+    """A catalogue's settings, with its preset merged in.
+
+    Attributes
+    ----------
+    where
+        The block's place in the config, for messages.
+    paths
+        The files, in the order in which they are read.
+    hdu, group
+        The FITS extension and the HDF5 group or dataset. Without them, the one table that has
+        the columns. A name may be a pattern, and then every match is read.
+    ellipticity
+        What the shape columns hold: shear, or distortion, which is converted exactly.
+    select, sample
+        Conditions that a row must meet: the catalogue's, and a sample's further one.
+    columns, define
+        The expression of each quantity, and named expressions for use in the others.
+    index
+        `path` and `group` of HDF5 lists of row numbers. Each list becomes a true/false column.
+    sentinels
+        Values that mark a failed measurement, beside any of magnitude 1e29 or more.
+    max_ellipticity
+        Rows with a larger shear are cut. By default 1 for stars and 2 for galaxies.
+    cautions
+        What the preset had to assume.
+    """
+
+    kind: str
+    where: str
+    columns: Mapping[str, Alternatives]
+    paths: tuple[str, ...] = ()
+    preset: str | None = None
+    hdu: int | str | None = None
+    group: str | None = None
+    ellipticity: str = "shear"
+    select: str | None = None
+    sample: str | None = None
+    define: Mapping[str, Alternatives] = field(default_factory=dict)
+    index: Mapping[str, str] = field(default_factory=dict)
+    sentinels: tuple[float, ...] = (-9999, -999, -99, -10, 999, 9999)
+    max_ellipticity: float | None = None
+    cautions: tuple[str, ...] = ()
+
+    @property
+    def files(self) -> tuple[str, ...]:
+        """Every file that is read."""
+        index = [self.index["path"]] if "path" in self.index else []
+        return tuple(dict.fromkeys([*self.paths, *index]))
+
+    def for_sample(self, select: str | Mapping[str, Any] | None) -> "Source":
+        """With a sample's cut: an expression, or `{select, define}` to redefine names as well."""
+        if select is None:
+            return self
+        block = select if isinstance(select, Mapping) else {"select": select}
+        where = f"{self.where} (sample)"
+        refuse_unknown(block, ("select", "define"), where)
+        define = {**self.define, **_expressions(block.get("define"), f"{where}.define")}
+        return replace(self, sample=_text(block.get("select"), where), define=define)
+
+
+_INTERNAL = {"kind", "where", "paths", "sample", "cautions"}
+KEYS = ("path", *(item.name for item in fields(Source) if item.name not in _INTERNAL), "nz")
+"""The keys of a block. `nz` is for the mocks."""
+
+
+def resolve_source(
+    block: Mapping[str, Any],
+    kind: str,
+    *,
+    preset: str | None = None,
+    where: str | None = None,
+    in_memory: bool = False,
+) -> Source:
+    """Merge a block over its preset, expand its globs and check its expressions.
+
+    A path without wildcards need not exist yet, since a job may write it.
+    """
+    where = where or kind
+    if kind not in REQUIRED:
+        raise InputError(f"A catalogue is of stars or galaxies, not of {kind!r}.")
+    refuse_unknown(block, KEYS, where)
+    preset = block.get("preset", preset)
+    defaults = read_preset(preset, kind, where) if preset else {}
+    cautions = [text for key, text in defaults.pop("confirm", {}).items() if key not in block]
+    if isinstance(block.get("index"), str | os.PathLike):
+        block = {**block, "index": {"path": block["index"]}}
+    settings = merge(defaults, block)
+    source = Source(
+        kind=kind,
+        where=where,
+        columns=_columns(settings.get("columns"), kind, f"{where}.columns"),
+        paths=() if in_memory else _expand(settings.get("path"), f"{where}.path"),
+        preset=preset,
+        hdu=settings.get("hdu"),
+        group=settings.get("group"),
+        ellipticity=str(settings.get("ellipticity", "shear")).lower(),
+        select=_text(settings.get("select"), f"{where}.select"),
+        define=_expressions(settings.get("define"), f"{where}.define"),
+        index=_index(settings.get("index"), f"{where}.index"),
+        sentinels=_numbers(settings.get("sentinels", Source.sentinels), f"{where}.sentinels"),
+        max_ellipticity=settings.get("max_ellipticity"),
+        cautions=tuple(f"{where}: {text}" for text in cautions),
+    )
+    if source.ellipticity not in ("shear", "distortion"):
+        raise InputError(f"{where}.ellipticity is shear or distortion, not {source.ellipticity!r}.")
+    limit = source.max_ellipticity
+    if limit is not None and not (isinstance(limit, int | float) and limit > 0):
+        raise InputError(f"{where}.max_ellipticity must be a positive number, not {limit!r}.")
+    if not in_memory:
+        _check_syntax(source)
+    return source
+
+
+def check_columns(
+    source: Source,
+    *,
+    fields: Iterable[str] = DEFAULT_FIELDS,
+    templates: Mapping[str, Mapping[str, Any]] | None = None,
+    select: str | Mapping[str, Any] | None = None,
+) -> None:
+    """Refuse what `ingest` would refuse on seeing the files' headers alone."""
+    from rhotau.catalogs.recipe import open_parts
+
+    open_parts(source.for_sample(select), fields, templates or {})
+
+
+def refuse_unknown(block: Any, known: Iterable[str], where: str) -> None:
+    known = list(known)
+    if not isinstance(block, Mapping):
+        raise InputError(f"{where} must be a mapping with keys among {', '.join(known)}.")
+    for key in block:
+        if key not in known:
+            near = difflib.get_close_matches(str(key).lower(), known, 1)
+            hint = f"Did you mean {near[0]}?" if near else f"The keys are {', '.join(known)}."
+            raise InputError(f"{where} has the unknown key {key!r}. {hint}")
+
+
+def _check_syntax(source: Source) -> None:
+    texts = [source.select] if source.select else []
+    texts += [text for group in (source.columns, source.define) for text in sum(group.values(), ())]
+    try:
+        for text in texts:
+            parse(text)
+    except InputError:
+        # What is no expression may still be a column's name, such as "RA (deg)".
+        if all(Path(path).is_file() for path in source.files):
+            return check_columns(source)
+        for key, group in (("columns", source.columns), ("define", source.define)):
+            for name, alternatives in group.items():
+                for text in alternatives:
+                    parse(text, f"{source.where}.{key}.{name}")
+        parse(source.select or "", f"{source.where}.select")
+
+
+def _text(value: Any, where: str) -> str | None:
+    if value is not None and not isinstance(value, str | int | float):
+        raise InputError(f"{where} must be an expression, not {value!r}.")
+    return None if value is None else str(value).strip() or None
+
+
+def _expressions(block: Any, where: str) -> dict[str, Alternatives]:
+    if not isinstance(block or {}, Mapping):
+        raise InputError(f"{where} must map names to expressions.")
+    found = {}
+    for name, value in (block or {}).items():
+        values = value if isinstance(value, list | tuple) else [value]
+        if texts := tuple(filter(None, (_text(item, f"{where}.{name}") for item in values))):
+            found[str(name)] = texts
+    return found
+
+
+def _columns(block: Any, kind: str, where: str) -> dict[str, Alternatives]:
+    refuse_unknown(block or {}, REQUIRED[kind] + OPTIONAL[kind], where)
+    columns = _expressions(block, where)
+    if missing := [key for key in REQUIRED[kind] if key not in columns]:
+        raise InputError(
+            f"{where} lacks {', '.join(missing)}. Give each a column or an expression, or name a "
+            "preset; `rhotau inspect FILE` prints a block to start from."
+        )
+    return columns
+
+
+def _numbers(values: Any, where: str) -> tuple[float, ...]:
+    if not isinstance(values, list | tuple) or not all(isinstance(v, int | float) for v in values):
+        raise InputError(f"{where} must be a list of numbers, not {values!r}.")
+    return tuple(values)
+
+
+def _index(block: Any, where: str) -> dict[str, str]:
+    if block is None:
+        return {}
+    refuse_unknown(block, ("path", "group"), where)
+    index = {"group": str(block.get("group", "index"))}
+    if "path" in block:
+        index["path"] = str(Path(block["path"]).expanduser())
+    return index
+
+
+def _expand(patterns: Any, where: str) -> tuple[str, ...]:
+    patterns = patterns if isinstance(patterns, list | tuple) else [patterns]
+    if not patterns or not all(isinstance(item, str | os.PathLike) and item for item in patterns):
+        raise InputError(f"{where} must name a file, a pattern such as tile_*.fits, or a list.")
+    paths: dict[Path, str] = {}
+    for pattern in (str(Path(item).expanduser()) for item in patterns):
+        literal = Path(pattern).exists() or not set(pattern) & set("*?[")
+        matches = [pattern] if literal else sorted(glob.glob(pattern, recursive=True))  # noqa: PTH207
+        if not matches:
+            raise InputError(f"{where}: no file matches {pattern}.")
+        for path in matches:
+            if Path(path).is_dir():
+                raise InputError(f"{where}: {path} is a folder. Name its files, as in {path}/*.")
+            if (real := Path(path).resolve()) in paths:
+                raise InputError(f"{where} names {path} twice, which would repeat its rows.")
+            paths[real] = path
+    return tuple(paths.values())

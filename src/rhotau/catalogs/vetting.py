@@ -1,0 +1,132 @@
+"""Errors and warnings about one catalogue: from its headers, then from the tally of its rows."""
+
+import math
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from rhotau.catalogs.cuts import REASONS, shape_limit
+from rhotau.catalogs.names import same_but_for_case
+from rhotau.catalogs.recipe import Recipe
+from rhotau.catalogs.tally import LARGE_SIZE_RESIDUAL, Tally
+from rhotau.errors import InputError, warn
+
+_ADVICE = {
+    "position_out_of_range": "Check that ra and dec are in degrees and not swapped.",
+    "position_zero": "Was the catalogue made with a celestial WCS?",
+    "shape_too_large": "Check the shape columns and the keys ellipticity and max_ellipticity.",
+    "not_finite": "Look for a division by zero, a root of a negative number or a mean of no rows.",
+}
+_WEIGHT_RANGE = (1e-9, 1e9)  # products of four weights must fit in float32
+
+
+def vet_headers(recipes: Sequence[Recipe]) -> None:
+    recipe, where = recipes[0], recipes[0].source.where
+    for caution in recipe.source.cautions:
+        warn(caution)
+    for key in ("size_star", "size_model"):
+        name = _plain_column(recipe, key)
+        if name and re.search("sigma|fwhm|radius", name, re.IGNORECASE):
+            warn(
+                f"{where}.columns.{key} is {name}, which sounds like a length, but a size T is a "
+                f"length squared. Taking σ for T halves the size residual: write 2 * {name}**2."
+            )
+    _vet_twins(recipe)
+
+
+def vet_rows(recipe: Recipe, tally: Tally) -> None:
+    source, where = recipe.source, recipe.source.where
+    if not tally.read:
+        raise InputError(f"{where}: {recipe.table.label} has no rows.")
+    before = tally.read
+    for text in recipe.selections:
+        if not tally.passed[text]:
+            clauses = "; ".join(f"{key} keeps {n}" for key, n in tally.clauses[text].items())
+            raise InputError(
+                f"{where}: the selection {text!r} leaves none of {before} rows of "
+                f"{recipe.table.label}. {f'Alone, {clauses}. ' if clauses else ''}Change select."
+            )
+        before = tally.passed[text]
+    if not tally.kept:
+        raise InputError(f"{where}: no usable row in {recipe.table.label}. {_cuts(recipe, tally)}")
+    if tally.cut["position_out_of_range"] > max(0.05 * tally.selected, 1):
+        raise InputError(f"{where}: in {recipe.table.label}, {_cuts(recipe, tally)}")
+    if not _WEIGHT_RANGE[0] < (largest := tally.ranges["weight"][1]) < _WEIGHT_RANGE[1]:
+        raise InputError(
+            f"{where}.columns.weight reaches {largest:.3g}. Only ratios of weights matter: "
+            "multiply by a constant that brings them near 1, or cut the outliers in select."
+        )
+    if tally.kept + tally.cut["zero_weight"] < tally.selected:
+        warn(f"{where}: {_cuts(recipe, tally)}")
+    if tally.large_shapes and source.max_ellipticity is None:
+        warn(
+            f"{where}: {tally.large_shapes} shapes above 1 were kept, as calibrated shears can "
+            "be. Set max_ellipticity: 1 to cut them, or 2 to confirm."
+        )
+    if tally.large_size_residuals:
+        warn(
+            f"{where}: {tally.large_size_residuals} stars differ in size from their model by more "
+            f"than {LARGE_SIZE_RESIDUAL:.0%}, and may dominate the size terms. Cut them with "
+            f"select: abs(1 - size_model / size_star) < {LARGE_SIZE_RESIDUAL}."
+        )
+    for name in (name for name, varies in tally.varies.items() if not varies):
+        warn(f"{where}: the field {name} is 0 in every row. Do two keys name the same column?")
+    _vet_angles(recipe, tally)
+
+
+def _cuts(recipe: Recipe, tally: Tally) -> str:
+    reasons = [reason for reason in REASONS if tally.cut[reason]]
+    columns = ", ".join(name for name, count in tally.missing.items() if count)
+    listed = "; ".join(
+        f"{tally.cut[reason]} with {REASONS[reason].format(limit=shape_limit(recipe.source))}"
+        + (f" (in {columns})" if reason == "missing" and columns else "")
+        for reason in reasons
+    )
+    total = f"{tally.selected - tally.kept} of {tally.selected} selected rows were cut: {listed}."
+    return " ".join([total, *(_ADVICE[reason] for reason in reasons if reason in _ADVICE)])
+
+
+def _plain_column(recipe: Recipe, key: str) -> str | None:
+    node = recipe.given.get(key)
+    return node.value if node and node.op == "column" else None
+
+
+def _vet_twins(recipe: Recipe) -> None:
+    """Other tools ignore letter case, so users may not know that they hold two columns."""
+    for name in recipe.columns:
+        twins = same_but_for_case(name, recipe.table.columns)
+        unused = [twin for twin in twins if twin not in recipe.columns]
+        for twin in (twin for twin in unused if recipe.table.columns[twin].kind != "unusable"):
+            chunk = next(iter(recipe.table.chunks([name, twin])), None)
+            if chunk is None:
+                return
+            floats = all(values.dtype.kind == "f" for values in chunk.values())
+            if not np.array_equal(chunk[name], chunk[twin], equal_nan=floats):
+                warn(
+                    f"{recipe.source.where}: {recipe.table.label} has both {name} and {twin}, "
+                    f"with different values. {name} was read."
+                )
+
+
+def _vet_angles(recipe: Recipe, tally: Tally) -> None:
+    """Ranges are the only clue where a column is taken as it stands and states no unit."""
+    unsure = {
+        key: name
+        for key in ("ra", "dec")
+        if (name := _plain_column(recipe, key)) and not recipe.table.columns[name].unit
+    }
+    if "ra" not in unsure:
+        return
+    (ra_low, ra_high), (dec_low, dec_high) = tally.ranges["ra"], tally.ranges["dec"]
+    name, where = unsure["ra"], f"{recipe.source.where}.columns"
+    seen = f"ra spans {ra_low:.3g} to {ra_high:.3g} and dec {dec_low:.3g} to {dec_high:.3g}"
+    confirm = f"If they are degrees, write {name} * 1 to say so."
+    small_dec = "dec" in unsure and max(-dec_low, dec_high) <= math.pi / 2
+    if small_dec and -math.pi <= ra_low and ra_high <= 2 * math.pi:
+        warn(f"{where}: {seen}, as radians would. If so, multiply both by 180 / pi. {confirm}")
+    elif ra_low >= -12 and ra_high <= 24:
+        narrow = dec_high - dec_low > 3 * (ra_high - ra_low)
+        whole_day = 0 <= ra_low < 1 and ra_high > 23
+        if narrow or whole_day:
+            warn(f"{where}: {seen}, as if ra were in hours. If so, write {name} * 15. {confirm}")

@@ -1,0 +1,1 @@
+"""Catalogue formats, each read in chunks and by column."""

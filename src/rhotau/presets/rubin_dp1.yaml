@@ -1,0 +1,27 @@
+# The Object table of Rubin DP1 in the i band, for stars and galaxies alike. e2 changes sign.
+stars:
+  ellipticity: distortion
+  select: i_calib_psf_reserved
+  columns:
+    ra: coord_ra
+    dec: coord_dec
+    e1_star: (i_ixx - i_iyy) / (i_ixx + i_iyy)
+    e2_star: -2 * i_ixy / (i_ixx + i_iyy)
+    size_star: i_ixx + i_iyy
+    e1_model: (i_ixxPSF - i_iyyPSF) / (i_ixxPSF + i_iyyPSF)
+    e2_model: -2 * i_ixyPSF / (i_ixxPSF + i_iyyPSF)
+    size_model: i_ixxPSF + i_iyyPSF
+galaxies:
+  # Noisy distortions may exceed 1, so they become shears through the responsivity.
+  ellipticity: shear
+  select: refExtendedness == 1 and not i_hsmShapeRegauss_flag and distortion_squared < 4
+  max_ellipticity: 2
+  define:
+    distortion_squared: i_hsmShapeRegauss_e1**2 + i_hsmShapeRegauss_e2**2
+    # The table has no calibration. Measurement noise lowers this estimate: set a better one.
+    responsivity: 1 - mean(distortion_squared) / 2
+  columns:
+    ra: coord_ra
+    dec: coord_dec
+    e1: i_hsmShapeRegauss_e1 / (2 * responsivity)
+    e2: -i_hsmShapeRegauss_e2 / (2 * responsivity)

@@ -1,0 +1,15 @@
+# ShapePipe v2, as FITS or as HDF5. TOM_BIN_ID selects a tomographic bin.
+stars:
+  select: HSM_FLAG_STAR == 0 and HSM_FLAG_PSF == 0
+  columns:
+    ra: RA
+    dec: DEC
+    e1_star: HSM_G1_STAR
+    e2_star: HSM_G2_STAR
+    size_star: HSM_T_STAR
+    e1_model: HSM_G1_PSF
+    e2_model: HSM_G2_PSF
+    size_model: HSM_T_PSF
+galaxies:
+  max_ellipticity: 2 # already divided by the response
+  columns: {ra: RA, dec: Dec, e1: e1, e2: e2, weight: [w, w_des]}
