@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
+from scipy import fft, ndimage
 
 from rhotau.mocks.sky import Chart
 
@@ -18,7 +18,9 @@ EXPOSURES = 256
 EXPOSURE_PIXELS, SCREEN_PIXELS = 128, 512
 
 MEAN_ELLIPTICITY = 0.015 - 0.008j
-EXPOSURE_ELLIPTICITY = 0.018
+EXPOSURE_ELLIPTICITY = 0.014
+DRIFT_ELLIPTICITY, DRIFT_EXPOSURES = 0.012, 1.5
+"""An offset that neighbouring exposures share, and the width over which it is smoothed."""
 OPTICS_ELLIPTICITY = (0.03, 0.015)
 """The mean and scatter of the radial ellipticity at the middle of an exposure's edge."""
 MEAN_SIZE_RESIDUAL, EXPOSURE_SIZE_RESIDUAL = 0.03, 0.004
@@ -28,10 +30,10 @@ MEAN_SIZE_ARCSEC2, SEEING_SCATTER, DEPTH_SCATTER = 0.2, 0.15, 0.1
 
 # The amplitude and correlation length in arcmin of each screen.
 ATMOSPHERE = (0.02, 8.0)
-ELLIPTICITY_RESIDUAL = (0.002, 2.5)
-SIZE_RESIDUAL = (0.02, 4.0)
+ELLIPTICITY_RESIDUAL = (0.0025, 2.5)
+SIZE_RESIDUAL = (0.025, 4.0)
 FOURTH_MOMENT = (0.008, 6.0)
-FOURTH_MOMENT_RESIDUAL = (0.002, 3.0)
+FOURTH_MOMENT_RESIDUAL = (0.0025, 3.0)
 FOURTH_MOMENT_PER_ELLIPTICITY = 0.15
 
 
@@ -77,9 +79,12 @@ def draw_psf(chart: Chart, rng: np.random.Generator, *, fourth_moments: bool = F
         return mean + scatter * rng.standard_normal(count, np.float32)
 
     row, column = rng.integers(SCREEN_PIXELS - EXPOSURE_PIXELS, size=(2, count))
+    white = complex_noise(count, 1.0, rng).reshape(EXPOSURES, EXPOSURES)
+    drift = ndimage.gaussian_filter(white, DRIFT_EXPOSURES, mode="wrap").ravel()
+    drift *= DRIFT_ELLIPTICITY / drift.real.std()
     exposures = {
         "corner": row * SCREEN_PIXELS + column,
-        "ellipticity": MEAN_ELLIPTICITY + complex_noise(count, EXPOSURE_ELLIPTICITY, rng),
+        "ellipticity": MEAN_ELLIPTICITY + drift + complex_noise(count, EXPOSURE_ELLIPTICITY, rng),
         "optics": normal(*OPTICS_ELLIPTICITY),
         "size_residual": normal(MEAN_SIZE_RESIDUAL, EXPOSURE_SIZE_RESIDUAL),
         "size": MEAN_SIZE_ARCSEC2 * np.exp(normal(0, SEEING_SCATTER)),

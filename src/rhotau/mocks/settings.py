@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields
 from numbers import Integral, Real
 from typing import Any
@@ -13,6 +13,7 @@ DEMO_NSIDE = 256
 FOURTH_MOMENT_PARAMETERS = ("alpha4", "beta4")
 PARAMETERS = ("alpha", "beta", "eta", *FOURTH_MOMENT_PARAMETERS)
 DEFAULT_TRUTH = {"alpha": 0.1, "beta": 1.0, "eta": -2.0}
+SMAIL_LIMITS = {"z0": (1e-3, 5), "alpha": (0, 100), "beta": (0.3, 20)}
 
 Section = Mapping[str, Any] | None
 
@@ -52,11 +53,14 @@ class Smail:
     beta: float = 1.5
 
     def __post_init__(self) -> None:
-        _require_ranges(self, "nz", z0=(1e-3, 5), alpha=(0, 100), beta=(0.3, 20))
+        _require_ranges(self, "nz", **SMAIL_LIMITS)
 
     @classmethod
     def from_config(cls, section: Section, where: str = "nz") -> "Smail":
-        return cls(**_known(cls, section, where))
+        values = _known(cls, section, where)
+        for key, value in values.items():
+            _require_range(value, f"{where}.{key}", Real, *SMAIL_LIMITS[key])
+        return cls(**values)
 
     def moment(self, power: int) -> float:
         """The mean of z^power."""
@@ -82,7 +86,7 @@ class MockSettings:
     count: int = 300
     batch: int = 25
     nside: int = 1024
-    shells: int = 6
+    shells: int = 8
     cosmology: Cosmology = field(default_factory=Cosmology)
 
     def __post_init__(self) -> None:
@@ -154,20 +158,20 @@ class SurveySettings:
             ra_deg=(-360, 360),
             dec_deg=(-90, 90),
         )
-        _require_truth(self.truth, "demo.truth")
+        _truth(self.truth, "demo.truth")
         for name, sample in self.bins.items():
-            _require_truth(sample.truth, f"demo.bins.{name}.truth")
+            _truth(sample.truth, f"demo.bins.{name}.truth")
 
     @classmethod
     def from_config(cls, section: Section) -> "SurveySettings":
         values = _known(cls, section, "demo")
         nz = Smail.from_config(values.pop("nz", None), "demo.nz")
         bins = {}
-        for name, block in values.pop("bins", {}).items():
+        for name, block in _mapping(values.pop("bins", {}), "demo.bins", "bins by name").items():
             given = _known(SurveyBin, block, f"demo.bins.{name}")
             own = Smail.from_config(given["nz"], f"demo.bins.{name}.nz") if "nz" in given else nz
-            bins[str(name)] = SurveyBin(given.get("truth", {}), own)
-        truth = DEFAULT_TRUTH | dict(values.pop("truth", {}))
+            bins[str(name)] = SurveyBin(_truth(given.get("truth"), f"demo.bins.{name}.truth"), own)
+        truth = DEFAULT_TRUTH | _truth(values.pop("truth", None), "demo.truth")
         return cls(**values, truth=truth, nz=nz, bins=bins)
 
     @property
@@ -203,7 +207,9 @@ def dataset_block(
     settings: SurveySettings, stars_path: str | os.PathLike, galaxies_path: str | os.PathLike
 ) -> dict[str, Any]:
     """The entry under `datasets` that reads the files of `survey.write_survey`."""
-    measured = ["e1", "e2", "size"] + (["m4_1", "m4_2"] if settings.has_fourth_moments else [])
+    measured = ["e1", "e2", "size"] + (
+        ["fourth1", "fourth2"] if settings.has_fourth_moments else []
+    )
     star_keys = ["ra", "dec", *(f"{key}_{of}" for of in ("star", "model") for key in measured)]
     block: dict[str, Any] = {
         "label": "Synthetic survey",
@@ -227,22 +233,30 @@ def dataset_block(
     return block
 
 
-def _known(kind: type, section: Section, where: str) -> dict[str, Any]:
-    """The keys that have a value; null stands for the default."""
-    names = [one.name for one in fields(kind)]
+def _mapping(section: Section, where: str, content: str) -> Mapping[str, Any]:
     if section is not None and not isinstance(section, Mapping):
-        raise InputError(f"{where} must hold the keys {', '.join(names)}, but is {section!r}.")
-    for key in section or {}:
+        raise InputError(f"{where} must hold {content}, but is {section!r}.")
+    return section or {}
+
+
+def _given(section: Section, where: str, names: Sequence[str]) -> dict[str, Any]:
+    """The keys that have a value; null stands for the default."""
+    given = _mapping(section, where, f"the keys {', '.join(names)}")
+    for key in given:
         if key not in names:
             raise InputError(f"{where} has no key {key!r}. Its keys are {', '.join(names)}.")
-    return {key: value for key, value in (section or {}).items() if value is not None}
+    return {key: value for key, value in given.items() if value is not None}
 
 
-def _require_truth(truth: Mapping[str, float], where: str) -> None:
+def _known(kind: type, section: Section, where: str) -> dict[str, Any]:
+    return _given(section, where, [one.name for one in fields(kind)])
+
+
+def _truth(section: Section, where: str) -> dict[str, float]:
+    truth = _given(section, where, PARAMETERS)
     for key, value in truth.items():
-        if key not in PARAMETERS:
-            raise InputError(f"{where} has no key {key!r}. Its keys are {', '.join(PARAMETERS)}.")
         _require_range(value, f"{where}.{key}", Real, -20, 20)
+    return truth
 
 
 def _require_ranges(

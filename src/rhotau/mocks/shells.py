@@ -1,6 +1,5 @@
 """Matter shells: CAMB's non-linear power, projected, and their lensing weights from GLASS."""
 
-from itertools import pairwise
 from typing import Any
 
 import camb
@@ -16,6 +15,8 @@ from rhotau.mocks.settings import Cosmology, MockSettings
 FIRST_EDGE_Z, LAST_EDGE_Z = 0.15, 4.0
 PLANES = 120
 """About as many thin lens planes sample the lensing efficiency within the shells."""
+PIVOT_ELL = 200
+"""Where a shell lenses exactly as much as its planes do."""
 MAX_WAVENUMBER = 20.0
 """In 1/Mpc; beyond it the power is extrapolated."""
 
@@ -36,7 +37,7 @@ def matter_shells(
         ell = np.arange(2 * settings.nside + 1)
         solved = [_lognormal(_limber(shell, ell, distances, power)) for shell in shells]
         matter, gaussian = np.moveaxis(solved, 1, 0)
-        return matter, gaussian, *_lensing(edges, distances)
+        return matter, gaussian, *_lensing(shells, distances, power)
 
 
 def run_camb(cosmology: Cosmology) -> camb.CAMBdata:
@@ -84,15 +85,13 @@ class Distances:
 
 
 def _limber(shell: glass.RadialWindow, ell: NDArray, distances: Distances, power: Any) -> NDArray:
-    """The spectrum of a shell. In this approximation, shells that do not overlap are independent."""
+    """A shell's spectrum. In this approximation, shells that do not overlap are independent."""
     edges = np.linspace(shell.za[0], shell.za[-1], 65)
     z, step = (edges[1:] + edges[:-1]) / 2, edges[1] - edges[0]
     window = np.interp(z, shell.za, shell.wa) / np.trapezoid(shell.wa, shell.za)
     distance = distances.transverse_comoving_distance(z)
     kernel = step * window**2 * distances.H_over_H0(z) / distances.hubble_distance / distance**2
-    cl = power.P(z, (ell[:, None] + 0.5) / distance, grid=False) @ kernel
-    cl[0] = 0
-    return cl
+    return power.P(z, (ell[:, None] + 0.5) / distance, grid=False) @ kernel * (ell > 0)
 
 
 def _lognormal(cl: NDArray) -> tuple[NDArray, NDArray]:
@@ -103,11 +102,17 @@ def _lognormal(cl: NDArray) -> tuple[NDArray, NDArray]:
     return transformcl.corrtocl(correlation)[: len(cl)], gaussian
 
 
-def _lensing(edges: NDArray, distances: Any) -> tuple[NDArray, NDArray]:
-    """Source redshifts, and for each the sum of the multi-plane weights within each shell."""
-    per_shell = -(-PLANES // (len(edges) - 1))
-    cuts = [np.linspace(low, high, per_shell, endpoint=False) for low, high in pairwise(edges)]
-    planes = glass.tophat_windows(np.append(cuts, edges[-1]))
-    matrix = glass.multi_plane_matrix(planes, distances)
-    source_z = np.array([plane.zeff for plane in planes])
-    return source_z, matrix.reshape(len(planes), -1, per_shell).sum(axis=-1)
+def _lensing(
+    shells: list[glass.RadialWindow], distances: Any, power: Any
+) -> tuple[NDArray, NDArray]:
+    """Source redshifts, and the lensing weights of thin planes in units of their shell's rms."""
+    per_shell = -(-PLANES // len(shells))
+    cuts = [np.linspace(one.za[0], one.za[-1], per_shell, endpoint=False) for one in shells]
+    planes = glass.tophat_windows(np.append(cuts, shells[-1].za[-1]))
+    of_planes, of_shells = (
+        np.array([_limber(one, np.array([PIVOT_ELL]), distances, power) for one in windows])
+        for windows in (planes, shells)
+    )
+    rms = np.sqrt(of_planes.reshape(len(shells), per_shell) / of_shells)
+    weights = glass.multi_plane_matrix(planes, distances).reshape(len(planes), *rms.shape)
+    return np.array([plane.zeff for plane in planes]), weights * rms

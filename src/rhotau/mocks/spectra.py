@@ -12,7 +12,7 @@ from rhotau.io.atomic import PathLike, replacing
 from rhotau.mocks.redshifts import Redshifts, redshift_distribution
 from rhotau.mocks.settings import MockSettings
 
-FORMAT = 1
+FORMAT = 2
 PIXEL_VARIANCE = 0.089
 """The variance per axis of a point about the centre of its HEALPix pixel, over the pixel's area."""
 
@@ -26,7 +26,8 @@ class Spectra:
     matter, gaussian
         (shells, ℓ): the spectra of the independent lognormal shells, and of their logarithms.
     source_z, lensing
-        `lensing[i]` holds each shell's weight in the convergence of a source at `source_z[i]`.
+        (sources, shells, planes): the convergence that each thin plane of a shell gives a source
+        at `source_z`, over the rms density of that shell.
     """
 
     matter: NDArray
@@ -50,7 +51,11 @@ class Spectra:
     def shell_weights(self, nz: Redshifts = None) -> NDArray:
         """Each shell's weight in the convergence averaged over the n(z)."""
         z, fractions = redshift_distribution(nz)
-        return np.array([np.interp(z, self.source_z, one) @ fractions for one in self.lensing.T])
+        shares = [
+            np.interp(z, self.source_z, one) @ fractions for one in np.eye(len(self.source_z))
+        ]
+        # Planes are independent, so they add in quadrature.
+        return np.linalg.norm(np.tensordot(shares, self.lensing, 1), axis=-1)
 
 
 def compute_spectra(settings: MockSettings, *, threads: int = 1) -> Spectra:
@@ -85,15 +90,16 @@ def xi_from_spectrum(cl: NDArray, theta_arcmin: ArrayLike) -> tuple[NDArray, NDA
 
 def xi_kernels(lmax: int, theta_arcmin: ArrayLike) -> tuple[NDArray, NDArray]:
     """(2ℓ + 1)/4π times the Wigner functions d^ℓ_{2,±2}, with ℓ along a last axis."""
-    from scipy.special import eval_jacobi
-
-    sin2 = (np.asarray(theta_arcmin, float)[..., None] * ARCMIN / 2) ** 2  # sin²(angle / 2)
-    ell = np.arange(lmax + 1)
-    degree, modes = np.maximum(ell - 2, 0), (2 * ell + 1) / (4 * np.pi) * (ell >= 2)
-    return (
-        modes * (1 - sin2) ** 2 * eval_jacobi(degree, 0, 4, 1 - 2 * sin2),
-        modes * sin2**2 * eval_jacobi(degree, 4, 0, 1 - 2 * sin2),
-    )
+    sin2 = (np.asarray(theta_arcmin, float) * ARCMIN / 2) ** 2  # of half the angle
+    cosine, orders = 1 - 2 * sin2, np.multiply.outer([4, -4], np.ones_like(sin2))
+    d = np.zeros((lmax + 1, *orders.shape))
+    d[2] = (1 - sin2) ** 2, sin2**2
+    for n in range(2, lmax):
+        d[n + 1] = (2 * n + 1) * (n * (n + 1) * cosine - orders) * d[n]
+        d[n + 1] -= (n + 1) * (n**2 - 4) * d[n - 1]
+        d[n + 1] /= n * ((n + 1) ** 2 - 4)
+    plus, minus = np.moveaxis(d, 0, -1) * (2 * np.arange(lmax + 1) + 1) / (4 * np.pi)
+    return plus, minus
 
 
 def write_spectra(path: PathLike, spectra: Spectra) -> None:

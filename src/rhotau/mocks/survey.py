@@ -20,7 +20,7 @@ from rhotau.models import MODELS, SHAPE
 
 __all__ = ["SurveySettings", "dataset_block", "simulate_samples", "simulate_survey", "write_survey"]
 
-STAR_NOISE = {"q": 0.005, "s": 0.03, "q4": 0.005}
+STAR_NOISE = {"q": 0.005, "s": 0.035, "q4": 0.005}
 """The error of one star's measurement, per component."""
 NOISE_BY_WEIGHT = np.array([1.25, 1.15, 1.05, 0.95])
 """The relative shape noise of the galaxies in each quartile of the weights."""
@@ -126,7 +126,7 @@ class _Survey:
         ra, dec = sky_coordinates(stars.xyz)
         fields, size = stars.fields, self.psf.exposure_value("size", stars.xyz)
         columns = {"RA": ra, "DEC": dec, "SIZE_STAR": size / (1 - fields["s"]), "SIZE_MODEL": size}
-        for prefix, model, residual in (("E", "p", "q"), ("M4_", "p4", "q4")):
+        for prefix, model, residual in (("E", "p", "q"), ("FOURTH", "p4", "q4")):
             if model in fields:
                 moments = {"STAR": fields[model] + fields[residual], "MODEL": fields[model]}
                 for of, values in moments.items():

@@ -1,0 +1,87 @@
+"""The covariance of τ over lognormal mock galaxies, correlated with the real stars."""
+
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+from tqdm import tqdm
+
+from rhotau.catalogs.catalog import Catalog
+from rhotau.correlate.binning import Binning
+from rhotau.correlate.measure import correlate
+from rhotau.correlate.plan import DEFAULT_RESOLUTION
+from rhotau.covariance.result import Covariance
+from rhotau.errors import InputError
+from rhotau.io.atomic import PathLike
+from rhotau.io.catalog_store import read_catalog, write_catalog
+from rhotau.mocks.galaxies import MockSource
+from rhotau.mocks.redshifts import Redshifts
+from rhotau.mocks.sampling import concatenate
+from rhotau.mocks.spectra import Spectra
+from rhotau.models import Statistic
+
+MAX_ROWS_IN_MEMORY = 1 << 24
+"""A larger mock passes through a scratch file. This many take 1.2 GB while they are joined."""
+
+
+def mock_tau(
+    galaxies: Catalog,
+    stars: Catalog,
+    spectra: Spectra,
+    nz: Redshifts,
+    binning: Binning,
+    *,
+    indices: Iterable[int],
+    seed: int,
+    engine: str = "fused",
+    resolution: float = DEFAULT_RESOLUTION,
+    threads: int = 1,
+    scratch: PathLike | None = None,
+    progress: str | None = None,
+) -> tuple[tuple[Statistic, ...], NDArray]:
+    """The statistics of τ, and a row of their values for each mock in `indices`.
+
+    A mock depends on `seed` and its index, not on the other indices. Samples given the same pair
+    share the matter, so their rows can stand side by side in a joint covariance. A mock's mean
+    shape is subtracted if that of `galaxies` is.
+    """
+    source = MockSource.like(galaxies, spectra, nz)
+    statistics: tuple[Statistic, ...] = ()
+    rows = []
+    for index in tqdm(list(indices), desc=progress, unit="mock", disable=progress is None):
+        with _whole(source.pieces(seed, index, threads=threads), len(galaxies), scratch) as mock:
+            mock = mock.centred() if galaxies.subtracted else mock
+            tau = correlate(
+                mock, stars, binning, engine=engine, resolution=resolution, threads=threads
+            )
+        del mock  # before the next one is drawn
+        tau.require_pairs(f"τ of mock {index}")
+        statistics = tau.statistics
+        rows.append(tau.values.ravel())
+    return statistics, np.array(rows)
+
+
+def mock_covariance(statistics: Iterable[Statistic], rows: NDArray) -> Covariance:
+    """The sample covariance of mocks, one per row."""
+    if len(rows) < 2:
+        raise InputError(
+            f"A covariance needs at least two mocks, not {len(rows)}. Raise mocks.count."
+        )
+    matrix = np.atleast_2d(np.cov(rows, rowvar=False))
+    return Covariance("mocks", tuple(statistics), matrix, realisations=len(rows))
+
+
+@contextmanager
+def _whole(pieces: Iterator[Catalog], rows: int, scratch: PathLike | None) -> Iterator[Catalog]:
+    if rows <= MAX_ROWS_IN_MEMORY:
+        yield concatenate(list(pieces))
+        return
+    if scratch is not None:
+        Path(scratch).mkdir(parents=True, exist_ok=True)
+    # On a network file system, a folder cannot be removed while its file is still mapped.
+    with tempfile.TemporaryDirectory(dir=scratch, ignore_cleanup_errors=True) as folder:
+        write_catalog(Path(folder, "mock.h5"), pieces)
+        yield read_catalog(Path(folder, "mock.h5"))

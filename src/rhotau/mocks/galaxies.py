@@ -1,0 +1,71 @@
+"""Mock galaxy catalogues with the footprint, depth, weights and shape noise of the data."""
+
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import glass
+import numpy as np
+from numpy.typing import NDArray
+
+from rhotau.catalogs.catalog import INDEX_ORDER, Catalog
+from rhotau.catalogs.footprint import footprint
+from rhotau.mocks.depth import expected_density
+from rhotau.mocks.redshifts import Redshifts
+from rhotau.mocks.sampling import Density, stream
+from rhotau.mocks.shear import convergence_maps, shear_map
+from rhotau.mocks.spectra import Spectra
+from rhotau.models import SHAPE
+
+
+@dataclass(frozen=True, eq=False)
+class MockSource:
+    """What all the mocks of one galaxy sample share.
+
+    Attributes
+    ----------
+    first_donor, donors
+        For each pixel of `density`, the rows of the data around it, from which mock galaxies take
+        a weight and the modulus of a shape.
+    fingerprint
+        Of the data, so that two samples get independent galaxies in the same matter.
+    """
+
+    data: Catalog
+    spectra: Spectra
+    shell_weights: NDArray
+    density: Density
+    first_donor: NDArray
+    donors: NDArray
+    fingerprint: int
+
+    @classmethod
+    def like(cls, galaxies: Catalog, spectra: Spectra, nz: Redshifts = None) -> "MockSource":
+        covered = footprint(galaxies)
+        density = expected_density(covered)
+        # Sixteen pixels of the footprint hold hundreds of galaxies, and still follow the depth.
+        order = min(max(covered.order - 2, 0), INDEX_ORDER)
+        regions = density.pixels >> 2 * (density.order - order)
+        of_cells = galaxies.cells >> 2 * (INDEX_ORDER - order)
+        first, stop = galaxies.offsets[np.searchsorted(of_cells, [regions, regions + 1])]
+        fingerprint = zlib.crc32(np.asarray(galaxies.offsets, "<i8").data)
+        fingerprint = zlib.crc32(np.asarray(galaxies.cells, "<i8").data, fingerprint)
+        weights = spectra.shell_weights(nz)
+        return cls(galaxies, spectra, weights, density, first, stop - first, fingerprint)
+
+    def pieces(self, seed: int, index: int, *, threads: int = 1) -> Iterator[Catalog]:
+        """Mock number `index` in the order of its cells. It has no PSF contamination."""
+        (convergence,) = convergence_maps(
+            self.spectra, self.shell_weights[None], stream(seed, index, 0), threads=threads
+        )
+        shear = shear_map(convergence, self.spectra, self.density.cells, threads=threads)
+        del convergence
+        rng = stream(seed, index, 1, self.fingerprint)
+        for draw in self.density.draw(rng):
+            rows = draw.per_object(self.first_donor)
+            rows += (rng.random(len(draw)) * draw.per_object(self.donors)).astype(np.int64)
+            shapes = glass.resample_shapes(self.data.values(SHAPE, rows), rng=rng)
+            # Shear is added, not composed: calibrated shapes respond linearly and may exceed 1.
+            fields = {SHAPE: shear.at(draw.points, draw.cells, draw.offsets)}
+            fields[SHAPE] += shapes
+            yield Catalog(draw.xyz, self.data.weight[rows], fields, draw.cells, draw.offsets)
