@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg, RendererAgg
+from matplotlib.transforms import Affine2D, Bbox
 
 from rhotau.catalogs.catalog import Catalog
 from rhotau.correlate.binning import Binning
@@ -80,7 +81,9 @@ def make_results(
 
 def scattered(rng, count, *boxes):
     """Stars in boxes (RA from, to, Dec from, to), with a PSF whose e1 grows with Dec."""
-    low_ra, high_ra, low_dec, high_dec = np.array(boxes, float)[rng.integers(len(boxes), size=count)].T
+    low_ra, high_ra, low_dec, high_dec = np.array(boxes, float)[
+        rng.integers(len(boxes), size=count)
+    ].T
     ra = rng.uniform(low_ra, high_ra) % 360
     dec = np.degrees(np.arcsin(rng.uniform(*np.sin(np.radians([low_dec, high_dec])))))
     noise = rng.normal(0, 0.01, (3, count))
@@ -89,15 +92,21 @@ def scattered(rng, count, *boxes):
     return Catalog.from_arrays(ra, dec, fields, rng.uniform(0.5, 2, count))
 
 
-def plain_text_drawn(figure, monkeypatch):
-    """The strings that reach the renderer as text, not as mathematics."""
-    drawn, original = [], RendererAgg.draw_text
+class _Recorder(RendererAgg):
+    """Notes each line of text as it reaches the page, and the box that it covers."""
 
-    def record(self, gc, x, y, text, prop, angle, ismath=False, mtext=None):
-        drawn.extend([] if ismath else [text])
-        original(self, gc, x, y, text, prop, angle, ismath, mtext)
+    def draw_text(self, gc, x, y, text, prop, angle, ismath=False, mtext=None):
+        width, height, descent = self.get_text_width_height_descent(text, prop, ismath)
+        # Slanted tick labels interleave, so their upright boxes say nothing.
+        box = Bbox([[0, -descent], [width, height - descent]] if angle % 90 == 0 else [[0, 0]] * 2)
+        placed = Affine2D().rotate_deg(angle).translate(x, self.height - y)
+        box = box.transformed(placed)
+        self.texts.append(("<mathematics>" if ismath else text, Bbox([box.min, box.max])))
 
-    with monkeypatch.context() as patch:
-        patch.setattr(RendererAgg, "draw_text", record)
-        FigureCanvasAgg(figure).draw()
-    return drawn
+
+def texts_drawn(figure):
+    FigureCanvasAgg(figure)
+    recorder = _Recorder(*figure.bbox.size.astype(int), figure.dpi)
+    recorder.texts = []
+    figure.draw(recorder)
+    return recorder.texts

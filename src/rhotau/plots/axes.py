@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from rhotau.correlate.binning import Binning
 from rhotau.plots import names
-from rhotau.plots.style import GREY, Look
+from rhotau.plots.style import GREY, INK, Look
 
 THETA = "θ [arcmin]"
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -125,13 +125,12 @@ class Scale:
         exponent = exponent if abs(exponent) > 2 else 0
         axis = getattr(ax, f"{direction}axis")
         ax.set(**{f"{direction}lim": (self.low, self.high)})
-        places = MaxNLocator(ticks + 1, steps=[1, 2, 2.5, 4, 5, 10]).tick_values(
-            self.low, self.high
-        )
+        locator = MaxNLocator(ticks + 1, steps=[1, 2, 2.5, 4, 5, 10])
+        places = np.asarray(locator.tick_values(self.low, self.high))
         edge = 0.06 * (self.high - self.low)  # a label there would meet the next panel's
         axis.set_ticks(places[(places > self.low + edge) & (places < self.high - edge)])
         if not labelled:
-            ax.tick_params(axis=direction, labelbottom=False, labelleft=False)
+            axis.set_tick_params(label1On=False)
             return
         axis.set_major_formatter(FuncFormatter(lambda x, _: number(x / 10.0**exponent)))
         label = names.literal(names.parameter(self.name), 14)
@@ -187,6 +186,15 @@ def signed_band(
     signed_line(ax, x, middle, look)
 
 
+def residuals(ax: Axes, theta: NDArray, pulls: NDArray, filled: NDArray) -> None:
+    """Data less model in units of the error, which is NaN where there is no error."""
+    ax.axhspan(-1, 1, color=GREY, alpha=0.15, linewidth=0)
+    points(ax, theta, pulls, None, Look(INK), filled)
+    reach = max(3.0, 1.25 * np.nanmax(np.abs(pulls), initial=0))
+    ax.set(ylim=(-reach, reach), ylabel="Δ/σ")
+    ax.locator_params(axis="y", nbins=3, integer=True, symmetric=True)
+
+
 def zero_line(ax: Axes) -> None:
     ax.axhline(0, color=GREY, linewidth=0.5, zorder=0)
 
@@ -204,7 +212,7 @@ def band_key(look: Look) -> tuple[Patch, Line2D]:
     return Patch(color=look.colour, alpha=0.22, linewidth=0), line_key(look)
 
 
-def negative_key(values: Iterable[NDArray]) -> list[tuple[str, Line2D]]:
+def negative_key(values: Iterable[NDArray]) -> list[tuple[str, Any]]:
     """The legend's entry for open symbols, if there are any."""
     negative = any((part < 0).any() for part in values)
     return [("Open: negative", point_key(Look(GREY), filled=False))] if negative else []

@@ -15,7 +15,7 @@ from rhotau.models import SHAPE, Statistic
 from rhotau.plots import axes, names
 from rhotau.plots.gallery import FORMATS
 from rhotau.plots.inputs import Results
-from rhotau.plots.style import PAGE, Look, add_legend, new_figure, save, styled, unit_look
+from rhotau.plots.style import FAINT, PAGE, Look, add_legend, new_figure, save, styled, unit_look
 from rhotau.plots.systematics import XI_SYS, draw_xi_sys
 from rhotau.plots.tables import Cell, Table, fit_table, number_cell, text_cell
 
@@ -79,14 +79,17 @@ def comparison(units: Sequence[Results]) -> Figure:
 
 
 def _parameters(figure: FigureBase, rows: Sequence[tuple[str, Fit, Look]]) -> None:
-    parameters = dict.fromkeys(
-        name for _, fit, _ in rows for name in fit.model.parameters if name in fit.parameters
+    """A panel per template: the η of two models need not be the same thing."""
+    templates = dict.fromkeys(
+        t for _, fit, _ in rows for t in fit.model.templates if t.parameter in fit.parameters
     )
-    panels = axes.grid(figure, len(parameters), len(parameters))
-    for ax, name in zip(panels, parameters, strict=True):
-        ends: list[float] = []
+    panels = axes.grid(figure, len(templates), len(templates))
+    for ax, template in zip(panels, templates, strict=True):
+        name, ends = template.parameter, []
+        if sum(other.parameter == name for other in templates) > 1:
+            ax.set_title(names.literal(f"Template {template.name}"))
         for row, (_, fit, look) in enumerate(rows):
-            if name in fit.parameters:
+            if template in fit.model.templates and name in fit.parameters:
                 lower, median, upper = fit.percentiles[:, fit.parameters.index(name)]
                 ax.hlines(row, lower, upper, color=look.colour)
                 ax.plot(median, row, look.marker, color=look.colour, markersize=4)
@@ -94,7 +97,7 @@ def _parameters(figure: FigureBase, rows: Sequence[tuple[str, Fit, Look]]) -> No
         axes.Scale.around(name, ends).apply(ax, "x", ticks=3 if len(panels) < 5 else 2)
         ax.set_yticks(range(len(rows)), [label if ax is panels[0] else "" for label, _, _ in rows])
         ax.set_ylim(len(rows) - 0.5, -0.5)
-        ax.axvline(0, color="#bbbbbb", linewidth=0.5, zorder=0)
+        ax.axvline(0, color=FAINT, linewidth=0.5, zorder=0)
 
 
 def _curves(figure: FigureBase, units: Sequence[Results], looks: list[Look]) -> list[NDArray]:

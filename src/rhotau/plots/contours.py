@@ -61,11 +61,11 @@ def draw_density(ax: Axes, samples: NDArray, look: Look) -> None:
     ax.plot(density.x, density.P / density.P.max(), color=look.colour, linestyle=look.line)
 
 
-def draw_contours(ax: Axes, samples: NDArray, look: Look) -> None:
+def draw_contours(ax: Axes, samples: NDArray, look: Look, *, opacity: float = 0.15) -> None:
     """The regions of two columns."""
     density = _estimator(samples).get2DDensity("x0", "x1")
     grid, levels = (density.x, density.y, density.P), density.getContourLevels(LEVELS)
-    ax.contourf(*grid, [levels[1], np.inf], colors=look.colour, alpha=0.15)
+    ax.contourf(*grid, [levels[1], np.inf], colors=look.colour, alpha=opacity)
     ax.contour(*grid, levels, colors=look.colour, linestyles=[look.line], linewidths=[0.6, 1.1])
 
 
@@ -84,7 +84,9 @@ def draw_triangle(
             if row == column:
                 draw_density(ax, columns_of(fit, [x.name]), look)
             else:
-                draw_contours(ax, columns_of(fit, [x.name, y.name]), look)
+                draw_contours(
+                    ax, columns_of(fit, [x.name, y.name]), look, opacity=0.3 / (len(fits) + 1)
+                )
         x.apply(ax, "x", labelled=row == len(scales) - 1)
         if len(scales) > 1:
             ax.tick_params(axis="x", labelrotation=45)
@@ -92,8 +94,9 @@ def draw_triangle(
         if x.name in truth:
             ax.axvline(truth[x.name], **line)
         if row == column:
-            ax.set(ylim=(0, 1.1), yticks=[])
+            ax.set(ylim=(0, 1.1), yticks=[], ylabel="Probability density" * (len(scales) == 1))
             continue
         y.apply(ax, "y", labelled=column == 0)
         if y.name in truth:
             ax.axhline(truth[y.name], **line)
+    figure.align_labels()

@@ -8,7 +8,7 @@ from rhotau.plots import axes, names
 from rhotau.plots.contours import TRUTH, constant_parameters, draw_triangle, scale_of
 from rhotau.plots.inputs import Results
 from rhotau.plots.series import Series, by_covariance, by_sampler, paper_sampler, samplers_of
-from rhotau.plots.style import PAGE, add_legend, new_figure
+from rhotau.plots.style import COLUMN, PAGE, add_legend, new_figure
 
 
 def each_sampler(results: Results) -> Figure:
@@ -20,12 +20,12 @@ def each_sampler(results: Results) -> Figure:
 
 def samplers(results: Results) -> Figure:
     series = by_sampler(results)
-    return _corners(results, {f"{names.covariance(series[0].fit.covariance)} covariance": series})
+    return _corners(results, {names.method(series[0].fit.covariance): series})
 
 
 def of_model(results: Results, model: str) -> Figure:
     sampler = paper_sampler(results, model)
-    title = f"{names.model(model)} model, {names.in_sentence(sampler)}"
+    title = names.fitted_model(model, sampler)
     return _corners(results, {title: by_covariance(results, sampler, model)})
 
 
@@ -36,13 +36,10 @@ def _corners(results: Results, panels: Mapping[str, list[Series]]) -> Figure:
     parameters, truth = constant_parameters(fits[0]), results.truth_of(fits[0].model)
     truth = {name: truth[name] for name in parameters if name in truth}
     scales = [scale_of(name, fits, [truth[name]] if name in truth else []) for name in parameters]
-    side = min(PAGE, max(3.5, 0.85 * len(parameters) + 0.6))
-    columns = min(len(panels), max(1, int(PAGE / side)))
-    if len(parameters) == 1:
-        side, columns = min(3.5, PAGE / len(panels)), len(panels)
+    columns = min(len(panels), 3 if len(parameters) <= 2 else 2 if len(parameters) <= 5 else 1)
+    side = min(PAGE / columns, max(COLUMN, 0.85 * len(parameters) + 0.6))
     rows = -(-len(panels) // columns)
     figure = new_figure(results.label, columns * side, rows * (side + 0.1))
-    figure.get_layout_engine().set(w_pad=0.02, h_pad=0.02)
     places = figure.add_gridspec(rows, columns, wspace=0.05, hspace=0.05)
     for index, (title, series) in enumerate(panels.items()):
         part = figure.add_subfigure(places[divmod(index, columns)])

@@ -16,6 +16,7 @@ TERMS = {
     "rho_plus": ("ρ+ term", Look("#999999", "-")),
     "tau_plus": ("τ+ term", Look(GREY, (0, (5, 1.5, 1, 1.5)), "s")),
     "minus": ("− term", Look("#999999", (0, (2, 1)), "^")),
+    "star_noise": ("Star noise", Look(INK, (0, (4, 1, 1, 1, 1, 1)), "v")),
 }
 
 
@@ -24,7 +25,7 @@ def _plus_covariances(measured: Measured) -> dict[str, Covariance]:
     return {name: covariance.select(blocks) for name, covariance in measured.cov_tau.items()}
 
 
-def label_blocks(ax: Axes, model: Model, bins: int, *, rows: bool) -> None:
+def label_blocks(ax: Axes, model: Model, bins: int, *, rows: bool, colour: str = GREY) -> None:
     """Name the blocks of τ+ along x, and along y if they are the `rows` of a matrix too."""
     blocks = model.tau_statistics()
     labels = [names.statistic("tau", block, model, signed=False) for block in blocks]
@@ -36,9 +37,9 @@ def label_blocks(ax: Axes, model: Model, bins: int, *, rows: bool) -> None:
         ax.set_yticks(edges[:-1] + bins / 2, labels)
         ax.tick_params(axis="y", length=0, labelsize=8)
     for edge in edges[1:-1]:
-        ax.axvline(edge, color=GREY, linewidth=0.5)
+        ax.axvline(edge, color=colour, linewidth=0.5)
         if rows:
-            ax.axhline(edge, color=GREY, linewidth=0.5)
+            ax.axhline(edge, color=colour, linewidth=0.5)
 
 
 def correlation_matrices(results: Results) -> Figure:

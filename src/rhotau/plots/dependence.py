@@ -13,7 +13,7 @@ from rhotau.plots import axes, names
 from rhotau.plots.contours import columns_of, constant_parameters, draw_contours, scale_of
 from rhotau.plots.inputs import Results
 from rhotau.plots.series import paper_sampler
-from rhotau.plots.style import INK, PAGE, Look, add_legend, covariance_looks, new_figure
+from rhotau.plots.style import GREY, PAGE, Look, add_legend, covariance_looks, new_figure
 from rhotau.plots.systematics import XI_SYS
 
 SHIFTS = np.linspace(-2, 2, 5)
@@ -67,7 +67,7 @@ def _plane(ax: Axes, fit: Fit, look: Look, routes: list[Path]) -> None:
     draw_contours(ax, columns_of(fit, pair), look)
     for route in routes:
         x, y = route.points[:, columns].T
-        ax.plot(x, y, color=INK, linestyle=route.line, linewidth=0.9)
+        ax.plot(x, y, color=GREY, linestyle=route.line, linewidth=0.9)
         ax.scatter(x, y, c=_COLOURS, s=12, linewidths=0, zorder=3)
     for name, column, direction in zip(pair, columns, "xy", strict=True):
         ends = [value for route in routes for value in route.points[:, column]]
@@ -101,13 +101,15 @@ def dependence(results: Results) -> Figure:
         ax.set_title(names.literal(route.title, 50), loc="left")
         ax.set_ylabel(XI_SYS)
         reach.append(curves)
+    # One curve that passes through zero should not stretch the axis.
+    span = np.percentile(np.abs(reach), [1, 100])
     for ax in panels:
-        axes.log_axis(ax, reach, decades=5)
+        axes.log_axis(ax, [span], decades=6)
     axes.theta_axes(panels, measured.rho.binning, 1)
     keys = [
         (f"{shift:+g}σ".replace("-", "−") if shift else "Best fit", axes.line_key(Look(colour)))
         for shift, colour in zip(SHIFTS, _COLOURS, strict=True)
     ]
-    keys += [(names.literal(r.title, 28), axes.line_key(Look(INK, r.line))) for r in in_plane]
+    keys += [(names.literal(r.title, 28), axes.line_key(Look(GREY, r.line))) for r in in_plane]
     add_legend(figure, keys + axes.negative_key(reach))
     return figure

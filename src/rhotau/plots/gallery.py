@@ -16,6 +16,8 @@ from rhotau.plots import contents as needs
 from rhotau.plots.contents import Contents, Need
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from rhotau.io.atomic import PathLike
     from rhotau.plots.inputs import Results
 
@@ -222,6 +224,21 @@ def plan_figures(contents: Contents) -> tuple[dict[str, Entry], dict[str, str]]:
     )
 
 
+def make_figure(results: Results, name: str) -> Figure:
+    """One figure as a matplotlib object, to show or change."""
+    from rhotau.plots.style import styled
+
+    drawable, left_out = plan_figures(results.contents)
+    if name not in drawable:
+        unknown = f"There is no figure {name!r}. Choose from {', '.join(drawable)}."
+        raise InputError(left_out.get(name, unknown))
+    entry = drawable[name]
+    module, function = entry.drawer.split(".")
+    draw = getattr(import_module(f"rhotau.plots.{module}"), function)
+    with styled():
+        return draw(results, entry.model) if entry.model else draw(results)
+
+
 def draw_figures(
     results: Results,
     folder: PathLike,
@@ -230,18 +247,11 @@ def draw_figures(
     formats: Sequence[str] = FORMATS,
 ) -> list[Path]:
     """Write `<folder>/<name>.<format>` for some figures; by default, for all that can be drawn."""
-    from rhotau.plots.style import save, styled
+    from rhotau.plots.style import save
 
-    drawable, left_out = plan_figures(results.contents)
-    written = []
-    for name in drawable if names is None else names:
-        if name not in drawable:
-            known = f"There is no figure {name!r}. Choose from {', '.join(drawable)}."
-            raise InputError(left_out.get(name, known))
-        entry = drawable[name]
-        module, function = entry.drawer.split(".")
-        draw = getattr(import_module(f"rhotau.plots.{module}"), function)
-        with styled():
-            figure = draw(results, entry.model) if entry.model else draw(results)
-            written += save(figure, Path(folder) / name, formats)
-    return written
+    wanted = plan_figures(results.contents)[0] if names is None else names
+    return [
+        path
+        for name in wanted
+        for path in save(make_figure(results, name), Path(folder) / name, formats)
+    ]

@@ -8,7 +8,7 @@ from rhotau.inference.gaussianity import TESTS
 from rhotau.plots import axes
 from rhotau.plots.covariances import label_blocks
 from rhotau.plots.inputs import Results
-from rhotau.plots.style import MAIN_MODEL, OTHER_MODEL, PAGE, Look, add_legend, new_figure
+from rhotau.plots.style import GREY, MAIN_MODEL, OTHER_MODEL, PAGE, Look, add_legend, new_figure
 
 SIGNS = dict(zip(TESTS, ("+", r"\ast", r"\div"), strict=True))
 
@@ -17,7 +17,7 @@ def _label_entries(ax: Axes, results: Results, entries: int, *, rows: bool) -> N
     measured = results.of()
     bins = measured.rho.binning.bins
     if entries == bins * len(measured.model.tau_statistics()):
-        label_blocks(ax, measured.model, bins, rows=rows)
+        label_blocks(ax, measured.model, bins, rows=rows, colour="white" if rows else GREY)
 
 
 def transcovariances(results: Results) -> Figure:

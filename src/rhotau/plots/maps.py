@@ -1,6 +1,6 @@
 """The footprints, and maps of the PSF and its residuals."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -17,7 +17,7 @@ from rhotau.catalogs.catalog import (
     pixel_centres,
     unit_vectors,
 )
-from rhotau.plots.axes import balanced_columns, grid
+from rhotau.plots.axes import grid, unit_exponent, with_unit
 from rhotau.plots.inputs import Results
 from rhotau.plots.names import literal
 from rhotau.plots.sky import View, graticule, views_of
@@ -28,7 +28,7 @@ FEW_OBJECTS = 3000
 OBJECTS_PER_PIXEL = 12
 IMAGE_SIDE = 400
 _FINEST_ORDER = 14
-_TITLES = {"p": "PSF model e{}", "q": "Residual δe{}", "s": "Size residual δT/T"}
+_TITLES = {"p": "PSF model e{}", "q": "Residual δe{}", "s": "Residual δT/T"}
 _PRODUCTS = ("w", "w_model")
 _SHORT = FuncFormatter(lambda value, _: f"{value:.3g}".replace("-", "−"))
 
@@ -57,7 +57,7 @@ def pixel_means(
     """
     if order <= INDEX_ORDER:
         pixels, member = np.unique(catalog.cells >> 2 * (INDEX_ORDER - order), return_inverse=True)
-        counts = np.bincount(member, np.diff(catalog.offsets))
+        counts = np.bincount(member, np.diff(catalog.offsets)).astype(float)
     else:
         found = [np.unique(nested_pixels(catalog.xyz[rows], order)) for rows in catalog.chunks()]
         pixels = np.unique(np.concatenate(found))
@@ -89,6 +89,15 @@ def _order(catalog: Catalog, span_deg: float) -> int:
     return order
 
 
+def _scaled(layer: Layer) -> Layer:
+    """Move a power of ten to the title, where it keeps the colour bar's labels short."""
+    assert layer.values is not None
+    exponent = unit_exponent([np.nanpercentile(np.abs(layer.values), [98])])
+    exponent = exponent if abs(exponent) > 1 else 0
+    title = literal(with_unit(layer.title, exponent), 26)
+    return replace(layer, title=title, values=layer.values / 10.0**exponent)
+
+
 def _layers(catalog: Catalog, kind: str, names: list[str], span_deg: float) -> list[Layer]:
     """The footprint, then each component of each field."""
     order = None if len(catalog) <= FEW_OBJECTS else _order(catalog, span_deg)
@@ -98,12 +107,12 @@ def _layers(catalog: Catalog, kind: str, names: list[str], span_deg: float) -> l
     else:
         where, counts, fields = pixel_means(catalog, order, names)
         density = counts / (60 * pixel_side_deg(order)) ** 2
-        layers = [Layer(f"{kind} per arcmin²", where, density, order, signed=False)]
+        layers = [_scaled(Layer(f"{kind} per arcmin²", where, density, order, signed=False))]
     for name, values in fields.items():
         parts = {"₁": values.real, "₂": values.imag} if catalog.spin(name) else {"": values.real}
         for index, part in parts.items():
             title = _TITLES[name].format(index) if name in _TITLES else f"{name}{index}"
-            layers.append(Layer(literal(title, 28), where, part, order))
+            layers.append(_scaled(Layer(title, where, part, order)))
     return layers
 
 
@@ -128,7 +137,8 @@ def _paint(ax: Axes, view: View, raster: NDArray, layer: Layer, scale: ScalarMap
     if layer.order is None:
         colours = INK if layer.values is None else scale.to_rgba(layer.values)
         size = np.clip(1500 / len(layer.where), 1, 4 if layer.values is None else 14)
-        ax.scatter(*view.project(layer.where).T, c=colours, s=size, linewidths=0)
+        x, y = view.project(layer.where).T
+        ax.scatter(x, y, c=colours, s=size, linewidths=0)
         return
     assert layer.values is not None
     wanted = raster >> 2 * (_FINEST_ORDER - layer.order)
@@ -156,6 +166,8 @@ def maps(results: Results) -> Figure:
     names = [name for name in stars.fields if name not in _PRODUCTS]
     if "s" not in names:
         names += [name for name in stars.fields if name in _PRODUCTS]
+    # Keep the two components of a field side by side: a scalar fills in for absent galaxies.
+    names.sort(key=lambda name: stars.spin(name) != (0 if galaxies is None else 2))
     layers = _layers(stars, "Stars", names, span)
     if galaxies is not None:
         layers[1:1] = _layers(galaxies, "Galaxies", [], span)
@@ -165,12 +177,12 @@ def maps(results: Results) -> Figure:
 def _draw(label: str, views: list[View], layers: list[Layer]) -> Figure:
     """With several fields, each layer takes a row and each field a column."""
     aspects = np.array([view.size[0] / view.size[1] for view in views])
-    most = 1 if len(views) > 1 or aspects[0] > 4 else 2 if aspects[0] > 1.5 else 3
-    columns = balanced_columns(len(layers), most)
+    columns = 1 if len(views) > 1 or aspects[0] > 4.5 else 2 if aspects[0] > 0.8 else 4
+    columns = min(columns, len(layers))
     rows = -(-len(layers) // columns)
-    room = PAGE / columns - 0.6 - 0.4 * len(views)
-    height = min(room / aspects.sum(), 1.3 if len(views) > 1 else 2.4)
-    width = columns * (height * aspects.sum() + 0.6 + 0.4 * len(views)) + 0.2
+    room = (PAGE - 0.2) / columns - 0.55 - 0.4 * len(views)
+    height = min(room / aspects.sum(), 1.3 if len(views) > 1 else 1.75)
+    width = columns * (height * aspects.sum() + 0.55 + 0.4 * len(views)) + 0.2
     figure = new_figure(label, width, rows * (height + 0.42) + 0.25)
     ratios = np.tile(aspects, columns)
     panels = grid(figure, len(layers) * len(views), len(ratios), width_ratios=ratios)

@@ -80,9 +80,15 @@ def has_scalar(of: Model, block: Statistic) -> bool:
     return any(t.spin == 0 and t.name in (block.first, block.second) for t in of.templates)
 
 
-def method(covariance_name: str, sampler_name: str) -> str:
-    return f"{covariance(covariance_name)} covariance, {in_sentence(sampler_name)}"
+def method(covariance_name: str, sampler_name: str | None = None) -> str:
+    kind = "Mock" if covariance_name == "mocks" else covariance(covariance_name)
+    return f"{kind} covariance" + (f", {_in_sentence(sampler_name)}" if sampler_name else "")
 
 
-def in_sentence(sampler_name: str) -> str:
+def fitted_model(name: str, sampler_name: str) -> str:
+    kind = MODELS[name].replace(" ", "-").removesuffix("s") if name in MODELS else name
+    return f"{kind} model, {_in_sentence(sampler_name)}"
+
+
+def _in_sentence(sampler_name: str) -> str:
     return "MCMC" if sampler_name == "mcmc" else sampler(sampler_name).lower()

@@ -22,7 +22,7 @@ def by_bin(results: Results) -> Figure:
         model = headline.model
         series = by_covariance(results, headline.sampler, model.name)
         for index, one in enumerate(series):
-            bins = np.flatnonzero(one.fit.used)
+            bins = np.flatnonzero(one.fit.used).tolist()
             theta = axes.dodged(results.of(model.name).rho.theta_arcmin, index, len(series))[bins]
             entries = [one.fit.parameters.index(name_in_bin(name, i)) for i in bins]
             lower, median, upper = one.fit.percentiles[:, entries]
@@ -34,7 +34,7 @@ def by_bin(results: Results) -> Figure:
             keys["Injected"] = axes.line_key(TRUTH, linewidth=0.6)
         axes.zero_line(ax)
         ax.set_ylabel(names.literal(names.parameter(name), 25))
-        title = f"{names.model(model.name)} model, {names.in_sentence(headline.sampler)}"
+        title = names.fitted_model(model.name, headline.sampler)
         ax.set_title(names.literal(title, 45))
     axes.theta_axes(panels, results.of().rho.binning, columns)
     add_legend(figure, keys.items())

@@ -58,7 +58,7 @@ def rho(results: Results) -> Figure:
     height = 1.7 * -(-len(blocks) // columns) + 0.4
     figure = new_figure(results.label, min(PAGE, 3.5 * columns), height)
     panels = axes.grid(figure, len(blocks), columns)
-    drawn = {}
+    drawn: dict[tuple[str, str], Look] = {}
     for ax, (measured, block) in zip(panels, blocks, strict=True):
         drawn |= _panel(ax, measured, block)
     axes.theta_axes(panels, results.of().rho.binning, columns)

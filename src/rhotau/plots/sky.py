@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 
 from rhotau.catalogs.catalog import nested_pixels, pixel_centres, sky_coordinates, unit_vectors
+from rhotau.plots.axes import number
 from rhotau.plots.style import FAINT, GREY
 
 MOST_FIELDS = 6
-_STEPS_DEG = np.array([0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 30, 60])
+_STEPS_DEG = np.array([0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 30, 60, 90])
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +27,10 @@ class View:
     @property
     def size(self) -> NDArray:
         return self.high - self.low
+
+    @property
+    def wide(self) -> bool:
+        return self.wcs.wcs.ctype[0].endswith("AIT")
 
     def project(self, xyz: NDArray) -> NDArray:
         return self.wcs.wcs_world2pix(np.stack(sky_coordinates(xyz), axis=-1), 1)
@@ -50,6 +55,8 @@ def view_of(xyz: NDArray, margin_deg: float) -> View:
         around = np.sort(sky_coordinates(xyz)[0])
         gaps = np.diff(around, append=around[0] + 360)
         ra, dec = (around[gaps.argmax()] + gaps.max() / 2 + 180) % 360, 0.0
+    elif abs(dec) > 89 and np.ptp(sky_coordinates(xyz)[0]) > 300:  # turn a polar cap upright
+        ra, dec = 0.0, np.copysign(90, dec)
     wcs = WCS(naxis=2)
     wcs.wcs.ctype = [f"{axis}{'AIT' if wide else 'ZEA'}" for axis in ("RA---", "DEC--")]
     wcs.wcs.crval, wcs.wcs.cdelt = [ra, dec], [-1, 1]
@@ -99,34 +106,36 @@ def graticule(view: View, width_inches: float) -> Graticule:
     ra, dec = (angles[np.isfinite(angles)] for angles in view.raster(80))
     centre = view.wcs.wcs.crval[0]
     ra = (ra - centre + 180) % 360 - 180 + centre
-    height_inches = width_inches * view.size[1] / view.size[0]
+    polar = not view.wide and np.ptp(ra) > 150
     along = np.linspace(-0.1, 1.1, 240)
     ras = np.clip(ra.min() + along * np.ptp(ra), centre - 179.99, centre + 179.99)
     decs = np.clip(dec.min() + along * np.ptp(dec), -90, 90)
-    lines: list[NDArray] = []
+    rooms = width_inches * view.size / view.size[0] / [0.4, 0.25]
+    lines, inner = [np.zeros((0, 2))], []
     ticks: list[dict[float, str]] = [{}, {}]
-    inner = []
-    for axis, angles, room in ((0, ra, width_inches / 0.4), (1, dec, height_inches / 0.25)):
-        fitting = _STEPS_DEG[np.ptp(angles) / max(room, 2) <= _STEPS_DEG]
-        step = fitting[0] if len(fitting) else 90
-        for level in step * np.arange(np.ceil(angles.min() / step), angles.max() / step):
+    for axis, angles in enumerate((ra, dec)):
+        for level in _levels(angles, max(rooms[axis], 2 + axis)):
             held = np.full_like(along, level)
             line = view.project(unit_vectors(*((held, decs) if axis == 0 else (ras, held))))
             lines += [line, np.full((1, 2), np.nan)]
-            text = f"{round(level % 360 if axis == 0 else level, 6) + 0:g}°".replace("-", "−")
-            place = _crossing(view, line, axis)
-            within = ((line > view.low) & (line < view.high)).all(axis=1)
-            if place is not None and not (axis == 1 and np.ptp(ra) > 300):
+            text = f"{number(level % 360 if axis == 0 else level)}°"
+            inside = line[((line > view.low) & (line < view.high)).all(axis=1)]
+            if len(inside) == 0 or (axis == 1 and abs(level) == 90):
+                continue
+            if polar:  # meridians are labelled far from the pole, parallels between two of them
+                far = 0.1 if dec.mean() > 0 else 0.9
+                inner.append((inside[int(len(inside) * (0.4 if axis else far))], text))
+            elif view.wide:  # at the widest part of the map, and at a parallel's left end
+                nearest = np.abs(inside[:, 1]).argmin() if axis == 0 else inside[:, 0].argmin()
+                ticks[axis][inside[nearest, axis]] = text
+            elif (place := _crossing(view, line, axis)) is not None:
                 ticks[axis][place] = text
-            elif np.ptp(ra) > 150 and within.any():  # around a pole, or on a map of all the sky
-                inside = line[within]
-                inner.append((inside[int(len(inside) * _label_place(axis, dec))], text))
-    return Graticule(np.concatenate([np.zeros((0, 2)), *lines]), ticks[0], ticks[1], inner)
+    return Graticule(np.concatenate(lines), ticks[0], ticks[1], inner)
 
 
-def _label_place(axis: int, dec: NDArray) -> float:
-    """Meridians are labelled away from the pole where they meet, parallels off the middle."""
-    return 0.42 if axis == 1 else 0.15 if dec.mean() > 0 else 0.85
+def _levels(angles: NDArray, most: float) -> NDArray:
+    step = _STEPS_DEG[np.searchsorted(_STEPS_DEG[:-1], np.ptp(angles) / most)]
+    return step * np.arange(np.ceil(angles.min() / step), angles.max() / step)
 
 
 def _crossing(view: View, line: NDArray, axis: int) -> float | None:

@@ -48,6 +48,7 @@ _SETTINGS = {
     "axes.formatter.limits": (-3, 4),
     "axes.formatter.use_mathtext": True,
     "axes.formatter.useoffset": False,
+    "figure.constrained_layout.wspace": 0.04,
     "figure.dpi": 200,
     "pdf.fonttype": 42,  # journals refuse Type 3
 }
@@ -112,8 +113,9 @@ def new_figure(label: str, width: float, height: float, *, compressed: bool = Fa
     """A figure headed by the label of its dataset. It never touches pyplot or a display."""
     heading = literal(label, int(width * 12))
     lines = len(heading.splitlines())
-    layout = "compressed" if compressed else "constrained"
-    figure = Figure(figsize=(width, height + 0.14 * lines), layout=layout)
+    figure = Figure(
+        figsize=(width, height + 0.14 * lines), layout="compressed" if compressed else "constrained"
+    )
     if heading:
         figure.suptitle(heading, color=GREY)
     return figure
@@ -136,15 +138,20 @@ def add_legend(
     figure.legend(handles, labels, loc="outside lower center", ncols=columns, title=title)
 
 
-def save(figure: Figure, stem: Path, formats: Sequence[str]) -> list[Path]:
-    """Write files that hold no date, so that the same results give the same bytes."""
+def lay_out(figure: Figure) -> None:
+    """Place the panels for good. This is half the cost of a figure, so formats share it."""
     engine = figure.get_layout_engine()
     if engine is not None:
-        # Laying out is half the cost of a figure: do it once for all formats.
         engine.execute(figure)
         figure.set_layout_engine(None)
+
+
+def save(figure: Figure, stem: Path, formats: Sequence[str]) -> list[Path]:
+    """Write files that hold no date, so that the same results give the same bytes."""
     paths = [stem.with_name(f"{stem.name}.{suffix}") for suffix in formats]
-    for suffix, path in zip(formats, paths, strict=True):
-        with replacing(path) as partial:
-            figure.savefig(partial, metadata=_METADATA.get(suffix))
+    with styled():
+        lay_out(figure)
+        for suffix, path in zip(formats, paths, strict=True):
+            with replacing(path) as partial:
+                figure.savefig(partial, metadata=_METADATA.get(suffix))
     return paths

@@ -1,4 +1,4 @@
-"""Figures 5, 8 and 11: ξ_sys. Also the shear signal that mocks and conditional covariance assume."""
+"""Figures 5, 8 and 11: ξ_sys. Also the shear signal that the covariances assume."""
 
 from collections.abc import Mapping
 
@@ -43,7 +43,7 @@ def each_sampler(results: Results) -> Figure:
 
 def samplers(results: Results) -> Figure:
     series = by_sampler(results)
-    return _figure(results, {f"{names.covariance(series[0].fit.covariance)} covariance": series})
+    return _figure(results, {names.method(series[0].fit.covariance): series})
 
 
 def against_main(results: Results, model: str) -> Figure:
@@ -90,12 +90,12 @@ def spectrum(results: Results) -> Figure:
         top.set_title(f"χ² = {check.chi2:.1f} for {check.dof} resolved bins")
     shown = check.resolved & (check.error > 0)
     pulls = (check.measured - check.expected)[shown] / check.error[shown]
-    bottom.axhspan(-1, 1, color=MAIN_MODEL.colour, alpha=0.15, linewidth=0)
-    bottom.plot(theta[shown], pulls, "o", color=INK)
-    reach = max(3.0, 1.25 * np.abs(pulls).max(initial=0))
-    bottom.set(ylim=(-reach, reach), ylabel="Δ/σ")
+    axes.residuals(bottom, theta[shown], pulls, check.resolved[shown])
     axes.theta_axes([top, bottom], binning, 1)
-    keys = [("Galaxies", axes.point_key(data)), ("Shear spectrum", axes.line_key(MAIN_MODEL))]
+    keys: list[tuple[str, object]] = [
+        ("Galaxies", axes.point_key(data)),
+        ("Shear spectrum", axes.line_key(MAIN_MODEL)),
+    ]
     if not check.resolved.all():
         edges = binning.edges_arcmin
         for index in np.searchsorted(edges[1:-1], theta[~check.resolved]):

@@ -34,7 +34,7 @@ def _points(measured: Measured, block: Statistic, fit: Fit | None) -> Points:
     """The data, with the errors that a fit gave them."""
     tau = measured.tau
     assert tau is not None
-    name = fit.covariance if fit else next(iter(measured.cov_tau), None)
+    name = fit.covariance if fit else next(iter(measured.cov_tau), "")
     covariance = replace(measured.cov_tau[name], method=name) if name in measured.cov_tau else None
     fitted = fit.used & (block in fit.statistics) if fit else np.ones(tau.binning.bins, bool)
     return Points(tau.theta_arcmin, tau[block], *errors_of(tau, covariance, block), fitted)
@@ -70,8 +70,8 @@ def _unfitted_key(data: Sequence[Points]) -> list[tuple[str, object]]:
     return [("Open: not fitted", axes.point_key(Look(GREY), filled=False))] if left_out else []
 
 
-def _data_key(data: Points) -> tuple[str, object]:
-    return names.literal(f"Data (errors: {data.source})", 40), axes.point_key(DATA)
+def _data_key(source: str) -> tuple[str, object]:
+    return names.literal(f"Data (errors: {source})", 34), axes.point_key(DATA)
 
 
 def tau_fits(results: Results) -> Figure:
@@ -83,9 +83,12 @@ def tau_fits(results: Results) -> Figure:
         bands = [(tau_band(one.fit, measured.rho, block), one.look) for one in series]
         _panel(ax, names.statistic("tau", block, measured.model), [data], bands, min(index, 1))
     axes.theta_axes(panels, measured.rho.binning, columns)
-    panels[0].set_title(names.sampler(sampler), loc="left")
     keys = [(one.label, axes.band_key(one.look)) for one in series]
-    add_legend(figure, [_data_key(data), *keys, *_unfitted_key([data])])
+    add_legend(
+        figure,
+        [_data_key(data.source), *keys, *_unfitted_key([data])],
+        title=names.sampler(sampler),
+    )
     return figure
 
 
@@ -99,15 +102,15 @@ def against_main(results: Results, model: str) -> Figure:
     )
     figure, panels, columns = _figure(results.label, len(templates))
     for index, (ax, wanted) in enumerate(zip(panels, templates, strict=True)):
-        data, bands, labels = [], [], {}
+        data, bands, labels = [], [], []
         for one in series:
             measured = results.of(one.fit.model.name)
             pairs = zip(measured.model.templates, measured.model.tau_statistics(), strict=True)
             for block in (block for t, block in pairs if (t.parameter, t.spin) == wanted):
                 data.append(replace(_points(measured, block, one.fit), look=one.look))
                 bands.append((tau_band(one.fit, measured.rho, block), one.look))
-                labels[names.statistic("tau", block, measured.model)] = None
-        _panel(ax, ", θ ".join(labels), data, bands, min(index, 1))
+                labels.append(names.statistic("tau", block, measured.model))
+        _panel(ax, ", θ ".join(dict.fromkeys(labels)), data, bands, min(index, 1))
     axes.theta_axes(panels, results.of().rho.binning, columns)
     fit = series[-1].fit
     keys = [(one.label, (*axes.band_key(one.look), axes.point_key(one.look))) for one in series]
@@ -116,51 +119,55 @@ def against_main(results: Results, model: str) -> Figure:
     return figure
 
 
-def tau(results: Results) -> Figure:
-    """A column per template: τ+ and τ−, each above its residuals where there is a fit."""
-    measured, fit = results.of(), results.headline_fit()
+def _places(measured: Measured, columns: int) -> dict[tuple[int, int], Statistic]:
+    """The row and column of each block of τ. The − blocks start a new row."""
     assert measured.tau is not None
+    places: dict[tuple[int, int], Statistic] = {}
     blocks = [block for block in measured.model.tau_statistics("+-") if block in measured.tau]
-    columns = axes.balanced_columns(len(measured.model.templates))
-    rows = -(-len(blocks) // columns)
-    figure = new_figure(results.label, min(PAGE, 3.5 * columns), rows * (2.5 if fit else 1.9) + 0.3)
+    for sign in "+-":
+        start = columns * -(-len(places) // columns)
+        for index, block in enumerate((b for b in blocks if b.sign == sign), start):
+            places[divmod(index, columns)] = block
+    return places
+
+
+def tau(results: Results) -> Figure:
+    """τ+ and τ−, each above its residuals where there is a fit."""
+    measured, fit = results.of(), results.headline_fit()
+    model, binning = measured.model, measured.rho.binning
+    columns = axes.balanced_columns(len(model.templates))
+    places = _places(measured, columns)
+    rows = max(places)[0] + 1
+    figure = new_figure(results.label, min(PAGE, 3.5 * columns), rows * (2.3 if fit else 1.9) + 0.3)
     ratios = [3, 1] * rows if fit else [1] * rows
     spec = figure.add_gridspec(len(ratios), columns, height_ratios=ratios)
-    look = covariance_looks(results.covariance_names)[fit.covariance] if fit else DATA
-    every, binning = [], measured.tau.binning
-    for index, block in enumerate(blocks):
-        row, column = divmod(index, columns)
+    look = Look(covariance_looks(results.covariance_names)[fit.covariance].colour) if fit else DATA
+    drawn = []
+    for (row, column), block in places.items():
         ax = figure.add_subplot(spec[2 * row if fit else row, column])
-        data, label = _points(measured, block, fit), names.statistic("tau", block, measured.model)
-        modelled = fit is not None and _predictable(measured, block)
-        bands = [(tau_band(fit, measured.rho, block), look)] if fit and modelled else []
-        _panel(ax, label, [data], bands, int(block.second != measured.model.fields[0]))
-        axes.theta_axis(ax, binning, labelled=not bands)
-        every.append(data)
+        data = _points(measured, block, fit)
+        bands = []
+        if fit and _predictable(measured, block):
+            bands.append((tau_band(fit, measured.rho, block), look))
+        power = int(block.second != model.fields[0])
+        _panel(ax, names.statistic("tau", block, model), [data], bands, power)
         if bands:
+            axes.theta_axis(ax, binning, labelled=False)
             ax = figure.add_subplot(spec[2 * row + 1, column])
-            _residuals(ax, data, bands[0][0])
-            axes.theta_axis(ax, binning, labelled=index + columns >= len(blocks))
-    sources = {one.source: one for one in every}
-    if len(sources) > 1:
-        every[0] = replace(every[0], source=f"{every[0].source}; shot noise for τ−")
-    keys, title = [_data_key(every[0])], None
+            pulls = (data.values - bands[0][0].best) / np.where(
+                data.errors > 0, data.errors, np.nan
+            )
+            axes.residuals(ax, data.theta, pulls, data.fitted)
+        axes.theta_axis(ax, binning, labelled=(row + 1, column) not in places)
+        drawn.append(data)
+    sources = "; for τ−: ".join(dict.fromkeys(one.source for one in drawn))
+    keys, title = [_data_key(sources)], None
     if fit:
-        keys.append((f"Fit: χ² = {fit.chi2:.1f} for {fit.dof} d.o.f.", axes.band_key(look)))
+        keys.append((f"Fit: χ² = {fit.chi2:.1f} for {fit.dof} dof", axes.band_key(look)))
         title = names.method(fit.covariance, fit.sampler)
-    add_legend(figure, keys + _unfitted_key(every), title=title)
+    add_legend(figure, keys + _unfitted_key(drawn), title=title)
     return figure
 
 
 def _predictable(measured: Measured, block: Statistic) -> bool:
     return all(needed in measured.rho for needed in measured.model.rho_statistics(block.sign))
-
-
-def _residuals(ax: Axes, data: Points, band: Band) -> None:
-    known = data.errors > 0
-    pulls = (data.values - band.best)[known] / data.errors[known]
-    ax.axhspan(-1, 1, color=GREY, alpha=0.15, linewidth=0)
-    axes.points(ax, data.theta[known], pulls, None, DATA, data.fitted[known])
-    reach = max(3.0, 1.25 * np.abs(pulls).max(initial=0))
-    ax.set(ylim=(-reach, reach), ylabel="Δ/σ")
-    ax.locator_params(axis="y", nbins=3, integer=True, symmetric=True)
