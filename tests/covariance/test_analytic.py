@@ -254,7 +254,7 @@ def test_unusable_inputs_are_named():
     inputs = SKY.inputs(Binning(1.0, 10.0, 3))
     with pytest.raises(InputError, match="area_deg2"):
         analytic_covariance(**inputs | {"area_deg2": 0.0})
-    with pytest.raises(InputError, match="empty bins.*binning"):
+    with pytest.raises(InputError, match=r"empty bins.*binning"):
         analytic_covariance(
             **inputs | {"measured": replace(inputs["measured"], pairs=np.array([0, 5.0, 9.0]))}
         )

@@ -77,11 +77,17 @@ def infer_binning(theta_arcmin: NDArray, title: str) -> Binning:
     scatter = abs(logs - first - width * index).max()
     if scatter > width / 2:
         raise InputError(f"{title} is not in logarithmic bins, the only kind that rhotau reads.")
-    nominal = scatter < 1e-4
+
+    def binning(theta_over_edge: float, slack: float) -> Binning:
+        low = np.exp(first) / theta_over_edge
+        return Binning(_rounded(low, slack), _rounded(low * np.exp(width * count), slack), count)
+
     mean_over_edge = 2 / 3 * np.expm1(3 * width) / np.expm1(2 * width)
-    low = np.exp(first - width / 2) if nominal else np.exp(first) / mean_over_edge
-    slack = 1e-3 if nominal else width / 30
-    return Binning(_rounded(low, slack), _rounded(low * np.exp(width * count), slack), count)
+    if scatter > 1e-4:
+        return binning(mean_over_edge, width / 30)
+    # Evenly spaced separations were computed, not measured: the rounder edges tell how.
+    readings = binning(np.exp(width / 2), 1e-4), binning(mean_over_edge, 1e-4)
+    return min(readings, key=lambda reading: len(str(reading)))
 
 
 def _rounded(value: float, slack: float) -> float:
