@@ -1,0 +1,31 @@
+# For conda users: create this environment, then run `pip install .` in the checkout.
+name: rhotau
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python >=3.11
+  - astropy
+  - camb
+  - emcee
+  - getdist
+  - h5py
+  - healpy
+  - jsonschema
+  - matplotlib-base
+  - numba
+  - numpy >=2
+  - pandas
+  - pip
+  - pyarrow
+  - pyyaml
+  - scipy
+  - threadpoolctl
+  - tqdm
+  - treecorr >=5.1
+  - pip:
+      - ducc0
+      - glass>=2026.4
+      - sacc
+      - snakemake[reports]>=9.27
+      - snakemake-executor-plugin-slurm>=2.8

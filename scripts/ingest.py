@@ -1,0 +1,14 @@
+from rhotau.pipeline.job import job
+
+with job(snakemake, "ingest") as record:
+    from rhotau.catalogs.ingest import ingest
+    from rhotau.catalogs.source import resolve_source
+    from rhotau.pipeline.records import identify
+
+    settings, kind = record.settings, snakemake.wildcards.kind
+    source = resolve_source(
+        settings["block"], kind, preset=settings["preset"], where=settings["where"]
+    )
+    options = {key: settings[key] for key in ("select", "fields", "templates") if key in settings}
+    record.results["ingestion"] = {kind: ingest(source, snakemake.output.catalog, **options)}
+    record.inputs = identify(source.files)

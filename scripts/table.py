@@ -1,0 +1,20 @@
+from rhotau.pipeline.job import job
+
+with job(snakemake, "table") as record:
+    from rhotau.io.statistics import (
+        read_correlation,
+        write_rho_table,
+        write_tau_table,
+        write_xi_table,
+    )
+    from rhotau.pipeline.model_specs import STANDARD, from_spec
+    from rhotau.pipeline.records import provenance, read_record
+
+    path, correlation = snakemake.output.table, read_correlation(snakemake.input.correlation)
+    origin = provenance(map(read_record, snakemake.input.records))
+    if snakemake.wildcards.statistic == "xi":
+        write_xi_table(path, correlation, provenance=origin)
+    else:
+        write = write_rho_table if snakemake.wildcards.statistic == "rho" else write_tau_table
+        models = [STANDARD, *map(from_spec, record.settings["models"])]
+        write(path, correlation, models, provenance=origin)

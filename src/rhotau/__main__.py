@@ -1,0 +1,3 @@
+from rhotau.cli import main
+
+main()

@@ -1,0 +1,58 @@
+"""The command `rhotau`."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from rhotau import __version__
+from rhotau.errors import InputError
+from rhotau.launch import CONFIG_NAME, run_snakemake
+from rhotau.pipeline.bundle import CONFIGS
+
+
+def main() -> None:
+    try:
+        # Every argument of `run` is Snakemake's, `--help` and `--` too.
+        if sys.argv[1:2] == ["run"]:
+            run_snakemake(sys.argv[2:])
+        arguments = _parser().parse_args()
+        if arguments.command == "init":
+            init(arguments.path, arguments.example)
+        else:
+            from rhotau.catalogs.inspect import inspect_file
+
+            print(inspect_file(arguments.file))
+    except (InputError, OSError) as error:
+        sys.exit(f"Error: {error}")
+
+
+def init(path: Path, example: str) -> None:
+    if path.exists():
+        raise InputError(f"{path} exists. Name another file: rhotau init mine.yaml")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(_examples()[example].read_bytes())
+    print(f"Wrote {path}. Edit it, then: rhotau run --cores all --configfile {path}")
+
+
+def _examples() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(CONFIGS.rglob("*.yaml"))}
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="rhotau", description="PSF contamination of cosmic shear from ρ and τ statistics."
+    )
+    parser.add_argument("--version", action="version", version=f"rhotau {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    start = commands.add_parser("init", help="write a commented config")
+    start.add_argument("path", nargs="?", type=Path, default=Path(CONFIG_NAME))
+    start.add_argument(
+        "--example",
+        choices=_examples(),
+        default="config",
+        help="start from this config instead of the defaults",
+    )
+    commands.add_parser("run", help="run the workflow; the arguments go to Snakemake")
+    inspect = commands.add_parser("inspect", help="list a catalogue's columns and draft its config")
+    inspect.add_argument("file", type=Path)
+    return parser

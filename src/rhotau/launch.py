@@ -1,0 +1,118 @@
+"""`rhotau run`: start Snakemake on this workflow, with the user's arguments."""
+
+import fcntl
+import hashlib
+import json
+import os
+import socket
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import NoReturn
+
+from rhotau.errors import InputError
+from rhotau.io.yaml_file import read_yaml
+from rhotau.pipeline.bundle import PROFILES, SNAKEFILE
+
+CONFIG_NAME = "rhotau.yaml"
+"""The config that `rhotau init` writes, and that `rhotau run` reads when given no other."""
+CONFIG_OPTIONS = ("--configfile", "--configfiles")
+
+
+def run_snakemake(arguments: list[str]) -> NoReturn:
+    state = working_folder(arguments).resolve() / ".snakemake"
+    sys.argv = ["snakemake", *snakemake_arguments(arguments, state)]
+    from snakemake.cli import main
+
+    with ExitStack() as stack:
+        # Where files cannot be locked, `--unlock` is left to the user.
+        with suppress(OSError):
+            stack.enter_context(marked_alive(state))
+        sys.exit(main())
+
+
+def working_folder(arguments: list[str]) -> Path:
+    named = [value for option, value in _with_options(arguments) if option in ("-d", "--directory")]
+    return Path(named[1] if len(named) > 1 else ".")
+
+
+def snakemake_arguments(arguments: list[str], state: Path) -> list[str]:
+    """Name the workflow, find its profiles, and put a plain copy in each config's place."""
+    options = {option for option, _ in _with_options(arguments)}
+    if not options & {*CONFIG_OPTIONS} and Path(CONFIG_NAME).exists():
+        print(f"Reading {CONFIG_NAME}.", file=sys.stderr)
+        arguments = ["--configfile", CONFIG_NAME, "--snakefile", str(SNAKEFILE), *arguments]
+    elif not options & {"-s", "--snakefile"}:
+        arguments = ["--snakefile", str(SNAKEFILE), *arguments]
+    rewritten = []
+    for option, value in _with_options(arguments):
+        if option in CONFIG_OPTIONS and value != option:
+            value = str(plain_copy(Path(value), state / "configs"))
+        elif option == "--profile" and value == "slurm":
+            value = str(PROFILES / value)
+        rewritten.append(value)
+    return rewritten
+
+
+def plain_copy(config: Path, folder: Path) -> Path:
+    """Snakemake reads only UTF-8. And cluster jobs read the config again, perhaps after an edit."""
+    if not config.exists():
+        raise InputError(
+            f"There is no config file {config}. If it is a target, put `--` before it."
+        )
+    text = json.dumps(read_yaml(config), indent=1, default=str)
+    copy = folder / f"{hashlib.sha256(text.encode()).hexdigest()[:16]}.json"
+    folder.mkdir(parents=True, exist_ok=True)
+    partial = copy.with_suffix(f".{os.getpid()}")
+    partial.write_text(text)
+    return partial.replace(copy)
+
+
+@contextmanager
+def marked_alive(state: Path) -> Iterator[None]:
+    """Hold a mark that only a kill leaves behind, after clearing the locks of killed runs.
+
+    Snakemake's locks go only if every marked run was on this host and is dead.
+    """
+    runs = state / "runs"
+    runs.mkdir(parents=True, exist_ok=True)
+    host = socket.gethostname()
+    earlier = list(runs.iterdir())
+    dead = [run for run in earlier if run.stem == host and not _is_held(run)]
+    locks = list(state.glob("locks/*"))
+    if locks and dead and dead == earlier:
+        print("Clearing the lock of a run that was killed.", file=sys.stderr)
+        dead += locks
+    for path in dead:
+        path.unlink(missing_ok=True)
+    mark = runs / f"{host}.{os.getpid()}"
+    with mark.open("w") as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX)
+            yield
+        finally:
+            mark.unlink(missing_ok=True)
+
+
+def _is_held(path: Path) -> bool:
+    with path.open("a") as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return True
+    return False
+
+
+def _with_options(arguments: list[str]) -> list[tuple[str, str]]:
+    """Each argument with the option that it follows, or is."""
+    pairs, option = [], ""
+    for argument in arguments:
+        name, equals, value = argument.partition("=")
+        if argument.startswith("-"):
+            option = name
+        if equals and name in (*CONFIG_OPTIONS, "--profile", "--directory"):
+            pairs += [(option, name), (option, value)]
+        else:
+            pairs.append((option, argument))
+    return pairs

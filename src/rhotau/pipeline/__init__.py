@@ -1,0 +1,1 @@
+"""What the workflow needs beside the science: its config, plan, jobs and summaries."""

@@ -1,0 +1,112 @@
+"""The frame around every job: its threads, log, warnings, errors and record.
+
+Enter it before importing numpy or numba, which read their thread counts and cache on import.
+"""
+
+import os
+import resource
+import sys
+import time
+import traceback
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TextIO
+
+from rhotau import __version__
+from rhotau.errors import InputError, RhotauWarning
+from rhotau.pipeline.numba_cache import private_cache, shared_folder
+from rhotau.pipeline.records import ERROR_MARK, Record, write_json
+
+THREAD_VARIABLES = (
+    "NUMBA_NUM_THREADS",
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+    "DUCC0_NUM_THREADS",
+)
+LIBRARIES = ("numpy", "scipy", "numba", "astropy", "treecorr", "glass", "camb", "healpy", "emcee")
+
+
+@contextmanager
+def job(rule: Any, stage: str) -> Iterator[Record]:
+    """Run a block as the job that `rule` describes, and write its record to `rule.output.record`.
+
+    `rule` has a `log` path, `threads`, `wildcards`, and `params` with `settings` and `code`. An
+    error goes to the log and ends the process; progress bars still reach the terminal.
+    """
+    unit = getattr(rule.wildcards, "unit", "all datasets")
+    record = Record(stage, unit, rule.params.settings, rule.params.code)
+    started = time.monotonic()
+    Path(str(rule.log)).parent.mkdir(parents=True, exist_ok=True)
+    with Path(str(rule.log)).open("w", encoding="utf-8", buffering=1) as log:
+        print(f"rhotau {__version__}, {stage} of {unit}, threads: {rule.threads}", file=log)
+        try:
+            with private_cache(shared_folder()) as cache, _gathering_warnings(record, log):
+                os.environ.update(dict.fromkeys(THREAD_VARIABLES, str(rule.threads)))
+                os.environ["NUMBA_CACHE_DIR"] = str(cache)
+                yield record
+            pools = ", ".join(f"{name} {count}" for name, count in thread_counts().items())
+            print(f"Threads by library: {pools or 'none loaded'}", file=log)
+            record.libraries = _library_versions()
+            record.cost = _cost(started, rule.threads)
+            print(", ".join(f"{key}: {value}" for key, value in record.cost.items()), file=log)
+            write_json(rule.output.record, vars(record))
+        except Exception as error:
+            if not isinstance(error, InputError):
+                traceback.print_exc(file=log)
+            print(f"{ERROR_MARK}{_explain(error, str(rule.log))}", file=log)
+            raise SystemExit(1) from None
+
+
+def thread_counts() -> dict[str, int]:
+    """What each loaded library says it uses."""
+    from threadpoolctl import threadpool_info
+
+    counts = {pool["prefix"]: pool["num_threads"] for pool in threadpool_info()}
+    if numba := sys.modules.get("numba"):
+        counts["numba"] = numba.config.NUMBA_NUM_THREADS
+    if ducc0 := sys.modules.get("ducc0"):
+        counts["ducc0"] = ducc0.misc.thread_pool_size()
+    if treecorr := sys.modules.get("treecorr"):
+        counts["treecorr"] = treecorr.get_omp_threads()
+    return dict(sorted(counts.items()))
+
+
+@contextmanager
+def _gathering_warnings(record: Record, log: TextIO) -> Iterator[None]:
+    def gather(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+        print(f"{category.__name__}: {message}", file=log)
+        if issubclass(category, RhotauWarning) and str(message) not in record.warnings:
+            record.warnings.append(str(message))
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", RhotauWarning)
+        warnings.showwarning = gather
+        yield
+
+
+def _explain(error: Exception, log: str) -> str:
+    if isinstance(error, InputError):
+        return str(error)
+    if isinstance(error, OSError):
+        return f"{error}. Check the free space and the permissions, then run again."
+    return f"{type(error).__name__}: {error}. The traceback is in {log}."
+
+
+def _library_versions() -> dict[str, str]:
+    loaded = {name: getattr(sys.modules.get(name), "__version__", None) for name in LIBRARIES}
+    return {name: str(version) for name, version in loaded.items() if version}
+
+
+def _cost(started: float, threads: int) -> dict[str, float]:
+    usage = resource.getrusage(resource.RUSAGE_SELF)
+    per_mb = 1 << 20 if sys.platform == "darwin" else 1 << 10
+    return {
+        "threads": threads,
+        "seconds": round(time.monotonic() - started, 1),
+        "cpu_seconds": round(usage.ru_utime + usage.ru_stime, 1),
+        "peak_mb": usage.ru_maxrss // per_mb,
+    }

@@ -1,0 +1,172 @@
+"""What a config asks for: each unit's models, covariances and fits, and where they go.
+
+A unit's results are in `<output>/<unit>/`, with logs in `logs/` and all that only the workflow
+reads in `work/`. There each job leaves `<name>.json`, its record.
+"""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from functools import cached_property, reduce
+from pathlib import Path
+from typing import Any
+
+from rhotau.catalogs.presets import read_preset
+from rhotau.catalogs.source import Source, resolve_source
+from rhotau.io.download import PAPER_FILES
+from rhotau.io.published import block_files, block_for, block_models
+from rhotau.mocks.settings import MockSettings
+from rhotau.models import Model
+from rhotau.pipeline.config import Config, schema
+from rhotau.pipeline.model_specs import STANDARD, configured_models, fields_of, to_spec
+from rhotau.pipeline.units import Unit, build_units
+
+JOINT_COVARIANCES = ("conditional", "mocks", "jackknife")
+"""Those that tomographic bins get together, the best first."""
+FEWEST_MOCKS_TO_TEST = 10
+
+
+class Plan:
+    def __init__(self, config: Config) -> None:
+        self.is_demo = not config.get("datasets")
+        mocks = MockSettings.from_config(config["mocks"], demo=self.is_demo)
+        self.config = config | {"mocks": asdict(mocks)}
+        self.output: str = config["output"]
+        self.all_models = configured_models(config)
+        self.fields = fields_of(self.all_models)
+        self.templates = {n: t for n, t in config["templates"].items() if n in self.fields}
+        self.units = build_units(config)
+        self._sources: dict[str, Source] = {}
+
+    def models(self, unit: Unit) -> list[Model]:
+        if unit.statistics is None:
+            return self.all_models
+        given = block_models(unit.statistics)
+        standard = set(STANDARD.templates) if STANDARD.name in given else set()
+        return [m for m in self.all_models if m.name in given or set(m.templates) <= standard]
+
+    def main_model(self, unit: Unit) -> Model:
+        models = self.models(unit)
+        return STANDARD if STANDARD in models else models[0]
+
+    def covariances(self, unit: Unit, model: Model | None = None) -> list[str]:
+        """Those of τ. Of a user's own matrices, `covariances` leaves out only what it can name."""
+        wanted = self.config["covariances"]
+        if unit.statistics is None:
+            return wanted if unit.has_galaxies else []
+        given = block_for(unit.statistics, (model or self.main_model(unit)).name).get("cov_tau", {})
+        built_in = schema()["properties"]["covariances"]["items"]["enum"]
+        return [name for name in given if name in wanted or name not in built_in]
+
+    def joint_covariances(self, unit: Unit) -> list[str]:
+        return [name for name in JOINT_COVARIANCES if unit.bins and name in self.covariances(unit)]
+
+    def fits(self, unit: Unit) -> list[tuple[Model, str]]:
+        """Each is done with every sampler."""
+        models = self.models(unit) if self.config["samplers"] else []
+        return [(model, name) for model in models for name in self.covariances(unit, model)]
+
+    def has_cov_rho(self, unit: Unit) -> bool:
+        return bool(unit.catalogs and self.config["covariances"])
+
+    def rests_on_spectrum(self, unit: Unit) -> bool:
+        return unit.has_galaxies and bool({"mocks", "conditional"} & {*self.covariances(unit)})
+
+    def tests_gaussianity(self, unit: Unit) -> bool:
+        if unit.statistics is not None:
+            return "mock_tau" in block_for(unit.statistics, self.main_model(unit).name)
+        enough = self.config["mocks"]["count"] >= FEWEST_MOCKS_TO_TEST
+        return enough and "mocks" in self.covariances(unit)
+
+    @cached_property
+    def batches(self) -> list[str]:
+        """`<first>-<last>` mock. A higher count keeps every full batch."""
+        count, size = self.config["mocks"]["count"], self.config["mocks"]["batch"]
+        return [f"{first}-{min(first + size, count) - 1}" for first in range(0, count, size)]
+
+    def work(self, unit: Unit | str, name: str) -> str:
+        return f"{self.output}/{unit if isinstance(unit, str) else unit.name}/work/{name}"
+
+    def shared(self, unit: Unit, kind: str, name: str) -> str:
+        """A file that depends on a unit's stars or galaxies alone."""
+        return self.work(unit.catalogs[kind].owner, name)
+
+    def measurement(self, unit: Unit, statistic: str, suffix: str = "npz") -> str:
+        """`rho`, `tau`, `xi`, or one of them followed by `_wide`."""
+        kinds = catalogs_of(statistic)
+        owner = unit.catalogs[kinds[0]].owner if len(kinds) == 1 else unit.name
+        return self.work(owner, f"{statistic}.{suffix}")
+
+    def source(self, unit: Unit, kind: str) -> Source:
+        chosen = unit.catalogs[kind]
+        if chosen.where not in self._sources:
+            self._sources[chosen.where] = resolve_source(
+                chosen.block, kind, preset=chosen.preset, where=chosen.where
+            )
+        return self._sources[chosen.where]
+
+    def input_files(self, unit: Unit, kind: str) -> list[str]:
+        """The user's files behind a unit's `stars`, `galaxies`, `nz` or `statistics`."""
+        if kind == "nz":
+            path = unit.nz.get("path") if isinstance(unit.nz, Mapping) else unit.nz
+            return [path] if path else []
+        if kind == "statistics":
+            if unit.statistics is None:
+                return []
+            return self.downloads or block_files(unit.statistics)
+        if self.is_demo:
+            return [unit.catalogs[kind].block["path"]]
+        return list(map(str, self.source(unit, kind).files))
+
+    @cached_property
+    def downloads(self) -> list[str]:
+        names = PAPER_FILES if self.config["download"] else ()
+        return [f"{self.config['folder']}/{name}" for name in names]
+
+    def settings(self, unit: Unit | None, *keys: str) -> dict[str, Any]:
+        """Some settings, in an order that does not depend on how the config was written.
+
+        A key is one of the config, with dots for a part of a section, or of `_of_unit`.
+        """
+        known = self.config | (self._of_unit(unit) if unit else {})
+        return _sorted({key: reduce(lambda at, k: at[k], key.split("."), known) for key in keys})
+
+    def ingest_settings(self, unit: Unit, kind: str) -> dict[str, Any]:
+        chosen = vars(unit.catalogs[kind]).copy()
+        del chosen["owner"]
+        if preset := self.source(unit, kind).preset:
+            chosen["preset_keys"] = read_preset(preset, kind, chosen["where"])
+        if kind == "stars":
+            chosen |= {"fields": self.fields, "templates": self.templates}
+        return _sorted(chosen)
+
+    def stamps(self, unit: Unit, kind: str) -> list[tuple[int, int]]:
+        """Sizes and dates of input files, which also show one replaced by an older file."""
+        made_here = self.is_demo or (kind == "statistics" and self.downloads)
+        found = [] if made_here else [Path(path).stat() for path in self.input_files(unit, kind)]
+        return [(status.st_size, status.st_mtime_ns) for status in found]
+
+    def _of_unit(self, unit: Unit) -> dict[str, Any]:
+        models = self.models(unit)
+        return {
+            "label": unit.label,
+            "nz": unit.nz,
+            "area_deg2": unit.area_deg2,
+            "truth": unit.truth,
+            "statistics": unit.statistics,
+            "bins": list(unit.bins),
+            "bin_nz": [self.units[name].nz for name in unit.bins.values()],
+            "models": list(map(to_spec, models)),
+            "main_model": to_spec(self.main_model(unit)),
+            "models_left_out": [model.name for model in self.all_models if model not in models],
+        }
+
+
+def catalogs_of(statistic: str) -> tuple[str, ...]:
+    kinds = {"rho": ("stars",), "tau": ("galaxies", "stars"), "xi": ("galaxies",)}
+    return kinds[statistic.removesuffix("_wide")]
+
+
+def _sorted(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _sorted(value[key]) for key in sorted(value)}
+    return [_sorted(item) for item in value] if isinstance(value, list) else value

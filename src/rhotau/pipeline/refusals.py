@@ -1,0 +1,124 @@
+"""What is refused before any job starts, beyond the schema."""
+
+import os
+from pathlib import Path
+
+from rhotau.catalogs.source import check_columns
+from rhotau.correlate.binning import Binning
+from rhotau.errors import InputError
+from rhotau.inference.options import FitOptions
+from rhotau.io.published import block_for, block_models
+from rhotau.mocks.settings import Smail
+from rhotau.pipeline.names import check_names
+from rhotau.pipeline.plan import Plan
+from rhotau.pipeline.units import Unit
+
+
+def check_plan(plan: Plan) -> None:
+    _check_output(plan.output)
+    binning = Binning(**plan.config["binning"])
+    options = FitOptions.from_config(plan.config["fit"])
+    options.check_names(name for model in plan.all_models for name in model.parameters)
+    if any(unit.has_galaxies and plan.fits(unit) for unit in plan.units.values()):
+        _check_lengths(plan, binning, options)
+    checked: set[str] = set()
+    for unit in plan.units.values():
+        if unit.statistics is not None:
+            _check_statistics(plan, unit)
+        if plan.is_demo or (unit.statistics is not None and plan.downloads):
+            continue
+        for kind in (*unit.catalogs, "nz", "statistics"):
+            for path in plan.input_files(unit, kind):
+                if path not in checked:
+                    _check_input(plan, path, f"datasets.{unit.name.replace('/', '.')}.{kind}")
+                    checked.add(path)
+        _check_columns(plan, unit)
+        if plan.rests_on_spectrum(unit):
+            _check_redshifts(unit)
+
+
+def _check_output(output: str) -> None:
+    _refuse_braces(output, "output")
+    existing = next(folder for folder in (Path(output), *Path(output).parents) if folder.exists())
+    if not existing.is_dir():
+        raise InputError(f"output is {output}, but {existing} is a file. Name a folder.")
+
+
+def _check_lengths(plan: Plan, binning: Binning, options: FitOptions) -> None:
+    low, high = options.range_arcmin
+    centres = binning.centres_arcmin
+    bins = int(((low <= centres) & (centres <= high)).sum())
+    if bins == 0:
+        raise InputError(
+            f"fit.min_arcmin and fit.max_arcmin leave no bin: the centres run from "
+            f"{centres[0]:.3g}′ to {centres[-1]:.3g}′. Widen the range."
+        )
+    model = max(plan.all_models, key=lambda model: len(model.tau_statistics(options.signs)))
+    length = bins * len(model.tau_statistics(options.signs))
+    for covariance, key in (("jackknife", "patches"), ("mocks", "count")):
+        count = plan.config[covariance][key]
+        if covariance in plan.config["covariances"] and count <= length + 2:
+            raise InputError(
+                f"{covariance}.{key} is {count}, but the model {model.name} fits {length} entries "
+                f"of τ, and inverting their covariance needs at least {length + 3}. Raise it, "
+                f"lower binning.bins, or drop {covariance} from covariances."
+            )
+
+
+def _check_statistics(plan: Plan, unit: Unit) -> None:
+    block, where = unit.statistics or {}, f"datasets.{unit.name}.statistics"
+    if not block_models(block):
+        raise InputError(f"{where} lacks the key rho. Give the path of the table of ρ.")
+    if not plan.models(unit):
+        raise InputError(
+            f"{where} has statistics for {', '.join(block_models(block))}, which models does not "
+            "list. Add it there."
+        )
+    for model in plan.models(unit):
+        check_names(block_for(block, model.name).get("cov_tau", {}), f"{where}.cov_tau")
+
+
+def _check_input(plan: Plan, name: str, where: str) -> None:
+    path = Path(name)
+    _refuse_braces(name, where)
+    if not path.is_file():
+        hint = "Check the path" if path.is_absolute() else "Check the path, or the key folder"
+        raise InputError(f"{where}: there is no file {path.absolute()}. {hint}.")
+    if not os.access(path, os.R_OK):
+        raise InputError(f"{where}: {path} cannot be read. Check its permissions.")
+    for unit in plan.units:
+        folder = Path(plan.output, unit).resolve()
+        if any(place.is_relative_to(folder) for place in (path.resolve(), path.parent.resolve())):
+            raise InputError(
+                f"{where}: {path} lies in {plan.output}/{unit}, where this run writes. Move the "
+                "file, or change output or the dataset's name."
+            )
+
+
+def _check_columns(plan: Plan, unit: Unit) -> None:
+    for kind, chosen in unit.catalogs.items():
+        if chosen.owner == unit.name:
+            check_columns(
+                plan.source(unit, kind),
+                fields=plan.fields,
+                templates=plan.templates,
+                select=chosen.select,
+            )
+
+
+def _check_redshifts(unit: Unit) -> None:
+    where = f"The nz of {unit.name}"
+    block = {"path": unit.nz} if isinstance(unit.nz, str) else unit.nz or {}
+    if "path" not in block:
+        Smail.from_config(block, where)
+    elif extra := set(block) - {"path", "column"}:
+        raise InputError(f"{where} has both a path and {min(extra)}. Give a file or a Smail form.")
+    else:
+        from rhotau.mocks.redshifts import redshift_distribution
+
+        redshift_distribution(block)
+
+
+def _refuse_braces(path: str, where: str) -> None:
+    if {"{", "}"} & set(path):
+        raise InputError(f"{where}: Snakemake takes braces in {path} for a wildcard. Rename it.")

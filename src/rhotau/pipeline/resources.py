@@ -1,0 +1,84 @@
+"""Threads, memory and run time of each job, from the size of its catalogues."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+
+class Size(NamedTuple):
+    """`maps` is (mocks.nside / 1024)². The terms of a `Cost` follow this order, after a constant."""
+
+    million_galaxies: float = 0
+    million_stars: float = 0
+    maps: float = 0
+
+
+@dataclass(frozen=True)
+class Cost:
+    cpu_seconds: tuple[float, float, float, float]
+    memory_mb: tuple[float, float, float, float]
+    most_threads: int = 1
+
+
+# fmt: off
+COSTS = {
+    #                    CPU seconds              memory in MB
+    #                    fixed  gal  star  maps   fixed  gal  star  maps   most threads
+    "small":       Cost((  20,    0,    0,    0), (1000,   0,    0,    0)),
+    "fit":         Cost((  60,    0,    0,    0), (1500,   0,    0,    0)),
+    "figures":     Cost(( 120,  0.1,    1,    0), (1500,  10,  100,    0)),
+    "spectra":     Cost((  10,    0,    0,    5), (1000,   0,    0,  200)),
+    "survey":      Cost((  10,    1,    3,   20), (1500,   5,  100, 1500),  4),
+    "ingest":      Cost((   5,    1,    1,    0), (2000,   1,    1,    0)),
+    "checks":      Cost((  10,  0.2,    1,    0), (1500,  10,  100,    0)),
+    "measure":     Cost((  10,    2,   10,    0), (1500,  40,  100,    0), 16),
+    "analytic":    Cost((  20,    0,    1,    0), (1500,   0,  100,    0)),
+    "patches":     Cost((  20,  0.1,  0.1,    0), (1000,  10,  100,    0)),
+    "jackknife":   Cost((  15,    4,   20,    0), (2000,  40,  100,    0), 16),
+    "conditional": Cost((  10,   15,   20,  200), (2000,  60,  100, 4000), 16),
+    "mock":        Cost((   2,    2,    5,   15), (1500,  60,  100, 1500),  8),
+    "calibration": Cost((  30,    0,    0,    0), (2000,   0,    0,    0)),
+}
+# fmt: on
+
+SECONDS_PER_THREAD = 60
+"""A job gets one more thread for each such stretch of CPU time."""
+TIME_MARGIN = 3
+START_UP_MINUTES = 10
+"""Queues start slowly, and the first job on a machine compiles the engine."""
+BYTES_PER_ROW = {"galaxies": 36, "stars": 56}
+"""Of an ingested catalogue."""
+
+
+def survey_size(demo: Mapping[str, Any], maps: float) -> Size:
+    million_arcmin2 = demo["area_deg2"] * 3600 / 1e6
+    galaxies, stars = (million_arcmin2 * demo[f"{kind}_per_arcmin2"] for kind in BYTES_PER_ROW)
+    return Size(galaxies, stars, maps)
+
+
+def millions(kind: str, paths: str | list[str]) -> float:
+    """Rows, judged by bytes. A file that is yet to be made counts as empty."""
+    files = [Path(paths)] if isinstance(paths, str) else map(Path, paths)
+    return sum(file.stat().st_size for file in files if file.exists()) / BYTES_PER_ROW[kind] / 1e6
+
+
+def threads(stage: str, size: Size, attempt: int = 1) -> int:
+    cost = COSTS[stage]
+    wanted = math.ceil(_total(cost.cpu_seconds, size) / SECONDS_PER_THREAD)
+    return min(wanted * attempt, cost.most_threads)
+
+
+def memory_mb(stage: str, size: Size, attempt: int = 1) -> int:
+    return math.ceil(_total(COSTS[stage].memory_mb, size)) << (attempt - 1)
+
+
+def minutes(stage: str, size: Size, attempt: int = 1, *, threads: int = 1, times: int = 1) -> int:
+    """For a job that does the stage's work several `times`, such as a batch of mocks."""
+    seconds = times * _total(COSTS[stage].cpu_seconds, size) / threads
+    return math.ceil(START_UP_MINUTES + TIME_MARGIN * seconds / 60) << (attempt - 1)
+
+
+def _total(terms: tuple[float, ...], size: Size) -> float:
+    return sum(term * amount for term, amount in zip(terms, (1, *size), strict=True))

@@ -1,0 +1,156 @@
+"""Units: the datasets and their samples. Each has a folder, its statistics and its fits."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from rhotau.errors import InputError
+from rhotau.mocks.settings import SurveySettings, dataset_block
+from rhotau.pipeline.config import Config, suggestion
+from rhotau.pipeline.names import BESIDE_DATASETS, check_names
+
+DEMO = "demo"
+KINDS = ("stars", "galaxies")
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The rows of one catalogue that a unit uses.
+
+    `owner` is the first unit with the same rows. What depends on them alone is in its folder.
+    """
+
+    owner: str
+    where: str
+    block: Config
+    preset: str | None = None
+    select: str | Config | None = None
+
+
+@dataclass(frozen=True)
+class Unit:
+    """`name` is its folder below the output: `<dataset>` or `<dataset>/samples/<sample>`.
+
+    Attributes
+    ----------
+    catalogs, statistics
+        A unit has one or the other.
+    bins
+        The unit of each tomographic bin, by sample name.
+    patches_from
+        The unit whose jackknife patches it uses.
+    """
+
+    name: str
+    label: str
+    patches_from: str
+    catalogs: Mapping[str, Selection] = field(default_factory=dict)
+    statistics: Config | None = None
+    nz: Any = None
+    area_deg2: float | None = None
+    bins: Mapping[str, str] = field(default_factory=dict)
+    truth: Mapping[str, float] | None = None
+
+    @property
+    def has_galaxies(self) -> bool:
+        return "galaxies" in self.catalogs
+
+
+def demo_files(output: str) -> dict[str, str]:
+    return {kind: f"{output}/{DEMO}/catalogs/{kind}.fits" for kind in KINDS}
+
+
+def build_units(config: Config) -> dict[str, Unit]:
+    """The user's datasets and their samples, or the demo's where there is no dataset."""
+    datasets = config.get("datasets")
+    if datasets:
+        check_names(datasets, "datasets", reserved=BESIDE_DATASETS)
+        units = [unit for name, block in datasets.items() for unit in _dataset(name, block)]
+    else:
+        survey = SurveySettings.from_config(config["demo"])
+        check_names(survey.bins, "demo.bins")
+        block = dataset_block(survey, *demo_files(config["output"]).values())
+        units = [
+            replace(unit, truth=survey.truth_of(sample))
+            for unit, sample in zip(_dataset(DEMO, block), [None, *survey.bins], strict=True)
+        ]
+    return {unit.name: unit for unit in units}
+
+
+def _dataset(name: str, block: Config) -> Iterator[Unit]:
+    where = f"datasets.{name}"
+    label = block.get("label", name)
+    if "statistics" in block:
+        if extra := sorted(set(block) - {"statistics", "label"}):
+            raise InputError(
+                f"{where} has both statistics and {extra[0]}. A dataset is given either by its "
+                "measured statistics or by its catalogues; make it two datasets."
+            )
+        yield Unit(name, label, name, statistics=block["statistics"])
+        return
+    if "stars" not in block:
+        raise InputError(f"{where} needs stars, with or without galaxies, or else statistics.")
+
+    samples, tomography = block.get("samples", {}), block.get("tomography", [])
+    check_names(samples, f"{where}.samples")
+    _check_tomography(tomography, samples, where)
+    catalogs = {
+        kind: Selection(name, f"{where}.{kind}", _without_nz(block[kind]), block.get("preset"))
+        for kind in KINDS
+        if kind in block
+    }
+    whole = Unit(
+        name,
+        label,
+        name,
+        catalogs,
+        nz=block.get("galaxies", {}).get("nz"),
+        area_deg2=block.get("area_deg2"),
+        bins={sample: f"{name}/samples/{sample}" for sample in tomography},
+    )
+    yield whole
+    known: dict[tuple[str, str], Selection] = {}
+    for sample, entry in samples.items():
+        yield _sample(whole, sample, entry, known)
+
+
+def _sample(whole: Unit, sample: str, entry: Config, known: dict[Any, Selection]) -> Unit:
+    name, where = f"{whole.name}/samples/{sample}", f"datasets.{whole.name}.samples.{sample}"
+    cuts = {kind: entry[kind] for kind in KINDS if kind in entry}
+    if not cuts:
+        raise InputError(f"{where} selects nothing. Give it an expression in galaxies or stars.")
+    if "galaxies" in cuts and not whole.has_galaxies:
+        raise InputError(f"{where} selects galaxies, but the dataset has none. Remove that key.")
+    catalogs = dict(whole.catalogs)
+    for kind, cut in cuts.items():
+        catalogs[kind] = known.setdefault(
+            (kind, str(cut).strip()), replace(catalogs[kind], owner=name, select=cut)
+        )
+    # Any other cut may be a piece of the sky.
+    same_sky = sample in whole.bins
+    return Unit(
+        name,
+        entry.get("label", f"{whole.label}: {sample}"),
+        whole.name if same_sky else name,
+        catalogs,
+        nz=entry.get("nz", whole.nz),
+        area_deg2=entry.get("area_deg2", whole.area_deg2 if same_sky else None),
+    )
+
+
+def _check_tomography(tomography: list[str], samples: Config, where: str) -> None:
+    for sample in tomography:
+        if sample not in samples:
+            raise InputError(
+                f"{where}.tomography names {sample!r}, which is not among its samples. "
+                f"{suggestion(sample, samples)}"
+            )
+        if "stars" in samples[sample]:
+            raise InputError(
+                f"{where}.samples.{sample} selects stars, but tomographic bins share all stars. "
+                f"Move that cut to {where}.stars.select."
+            )
+
+
+def _without_nz(block: Config) -> Config:
+    return {key: value for key, value in block.items() if key != "nz"}

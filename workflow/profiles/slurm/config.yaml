@@ -1,0 +1,22 @@
+# rhotau run --profile slurm --configfile mine.yaml
+# Add your site's settings with --default-resources slurm_account=NAME slurm_partition=NAME.
+executor: slurm
+jobs: 100
+# The most that one job asks for. A job that wants more than a node has would wait for ever.
+cores: 16
+local-cores: 2
+# Each retry is a new submission, with twice the memory and time, and more threads.
+retries: 2
+keep-going: true
+latency-wait: 60
+
+# The small jobs of a dataset or sample share a submission.
+groups:
+  check_catalogs: checks
+  patches: checks
+  check_spectrum: results
+  gaussianity: results
+  fit: results
+  summary: results
+  exports: results
+  draw_figures: results

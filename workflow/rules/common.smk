@@ -1,0 +1,180 @@
+"""The plan of the run, and the functions of wildcards through which the rules consult it.
+
+Every job has a log, a `record` among its outputs, and two params: `settings`, the part of the
+config that it depends on, and `code`, a hash of the source that it runs.
+"""
+
+import re
+import sys
+import time
+
+from rhotau.errors import InputError
+from rhotau.io.yaml_file import read_yaml
+from rhotau.pipeline import closing, products
+from rhotau.pipeline import resources as costs
+from rhotau.pipeline.bundle import SCRIPTS
+from rhotau.pipeline.captions import Captions
+from rhotau.pipeline.config import load_config
+from rhotau.pipeline.model_specs import to_spec
+from rhotau.pipeline.names import NAME
+from rhotau.pipeline.plan import Plan, catalogs_of
+from rhotau.pipeline.records import read_record
+from rhotau.pipeline.refusals import check_plan
+from rhotau.pipeline.source_hash import source_hash
+from rhotau.pipeline.units import demo_files
+
+STARTED = time.time()
+
+
+def config_layers():
+    """Snakemake lets a key stand twice and reads 1e-3 as text, so the files are read again."""
+    if not (workflow.modifier.is_main_snakefile() and workflow.overwrite_configfiles):
+        return [config]
+    return [*map(read_yaml, workflow.overwrite_configfiles), workflow.config_settings.config]
+
+
+try:
+    plan = Plan(load_config(config_layers()))
+    if workflow.is_main_process:
+        check_plan(plan)
+except InputError as error:
+    sys.exit(f"Error: {error}")
+
+UNIT = f"{plan.output}/{{unit}}"
+WORK = f"{UNIT}/work"
+LOGS = f"{UNIT}/logs"
+SHARED = f"{plan.output}/{products.SHARED}"
+SPECTRA = f"{SHARED}/work/spectra.npz"
+ENVIRONMENT = "../../envs/environment.yaml"
+MEASURING = ("binning", "resolution", "subtract_mean")
+
+
+wildcard_constraints:
+    unit="|".join(map(re.escape, plan.units)),
+    model=NAME,
+    covariance=NAME,
+
+
+def unit(wildcards):
+    return plan.units[wildcards.unit]
+
+
+def of_unit(function, *arguments):
+    """`function(plan, unit, ...)` as a function of wildcards."""
+    return lambda wildcards: function(plan, unit(wildcards), *arguments)
+
+
+def settings(*keys):
+    return lambda wildcards: plan.settings(plan.units.get(wildcards.get("unit")), *keys)
+
+
+def code(script):
+    return source_hash(SCRIPTS / f"{script}.py")
+
+
+def catalogs(statistic=None):
+    """The ingested `stars` and `galaxies` behind a statistic; by default, all that a unit has."""
+
+    def files(wildcards):
+        name = statistic or wildcards.get("statistic")
+        kinds = catalogs_of(name) if name else unit(wildcards).catalogs
+        return {kind: plan.shared(unit(wildcards), kind, f"{kind}.h5") for kind in kinds}
+
+    return unpack(files)
+
+
+def measurement(statistic):
+    return of_unit(Plan.measurement, statistic)
+
+
+def after(name):
+    """Wait for a job that finds bad input cheaply, without rerunning when it does."""
+    return ancient(f"{WORK}/{name}.json")
+
+
+def patches(wildcards):
+    return plan.work(unit(wildcards).patches_from, "patches.npz")
+
+
+def of_bins(function, *arguments):
+    """`function(plan, bin, ...)` for each tomographic bin of a unit."""
+    return lambda wildcards: [
+        function(plan, plan.units[name], *arguments) for name in unit(wildcards).bins.values()
+    ]
+
+
+def batches(plan, unit):
+    return [plan.work(unit, f"mocks/{batch}.npz") for batch in plan.batches]
+
+
+def measure_settings(wildcards):
+    grid = [] if wildcards.statistic.endswith("_wide") else ["binning"]
+    return plan.settings(None, *grid, "engine", "resolution", "subtract_mean")
+
+
+def mock_rows(wildcards):
+    if unit(wildcards).statistics is None:
+        return {"batches": batches(plan, unit(wildcards))}
+    return products.statistics_files(plan, unit(wildcards), [])
+
+
+def fit_inputs(wildcards):
+    files = products.statistics_files(plan, unit(wildcards), [wildcards.covariance])
+    return {name: path for name, path in files.items() if name != "xi"}
+
+
+def fit_settings(wildcards):
+    model = next(model for model in plan.all_models if model.name == wildcards.model)
+    return plan.settings(None, "fit", "samplers", "seed") | {"model": to_spec(model)}
+
+
+def every_unit(wildcards):
+    return [products.description(plan, unit) for unit in plan.units.values()]
+
+
+def in_report(path, name, category="{unit}", **options):
+    labels = {"figure": name}
+    return report(path, "../report/figure.rst", category=category, labels=labels, **options)
+
+
+def files_of(descriptions):
+    """The inputs of a job that reads the units which a function of wildcards describes."""
+    return lambda wildcards: products.described_files(descriptions(wildcards))
+
+
+def size_of(stage, input):
+    maps = (plan.config["mocks"]["nside"] / 1024) ** 2
+    if stage == "survey":
+        return costs.survey_size(plan.config["demo"], maps)
+    if stage == "ingest":
+        return costs.Size(costs.millions("galaxies", input.files))
+    rows = (costs.millions(kind, input.get(kind, [])) for kind in ("galaxies", "stars"))
+    return costs.Size(*rows, maps)
+
+
+def threads_for(stage):
+    return lambda wildcards, input, attempt: costs.threads(
+        stage, size_of(stage, input), attempt
+    )
+
+
+def resources_for(stage, times=1):
+    return {
+        "mem_mb": lambda wildcards, input, attempt: costs.memory_mb(
+            stage, size_of(stage, input), attempt
+        ),
+        "runtime": lambda wildcards, input, attempt, threads: costs.minutes(
+            stage, size_of(stage, input), attempt, threads=threads, times=times
+        ),
+    }
+
+
+def print_results():
+    paths = (job.output.get("record") for job in workflow.dag.jobs)
+    records = [read_record(path) for path in sorted(filter(None, paths))]
+    print(closing.closing_text(records, plan.output), flush=True)
+
+
+def print_errors():
+    logs = sorted(log for job in workflow.dag.jobs for log in job.log)
+    print(closing.failure_text(logs, STARTED), file=sys.stderr, flush=True)

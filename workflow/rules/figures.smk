@@ -1,0 +1,63 @@
+rule draw_figures:
+    """Every figure that a unit has the inputs for. The others are named in the run's notes."""
+    input:
+        catalogs(),
+        files=files_of(of_unit(products.description)),
+    output:
+        folder=in_report(directory(f"{UNIT}/figures"), "{name}", patterns=["{name}.png"]),
+        record=f"{WORK}/figures.json",
+    log:
+        f"{LOGS}/figures.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        **resources_for("figures"),
+    params:
+        results=of_unit(products.description),
+        settings={},
+        captions=Captions(),
+        code=code("draw_figures"),
+    script:
+        "../../scripts/draw_figures.py"
+
+
+rule comparison:
+    """One figure and one table across the datasets and samples."""
+    input:
+        files=files_of(every_unit),
+    output:
+        png=in_report(f"{plan.output}/comparison/comparison.png", "comparison", "All datasets"),
+        others=multiext(f"{plan.output}/comparison/comparison", ".pdf", ".csv", ".tex", ".md", ".txt"),
+        record=f"{SHARED}/work/comparison.json",
+    log:
+        f"{SHARED}/logs/comparison.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        **resources_for("small"),
+    params:
+        results=every_unit,
+        settings={},
+        captions=Captions("comparison"),
+        code=code("comparison"),
+    script:
+        "../../scripts/comparison.py"
+
+
+rule overview:
+    """The answer and every warning, as the page on which the report opens."""
+    input:
+        records=products.final_records(plan),
+    output:
+        page=report(f"{plan.output}/overview.html", category="All datasets", labels={"figure": "overview"}),
+        record=f"{SHARED}/work/overview.json",
+    log:
+        f"{SHARED}/logs/overview.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        settings={},
+        code=code("overview"),
+    script:
+        "../../scripts/overview.py"

@@ -1,0 +1,118 @@
+rule download:
+    """The paper's published measurements. Compute nodes may be offline, so it runs here."""
+    output:
+        files=plan.downloads,
+        record=f"{SHARED}/work/download.json",
+    log:
+        f"{SHARED}/logs/download.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        settings=settings("download", "output"),
+        code=code("download"),
+    script:
+        "../../scripts/download.py"
+
+
+rule spectra:
+    """CAMB's spectra of the matter shells, once for every dataset."""
+    output:
+        spectra=SPECTRA,
+        record=f"{SHARED}/work/spectra.json",
+    log:
+        f"{SHARED}/logs/spectra.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        **resources_for("spectra"),
+    params:
+        settings=settings("mocks.nside", "mocks.shells", "mocks.cosmology"),
+        code=code("spectra"),
+    script:
+        "../../scripts/spectra.py"
+
+
+if plan.is_demo:
+
+    rule survey:
+        """The demo's catalogues, which are then read like a user's."""
+        input:
+            spectra=SPECTRA,
+        output:
+            **demo_files(plan.output),
+            record=f"{plan.output}/demo/work/survey.json",
+        log:
+            f"{plan.output}/demo/logs/survey.log",
+        conda:
+            ENVIRONMENT
+        threads: threads_for("survey")
+        resources:
+            **resources_for("survey"),
+        params:
+            settings=settings("demo", "seed"),
+            code=code("survey"),
+        script:
+            "../../scripts/survey.py"
+
+
+rule ingest:
+    """Select, calibrate and index the stars or the galaxies."""
+    input:
+        files=lambda wildcards: plan.input_files(unit(wildcards), wildcards.kind),
+    output:
+        catalog=f"{WORK}/{{kind}}.h5",
+        record=f"{WORK}/{{kind}}.json",
+    log:
+        f"{LOGS}/{{kind}}.log",
+    wildcard_constraints:
+        kind="stars|galaxies",
+    conda:
+        ENVIRONMENT
+    resources:
+        **resources_for("ingest"),
+    params:
+        settings=lambda wildcards: plan.ingest_settings(unit(wildcards), wildcards.kind),
+        stamps=lambda wildcards: plan.stamps(unit(wildcards), wildcards.kind),
+        code=code("ingest"),
+    script:
+        "../../scripts/ingest.py"
+
+
+rule check_catalogs:
+    """Area, density and shape noise; overlap and sign conventions."""
+    input:
+        catalogs(),
+    output:
+        record=f"{WORK}/checks.json",
+    log:
+        f"{LOGS}/checks.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        **resources_for("checks"),
+    params:
+        settings=settings("area_deg2", "subtract_mean"),
+        code=code("check_catalogs"),
+    script:
+        "../../scripts/check_catalogs.py"
+
+
+rule check_statistics:
+    """Read a dataset that is given as measured statistics."""
+    input:
+        files=of_unit(Plan.input_files, "statistics"),
+    output:
+        record=f"{WORK}/statistics.json",
+    log:
+        f"{LOGS}/statistics.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        **resources_for("small"),
+    params:
+        settings=settings("statistics", "models", "models_left_out"),
+        stamps=of_unit(Plan.stamps, "statistics"),
+        code=code("check_statistics"),
+    script:
+        "../../scripts/check_statistics.py"

@@ -1,0 +1,321 @@
+$schema: https://json-schema.org/draft/2020-12/schema
+description: The config of rhotau. config/config.yaml holds the defaults.
+type: object
+additionalProperties: false
+
+# Parts that the keys below share through YAML anchors. `format: path` marks an input file, which
+# is looked for in `folder`.
+$defs:
+  path: &path {type: string, format: path, minLength: 1}
+  paths: &paths {type: [string, array], format: path, minLength: 1, minItems: 1, items: *path}
+  names: &names {type: array, uniqueItems: true, items: {type: string}}
+  positive: &positive {type: number, exclusiveMinimum: 0}
+  count: &count {type: integer, minimum: 1}
+  block: &block {type: object, additionalProperties: false}
+  expressions: &expressions
+    type: object
+    additionalProperties:
+      type: [string, number, array, "null"]
+      description: An expression, or a list of which the first whose columns exist is used.
+  label: &label
+    type: string
+    description: The name in figures, tables and the report. Any text, shown as typed.
+  area: &area
+    <<: *positive
+    maximum: 41253
+    description: The area for the analytic covariance and n_eff, in place of the footprint's.
+  smail: &smail
+    z0: {type: number, description: "z0 in n(z) ∝ z^alpha exp[−(z/z0)^beta]."}
+    alpha: {type: number, description: The power of z in that form.}
+    beta: {type: number, description: The power in its exponential.}
+  smail_nz: &smail_nz
+    <<: *block
+    description: The galaxies' redshift distribution, as a Smail form.
+    properties: *smail
+  nz: &nz
+    type: [string, object]
+    format: path
+    additionalProperties: false
+    description: >-
+      The redshift distribution, for the mocks and the conditional covariance: a file,
+      {path, column}, or the Smail form {z0, alpha, beta}.
+    properties:
+      <<: *smail
+      path: {<<: *path, description: A table of z and n(z).}
+      column:
+        type: [string, number]
+        description: Which of several distributions, by name or by position from 0.
+  truth: &truth
+    <<: *block
+    description: The injected parameters.
+    properties:
+      alpha: {type: number, description: The leakage of the model's ellipticity.}
+      beta: {type: number, description: The leakage of the ellipticity residual.}
+      eta: {type: number, description: The leakage of the size residual.}
+      alpha4: {type: number, description: The leakage of the model's fourth moment.}
+      beta4: {type: number, description: The leakage of the fourth moment's residual.}
+  preset: &preset
+    type: string
+    description: A survey's layout and calibration, such as des_y3. Any key overrides it.
+  catalog: &catalog
+    path: {<<: *paths, description: "A file, a pattern such as tile_*.fits, or a list of them."}
+    preset: *preset
+    hdu: {type: [number, string, "null"], description: "The FITS extension, by number or name."}
+    group: {type: [string, "null"], description: The HDF5 group or compound dataset.}
+    ellipticity:
+      type: string
+      description: What the shape columns hold, shear or distortion. A distortion is converted.
+    select: {type: [string, "null"], description: The condition that a row must meet.}
+    columns:
+      <<: *expressions
+      description: The column or expression of each quantity. Angles are in degrees.
+    define:
+      <<: *expressions
+      type: [object, "null"]
+      description: Named expressions, for use in the others.
+    index:
+      type: [string, object, "null"]
+      format: path
+      additionalProperties: false
+      description: An HDF5 file with lists of row numbers, each of which becomes a column.
+      properties:
+        path: {<<: *path, description: The file.}
+        group: {type: string, description: The group that holds the lists.}
+    sentinels:
+      type: array
+      items: {type: number}
+      description: Values that mark a failed measurement.
+    max_ellipticity:
+      <<: *positive
+      type: [number, "null"]
+      description: Rows with a larger shear are cut. By default 1 for stars and 2 for galaxies.
+  cut: &cut
+    type: [string, object]
+    minLength: 1
+    additionalProperties: false
+    properties:
+      select: {type: string, description: The condition.}
+      define: {<<: *expressions, description: "Names to redefine, such as a bin's calibration."}
+  matrix: &matrix
+    type: [string, object]
+    format: path
+    additionalProperties: false
+    required: [path]
+    properties:
+      path: {<<: *path, description: "A .npy or text matrix, ordered by statistic and then by bin."}
+      realisations:
+        <<: *count
+        description: The patches or mocks behind the matrix, for the Hartlap factor.
+      terms:
+        type: object
+        additionalProperties: *path
+        description: Named matrices that add up to it, for the figure of variances.
+  statistics: &statistics
+    rho: {<<: *path, description: The table of ρ.}
+    tau: {<<: *path, description: The table of τ.}
+    xi: {<<: *paths, description: "The galaxies' ξ±, in one table or two."}
+    cov_rho: {<<: *matrix, description: The covariance of ρ+.}
+    cov_tau:
+      type: object
+      additionalProperties: *matrix
+      description: The covariances of τ+, each under a name.
+    mock_tau:
+      <<: *paths
+      description: The τ of mocks, as a .npy file with one mock per row or as a pattern of tables.
+
+properties:
+  output:
+    type: string
+    minLength: 1
+    description: The folder of the results.
+  folder:
+    type: string
+    minLength: 1
+    description: Where input files with a relative path are. By default, the working directory.
+  download:
+    type: [boolean, string]
+    description: >-
+      Without a folder, fetch the paper's files into <output>/downloads and read from there.
+      True uses the authors' repository; an address names a mirror.
+  seed:
+    type: integer
+    minimum: 0
+    maximum: 4294967295
+    description: The seed of the patches, the mocks, the samplers and the demo.
+  engine:
+    enum: [fused, treecorr]
+    description: What measures ρ, τ, ξ and the mocks.
+  resolution:
+    type: number
+    minimum: 0
+    maximum: 0.08
+    description: The engine's widest cell, as a fraction of a bin's inner edge. 0 is exact.
+  binning:
+    <<: *block
+    description: Logarithmic bins of separation.
+    properties:
+      min_arcmin: {type: number, minimum: 0.001, description: The inner edge of the first bin.}
+      max_arcmin: {<<: *positive, maximum: 3000, description: The outer edge of the last bin.}
+      bins: {<<: *count, maximum: 100, description: The number of bins.}
+  subtract_mean:
+    enum: [all, galaxies, none]
+    description: Whose weighted means are subtracted. galaxies is the paper's choice, and biases α.
+  models:
+    <<: *names
+    minItems: 1
+    description: >-
+      The models to fit: standard, scalar_size, model_size, fourth_moments, or one of
+      custom_models.
+  custom_models:
+    type: object
+    description: Further models, each a list of templates.
+    additionalProperties:
+      <<: *names
+      minItems: 1
+      description: Templates out of p, q, w, s, w_model, p4, q4 and those under templates.
+  templates:
+    type: object
+    description: Further templates, from expressions on the star table.
+    additionalProperties:
+      <<: *block
+      description: A spin-2 template has e1 and e2; a scalar one has value.
+      required: [parameter]
+      properties:
+        parameter: {type: string, description: The name of the parameter that multiplies it.}
+        e1: {type: string, description: The first component.}
+        e2: {type: string, description: The second component.}
+        value: {type: string, description: The scalar.}
+  covariances:
+    type: array
+    uniqueItems: true
+    items: {enum: [analytic, jackknife, mocks, conditional]}
+    description: The covariances of τ. With none, there is no covariance of ρ either, and no fit.
+  samplers:
+    type: array
+    uniqueItems: true
+    items: {enum: [lsq, mcmc, total]}
+    description: The kinds of fit. Each is done for every model and covariance.
+  jackknife:
+    <<: *block
+    description: The jackknife of τ and of ρ.
+    properties:
+      patches: {type: integer, minimum: 2, maximum: 5000, description: The number of patches.}
+      repeats: {<<: *count, maximum: 10000, description: How many sets of patches are averaged.}
+      cross_patch_weight:
+        enum: [match, simple]
+        description: TreeCorr's weight for pairs that leave a patch. simple is the paper's.
+  mocks:
+    <<: *block
+    description: The GLASS mocks, and the shear spectrum that the conditional covariance shares.
+    properties:
+      count: {<<: *count, description: The number of mocks.}
+      batch: {<<: *count, description: The mocks in one job.}
+      nside: {type: integer, description: "The maps' resolution: 1024, or 256 for the demo."}
+      shells: {type: integer, description: The number of lognormal matter shells.}
+      cosmology:
+        <<: *block
+        description: A flat universe.
+        properties:
+          h: {type: number, description: The Hubble constant over 100 km/s/Mpc.}
+          omega_m: {type: number, description: The density of all matter.}
+          omega_b: {type: number, description: The density of baryons.}
+          sigma8: {type: number, description: The amplitude of the matter fluctuations.}
+          n_s: {type: number, description: The primordial spectral index.}
+          w: {type: number, description: The equation of state of dark energy.}
+          neutrino_mass_ev: {type: number, description: The sum of the neutrino masses.}
+  fit:
+    <<: *block
+    description: What is fitted, and how.
+    properties:
+      min_arcmin: {type: number, minimum: 0, description: Leave out bins centred below this.}
+      max_arcmin: {<<: *positive, description: Leave out bins centred above this.}
+      minus: {type: boolean, description: Fit the − components too.}
+      fixed:
+        type: object
+        additionalProperties: {type: number}
+        description: Parameters held at a value.
+      priors:
+        type: object
+        description: A prior by parameter.
+        additionalProperties:
+          type: [object, array]
+          items: {type: number}
+          additionalProperties: false
+          description: Flat, as {min, max} or [min, max]; Gaussian, as {mean, sigma}; or both.
+          properties:
+            min: {type: number, description: The lower limit.}
+            max: {type: number, description: The upper limit.}
+            mean: {type: number, description: The Gaussian's mean.}
+            sigma: {type: number, description: The Gaussian's width.}
+      per_bin: {<<: *names, description: Parameters with their own value in each angular bin.}
+      draws: {type: integer, maximum: 1000000, description: The samples that a sampler returns.}
+      walkers: {type: integer, maximum: 10000, description: The walkers of mcmc.}
+      steps: {type: integer, description: The most steps of mcmc; it stops once converged.}
+  demo:
+    <<: *block
+    description: The synthetic survey that runs when there is no dataset.
+    properties:
+      area_deg2: {type: number, description: The area left by the mask.}
+      galaxies_per_arcmin2: {type: number, description: The number density of galaxies.}
+      stars_per_arcmin2: {type: number, description: The number density of stars.}
+      effective_fraction: {type: number, description: n_eff over the galaxies' number density.}
+      shape_noise: {type: number, description: The galaxies' shape noise per component.}
+      ra_deg: {type: number, description: The right ascension of the footprint's centre.}
+      dec_deg: {type: number, description: Its declination.}
+      truth: *truth
+      nz: *smail_nz
+      bins:
+        type: object
+        description: Tomographic bins by name, with equal shares of the galaxies.
+        additionalProperties:
+          <<: *block
+          description: What differs in this bin.
+          properties: {truth: *truth, nz: *smail_nz}
+  datasets:
+    type: object
+    description: The datasets by name. A name becomes a folder of the output.
+    additionalProperties:
+      <<: *block
+      description: Stars, with or without galaxies; or measured statistics.
+      properties:
+        label: *label
+        preset: *preset
+        stars:
+          <<: *block
+          description: The star catalogue.
+          required: [path]
+          properties: *catalog
+        galaxies:
+          <<: *block
+          description: The galaxy catalogue. Without it, only ρ and its covariance are measured.
+          required: [path]
+          properties: {<<: *catalog, nz: *nz}
+        area_deg2: *area
+        samples:
+          type: object
+          description: Named selections, each analysed like the whole dataset.
+          additionalProperties:
+            <<: *block
+            description: A further cut on the galaxies, the stars or both.
+            properties:
+              label: *label
+              galaxies: {<<: *cut, description: "A condition on the galaxies, or {select, define}."}
+              stars: {<<: *cut, description: "A condition on the stars, or {select, define}."}
+              nz: *nz
+              area_deg2: *area
+        tomography:
+          <<: *names
+          minItems: 2
+          description: The samples that are tomographic bins, in order. They get joint results.
+        statistics:
+          <<: *block
+          description: Measured statistics of the standard model, in place of catalogues.
+          properties:
+            <<: *statistics
+            models:
+              type: object
+              description: The statistics of other models, by name.
+              additionalProperties:
+                <<: *block
+                description: One model's statistics.
+                properties: *statistics
