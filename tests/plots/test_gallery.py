@@ -94,6 +94,13 @@ def test_files_depend_on_neither_the_date_nor_the_users_style(tmp_path, monkeypa
     assert b"/Type3" not in first[0].read_bytes()
 
 
+def test_injected_values_are_marked_only_for_a_model_that_can_find_them():
+    results = make_results()
+    assert results.truth_of(STANDARD) == results.truth_of(MODELS["fourth_moments"]) == results.truth
+    assert results.truth_of(SCALAR) == {}
+    assert replace(results, truth={"alpha": 0.1, "eta": 0}).truth_of(SCALAR)["alpha"] == 0.1
+
+
 def test_the_headline_is_the_best_combination_unless_one_is_named():
     results = make_results(covariances=("mine", "jackknife", "analytic"), samplers=("total", "lsq"))
     best = results.headline_fit()

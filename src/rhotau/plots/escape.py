@@ -6,18 +6,16 @@ from typing import Any
 
 from rhotau.plots.names import GREEK
 
-_MATHS = {letter: name for name, letter in GREEK.items()} | {
-    "Δ": "Delta",
-    "Λ": "Lambda",
-    "Σ": "Sigma",
-    "Ω": "Omega",
-    "≤": "leq",
-    "≥": "geq",
-    "≈": "approx",
-}
+_CAPITALS = ("gamma", "delta", "theta", "lambda", "xi", "pi", "sigma", "phi", "psi", "omega")
+_MATHS = (
+    {letter: f"\\{name}" for name, letter in GREEK.items()}
+    | {GREEK[name].upper(): f"\\{name.capitalize()}" for name in _CAPITALS}
+    | {digit: f"_{value}" for value, digit in enumerate("₀₁₂₃₄₅₆₇₈₉")}
+    | {"≤": r"\leq", "≥": r"\geq", "≈": r"\approx", "−": "-", "′": "'", "″": "''"}
+)
 _LATEX = str.maketrans(
     {character: f"\\{character}" for character in "#$%&_{}"}
-    | {character: f"$\\{name}$" for character, name in _MATHS.items()}
+    | {character: f"${symbol}$" for character, symbol in _MATHS.items()}
     | {
         "\\": r"\textbackslash{}",
         "^": r"\textasciicircum{}",
@@ -31,9 +29,6 @@ _LATEX = str.maketrans(
         # After the end of a row, [ and * would be read as its options; -- would be a dash.
         "[": "{[}",
         "*": "{*}",
-        "−": "$-$",
-        "′": "$'$",
-        "″": "$''$",
     }
 )
 

@@ -68,7 +68,7 @@ FIGURES = {
     "fig05_xi_sys": Entry(
         "The PSF's contribution to ξ+",
         "ξ_sys with its 68% band for each covariance, one panel per sampler, beside the "
-        "galaxies' ξ+ where it is known. Open symbols are negative values.",
+        "galaxies' ξ+ and its shape noise, where known. Open symbols are negative values.",
         "systematics.each_sampler",
         (needs.fit,),
     ),

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from rhotau.models import MODELS, Model
 from rhotau.plots.contents import Contents
 
 if TYPE_CHECKING:
@@ -15,7 +16,6 @@ if TYPE_CHECKING:
     from rhotau.inference.gaussianity import Gaussianity
     from rhotau.inference.result import Fit
     from rhotau.mocks.agreement import SpectrumCheck
-    from rhotau.models import Model
 
 # From the least trusted to the most; None stands for a user's own.
 _COVARIANCE_RANKS = ("analytic", None, "jackknife", "mocks", "conditional")
@@ -112,12 +112,11 @@ class Results:
         return max(self.fits_of(model), key=rank, default=None)
 
     def truth_of(self, model: Model) -> dict[str, float]:
-        """The injected values that a model should find: η multiplies w and no other template."""
-        return {
-            template.parameter: self.truth[template.parameter]
-            for template in model.templates
-            if template.parameter in self.truth and template.name not in ("s", "w_model")
-        }
+        """The injected values, if the model can find them: it has every injected template."""
+        injected = MODELS["fourth_moments"].templates
+        if any(self.truth.get(t.parameter) and t not in model.templates for t in injected):
+            return {}
+        return {name: self.truth[name] for name in model.parameters if name in self.truth}
 
     @property
     def covariance_names(self) -> set[str]:

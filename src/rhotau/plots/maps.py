@@ -81,7 +81,7 @@ def pixel_means(
 
 def _order(catalog: Catalog, span_deg: float) -> int:
     """The finest pixels that hold enough objects to mean something, and are large enough to see."""
-    order = int(np.clip(np.log2(pixel_side_deg(0) * 160 / span_deg), 0, _FINEST_ORDER))
+    order = int(np.clip(np.log2(pixel_side_deg(0) * 250 / span_deg), 0, _FINEST_ORDER))
     while order > 0:
         if len(catalog) >= OBJECTS_PER_PIXEL * len(pixel_means(catalog, order, [])[0]):
             break

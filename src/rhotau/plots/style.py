@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib.style
+import numpy as np
 from matplotlib.figure import Figure
 
 from rhotau.io.atomic import replacing
@@ -45,8 +46,7 @@ _SETTINGS = {
     "ytick.major.width": 0.6,
     "xtick.minor.width": 0.4,
     "ytick.minor.width": 0.4,
-    "axes.formatter.limits": (-3, 4),
-    "axes.formatter.use_mathtext": True,
+    "mathtext.default": "regular",
     "axes.formatter.useoffset": False,
     "figure.constrained_layout.wspace": 0.04,
     "figure.dpi": 200,
@@ -128,9 +128,13 @@ def add_legend(
     pairs = list(entries)
     width, height = figure.get_size_inches()
     labels, handles = zip(*pairs, strict=True)
-    longest = max(len(line) for label in labels for line in label.splitlines() or [""])
-    most = max(1, int(width / (0.42 + 0.055 * longest)))
-    rows = -(-len(pairs) // most)
+    inches = np.array([0.42 + 0.058 * max(map(len, label.split("\n"))) for label in labels])
+    fitting = (
+        count
+        for count in range(len(pairs), 1, -1)
+        if sum(column.max() for column in np.array_split(inches, count)) < width
+    )
+    rows = -(-len(pairs) // next(fitting, 1))
     lines = max(label.count("\n") + 1 for label in labels)
     figure.set_size_inches(width, height + 0.15 * (rows * lines + bool(title)) + 0.1)
     title = title and literal(title, int(width * 14))

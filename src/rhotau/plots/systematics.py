@@ -15,6 +15,7 @@ from rhotau.plots.inputs import Results
 from rhotau.plots.series import Series, by_covariance, by_model, by_sampler, samplers_of
 from rhotau.plots.style import (
     COLUMN,
+    FAINT,
     INK,
     MAIN_MODEL,
     PAGE,
@@ -64,6 +65,8 @@ def _figure(results: Results, content: Mapping[str, list[Series]]) -> Figure:
             keys[one.label] = axes.band_key(one.look)
         if xi is not None:
             axes.signed_line(ax, xi.theta_arcmin, xi[XI_PLUS], GALAXIES)
+            size, noise = abs(xi[XI_PLUS]), xi.shot_variance([XI_PLUS]) ** 0.5
+            ax.vlines(xi.theta_arcmin, size - noise, size + noise, FAINT, linewidth=0.5, zorder=0)
             reach.append(xi[XI_PLUS])
         ax.set_title(names.literal(title, 45))
     for ax in panels:
