@@ -68,22 +68,23 @@ def pack(points: Points, size: int = LANES, region_starts: NDArray | None = None
     )
 
 
-def _sort_runs(order: NDArray, values: NDArray, starts: NDArray) -> NDArray:
-    """Sort each run of `order` by its values, coarsely: as integers, which numpy sorts fastest."""
-    keys = _keys(order, values, np.append(starts, len(order)), values.min(), np.ptp(values) + 1e-12)
-    keys.sort()
-    return keys & (1 << 28) - 1
-
-
 @compiled
-def _keys(order: NDArray, values: NDArray, bounds: NDArray, low: float, extent: float) -> NDArray:
-    keys = np.empty(len(order), np.int64)
-    steps = (1 << 35) // len(bounds)
-    scale = (steps - 1) / extent
-    for run in range(len(bounds) - 1):
-        for i in range(bounds[run], bounds[run + 1]):
-            keys[i] = (run * steps + int((values[order[i]] - low) * scale)) << 28 | order[i]
-    return keys
+def _sort_runs(order: NDArray, values: NDArray, starts: NDArray) -> NDArray:
+    """Sort each run of `order` by its values, roughly: one pass of counting, a bucket per point."""
+    ordered, buckets = np.empty_like(order), np.empty(len(order), np.int64)
+    places = np.zeros(len(order) + 1, np.int64)
+    for run in range(len(starts)):
+        start, stop = starts[run], starts[run + 1] if run + 1 < len(starts) else len(order)
+        keys = values[order[start:stop]]
+        low, scale = keys.min(), (stop - start - 1) / (keys.max() - keys.min() + 1e-12)
+        for i in range(start, stop):
+            buckets[i] = start + int((keys[i - start] - low) * scale)
+            places[buckets[i] + 1] += 1
+    places = np.cumsum(places)
+    for i in range(len(order)):
+        ordered[places[buckets[i]]] = order[i]
+        places[buckets[i]] += 1
+    return ordered
 
 
 def _enclose(boxes: NDArray, bounds: NDArray) -> NDArray:

@@ -20,11 +20,6 @@ def ring_row(term: Term, source_field: int) -> int:
     return source_field * rings.RING_SIZE + kind
 
 
-def loop_arguments(sources: Points, edges: NDArray) -> tuple[NDArray, NDArray]:
-    """Spins and edges² as the pair loop takes them. It needs one field to count the weights."""
-    return np.array(sources.spins or (0,)), np.square(edges).astype(np.float32)
-
-
 def products(terms: Sequence[Term]) -> NDArray:
     """For `rings.sum_pairs`, with the first catalogue as the sources."""
     rows = [(0, rings.WEIGHT_SUM, 1), (0, rings.CHORD_SUM, 1)]
@@ -34,7 +29,6 @@ def products(terms: Sequence[Term]) -> NDArray:
 
 def exact_sums(first: Points, second: Points, edges: NDArray, terms: Sequence[Term]) -> NDArray:
     """(bins, rows) for chords between `edges`, in radians."""
-    no_slots = np.zeros((0, 0), np.int64), np.zeros(0, np.int64), np.zeros((0, 0, 0))
     targets, sources = pack(second), pack(first, SOURCE_BLOCK)
-    arguments = loop_arguments(first, edges)
-    return rings.sum_pairs(targets, sources, *arguments, products(terms), *no_slots)[0]
+    work = rings.workspace(targets, sources, first.spins, edges)
+    return rings.sum_pairs(targets, sources, work, products(terms))[0]

@@ -17,12 +17,14 @@ from rhotau.correlate.stencils import stencils
 from rhotau.correlate.terms import Term
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Grid:
-    """A periodic grid on a tile's plane, wide enough that no pair within `lags` wraps around."""
+    """A periodic grid on a tile's plane, wide enough that no pair within `lags` wraps around.
 
-    left: float
-    bottom: float
+    `box` holds every point that has such a pair; the first node is at its lower left corner.
+    """
+
+    box: NDArray
     step: float
     shape: tuple[int, int]
     lags: int
@@ -31,25 +33,21 @@ class Grid:
     def around(cls, owned: Points, others: Points, spacing: float, lags: int) -> "Grid":
         # The projection stretches away from its centre; the step takes up the tile's mean stretch.
         step = spacing * (1 + (owned.x @ owned.x + owned.y @ owned.y) / len(owned) / 4)
-        own = owned.box(2 * step)
-        other = np.clip(
-            others.box(2 * step),
-            *np.repeat(owned.box((lags + 4) * step).reshape(2, 2).T, 2, axis=1),
-        )
-        low = np.minimum(own[::2], other[::2])
-        longest = np.maximum(other[1::2] - own[::2], own[1::2] - other[::2]) / step
-        extent = (np.maximum(own[1::2], other[1::2]) - low) / step
-        width, height = np.maximum(np.maximum(longest, lags) + lags, extent).astype(int) + 1
+        own, reached = owned.box(2 * step), owned.box((lags + 4) * step)
+        other = others.box(2 * step)
+        low = np.clip(other[::2], reached[::2], own[::2])
+        high = np.clip(other[1::2], own[1::2], reached[1::2])
+        longest = np.maximum(high - own[::2], own[1::2] - low) / step
+        needed = np.maximum(np.maximum(longest, lags) + lags, (high - low) / step)
+        width, height = needed.astype(int) + 1
         shape = fft.good_size(int(height), False), fft.good_size(int(width), True)
-        return cls(low[0], low[1], step, shape, lags)
+        return cls(np.column_stack([low, high]).ravel(), step, shape, lags)
 
     def spectra(self, points: Points) -> list[NDArray]:
         """The Fourier transform of each channel; a scalar's empty one is left empty."""
         used = np.flatnonzero([True, *(on for spin in points.spins for on in (True, spin))])
         images = np.zeros((len(used), *self.shape), np.float32)
-        _deposit(
-            points.x, points.y, points.channels, used, self.left, self.bottom, self.step, images
-        )
+        _deposit(points.x, points.y, points.channels, used, self.box, self.step, images)
         spectra = [np.zeros((0, 0), np.complex64)] * len(points.channels)
         for channel, image in zip(used, images, strict=True):
             spectra[channel] = fft.r2c(image, nthreads=1)
@@ -128,13 +126,13 @@ def _deposit(
     y: NDArray,
     channels: NDArray,
     used: NDArray,
-    left: float,
-    bottom: float,
+    box: NDArray,
     step: float,
     images: NDArray,
 ) -> None:
-    _, height, width = images.shape
     scale = 1 / step
+    left, bottom = box[0], box[2]
+    width, height = (box[1] - left) * scale, (box[3] - bottom) * scale
     for i in range(len(x)):
         u, v = (x[i] - left) * scale, (y[i] - bottom) * scale
         if not (0.5 <= u < width - 1.5 and 0.5 <= v < height - 1.5):

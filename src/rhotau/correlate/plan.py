@@ -18,7 +18,7 @@ GRID_TILE_SIDE = 300 * ARCMIN
 GRID_CELLS = 1024
 
 # Nanoseconds, fitted to benchmarks. Only their ratios matter, and only for speed.
-PAIR_NS, CELL_NS, DEPOSIT_NS, STAGE_NS = 1.6, 9.0, 45.0, 3e7
+PAIR_NS, CELL_NS, DEPOSIT_NS, STAGE_NS = 2.4, 8.0, 60.0, 3e7
 _DENSITY_ORDER = 6
 
 
@@ -61,7 +61,7 @@ def plan(first: Catalog, second: Catalog, edges: NDArray, resolution: float) -> 
 
     def total_cost(split: int) -> float:
         pairs = min(pair_density * np.pi * edges[split] ** 2, len(first) * len(second))
-        return cheapest[split][0] + PAIR_NS * max(len(first.fields), 1) * pairs
+        return cheapest[split][0] + PAIR_NS * (0.5 + 0.5 * max(len(first.fields), 1)) * pairs
 
     split = min(cheapest, key=total_cost)
     return cheapest[split][1] + [Stage(slice(0, split), exact.TILE_SIDE)] * (split > 0)

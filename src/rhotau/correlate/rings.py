@@ -9,14 +9,55 @@ field, a ring holds, in the target's axes, what the target's own field is dotted
     TANGENT, TANGENT + 1    −Σf exp(2iφ) for a scalar f; else the tangential part of f, first only
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
 from rhotau.correlate.blocks import SHRINK, WEIGHT, Blocks, X, Y
-from rhotau.correlate.compiled import compiled, inlined
+from rhotau.correlate.compiled import borrowing, inlined
 from rhotau.correlate.simd import LANES, broadcast, if_between, load, sqrt, store, total
 
 WEIGHT_SUM, CHORD_SUM, PLUS, MINUS, TANGENT, RING_SIZE = 0, 1, 2, 4, 6, 8
+# What is kept of each pair. The last two are followed by a second entry, for sources of spin 2.
+_CHORD2, _CHORD, _TWIST, _COS4, _SIN4, _COS2, _SIN2, _PAIR_SIZE = 0, 1, 2, 3, 4, 5, 7, 9
+
+
+class Workspace(NamedTuple):
+    """The bins, and the memory that `fill_rings` writes to.
+
+    Attributes
+    ----------
+    edges2, stretched2
+        The bins' edges², and the most that the plane can stretch them to.
+    rings
+        (bins, fields × RING_SIZE, LANES); only the bins marked in `touched` are current.
+    """
+
+    spins: NDArray
+    edges2: NDArray
+    stretched2: NDArray
+    pairs: NDArray
+    rings: NDArray
+    touched: NDArray
+
+
+def workspace(
+    targets: Blocks, sources: Blocks, spins: tuple[int, ...], edges: NDArray
+) -> Workspace:
+    """For sources whose fields have these spins, and chords between `edges`."""
+    stretch = 1.000001
+    for boxes in (targets.region_boxes, sources.region_boxes):
+        stretch *= 1 + ((boxes[:, :2] ** 2).max() + (boxes[:, 2:] ** 2).max()) / 4
+    spins = spins or (0,)  # the weights are summed along with a field
+    return Workspace(
+        spins=np.array(spins),
+        edges2=np.square(edges).astype(np.float32),
+        stretched2=np.square(edges) * stretch,
+        pairs=np.zeros((sources.data.shape[-1], _PAIR_SIZE, LANES), np.float32),
+        rings=np.zeros((len(edges) - 1, len(spins) * RING_SIZE, LANES), np.float32),
+        touched=np.zeros(len(edges) - 1, bool),
+    )
 
 
 @inlined
@@ -34,163 +75,141 @@ def _farthest(a: NDArray, i: int, b: NDArray, j: int) -> float:
 
 
 @inlined
-def _find_blocks(
-    boxes: NDArray,
-    target: int,
-    sources: Blocks,
-    region: int,
-    inner: NDArray,
-    outer: NDArray,
-    found: NDArray,
-    counts: NDArray,
+def _measure_pairs(
+    targets: Blocks, target: int, sources: Blocks, block: int, pairs: NDArray
 ) -> None:
-    """List, for each bin, the blocks of a region that can have a pair with the target block."""
-    for strip in range(sources.regions[region], sources.regions[region + 1]):
-        if _nearest(boxes, target, sources.strip_boxes, strip) >= outer[-1]:
-            continue
-        for block in range(sources.strips[strip], sources.strips[strip + 1]):
-            near = _nearest(boxes, target, sources.boxes, block)
-            if near >= outer[-1]:
-                continue
-            far = _farthest(boxes, target, sources.boxes, block)
-            for k in range(len(counts)):
-                found[k, counts[k]] = block
-                counts[k] += (near < outer[k]) & (far >= inner[k])
-
-
-@inlined
-def _sum_ring(
-    targets: Blocks,
-    target: int,
-    sources: Blocks,
-    found: NDArray,
-    counts: NDArray,
-    edges2: NDArray,
-    k: int,
-    field: int,
-    spin: int,
-    rings: NDArray,
-) -> None:
+    """The geometry of every pair of two blocks, once for all bins and fields."""
     x, y = load(targets.data, (target, X, 0)), load(targets.data, (target, Y, 0))
     shrink = load(targets.data, (target, SHRINK, 0))
     left, bottom = targets.boxes[target, 0], targets.boxes[target, 2]
-    # A shape carried along a geodesic turns by `twist` against the plane's axes. It is below
-    # 0.002 in a tile, so its square is dropped.
     lever_x, lever_y = (x + left) * shrink, (y + bottom) * shrink
-    half = np.float32(0.5 if spin else -0.5)
-    low, high = edges2[k], edges2[k + 1]
-    data = sources.data
-    row1, row2 = (
-        min(WEIGHT + 1 + 2 * field, data.shape[1] - 1),
-        min(WEIGHT + 2 + 2 * field, data.shape[1] - 1),
-    )
+    x, y = x + (left - sources.boxes[block, 0]), y + (bottom - sources.boxes[block, 2])
+    for j in range(np.uint64(sources.counts[block])):
+        dx, dy = sources.data[block, X, j] - x, sources.data[block, Y, j] - y
+        distance2 = dx * dx + (dy * dy + 1e-30)
+        chord2 = distance2 * shrink * sources.data[block, SHRINK, j]
+        inverse = 2 / distance2
+        cos2, sin2 = dx * dx * inverse - 1, dx * dy * inverse
+        # A shape carried along the pair's geodesic changes phase against the plane's axes. The
+        # change is about 0.001 at most for 250′ in a tile, so its square is dropped.
+        twist = lever_x * dy - lever_y * dx
+        bend, twice = 0.5 * twist, cos2 + cos2
+        store(pairs, (j, _CHORD2, 0), chord2)
+        store(pairs, (j, _CHORD, 0), sqrt(chord2))
+        store(pairs, (j, _TWIST, 0), twist)
+        store(pairs, (j, _COS4, 0), twice * cos2 - 1)
+        store(pairs, (j, _SIN4, 0), twice * sin2)
+        store(pairs, (j, _COS2, 0), cos2 + bend * sin2)
+        store(pairs, (j, _SIN2, 0), sin2 - bend * cos2)
+        store(pairs, (j, _COS2 + 1, 0), cos2 - bend * sin2)
+        store(pairs, (j, _SIN2 + 1, 0), sin2 + bend * cos2)
+
+
+@inlined
+def _add_to_ring(sources: Blocks, block: int, field: int, k: int, work: Workspace) -> None:
+    data, pairs, low, high = sources.data, work.pairs, work.edges2[k], work.edges2[k + 1]
+    row1 = np.uint64(min(WEIGHT + 1 + 2 * field, data.shape[1] - 1))
+    row2 = np.uint64(min(WEIGHT + 2 + 2 * field, data.shape[1] - 1))
+    spun = work.spins[field] // 2
     weight = chord = plus1 = plus2 = minus1 = minus2 = tangent1 = tangent2 = broadcast(0)
-    for number in range(counts[k]):
-        block = found[k, number]
-        from_x = x + (left - sources.boxes[block, 0])
-        from_y = y + (bottom - sources.boxes[block, 2])
-        for j in range(np.uint64(sources.counts[block])):
-            dx, dy = data[block, X, j] - from_x, data[block, Y, j] - from_y
-            distance2 = dx * dx + dy * dy
-            chord2 = distance2 * shrink * data[block, SHRINK, j]
-            inside = if_between(chord2, low, high, 1)
-            inverse = if_between(chord2, low, high, 2 / distance2)
-            cos2, sin2 = dx * dx * inverse - inside, dx * dy * inverse
-            twice = cos2 + cos2
-            cos4, sin4 = twice * cos2 - inside, twice * sin2
-            twist = if_between(chord2, low, high, lever_x * dy - lever_y * dx)
-            w, f1, f2 = inside * data[block, WEIGHT, j], data[block, row1, j], data[block, row2, j]
-            weight += w
-            chord += w * sqrt(chord2)
-            plus1 = plus1 + inside * f1 + twist * f2
-            plus2 = plus2 + inside * f2 - twist * f1
-            minus1 = minus1 + cos4 * f1 + sin4 * f2
-            minus2 = minus2 + sin4 * f1 - cos4 * f2
-            bend = half * twist
-            cos2, sin2 = cos2 - bend * sin2, sin2 + bend * cos2
-            tangent1 = tangent1 - cos2 * f1 - sin2 * f2
-            tangent2 = tangent2 - sin2 * f1
+    for j in range(np.uint64(sources.counts[block])):
+        chord2 = load(pairs, (j, _CHORD2, 0))
+        w = if_between(chord2, low, high, data[block, WEIGHT, j])
+        f1 = if_between(chord2, low, high, data[block, row1, j])
+        f2 = if_between(chord2, low, high, data[block, row2, j])
+        twist = load(pairs, (j, _TWIST, 0))
+        cos4, sin4 = load(pairs, (j, _COS4, 0)), load(pairs, (j, _SIN4, 0))
+        cos2, sin2 = load(pairs, (j, _COS2 + spun, 0)), load(pairs, (j, _SIN2 + spun, 0))
+        weight += w
+        chord += w * load(pairs, (j, _CHORD, 0))
+        plus1 += f1 + twist * f2
+        plus2 += f2 - twist * f1
+        minus1 += cos4 * f1 + sin4 * f2
+        minus2 += sin4 * f1 - cos4 * f2
+        tangent1 = tangent1 - (cos2 * f1 + sin2 * f2)
+        tangent2 = tangent2 - sin2 * f1
     for row, value in enumerate((weight, chord, plus1, plus2, minus1, minus2, tangent1, tangent2)):
-        store(rings, (k, field * RING_SIZE + row, 0), value)
+        place = (k, field * RING_SIZE + row, 0)
+        store(work.rings, place, load(work.rings, place) + value if work.touched[k] else value)
 
 
-@compiled
-def fill_rings(
-    targets: Blocks,
-    target: int,
-    sources: Blocks,
-    region: int,
-    spins: NDArray,
-    edges2: NDArray,
-    outer: NDArray,
-    found: NDArray,
-    counts: NDArray,
-    rings: NDArray,
-) -> None:
-    """Fill `rings` (bins, fields × RING_SIZE, LANES) in the bins where `counts` ends above 0."""
-    counts[:] = 0
-    _find_blocks(targets.boxes, target, sources, region, edges2, outer, found, counts)
-    for k in range(len(counts)):
-        if counts[k]:
-            for field in range(len(spins)):
-                _sum_ring(
-                    targets, target, sources, found, counts, edges2, k, field, spins[field], rings
-                )
+@borrowing
+def fill_rings(targets: Blocks, target: int, sources: Blocks, region: int, work: Workspace) -> None:
+    """Sum the sources of one region around the targets of one block."""
+    reach2 = work.stretched2[-1]
+    for k in range(len(work.touched)):
+        work.touched[k] = False
+    for strip in range(sources.regions[region], sources.regions[region + 1]):
+        if _nearest(targets.boxes, target, sources.strip_boxes, strip) >= reach2:
+            continue
+        for block in range(sources.strips[strip], sources.strips[strip + 1]):
+            near = _nearest(targets.boxes, target, sources.boxes, block)
+            if near >= reach2:
+                continue
+            far = _farthest(targets.boxes, target, sources.boxes, block)
+            if far < work.edges2[0]:
+                continue
+            _measure_pairs(targets, target, sources, block, work.pairs)
+            for k in range(len(work.touched) - 1, -1, -1):
+                if near >= work.stretched2[k + 1]:
+                    break
+                if far >= work.edges2[k]:
+                    for field in range(len(work.spins)):
+                        _add_to_ring(sources, block, field, k, work)
+                    work.touched[k] = True
 
 
-@compiled
-def workspace(
-    targets: Blocks, sources: Blocks, spins: NDArray, edges2: NDArray
-) -> tuple[NDArray, NDArray, NDArray, NDArray]:
-    """The bins' outer edges² as far as the plane can stretch them, and scratch for `fill_rings`."""
-    bins, stretch = len(edges2) - 1, 1.000001
-    for boxes in (targets.region_boxes, sources.region_boxes):
-        stretch *= 1 + ((boxes[:, :2] ** 2).max() + (boxes[:, 2:] ** 2).max()) / 4
-    found = np.empty((bins, len(sources.data) + 1), np.int32)
-    rings = np.zeros((bins, len(spins) * RING_SIZE, LANES), np.float32)
-    return edges2[1:] * stretch, found, np.zeros(bins, np.int64), rings
-
-
-@compiled
 def sum_pairs(
     targets: Blocks,
     sources: Blocks,
-    spins: NDArray,
-    edges2: NDArray,
+    work: Workspace,
     products: NDArray,
-    slots: NDArray,
-    labels: NDArray,
-    by_slot: NDArray,
+    split: tuple[NDArray, NDArray, NDArray] | None = None,
 ) -> NDArray:
     """Sums over all pairs, as (source regions, bins, len(products)).
 
     A row of `products` is a target channel, the ring row that it multiplies, and how many
-    consecutive ones do so. Unless `by_slot` is empty, the pairs of a target with a region are also
-    added to `by_slot[slots[region, labels[target]]]`.
+    consecutive ones do so. With `split = slots, labels, by_slot`, the pairs of target i with a
+    region are also added to `by_slot[slots[region, labels[i]]]`.
     """
-    outer, found, counts, rings = workspace(targets, sources, spins, edges2)
-    by_region = np.zeros((len(sources.region_boxes), len(counts), len(products)))
-    terms = np.empty((len(products), LANES), np.float32)
+    by_region = np.zeros((len(sources.region_boxes), len(work.rings), len(products)))
+    terms = np.zeros((len(products), LANES), np.float32)
+    slots, labels, by_slot = targets.index, targets.index, by_region[:0]
+    if split:
+        slots, labels, by_slot = split[0], split[1][targets.index], split[2]
+    _sum_pairs(targets, sources, work, products, terms, by_region, slots, labels, by_slot)
+    return by_region
+
+
+@borrowing
+def _sum_pairs(
+    targets: Blocks,
+    sources: Blocks,
+    work: Workspace,
+    products: NDArray,
+    terms: NDArray,
+    by_region: NDArray,
+    slots: NDArray,
+    labels: NDArray,
+    by_slot: NDArray,
+) -> None:
     for target in range(len(targets.data)):
         for region in range(len(by_region)):
-            if (
-                _nearest(targets.boxes, target, sources.region_boxes, region) >= outer[-1]
-                or _farthest(targets.boxes, target, sources.region_boxes, region) < edges2[0]
-            ):
+            if _nearest(targets.boxes, target, sources.region_boxes, region) >= work.stretched2[-1]:
                 continue
-            fill_rings(targets, target, sources, region, spins, edges2, outer, found, counts, rings)
-            for k in range(len(counts)):
-                if counts[k] == 0:
+            fill_rings(targets, target, sources, region, work)
+            for k in range(len(work.touched)):
+                if not work.touched[k]:
                     continue
                 for row in range(len(products)):
                     term = broadcast(0)
                     for part in range(products[row, 2]):
                         own = load(targets.data, (target, WEIGHT + products[row, 0] + part, 0))
-                        term += own * load(rings, (k, products[row, 1] + part, 0))
+                        term += own * load(work.rings, (k, products[row, 1] + part, 0))
                     by_region[region, k, row] += total(term)
                     store(terms, (row, 0), term)
                 for lane in range(targets.counts[target] if len(by_slot) else 0):
-                    slot = slots[region, labels[targets.index[target, lane]]]
-                    for row in range(len(products)):
-                        by_slot[slot, k, row] += terms[row, lane]
-    return by_region
+                    if terms[WEIGHT_SUM, lane] != 0:
+                        sums = by_slot[slots[region, labels[target, lane]], k]
+                        for row in range(len(sums)):
+                            sums[row] += terms[row, lane]

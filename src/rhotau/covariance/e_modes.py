@@ -48,8 +48,8 @@ class PolarCap:
 
     def e_modes(self, pixels: NDArray, components: NDArray) -> NDArray:
         """Σ over pixels of a field, (2, pixels), times each E-mode harmonic with m ≥ 0."""
-        # (west, north) is (θ, φ) turned by 90°, which only flips the sign of every coefficient.
         image = np.array([np.bincount(pixels, part, self.size) for part in components], np.float32)
+        image[0] *= -1  # from (west, north) to (θ, φ)
         return sht.adjoint_synthesis(
             map=image, spin=2, lmax=self.lmax, mmax=self.mmax, mode="GRAD_ONLY", **self.rings
         )[0]

@@ -89,7 +89,7 @@ def _check_patches(sums: PatchSums, binning: Binning) -> None:
     if len(lonely):
         low, high = binning.edges_arcmin[lonely[0] : lonely[0] + 2]
         raise InputError(
-            f"The bin {low:.3g}′–{high:.3g}′ has no pairs left once one jackknife patch is removed. "
+            f"The bin {low:.3g}′–{high:.3g}′ has no pairs left without one of the patches. "
             "Narrow binning.min_arcmin to binning.max_arcmin, or lower binning.bins."
         )
     patches = touching.shape[1]

@@ -15,10 +15,10 @@ from numpy.typing import NDArray
 
 from rhotau.correlate import exact
 from rhotau.correlate.blocks import Blocks, pack
-from rhotau.correlate.compiled import compiled
+from rhotau.correlate.compiled import borrowing, compiled
 from rhotau.correlate.grid import Grid, channel_products, cloud
 from rhotau.correlate.plane import Points
-from rhotau.correlate.rings import fill_rings, workspace
+from rhotau.correlate.rings import Workspace, fill_rings, workspace
 from rhotau.correlate.simd import LANES, broadcast, load, store
 from rhotau.correlate.stencils import stencils
 from rhotau.correlate.terms import Term
@@ -30,7 +30,9 @@ BLOCKS_AT_ONCE = 256
 class _Maps:
     """k of one bin on a grid, (rows, columns, 2 components × terms), padded to whole vectors."""
 
-    grid: Grid
+    left: float
+    bottom: float
+    step: float
     values: NDArray
 
 
@@ -52,20 +54,21 @@ def tile_kernels(
         for k in range(exact_bins, bins if len(stars) else 0)
     }
     targets = pack(galaxies)
-    sources = pack(stars, LANES) if len(stars) and exact_bins else None
+    if counted := len(stars) and exact_bins:
+        sources = pack(stars)
+        work = workspace(targets, sources, stars.spins, edges[: exact_bins + 1])
     ring_rows = np.array([exact.ring_row(term, term.second) for term in terms])
-    arguments = exact.loop_arguments(stars, edges[: exact_bins + 1])
     for start in range(0, len(targets.index), BLOCKS_AT_ONCE):
         index = targets.index[start : start + BLOCKS_AT_ONCE].ravel()
         index = index[index >= 0]
         kernel = np.zeros((len(index), 2, bins * len(terms) + 2), np.float32)
-        if sources is not None:
-            _from_rings(targets, start, sources, *arguments, ring_rows, kernel)
+        if counted:
+            _from_rings(targets, start, sources, work, ring_rows, kernel)
         x, y = galaxies.x[index], galaxies.y[index]
         for k, found in maps.items():
             u, v = (
-                (x - found.grid.left) / found.grid.step,
-                (y - found.grid.bottom) / found.grid.step,
+                (x - found.left) / found.step,
+                (y - found.bottom) / found.step,
             )
             _from_maps(u, v, found.values, k * len(terms), len(terms), kernel)
         yield index, kernel
@@ -86,7 +89,7 @@ def _maps(
     odd = {m: sines[0] @ ring[0] @ sines[1] for m, ring in rings.sine.items()}
 
     # Only the part of the grid that lies under the galaxies is kept.
-    left, right, bottom, top = (galaxies.box() - np.repeat([grid.left, grid.bottom], 2)) / grid.step
+    left, right, bottom, top = (galaxies.box() - grid.box[::2].repeat(2)) / grid.step
     rows, columns = slice(int(bottom) - 1, int(top) + 3), slice(int(left) - 1, int(right) + 3)
     images = []
     for component in (1, 2):
@@ -100,9 +103,9 @@ def _maps(
             image = fft.c2r(spectrum[rows], axes=(1,), lastsize=width, forward=False, nthreads=1)
             images.append(image[:, columns])
     images += [np.zeros_like(images[0])] * (-len(images) % LANES)
-    origin = grid.left + columns.start * grid.step, grid.bottom + rows.start * grid.step
+    left, bottom = grid.box[::2] + grid.step * np.array([columns.start, rows.start])
     values = np.ascontiguousarray(np.moveaxis(np.array(images), 0, -1))
-    return _Maps(Grid(*origin, grid.step, images[0].shape, 0), values)
+    return _Maps(left, bottom, grid.step, values)
 
 
 @compiled
@@ -115,26 +118,24 @@ def _add_filtered(spectrum: NDArray, weights: NDArray, factor: int, total: NDArr
             )
 
 
-@compiled
+@borrowing
 def _from_rings(
     targets: Blocks,
     start: int,
     sources: Blocks,
-    spins: NDArray,
-    edges2: NDArray,
+    work: Workspace,
     ring_rows: NDArray,
     kernel: NDArray,
 ) -> None:
-    outer, found, counts, rings = workspace(targets, sources, spins, edges2)
     galaxy = 0
     for target in range(start, min(start + BLOCKS_AT_ONCE, len(targets.data))):
-        fill_rings(targets, target, sources, 0, spins, edges2, outer, found, counts, rings)
-        for k in range(len(counts)):
-            for lane in range(targets.counts[target] if counts[k] else 0):
+        fill_rings(targets, target, sources, 0, work)
+        for k in range(len(work.touched)):
+            for lane in range(targets.counts[target] if work.touched[k] else 0):
                 for term in range(len(ring_rows)):
                     entry = k * len(ring_rows) + term
-                    kernel[galaxy + lane, 0, entry] = rings[k, ring_rows[term], lane]
-                    kernel[galaxy + lane, 1, entry] = rings[k, ring_rows[term] + 1, lane]
+                    kernel[galaxy + lane, 0, entry] = work.rings[k, ring_rows[term], lane]
+                    kernel[galaxy + lane, 1, entry] = work.rings[k, ring_rows[term] + 1, lane]
         galaxy += targets.counts[target]
 
 

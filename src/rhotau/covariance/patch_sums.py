@@ -19,7 +19,7 @@ from rhotau.correlate.blocks import pack
 from rhotau.correlate.compiled import compiled, in_order
 from rhotau.correlate.plan import GRID_TILE_SIDE, Stage, overlap
 from rhotau.correlate.plane import Points
-from rhotau.correlate.rings import sum_pairs
+from rhotau.correlate.rings import sum_pairs, workspace
 from rhotau.correlate.terms import FIRST_STATISTIC, WEIGHT_ROW, Term, terms_of
 from rhotau.correlate.tiles import Tile, tiles
 from rhotau.covariance.patches import Patchings
@@ -121,8 +121,8 @@ def _cell_sums(
     by_slot = np.zeros((len(slot_first), len(edges) - 1, len(products)))
     labels = np.repeat(np.arange(len(second_cells)), np.diff(second_starts, append=len(second)))
     targets, sources = pack(second), pack(first, exact.SOURCE_BLOCK, first_starts)
-    arguments = exact.loop_arguments(first, edges)
-    by_first = sum_pairs(targets, sources, *arguments, products, slots, labels, by_slot)
+    work = workspace(targets, sources, first.spins, edges)
+    by_first = sum_pairs(targets, sources, work, products, (slots, labels, by_slot))
     return first_cells, by_first, slot_first, slot_second, by_slot
 
 
