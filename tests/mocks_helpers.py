@@ -7,6 +7,7 @@ import numpy as np
 from ducc0.healpix import Healpix_Base
 
 from rhotau.catalogs.catalog import Catalog
+from rhotau.correlate.measure import correlate
 from rhotau.mocks.settings import MockSettings, SurveySettings
 from rhotau.mocks.spectra import compute_spectra
 from rhotau.mocks.survey import simulate_survey
@@ -35,6 +36,10 @@ def disc_of_galaxies(count, radius_deg, rng, *, dec_deg=20.0, sigma=0.0):
     up, cos, sin = radius * np.sin(angle), np.cos(np.radians(dec_deg)), np.sin(np.radians(dec_deg))
     xyz = np.c_[cos * height - sin * up, radius * np.cos(angle), sin * height + cos * up]
     return Catalog.from_vectors(xyz, {"e": sigma * rng.standard_normal(2 * count).view(complex)})
+
+
+def treecorr_xi(galaxies, binning):
+    return correlate(galaxies, None, binning, engine="treecorr")
 
 
 def assert_indexed(catalog):

@@ -122,7 +122,18 @@ def _xi_covariance(
     rings = np.pi * np.diff((binning.edges_arcmin * ARCMIN) ** 2)
     noise = min(np.sqrt(shot * area * rings)[shot > 0] / 2, default=0.0)
     cosmic = (kernel * (2 * cl**2 + 4 * cl * noise) / modes) @ kernel.T
-    # The envelope of the ringing that the spectrum's sharp end causes.
-    phase = np.maximum(lmax * binning.centres_arcmin * ARCMIN, 1)
-    missing = cl[-1] * lmax**2 / (2 * np.pi) * np.sqrt(2 / np.pi) * phase**-1.5
-    return cosmic + np.diag(shot + missing**2)
+    # Real galaxies have that power and the synthetic survey has none, so it counts as an error.
+    missing = _xi_beyond(cl, binning)
+    return cosmic + np.diag(shot) + np.outer(missing, missing)
+
+
+def _xi_beyond(cl: NDArray, binning: Binning) -> NDArray:
+    """The binned ξ+ of the spectrum's continuation as a power law, on a flat sky."""
+    lmax = len(cl) - 1
+    if not cl[-1] > 0:
+        return np.zeros(binning.bins)
+    ell = (lmax + 0.5) * np.geomspace(1, 50, 20_000)
+    power = cl[-1] * (ell / lmax) ** np.log2(cl[-1] / cl[lmax // 2])
+    edges = binning.edges_arcmin[:, None] * ARCMIN
+    discs = np.trapezoid(power * edges * special.j1(ell * edges), ell)
+    return np.diff(discs) / (np.pi * np.diff(edges[:, 0] ** 2))

@@ -12,7 +12,7 @@ from rhotau.catalogs.catalog import INDEX_ORDER, Catalog
 from rhotau.catalogs.footprint import footprint
 from rhotau.mocks.depth import expected_density
 from rhotau.mocks.redshifts import Redshifts
-from rhotau.mocks.sampling import Density, stream
+from rhotau.mocks.sampling import Density, Draw, stream
 from rhotau.mocks.shear import convergence_maps, shear_map
 from rhotau.mocks.spectra import Spectra
 from rhotau.models import SHAPE
@@ -24,9 +24,9 @@ class MockSource:
 
     Attributes
     ----------
-    first_donor, donors
-        For each pixel of `density`, the rows of the data around it, from which mock galaxies take
-        a weight and the modulus of a shape.
+    donor_order
+        A mock galaxy takes the weight and the shape's modulus of a real one in its pixel of this
+        order. That keeps their joint distribution, and how it varies with depth.
     fingerprint
         Of the data, so that two samples get independent galaxies in the same matter.
     """
@@ -35,23 +35,19 @@ class MockSource:
     spectra: Spectra
     shell_weights: NDArray
     density: Density
-    first_donor: NDArray
-    donors: NDArray
+    donor_order: int
     fingerprint: int
 
     @classmethod
     def like(cls, galaxies: Catalog, spectra: Spectra, nz: Redshifts = None) -> "MockSource":
         covered = footprint(galaxies)
-        density = expected_density(covered)
-        # Sixteen pixels of the footprint hold hundreds of galaxies, and still follow the depth.
-        order = min(max(covered.order - 2, 0), INDEX_ORDER)
-        regions = density.pixels >> 2 * (density.order - order)
-        of_cells = galaxies.cells >> 2 * (INDEX_ORDER - order)
-        first, stop = galaxies.offsets[np.searchsorted(of_cells, [regions, regions + 1])]
+        density = expected_density(galaxies, covered)
+        # Sixteen pixels of the footprint hold hundreds of galaxies.
+        donor_order = min(max(covered.order - 2, 0), INDEX_ORDER)
         fingerprint = zlib.crc32(np.asarray(galaxies.offsets, "<i8").data)
         fingerprint = zlib.crc32(np.asarray(galaxies.cells, "<i8").data, fingerprint)
         weights = spectra.shell_weights(nz)
-        return cls(galaxies, spectra, weights, density, first, stop - first, fingerprint)
+        return cls(galaxies, spectra, weights, density, donor_order, fingerprint)
 
     def pieces(self, seed: int, index: int, *, threads: int = 1) -> Iterator[Catalog]:
         """Mock number `index` in the order of its cells. It has no PSF contamination."""
@@ -62,10 +58,17 @@ class MockSource:
         del convergence
         rng = stream(seed, index, 1, self.fingerprint)
         for draw in self.density.draw(rng):
-            rows = draw.per_object(self.first_donor)
-            rows += (rng.random(len(draw)) * draw.per_object(self.donors)).astype(np.int64)
+            rows = self._donors(draw, rng)
             shapes = glass.resample_shapes(self.data.values(SHAPE, rows), rng=rng)
             # Shear is added, not composed: calibrated shapes respond linearly and may exceed 1.
-            fields = {SHAPE: shear.at(draw.points, draw.cells, draw.offsets)}
+            fields = {SHAPE: shear.at(draw)}
             fields[SHAPE] += shapes
             yield Catalog(draw.xyz, self.data.weight[rows], fields, draw.cells, draw.offsets)
+
+    def _donors(self, draw: Draw, rng: np.random.Generator) -> NDArray:
+        shift = 2 * (INDEX_ORDER - self.donor_order)
+        regions = draw.cells >> shift
+        bounds = np.searchsorted(self.data.cells, [regions << shift, regions + 1 << shift])
+        first, stop = self.data.offsets[bounds]
+        within = rng.random(len(draw)) * draw.per_object(stop - first)
+        return draw.per_object(first) + within.astype(np.int64)

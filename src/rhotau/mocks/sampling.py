@@ -27,13 +27,8 @@ def children(pixels: NDArray, levels: int) -> NDArray:
 
 @dataclass(frozen=True, eq=False)
 class Draw:
-    """Objects in one piece of sky. `counts` of them lie in each of the density's `pixels[span]`.
+    """Objects in one piece of sky. All but the nested `points` are as in a `Catalog`."""
 
-    `xyz`, `cells` and `offsets` are those of a `Catalog`.
-    """
-
-    span: slice
-    counts: NDArray
     points: NDArray
     xyz: NDArray
     cells: NDArray
@@ -42,8 +37,8 @@ class Draw:
     def __len__(self) -> int:
         return len(self.points)
 
-    def per_object(self, per_pixel: NDArray) -> NDArray:
-        return np.repeat(per_pixel[self.span], self.counts)
+    def per_object(self, per_cell: NDArray) -> NDArray:
+        return np.repeat(per_cell, np.diff(self.offsets))
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +69,7 @@ class Density:
             cells = points >> 2 * (POINT_ORDER - INDEX_ORDER)
             starts = run_starts(cells)
             xyz, offsets = pixel_centres(points, POINT_ORDER), np.append(starts, len(points))
-            yield Draw(slice(start, stop), counts, points, xyz, cells[starts], offsets)
+            yield Draw(points, xyz, cells[starts], offsets)
 
 
 def concatenate(pieces: list[Catalog]) -> Catalog:

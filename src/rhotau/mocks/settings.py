@@ -10,6 +10,7 @@ from typing import Any
 from rhotau.errors import InputError
 
 DEMO_NSIDE = 256
+LEAST_OBJECTS = 100
 FOURTH_MOMENT_PARAMETERS = ("alpha4", "beta4")
 PARAMETERS = ("alpha", "beta", "eta", *FOURTH_MOMENT_PARAMETERS)
 DEFAULT_TRUTH = {"alpha": 0.1, "beta": 1.0, "eta": -2.0}
@@ -158,6 +159,12 @@ class SurveySettings:
             ra_deg=(-360, 360),
             dec_deg=(-90, 90),
         )
+        for key in ("galaxies_per_arcmin2", "stars_per_arcmin2"):
+            if (count := getattr(self, key) * self.area_deg2 * 3600) < LEAST_OBJECTS:
+                raise InputError(
+                    f"demo.{key} and demo.area_deg2 give {count:.0f} objects, and the survey "
+                    f"needs {LEAST_OBJECTS}. Raise one of them."
+                )
         _truth(self.truth, "demo.truth")
         for name, sample in self.bins.items():
             _truth(sample.truth, f"demo.bins.{name}.truth")
@@ -207,9 +214,7 @@ def dataset_block(
     settings: SurveySettings, stars_path: str | os.PathLike, galaxies_path: str | os.PathLike
 ) -> dict[str, Any]:
     """The entry under `datasets` that reads the files of `survey.write_survey`."""
-    measured = ["e1", "e2", "size"] + (
-        ["fourth1", "fourth2"] if settings.has_fourth_moments else []
-    )
+    measured = ["e1", "e2", "size"] + (["m4_1", "m4_2"] if settings.has_fourth_moments else [])
     star_keys = ["ra", "dec", *(f"{key}_{of}" for of in ("star", "model") for key in measured)]
     block: dict[str, Any] = {
         "label": "Synthetic survey",

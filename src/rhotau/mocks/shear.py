@@ -9,7 +9,7 @@ from ducc0.healpix import Healpix_Base
 from numpy.typing import NDArray
 
 from rhotau.catalogs.catalog import INDEX_ORDER
-from rhotau.mocks.sampling import POINT_ORDER, children
+from rhotau.mocks.sampling import POINT_ORDER, Draw, children
 from rhotau.mocks.spectra import Spectra, convergence_to_shear
 
 BATCH_PIXELS = 1 << 23
@@ -24,11 +24,11 @@ class ShearMap:
     order: int
     values: NDArray
 
-    def at(self, points: NDArray, cells: NDArray, offsets: NDArray) -> NDArray:
-        """The shear at nested points, of which `offsets[i]:offsets[i + 1]` lie in `cells[i]`."""
+    def at(self, draw: Draw) -> NDArray:
         per_cell = self.values.shape[1]
-        starts = np.repeat(np.searchsorted(self.cells, cells) * per_cell, np.diff(offsets))
-        return self.values.take(starts + (points >> 2 * (POINT_ORDER - self.order) & per_cell - 1))
+        starts = draw.per_object(np.searchsorted(self.cells, draw.cells) * per_cell)
+        pixels = draw.points >> 2 * (POINT_ORDER - self.order)
+        return self.values.take(starts + (pixels & (per_cell - 1)))
 
 
 def convergence_maps(

@@ -36,7 +36,7 @@ def matter_shells(
         shells = glass.tophat_windows(edges, weight=distances.lensing_weight)
         ell = np.arange(2 * settings.nside + 1)
         solved = [_lognormal(_limber(shell, ell, distances, power)) for shell in shells]
-        matter, gaussian = np.moveaxis(solved, 1, 0)
+        matter, gaussian = np.stack(solved, axis=1)
         return matter, gaussian, *_lensing(shells, distances, power)
 
 

@@ -115,7 +115,7 @@ class _Survey:
             bins = rng.integers(len(populations), size=len(draw), dtype=np.int16)
             templates = self.psf.templates(draw.xyz)
             for number, (population, shear) in enumerate(zip(populations, shears, strict=True)):
-                signal = shear.at(draw.points, draw.cells, draw.offsets)
+                signal = shear.at(draw)
                 for template in MODELS["fourth_moments"].templates:
                     if template.parameter in population.truth:
                         signal += population.truth[template.parameter] * templates[template.name]
@@ -126,7 +126,7 @@ class _Survey:
         ra, dec = sky_coordinates(stars.xyz)
         fields, size = stars.fields, self.psf.exposure_value("size", stars.xyz)
         columns = {"RA": ra, "DEC": dec, "SIZE_STAR": size / (1 - fields["s"]), "SIZE_MODEL": size}
-        for prefix, model, residual in (("E", "p", "q"), ("FOURTH", "p4", "q4")):
+        for prefix, model, residual in (("E", "p", "q"), ("M4_", "p4", "q4")):
             if model in fields:
                 moments = {"STAR": fields[model] + fields[residual], "MODEL": fields[model]}
                 for of, values in moments.items():
