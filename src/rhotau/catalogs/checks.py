@@ -19,7 +19,10 @@ from rhotau.errors import InputError, warn
 from rhotau.models import SHAPE
 
 LEAST_OVERLAP = 0.8
-HIGH_SHAPE_NOISE = 0.42
+HIGH_SHAPE_NOISE = 0.4
+PARITY_SIGMA = 3.5
+LEAKAGE_SIGMA = 2.5
+"""Noise alone passes either threshold, the second in both components, once in 4,000 or less."""
 _SAMPLE = 20_000
 
 
@@ -83,10 +86,10 @@ def _share_near(xyz: NDArray, other: Catalog, order: int) -> float:
 
 def _unit_hint(name: str, catalog: Catalog, other: Catalog, order: int, share: float) -> str:
     ra, dec = sky_coordinates(_sample(catalog))
-    signed = (ra + 180) % 360 - 180
+    signed, radian = (ra + 180) % 360 - 180, 180 / np.pi
     guesses = {
         "ra were in hours: multiply it by 15": (signed * 15, dec),
-        "ra and dec were in radians: multiply them by 180 / pi": np.degrees([signed, dec]),
+        "ra and dec were in radians: multiply them by 180 / pi": (signed * radian, dec * radian),
         "ra and dec were swapped": (dec, signed),
     }
     for guess, (new_ra, new_dec) in guesses.items():
@@ -103,22 +106,22 @@ def _extent(catalog: Catalog) -> str:
 
 
 def _check_signs(stars: Catalog, galaxies: Catalog, where: str) -> dict[str, Any]:
-    given, flipped = shear_parity(galaxies)
-    if flipped > 4 and flipped > 2 * given:
+    parity = shear_parity(galaxies)
+    if parity < -PARITY_SIGMA:
         warn(
-            f"{where}the sign of the galaxies' e2 is likely wrong: their ξ− is {given:.1f}σ from "
-            f"zero as given, and {flipped:.1f}σ with e2 negated. Negate e2, and the stars' too if "
-            "they share its convention. North is up and west is to the right."
+            f"{where}the sign of the galaxies' e2 is likely wrong: their ξ− grows by "
+            f"{-parity:.1f}σ when e2 is negated. Negate e2, and the stars' too if they share its "
+            "convention. North is up and west is to the right."
         )
     leakage = leakage_by_component(stars, galaxies)
     opposed = [
         f"{first:.1f}σ in e1 and {second:.1f}σ in e2 for {name}"
         for name, (first, second) in leakage.items()
-        if first * second < 0 and min(abs(first), abs(second)) > 3
+        if first * second < 0 and min(abs(first), abs(second)) > LEAKAGE_SIGMA
     ]
     if opposed:
         warn(
             f"{where}stars and galaxies likely differ in the sign of e2: the galaxies follow the "
             f"PSF with opposite signs, by {'; '.join(opposed)}. Negate e2 in one catalogue."
         )
-    return {"xi_minus_sigma": {"given": given, "e2_negated": flipped}, "leakage_sigma": leakage}
+    return {"parity_sigma": parity, "leakage_sigma": leakage}

@@ -42,10 +42,10 @@ def pixel_area_deg2(order: int) -> float:
 
 def footprint(catalog: Catalog) -> Footprint:
     order, pixels, counts, spots = _count(catalog)
-    while order > 1 and len(pixels) > 1 and np.median(spots) < SPOTS_PER_PIXEL:
+    while order > 1 and not _well_filled(spots):
         order, (pixels, counts, spots) = order - 1, _sum_by(pixels >> 2, counts, spots)
     inner = _inner(pixels, order)
-    covered = spots / _local_density(pixels, spots, inner, order)
+    covered = _covered(spots, inner, _local_mean(pixels, spots, inner, order))
     area = float(covered.sum()) * pixel_area_deg2(order)
     if len(catalog) < SMALL_CATALOG:
         # Few objects give a noisy density. If it allows a convex field, its outline is better.
@@ -57,6 +57,13 @@ def footprint(catalog: Catalog) -> Footprint:
     coverage = _scaled_to_sum(covered, area / pixel_area_deg2(order - 1))
     area = float(coverage.sum()) * pixel_area_deg2(order - 1)
     return Footprint(order - 1, pixels, counts, coverage, area)
+
+
+def _well_filled(spots: NDArray) -> bool:
+    """Whether an empty pixel means a hole. Many lone objects show that it may be a void."""
+    if len(spots) < 2 * INNER_PIXELS:
+        return spots.mean() >= min(SPOTS_PER_PIXEL, spots.sum() / 2)
+    return np.median(spots) >= SPOTS_PER_PIXEL and np.mean(spots == 1) < 0.11
 
 
 def _sum_by(keys: NDArray, *values: NDArray) -> tuple[NDArray, ...]:
@@ -89,8 +96,8 @@ def _inner(pixels: NDArray, order: int) -> NDArray:
     return occupied >= np.sort(occupied)[-min(len(pixels), 4)]
 
 
-def _local_density(pixels: NDArray, spots: NDArray, inner: NDArray, order: int) -> NDArray:
-    """Spots per whole pixel, from the smallest region around each that has enough inner pixels."""
+def _local_mean(pixels: NDArray, spots: NDArray, inner: NDArray, order: int) -> NDArray:
+    """Spots per inner pixel, in the smallest region around each pixel that has enough of them."""
     mean = np.full(len(pixels), spots[inner].mean())
     for shift in range(order, 2, -1):
         starts = run_starts(pixels >> 2 * shift)
@@ -98,9 +105,15 @@ def _local_density(pixels: NDArray, spots: NDArray, inner: NDArray, order: int) 
         number = np.add.reduceat(inner, starts, dtype=np.int64)
         local = np.add.reduceat(spots * inner, starts) / np.maximum(number, 1)
         np.copyto(mean, local.repeat(sizes), where=(number >= INNER_PIXELS).repeat(sizes))
-    # Empty pixels are not in the mean: undo that for Poisson counts.
+    return mean
+
+
+def _covered(spots: NDArray, inner: NDArray, mean: NDArray) -> NDArray:
+    """The area that each pixel stands for, in pixels, with its share of those empty by chance."""
     rates = np.geomspace(0.5, 40, 400)
-    return mean - np.interp(mean, rates / -np.expm1(-rates), rates / np.expm1(rates))
+    density = mean - np.interp(mean, rates / -np.expm1(-rates), rates / np.expm1(rates))
+    # More than chance allows is a deeper field, not more area.
+    return np.where(inner, mean, np.minimum(spots, mean + 3 * np.sqrt(mean))) / density
 
 
 def _outline_area_deg2(xyz: NDArray) -> float | None:

@@ -4,7 +4,7 @@ import difflib
 import unicodedata
 from collections.abc import Iterable, Mapping
 
-from rhotau.catalogs.expression import MAX_DEPTH, Node, parse
+from rhotau.catalogs.expression import MAX_DEPTH, Node, parse, show
 from rhotau.catalogs.source import Alternatives, Source
 from rhotau.errors import InputError
 from rhotau.io.tables.table import Table
@@ -86,6 +86,9 @@ class Binder:
     def _column(self, name: str, where: str, *, circular: bool) -> str:
         columns = self.table.columns
         matches = [name] if name in columns else same_but_for_case(name, columns)
+        matches = matches or [
+            key for key in columns if folded(key).replace(" ", "_") == folded(name)
+        ]
         if len(matches) == 1:
             return matches[0]
         if matches:
@@ -117,9 +120,10 @@ class Binder:
             if node.op == "item" and not (column and column.length):
                 raise InputError(f"{where}: [{node.value}] follows what is not a vector column.")
         if "text" in kinds and not (node.op in ("==", "!=") and kinds == ["text", "text"]):
-            text = node.args[kinds.index("text")].value
+            part = node.args[kinds.index("text")]
+            what = self.table.columns[part.value].description if part.op == "column" else "text"
             raise InputError(
-                f"{where}: {text!r} is text in {self.table.label}, where a number is needed. "
+                f"{where}: {show(part)} is {what} in {self.table.label}, where a number is needed. "
                 "Text can only be compared with text, as in band == 'i'."
             )
         has_condition = any(part.op in _CONDITIONS for part in node.args)

@@ -87,6 +87,8 @@ def make_recipe(
         raise InputError(
             f"Fourth-moment templates need {', '.join(missing)} in {source.where}.columns."
         )
+    if taken := sorted(set(templates) & set(_BUILT_IN)):
+        raise InputError(f"templates.{taken[0]}: a built-in field has that name. Choose another.")
     custom = {name: _template(name, templates) for name in fields if name not in _BUILT_IN}
     named = " ".join(text for parts in custom.values() for text in parts.values())
     binder = Binder(source, table)

@@ -7,48 +7,37 @@ of blocks of sky. So cosmic variance and a patchy PSF do not pass for a detectio
 from typing import NamedTuple
 
 import numpy as np
-from ducc0.healpix import Healpix_Base
 from numpy.typing import NDArray
+from scipy.spatial import KDTree
 
-from rhotau.catalogs.catalog import INDEX_ORDER, Catalog, pixel_centres, run_starts
+from rhotau.catalogs.catalog import INDEX_ORDER, Catalog, pixel_centres
 from rhotau.models import SHAPE
 
-BLOCK_ORDER = 7
-"""Blocks are 27′ wide."""
+BLOCK_ORDERS = (7, 6)
+"""Blocks are 27′ and 55′ wide."""
+MAX_CELLS = 100_000
+"""1,300 deg², which bounds the number of pairs."""
 
 
 class _Map(NamedTuple):
     pixels: NDArray
-    weights: NDArray
     sums: NDArray  # Σ w (value − mean)
 
-    def coarser(self) -> "_Map":
-        starts = run_starts(self.pixels >> 2)
-        weights, sums = (np.add.reduceat(values, starts) for values in self[1:])
-        return _Map(self.pixels[starts] >> 2, weights, sums)
 
+def shear_parity(galaxies: Catalog) -> float:
+    """The significance of ξ− as given minus ξ− with e2 negated, between 7′ and 30′.
 
-def shear_parity(galaxies: Catalog) -> tuple[float, float]:
-    """The significance of ξ− between 7′ and 20′: as given, and with e2 negated.
-
-    Lensing makes E modes, whose ξ− is positive. Mirrored shapes have none.
+    Lensing makes E modes, whose ξ− is positive, and mirrored shapes have none. So this is
+    positive for the right sign and negative for the wrong one.
     """
     shear = _map(galaxies, SHAPE)
-    terms, blocks = [], []
-    for order in (INDEX_ORDER, INDEX_ORDER - 1):
-        around = Healpix_Base(1 << order, "NEST").neighbors(shear.pixels)
-        rows = np.searchsorted(shear.pixels, around).clip(max=len(shear.pixels) - 1)
-        i, side = np.nonzero((shear.pixels[rows] == around) & (around > shear.pixels[:, None]))
-        j, xyz = rows[i, side], pixel_centres(shear.pixels, order)
-        rotation = (_direction(xyz[i], xyz[j]) * _direction(xyz[j], xyz[i])).conj() ** 2
-        product = shear.sums[i] * shear.sums[j]
-        # ξ− falls slowly with θ, so this weighs each scale by about its signal over its noise.
-        scale = 0.7 ** (INDEX_ORDER - order)
-        terms.append(scale * np.stack([product * rotation, product.conj() * rotation]).real)
-        blocks.append(shear.pixels[i] >> 2 * (order - BLOCK_ORDER))
-        shear = shear.coarser()
-    given, flipped = (_significance(row, np.concatenate(blocks)) for row in np.hstack(terms))
-    return given, flipped
+    xyz = pixel_centres(shear.pixels[:MAX_CELLS], INDEX_ORDER)
+    i, j = KDTree(xyz).query_pairs(np.radians(0.5), output_type="ndarray").T
+    rotation = (_direction(xyz[i], xyz[j]) * _direction(xyz[j], xyz[i])).conj() ** 2
+    # ξ− falls about as the root of the separation.
+    weight = np.linalg.norm(xyz[i] - xyz[j], axis=1) ** -0.5
+    terms = -weight * (shear.sums[i] * shear.sums[j]).imag * rotation.imag
+    return _significance(terms, shear.pixels[i])
 
 
 def leakage_by_component(stars: Catalog, galaxies: Catalog) -> dict[str, list[float]]:
@@ -60,12 +49,8 @@ def leakage_by_component(stars: Catalog, galaxies: Catalog) -> dict[str, list[fl
     for name in (name for name in ("p", "q") if name in stars.fields):
         psf = _map(stars, name)
         cells, i, j = np.intersect1d(shear.pixels, psf.pixels, return_indices=True)
-        blocks = cells >> 2 * (INDEX_ORDER - BLOCK_ORDER)
         e, b = shear.sums[i], psf.sums[j]
-        found[name] = [
-            _significance(e.real * b.real, blocks),
-            _significance(e.imag * b.imag, blocks),
-        ]
+        found[name] = [_significance(part, cells) for part in (e.real * b.real, e.imag * b.imag)]
     return found
 
 
@@ -78,7 +63,7 @@ def _map(catalog: Catalog, name: str) -> _Map:
         starts = (catalog.offsets[first:stop] - rows.start).clip(min=0)
         weights[first:stop] += np.add.reduceat(weight, starts)
         sums[first:stop] += np.add.reduceat(weight * catalog.fields[name][rows], starts)
-    return _Map(catalog.cells, weights, sums - weights * sums.sum() / weights.sum())
+    return _Map(catalog.cells, sums - weights * sums.sum() / weights.sum())
 
 
 def _direction(origin: NDArray, target: NDArray) -> NDArray:
@@ -88,12 +73,12 @@ def _direction(origin: NDArray, target: NDArray) -> NDArray:
     return (west + 1j * north) / np.hypot(west, north)
 
 
-def _significance(terms: NDArray, blocks: NDArray) -> float:
+def _significance(terms: NDArray, cells: NDArray) -> float:
     variance = np.square(terms).sum()
     if not variance:
         return 0.0
-    for shift in (0, 2):
-        labels = np.unique(blocks >> shift, return_inverse=True)[1]
+    for order in BLOCK_ORDERS:
+        labels = np.unique(cells >> 2 * (INDEX_ORDER - order), return_inverse=True)[1]
         count = labels.max() + 1
         residuals = np.bincount(labels, terms - terms.mean())
         variance = max(variance, np.square(residuals).sum() * count / max(count - 1, 1))

@@ -164,20 +164,25 @@ def refuse_unknown(block: Any, known: Iterable[str], where: str) -> None:
 
 
 def _check_syntax(source: Source) -> None:
-    texts = [source.select] if source.select else []
-    texts += [text for group in (source.columns, source.define) for text in sum(group.values(), ())]
-    try:
-        for text in texts:
-            parse(text)
-    except InputError:
-        # What is no expression may still be a column's name, such as "RA (deg)".
-        if all(Path(path).is_file() for path in source.files):
-            return check_columns(source)
-        for key, group in (("columns", source.columns), ("define", source.define)):
-            for name, alternatives in group.items():
-                for text in alternatives:
-                    parse(text, f"{source.where}.{key}.{name}")
-        parse(source.select or "", f"{source.where}.select")
+    places = [("select", source.select)] if source.select else []
+    for key, group in (("columns", source.columns), ("define", source.define)):
+        places += [(f"{key}.{name}", text) for name, texts in group.items() for text in texts]
+    for place, text in places:
+        try:
+            parse(text, f"{source.where}.{place}")
+        except InputError:
+            if not _names_a_column(source, text):
+                raise
+
+
+def _names_a_column(source: Source, text: str) -> bool:
+    """What is no expression may still be a name, such as "RA (deg)"."""
+    from rhotau.io.tables.files import find_tables
+
+    if not Path(source.paths[0]).is_file():
+        return False
+    tables, _ = find_tables(source.paths[0], hdu=source.hdu, group=source.group)
+    return any(name.casefold() == text.casefold() for table in tables for name in table.columns)
 
 
 def _text(value: Any, where: str) -> str | None:

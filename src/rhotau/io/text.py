@@ -62,7 +62,9 @@ def _encoding(head: bytes, path: PathLike) -> str:
         for encoding, high, low in (("utf-16-le", 1, 0), ("utf-16-be", 0, 1)):
             if head[high::2].count(0) > len(head) / 4 and head[low::2].count(0) < len(head) / 50:
                 return encoding
-        raise InputError(f"{path} is neither text nor in a format that rhotau reads.")
+        raise InputError(
+            f"{path} holds zero bytes: it is damaged, or neither text, FITS, HDF5 nor Parquet."
+        )
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head, final=len(head) < 1 << 20)
     except UnicodeDecodeError:

@@ -20,8 +20,8 @@ galaxies:
     selection_response: >-
       (mean(e_1, select_1p * weight_1p) - mean(e_1, select_1m * weight_1m)
       + mean(e_2, select_2p * weight_2p) - mean(e_2, select_2m * weight_2m)) / 0.04
-    weight_1p: [/catalog/sheared_1p/weight, /catalog/metacal/sheared_1p/weight, weight]
-    weight_1m: [/catalog/sheared_1m/weight, /catalog/metacal/sheared_1m/weight, weight]
-    weight_2p: [/catalog/sheared_2p/weight, /catalog/metacal/sheared_2p/weight, weight]
-    weight_2m: [/catalog/sheared_2m/weight, /catalog/metacal/sheared_2m/weight, weight]
+    weight_1p: ["`/catalog/sheared_1p/weight`", "`/catalog/metacal/sheared_1p/weight`", weight]
+    weight_1m: ["`/catalog/sheared_1m/weight`", "`/catalog/metacal/sheared_1m/weight`", weight]
+    weight_2p: ["`/catalog/sheared_2p/weight`", "`/catalog/metacal/sheared_2p/weight`", weight]
+    weight_2m: ["`/catalog/sheared_2m/weight`", "`/catalog/metacal/sheared_2m/weight`", weight]
   columns: {ra: ra, dec: dec, e1: e_1 / response, e2: e_2 / response, weight: weight}

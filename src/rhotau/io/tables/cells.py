@@ -1,19 +1,21 @@
 """Numbers as they are spelled in the cells of a text table."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 
-NULLS = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "---", "<na>", "?"}
+SPREADSHEET_ERRORS = ("#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!")
+NULLS = {"", "nan", "-nan", "na", "n/a", "null", "none", "-", "--", "<na>", *SPREADSHEET_ERRORS}
 BOOLEANS = {"true": 1.0, "t": 1.0, "yes": 1.0, "false": 0.0, "f": 0.0, "no": 0.0}
 
 _PLAIN = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|infinity)")
-_SPELLING = str.maketrans({"−": "-", "–": "-", "d": "e", "\xa0": " ", "\u202f": " ", "’": "'"})
+_SPELLING = str.maketrans({"−": "-", "–": "-", "d": "e", "’": "'"})
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 def number(cell: str, decimal: str) -> float | None:
     """The value of a cell, NaN for a null, and None for text or a number with two readings."""
-    text = cell.strip().lower()
+    text = unicodedata.normalize("NFKC", cell).strip().lower()
     if text in NULLS:
         return float("nan")
     if text in BOOLEANS:

@@ -1,5 +1,6 @@
 """Text tables: CSV, TSV, white space, ECSV and SExtractor's catalogues."""
 
+import re
 from collections.abc import Iterator, Sequence
 from itertools import islice
 from operator import itemgetter
@@ -7,14 +8,16 @@ from operator import itemgetter
 import numpy as np
 from numpy.typing import NDArray
 
-from rhotau.errors import InputError
+from rhotau.errors import InputError, warn
 from rhotau.io.tables.cells import number
 from rhotau.io.tables.layout import find_layout, is_content, split
-from rhotau.io.tables.table import Chunk, Column, Table, by_name
+from rhotau.io.tables.table import Chunk, Table, by_name
 from rhotau.io.text import open_text
 
 SAMPLE_ROWS = 200
 BLOCK_ROWS = 1 << 13
+_OPEN_QUOTE = re.compile(r'(^|[,;\t|])"([^"]|"")*$')
+_SUMMARIES = {"total", "sum", "mean", "average"}
 
 
 class TextTable(Table):
@@ -26,10 +29,7 @@ class TextTable(Table):
             if (content := content + is_content(line)) == SAMPLE_ROWS:
                 break
         self.layout = layout = find_layout(lines, path)
-        self.columns = by_name(
-            (name, Column(kind, kind, unit=layout.units.get(name, "")))
-            for name, kind in zip(layout.names, layout.kinds, strict=True)
-        )
+        self.columns = by_name(zip(layout.names, layout.columns, strict=True))
 
     def blocks(self, names: Sequence[str]) -> Iterator[Chunk]:
         rows = self._rows()
@@ -45,6 +45,16 @@ class TextTable(Table):
     def _lines(self) -> Iterator[str]:
         with open_text(self._path) as file:
             for line in file:
+                # A spreadsheet quotes a cell that holds a line break.
+                while (
+                    '"' in line
+                    and _OPEN_QUOTE.search(line)
+                    and line.count('"') % 2
+                    and is_content(line)
+                ):
+                    if len(line) > 1 << 16 or not (rest := file.readline()):
+                        raise InputError(f"{self.label}: a quote is not closed in {line[:80]!r}.")
+                    line = f"{line.rstrip()} {rest}"
                 yield line.lstrip("\ufeff").rstrip("\x1a")
 
     def _rows(self) -> Iterator[tuple[int, list[str]]]:
@@ -54,6 +64,9 @@ class TextTable(Table):
             if not line[:1].isdigit() and not is_content(line):
                 continue
             row = split(line, layout.separator)
+            if layout.columns[0].kind == "number" and row[0].strip(" :").lower() in _SUMMARIES:
+                warn(f"{self.label}, line {i}: the row {row[0]!r} is no object, and was left out.")
+                continue
             if len(row) != width:
                 if "".join(row[width:]).strip() or len(row) < (named if named > 1 else width):
                     raise InputError(

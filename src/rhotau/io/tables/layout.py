@@ -7,11 +7,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from rhotau.errors import InputError
-from rhotau.io.tables.cells import BOOLEANS, decimal_mark, is_null, is_number
+from rhotau.io.tables.cells import (
+    BOOLEANS,
+    SPREADSHEET_ERRORS,
+    decimal_mark,
+    is_null,
+    is_number,
+    number,
+)
+from rhotau.io.tables.table import Column
 
 SEPARATORS = ("\t", ";", "|", ",", " ")
 """A space stands for any run of white space."""
-_COMMENT = re.compile(r'\s*"?(#(?!N/A)|%|//|!)')
+_COMMENT = re.compile(rf'(?i)\s*"?(?!{"|".join(map(re.escape, SPREADSHEET_ERRORS))})(#|%|//|!|```)')
 _BLANK = re.compile(r'[\s,;|"\x1a]*$|[\s|+:]*[-=]{3}[-=\s|+:]*$')
 _SEXTRACTOR = re.compile(r"#\s*(\d+)\s+(\S+)(?:.*\[(.*)\])?")
 _ECSV_UNIT = re.compile(r"#\s*- \{name: (.+?), unit: (.+?),")
@@ -24,8 +32,7 @@ class Layout:
     separator: str
     decimal: str
     names: list[str]
-    kinds: list[str]
-    units: dict[str, str]
+    columns: list[Column]
     first_line: int
 
 
@@ -51,6 +58,11 @@ def find_layout(lines: Sequence[str], label: str) -> Layout:
     separator = max(SEPARATORS, key=lambda mark: _fit(list(content.values()), mark))
     rows = {i: split(line, separator) for i, line in content.items()}
     numeric = [row for row in rows.values() if any(map(is_number, row))]
+    if not numeric and len(content) == 1:  # a tile without objects
+        (header,) = content.values()
+        separator = max(SEPARATORS, key=lambda mark: len(split(header, mark)))
+        names = [name.strip() for name in split(header, separator)]
+        return Layout(separator, ".", names, [Column("number", "empty")] * len(names), len(lines))
     if not numeric:
         raise InputError(f"{label} has no rows of numbers under a header.")
     width = Counter(len(row) for row in reversed(numeric)).most_common(1)[0][0]
@@ -71,8 +83,10 @@ def find_layout(lines: Sequence[str], label: str) -> Layout:
         separator,
         decimal_mark(cell for row in data for cell in row),
         [name or f"col{i + 1}" for i, name in enumerate(names)],
-        [_kind([row[i] for row in data if i < len(row)]) for i in range(len(names))],
-        units,
+        [
+            _column([row[i] for row in data if i < len(row)], units.get(name, ""))
+            for i, name in enumerate(names)
+        ],
         first,
     )
 
@@ -90,11 +104,14 @@ def _fit(lines: list[str], separator: str) -> float:
     )
 
 
-def _kind(cells: list[str]) -> str:
+def _column(cells: list[str], unit: str) -> Column:
     filled = [cell for cell in cells if not is_null(cell)]
     if filled and all(cell.strip().lower() in BOOLEANS for cell in filled):
-        return "boolean"
-    return "number" if 2 * sum(map(is_number, filled)) >= len(filled) else "text"
+        return Column("boolean", "bool")
+    words = [cell.strip() for cell in filled if number(cell, ".") is None and not is_number(cell)]
+    if 2 * len(words) > len(filled):
+        return Column("text", f"text, such as {words[0]!r}")
+    return Column("number", "number", unit=unit)
 
 
 def _header(

@@ -1,0 +1,188 @@
+import numpy as np
+import pytest
+from catalogs_helpers import by_ra, galaxy_table
+
+from rhotau.catalogs.evaluate import Rows
+from rhotau.catalogs.expression import MAX_DEPTH, MAX_LENGTH, parse, show
+from rhotau.catalogs.ingest import catalog_from_table
+from rhotau.catalogs.names import Binder
+from rhotau.catalogs.source import Source, resolve_source
+from rhotau.errors import InputError
+from rhotau.io.tables.memory import MemoryTable
+
+TABLE = {
+    "x": np.array([1.0, 4.0, np.nan, 9.0], ">f8"),
+    "n": np.array([200, 3, 4, 6], "u1"),
+    "short": np.array([30000, 2, 3, 4], ">i2"),
+    "id": np.array([2**60 + 1, 2**60 + 2, 3, 4]),
+    "z": np.array([0.3, 0.1, 0.5, 0.7], "f4"),
+    "flags": np.array([[1, 0], [0, 1], [1, 1], [0, 0]], bool),
+    "band": np.array([b"i ", b"r", b"i", b"z"]),
+    "e1-psf": np.arange(4.0),
+    "RA (deg)": np.arange(4.0) + 10,
+    "class": np.array([1, 0, 0, 1]),
+}
+nan = np.nan
+
+
+def value(text, table=TABLE, **define):
+    memory = MemoryTable(table, "table")
+    source = Source("stars", "stars", {}, define={k: (v,) for k, v in define.items()})
+    node = Binder(source, memory).bind((text,), "here")
+    return Rows(next(memory.chunks(list(table))), {}).numbers(node)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("2 * sqrt(x)**2 - abs(-1)", [1, 7, nan, 17]),
+        ("-n", [-200, -3, -4, -6]),
+        ("short * short", [9e8, 4, 9, 16]),
+        ("n ** -1", [1 / 200, 1 / 3, 1 / 4, 1 / 6]),
+        ("180 / pi", [np.degrees(1)] * 4),
+        ("id % 2", [1, 0, 1, 0]),
+        ("n & 2 == 0", [1, 0, 1, 0]),
+        ("(n > 3) & (n < 100)", [0, 0, 1, 1]),
+        ("0.1 < z <= 0.3", [1, 0, 0, 0]),
+        ("flags[0] and not flags[1]", [1, 0, 0, 0]),
+        ("flags[0] + flags[1]", [1, 1, 2, 0]),
+        ("band == 'i' OR N == 6", [1, 0, 1, 1]),
+        ("not x > 2", [1, 0, nan, 0]),
+        ("x != 4", [1, 0, nan, 1]),
+        ("x > 2 or n == 4", [0, 1, 1, 1]),
+        ("x > 2 and n == 3", [0, 1, 0, 0]),
+        ("not isfinite(x)", [0, 0, 1, 0]),
+        ("e1-psf", [0, 1, 2, 3]),
+        ("RA (deg)", [10, 11, 12, 13]),
+        ("`RA (deg)` − `e1-psf` * `class`", [10, 11, 12, 10]),
+        ("9 ** 9 ** 9 ** 9", [np.inf] * 4),
+    ],
+)
+def test_values(text, expected):
+    np.testing.assert_allclose(value(text), expected)
+
+
+def test_random_arithmetic_equals_numpy_and_survives_being_shown():
+    rng = np.random.default_rng(1)
+    table = {name: rng.normal(size=5) for name in "abc"}
+    operations = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide}
+
+    def build(depth):
+        if depth == 0:
+            name = str(rng.choice(list(table)))
+            return (name, table[name]) if rng.random() < 0.7 else (f"-{name}", -table[name])
+        sign = rng.choice(list(operations))
+        (left, a), (right, b) = build(depth - 1), build(rng.integers(depth))
+        with np.errstate(all="ignore"):
+            return f"({left} {sign} {right})", operations[sign](a, b)
+
+    for _ in range(100):
+        text, expected = build(4)
+        np.testing.assert_array_equal(value(text, table), expected)
+        assert parse(show(parse(text))) == parse(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "__import__('os').getcwd()",
+        "open('file')",
+        "print(x)",
+        "x.real",
+        "x.sum()",
+        "().__class__",
+        "import os",
+        "lambda: 1",
+        "[y for y in x]",
+        "(y := 1)",
+        "x if x else 1",
+        "f'{x}'",
+        "sqrt(*x)",
+        "sqrt(x=1)",
+        "sqrt(x, 2)",
+        "x; x",
+        "x = 1",
+        "x ^ 2",
+        "flags[0:1]",
+        "flags[n]",
+        "0,5 * x",
+        "x # 2",
+        "n == 0 & x > 50",
+        "1j",
+        "x\0",
+    ],
+)
+def test_python_is_refused_before_any_file_is_opened(text):
+    columns = {"ra": "ra", "dec": "dec", "e1": "e1", "e2": "e2"}
+    for place, settings in {
+        "columns.e2": {"columns": columns | {"e2": text}},
+        "select": {"select": text},
+        "define.unused": {"define": {"unused": text}},
+    }.items():
+        with pytest.raises(InputError, match=f"galaxies.{place}: cannot use"):
+            resolve_source({"path": "absent.fits", "columns": columns, **settings}, "galaxies")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("flags", r"flags\[0\] to flags\[1\]"),
+        ("flags[2]", "2 values per row"),
+        ("x[0]", "not a vector"),
+        ("band * 2", "text"),
+        ("band == 1", "text"),
+        ("z & 1", "whole numbers"),
+        ("(x > 1) & n > 3", "and/or"),
+        ("shrot", "nearest names are short"),
+    ],
+)
+def test_misuse_names_its_cause(text, message):
+    with pytest.raises(InputError, match=message):
+        value(text)
+
+
+def test_limits():
+    assert value("-" * (MAX_DEPTH - 1) + "n")[0] == -200
+    for text in ("-" * MAX_DEPTH + "n", "(" * 900 + "n" + ")" * 900, "n" + "+n" * 900):
+        with pytest.raises(InputError, match=f"limit of {MAX_DEPTH} levels"):
+            parse(text)
+    with pytest.raises(InputError, match=f"limit is {MAX_LENGTH}"):
+        parse("n" + " or n" * 10**5)
+    doubling = {f"d{i}": f"d{i + 1} + d{i + 1}" for i in range(40)}
+    with pytest.raises(InputError, match="limit"):
+        value("d0", **doubling, d40="n")
+
+
+def test_a_definition_may_use_the_column_that_it_hides_but_not_itself():
+    np.testing.assert_array_equal(value("twice", twice="2 * n", n="n + 1"), [402, 8, 10, 14])
+    with pytest.raises(InputError, match="refers to itself"):
+        value("a", a="b", b="a")
+
+
+def test_mean_is_weighted_over_the_rows_that_are_kept(monkeypatch):
+    monkeypatch.setattr("rhotau.io.tables.memory.CHUNK_ROWS", 300)
+    monkeypatch.setattr("rhotau.io.tables.table.CHUNK_ROWS", 300)
+    rng = np.random.default_rng(2)
+    table = galaxy_table(rng) | {"R": rng.uniform(0.5, 1, 1000), "bin": rng.integers(3, size=1000)}
+    table["R"][:10], table["R"][10:20], table["e1"][20:30] = np.nan, -9999, 50
+    block = {
+        "select": "bin > 0",
+        "columns": {"e1": "e1 / mean(R)", "e2": "mean((R - mean(R))**2) + mean(e2, bin == 0)"},
+    }
+    with pytest.warns(UserWarning, match="cut"):
+        catalog = catalog_from_table(table, "galaxies", block, select="bin < 2")
+    kept = (table["bin"] == 1) & (np.arange(1000) >= 30)
+    response, weight = table["R"][kept], table["weight"][kept]
+    shapes = by_ra(catalog, catalog.fields["e"])
+    expected = table["e1"][kept] / np.average(response, weights=weight)
+    np.testing.assert_allclose(shapes.real, expected[np.argsort(table["ra"][kept])], rtol=1e-6)
+    variance = np.cov(response, aweights=weight, ddof=0)
+    np.testing.assert_allclose(shapes.imag, variance + table["e2"][table["bin"] == 0].mean(), 1e-3)
+
+
+@pytest.mark.parametrize(
+    "block", [{"select": "e1 > mean(e1)"}, {"columns": {"weight": "mean(e1)"}}]
+)
+def test_a_mean_cannot_decide_its_own_rows_or_weights(block):
+    with pytest.raises(InputError, match="Write the number"):
+        catalog_from_table(galaxy_table(np.random.default_rng(0)), "galaxies", block)

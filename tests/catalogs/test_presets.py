@@ -1,0 +1,294 @@
+"""Each survey's layout, written from a sky with known leakage, and read back by its preset."""
+
+from types import SimpleNamespace
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+import yaml
+from astropy.io import fits
+from astropy.table import Table
+from catalogs_helpers import by_ra, load, noise, positions, smooth_field, smooth_shapes
+
+from rhotau.catalogs.inspect import inspect_file
+from rhotau.catalogs.presets import preset_names
+from rhotau.correlate.binning import Binning
+from rhotau.correlate.measure import correlate
+from rhotau.errors import InputError, RhotauWarning
+
+TRUTH = np.array([0.2, 1.0, -2.0])
+ROWS = 6000
+
+
+@pytest.fixture(scope="module")
+def sky():
+    """Rows sorted by RA. Every tenth is one that the survey's selection must drop."""
+    rng = np.random.default_rng(4)
+    model, residual = smooth_shapes(rng, 0.15, 0.06), smooth_shapes(rng, 0.1, 0.015)
+    size = smooth_field(rng, 0.1)
+
+    # With a galaxy at each star, τ and ρ sample the PSF at the same places.
+    ra, dec = positions(rng, ROWS)
+    ra = np.sort(ra)
+
+    def objects():
+        p, q, s = model(ra, dec), residual(ra, dec), 0.1 * size(ra, dec)
+        e = TRUTH @ [p, q, (p + q) * s] + noise(rng, ROWS, 0.005)
+        t = rng.uniform(0.4, 0.6, ROWS)
+        bad, w = np.arange(ROWS) % 10 == 0, rng.uniform(1, 2, ROWS)
+        return SimpleNamespace(
+            ra=ra, dec=dec, model=p, star=p + q, t_star=t, t_model=t * (1 - s), e=e, w=w, bad=bad
+        )
+
+    return objects(), objects()
+
+
+def write_fits(path, columns, name=None, before=()):
+    fits.HDUList([fits.PrimaryHDU(), *before, fits.BinTableHDU(Table(columns), name=name)]).writeto(
+        path
+    )
+    return {"path": str(path)}
+
+
+def write_hdf5(path, **groups):
+    with h5py.File(path, "w") as file:
+        for group, columns in groups.items():
+            for name, values in columns.items():
+                file[f"{group}/{name}"] = values
+    return {"path": str(path)}
+
+
+def moments(shear, trace):
+    """xx, yy and xy of an ellipse with this shear, in a frame whose x axis points east."""
+    ratio, angle = (1 - abs(shear)) / (1 + abs(shear)), -np.angle(shear) / 2
+    major, minor = trace / (1 + ratio**2), trace * ratio**2 / (1 + ratio**2)
+    cos, sin = np.cos(angle), np.sin(angle)
+    return (
+        major * cos**2 + minor * sin**2,
+        major * sin**2 + minor * cos**2,
+        (major - minor) * sin * cos,
+    )
+
+
+def shapepipe_v1(folder, s, g):
+    stars = {"RA": s.ra, "Dec": s.dec}
+    for name, e, t in (("STAR", s.star, s.t_star), ("PSF", s.model, s.t_model)):
+        stars |= {f"E1_{name}_HSM": np.where(s.bad, -10, e.real), f"E2_{name}_HSM": e.imag}
+        stars |= {f"SIGMA_{name}_HSM": np.sqrt(t / 2), f"FLAG_{name}_HSM": s.bad.astype("i2")}
+    header = fits.BinTableHDU(Table({"Field Header Card": ["text"]}), name="LDAC_IMHEAD")
+    galaxies = {"RA": g.ra, "Dec": g.dec, "e1": g.e.real, "e2": g.e.imag, "w_des": g.w}
+    galaxies = Table(galaxies)[~g.bad]
+    return write_fits(folder / "s.fits", stars, before=[header]), write_fits(
+        folder / "g.fits", galaxies
+    )
+
+
+def shapepipe_v2(folder, s, g):
+    stars = {"RA": s.ra, "DEC": s.dec, "HSM_FLAG_STAR": 0 * s.bad, "HSM_FLAG_PSF": 1 * s.bad}
+    for name, e, t in (("STAR", s.star, s.t_star), ("PSF", s.model, s.t_model)):
+        stars |= {f"HSM_G1_{name}": e.real, f"HSM_G2_{name}": e.imag, f"HSM_T_{name}": t}
+    galaxies = {"RA": g.ra, "Dec": g.dec, "e1": g.e.real, "e2": g.e.imag, "w": g.w}
+    Table(galaxies | {"TOM_BIN_ID": 1 - g.bad}).write(folder / "g.h5", path="data")
+    return write_fits(folder / "s.fits", stars), {
+        "path": str(folder / "g.h5"),
+        "select": "TOM_BIN_ID",
+    }
+
+
+def des_y3(folder, s, g):
+    stars = {"ra": s.ra, "dec": s.dec}
+    for name, e, t in (("obs", s.star, s.t_star), ("piff", s.model, s.t_model)):
+        stars |= {f"{name}_e1": e.real, f"{name}_e2": e.imag, f"{name}_T": t}
+    r11, r22 = 0.3 + 0.3 * g.w, 0.4 + 0.2 * g.w
+    selected = np.flatnonzero(~g.bad)
+    response = np.average((r11 + r22)[selected] / 2, weights=g.w[selected]) + 0.05
+    e, lists = g.e * response, {"select": selected}
+    # One more galaxy passes each sheared selection; its shape makes R_s = 0.05.
+    total = g.w[selected].sum()
+    for row, (name, step) in zip(
+        (0, 10, 20, 30), {"1p": 1, "1m": -1, "2p": 1j, "2m": -1j}.items(), strict=True
+    ):
+        mean = np.average(e[selected], weights=g.w[selected])
+        e[row] = mean + step * 0.01 * 0.05 * (total + g.w[row]) / g.w[row]
+        lists[f"select_{name}"] = np.r_[selected, row]
+    columns = {"ra": g.ra, "dec": g.dec, "e_1": e.real, "e_2": e.imag, "weight": g.w}
+    columns |= {"R11": r11, "R22": r22}
+    groups = {"catalog/unsheared": columns, "catalog/sheared_1p": columns | {"e_1": e.real + 1}}
+    index = write_hdf5(folder / "index.h5", index=lists)["path"]
+    galaxies = write_hdf5(folder / "g.h5", **groups) | {"index": index}
+    return write_fits(folder / "s.fits", Table(stars)[~s.bad]), galaxies
+
+
+def kids_1000(folder, s, g):
+    edges = np.resize([0.3, 0.31, 0.7, 0.9, 1.2, 0.11, 0.5], ROWS)
+    m = np.resize([-0.009, -0.011, -0.015, 0.002, 0.007, -0.009, -0.011], ROWS)
+    z = np.where(g.bad, np.resize([0.1, 0.1, 1.21], ROWS), edges).astype("f4")
+    e = g.e * (1 + m)
+    galaxies = {"ALPHA_J2000": g.ra, "DELTA_J2000": g.dec, "e1": e.real, "e2": e.imag}
+    fields = fits.BinTableHDU(Table({"OBJECT_COUNT": [1]}), name="FIELDS")
+    block = write_fits(folder / "g.cat", galaxies | {"weight": g.w, "Z_B": z}, "OBJECTS", [fields])
+    return piff(folder, s, g)[0] | {"preset": "piff"}, block
+
+
+def hsc_y3(folder, s, g):
+    stars = {"i_ra": s.ra, "i_dec": s.dec}
+    for name, e, t in (("", s.star, s.t_star), ("psf_", s.model, s.t_model)):
+        keys = (f"i_sdssshape_{name}shape{ij}" for ij in (11, 22, 12))
+        stars |= dict(zip(keys, moments(e, t), strict=True))
+    for name, e in (("star", s.star), ("model", s.model)):
+        fourth = {
+            "40": 0.75 + e.real,
+            "04": 0.75 - e.real,
+            "13": -0.7 * e.imag,
+            "31": -0.3 * e.imag,
+        }
+        stars |= {f"{name}_moment{key}": values for key, values in fourth.items()}
+    pd.DataFrame(stars)[~s.bad].to_csv(folder / "s.csv", index=False)
+    rms, m, c = 0.2 + 0.15 * g.w, -0.1 * g.w, 0.3 * g.model
+    responsivity = 1 - np.average(rms[~g.bad] ** 2, weights=g.w[~g.bad])
+    e = 2 * responsivity * (g.e.conj() * (1 + np.average(m[~g.bad], weights=g.w[~g.bad])) + c)
+    derived = {"weight": g.w, "rms_e": rms, "shear_bias_m": m}
+    derived |= {"shear_bias_c1": c.real, "shear_bias_c2": c.imag}
+    galaxies = {"i_ra": g.ra, "i_dec": g.dec, "hsc_y3_zbin": 1 + (g.w > 1.5)}
+    galaxies |= {"i_hsmshaperegauss_e1": e.real, "i_hsmshaperegauss_e2": e.imag}
+    galaxies |= {f"i_hsmshaperegauss_derived_{key}": values for key, values in derived.items()}
+    for field, rows in (("XMM", g.w < 1.3), ("GAMA09H", g.w >= 1.3)):
+        write_fits(folder / f"g_{field}.fits", Table(galaxies)[rows & ~g.bad])
+    return {"path": str(folder / "s.csv")}, {"path": str(folder / "g_*.fits")}
+
+
+def rubin_dp1(folder, s, g):
+    stars = {"coord_ra": s.ra, "coord_dec": s.dec, "refExtendedness": 0.0}
+    stars |= {"i_calib_psf_used": s.bad, "i_calib_psf_reserved": ~s.bad}
+    for name, e, t in (("", s.star, s.t_star), ("PSF", s.model, s.t_model)):
+        stars |= dict(
+            zip((f"i_i{ij}{name}" for ij in ("xx", "yy", "xy")), moments(e, t), strict=True)
+        )
+    # The responsivity R solves R = 1 − ⟨|2 R g|²⟩ / 2.
+    responsivity = np.roots([2 * np.mean(abs(g.e[~g.bad]) ** 2), 1, -1]).max()
+    e = 2 * responsivity * g.e.conj()
+    galaxies = {"coord_ra": g.ra, "coord_dec": g.dec, "refExtendedness": 1.0}
+    galaxies |= {"i_hsmShapeRegauss_e1": e.real, "i_hsmShapeRegauss_e2": e.imag}
+    table = pd.concat(
+        [pd.DataFrame(stars), pd.DataFrame(galaxies | {"i_hsmShapeRegauss_flag": g.bad})]
+    )
+    table.to_parquet(folder / "object.parq", index=False)
+    return ({"path": str(folder / "object.parq")},) * 2
+
+
+def txpipe(folder, s, g):
+    stars = {"ra": s.ra, "dec": s.dec, "calib_psf_reserved": ~s.bad}
+    for name, e, t in (("measured", s.star, s.t_star), ("model", s.model, s.t_model)):
+        e = 2 * e / (1 + abs(e) ** 2)
+        stars |= {f"{name}_e1": e.real, f"{name}_e2": e.imag, f"{name}_T": t}
+    galaxies = {"ra": g.ra, "dec": g.dec, "g1": g.e.real, "g2": g.e.imag, "weight": g.w}
+    bins = {
+        f"shear/bin_{name}": {key: values[rows & ~g.bad] for key, values in galaxies.items()}
+        for name, rows in {0: g.w < 1.5, 1: g.w >= 1.5, "all": g.w > 0}.items()
+    }
+    block = write_hdf5(folder / "s.h5", stars=stars) | {"ellipticity": "distortion"}
+    return block, write_hdf5(folder / "g.h5", **bins)
+
+
+def piff(folder, s, g):
+    stars = {"ra": s.ra, "dec": s.dec, "reserve": s.w > 1.8, "flag_psf": 0 * s.bad}
+    for name, e, t in (("data", s.star, s.t_star), ("model", s.model, s.t_model)):
+        stars |= {f"g1_{name}": e.real, f"g2_{name}": e.imag, f"T_{name}": t}
+    stars |= {"flag_data": 2 * s.bad, "flag_model": 0 * s.bad}
+    galaxies = Table({"ra": g.ra, "dec": g.dec, "e1": g.e.real, "e2": g.e.imag})[~g.bad]
+    block = write_fits(folder / "own.fits", galaxies) | {
+        "columns": {k: k for k in galaxies.colnames}
+    }
+    return write_fits(folder / "s.fits", stars), block
+
+
+def read(folder, sky, name, kind, overrides=(), **options):
+    block = dict(zip(("stars", "galaxies"), globals()[name](folder, *sky), strict=True))[kind]
+    return load(folder, {"preset": name} | block | dict(overrides), kind, **options)
+
+
+@pytest.mark.filterwarnings("error::rhotau.errors.RhotauWarning")
+@pytest.mark.parametrize("name", preset_names())
+def test_a_preset_recovers_the_leakage(name, sky, tmp_path):
+    blocks = [{"preset": name} | block for block in globals()[name](tmp_path, *sky)]
+    stars = load(tmp_path, blocks[0], "stars", fields="pqw")[0]
+    galaxies = load(tmp_path, blocks[1], "galaxies")[0]
+    s, g = sky
+    w = s.star * (1 - s.t_model / s.t_star)
+    for key, truth in {"p": s.model, "q": s.star - s.model, "w": w}.items():
+        np.testing.assert_allclose(by_ra(stars, stars.fields[key]), truth[~s.bad], atol=1e-7)
+    np.testing.assert_allclose(by_ra(galaxies, galaxies.fields["e"]), g.e[~g.bad], atol=1e-7)
+
+    stars, galaxies, binning = stars.centred(), galaxies.centred(), Binning(1, 8, 3)
+    rho, tau = correlate(stars, None, binning), correlate(galaxies, stars, binning)
+    matrix = np.block([[rho[a, b][:, None] for b in "pqw"] for a in "pqw"])
+    found = np.linalg.lstsq(matrix, np.concatenate([tau["e", a] for a in "pqw"]))[0]
+    np.testing.assert_allclose(found, TRUTH, rtol=0.05)
+
+
+@pytest.mark.parametrize("name", preset_names())
+def test_inspect_recognises_a_preset_and_prints_a_block_that_works(name, sky, tmp_path):
+    for kind, block in zip(("stars", "galaxies"), globals()[name](tmp_path, *sky), strict=True):
+        text = inspect_file(block["path"].replace("*", "XMM"))
+        printed = yaml.safe_load(text[text.index("datasets:") :])["datasets"]["survey"][kind]
+        assert "columns" in block or f"preset {block.get('preset', name)}" in text.replace(
+            ", and", " preset"
+        )
+        if "index" in printed:
+            printed["index"] = block["index"]
+        printed["ellipticity"] = block.get("ellipticity", "shear")
+        assert load(tmp_path, printed, kind)[1]["rows_kept"] > ROWS / 4
+
+
+def test_any_key_can_be_overridden_or_removed(sky, tmp_path):
+    overrides = {"select": None, "define": {"shear_bias": 1}, "columns": {"e2": 0, "weight": None}}
+    galaxies, _ = read(tmp_path, sky, "kids_1000", "galaxies", overrides)
+    assert len(galaxies) == galaxies.sum_weights == ROWS
+    np.testing.assert_allclose(by_ra(galaxies, galaxies.fields["e"]), sky[1].e.real / 2, rtol=0.02)
+
+
+def test_hsc_fourth_moments(sky, tmp_path):
+    stars, _ = read(tmp_path, sky, "hsc_y3", "stars", fields=("p", "q", "p4", "q4"))
+    for name in "pq":
+        np.testing.assert_allclose(stars.fields[f"{name}4"], 2 * stars.fields[name], atol=1e-7)
+
+
+def test_hsc_keeps_distortions_above_one(sky, tmp_path):
+    large = SimpleNamespace(**vars(sky[1]) | {"e": np.full(ROWS, 1.1 + 0j)})
+    galaxies, _ = read(tmp_path, (sky[0], large), "hsc_y3", "galaxies")
+    assert len(galaxies) == 0.9 * ROWS
+    assert galaxies.mean("e") == pytest.approx(1.1)
+
+
+def test_txpipe_asks_what_its_shapes_are_and_numbers_its_bins(sky, tmp_path):
+    stars, galaxies = txpipe(tmp_path, *sky)
+    with pytest.warns(RhotauWarning, match="set ellipticity"):
+        load(tmp_path, {"preset": "txpipe", "path": stars["path"]}, "stars")
+    second, _ = load(
+        tmp_path, galaxies | {"preset": "txpipe"}, "galaxies", select="group_number == 1"
+    )
+    assert len(second) == ((sky[1].w >= 1.5) & ~sky[1].bad).sum()
+
+
+def test_des_samples_and_wrong_index_files(sky, tmp_path, monkeypatch):
+    monkeypatch.setattr("rhotau.io.tables.hdf5.CHUNK_ROWS", 1001)
+    block = des_y3(tmp_path, *sky)[1] | {"preset": "des_y3"}
+    with h5py.File(block["index"], "a") as file:
+        file["index/select_bin1"] = rows = np.arange(ROWS - 1, 0, -10)
+        file["index/object_ids"] = rows + 10**9
+    sample = {"select": "select_bin1", "define": {"selection_response": 0}}
+    galaxies, _ = load(tmp_path, block, "galaxies", select=sample)
+    g, rows = sky[1], np.sort(rows)
+    whole, own = (np.average(0.35 + 0.25 * g.w[r], weights=g.w[r]) for r in (~g.bad, rows))
+    expected = g.e[rows] * (whole + 0.05) / own
+    np.testing.assert_allclose(by_ra(galaxies, galaxies.fields["e"]), expected, atol=1e-7)
+    with pytest.raises(InputError, match="the catalogue has 6000"):
+        load(tmp_path, block, "galaxies", select="object_ids")
+    with pytest.raises(InputError, match=r"Set galaxies\.index\.path"):
+        load(tmp_path, block | {"index": {}}, "galaxies")
+
+
+def test_an_unknown_preset_lists_the_others(tmp_path):
+    with pytest.raises(InputError, match="des_y3, hsc_y3"):
+        load(tmp_path, {"preset": "../des", "path": "a.fits"}, "stars")

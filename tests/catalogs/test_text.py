@@ -1,0 +1,186 @@
+"""Text tables, n(z) files and configs, in the ways that people and spreadsheets save them."""
+
+import re
+
+import numpy as np
+import pytest
+from astropy.table import Table
+
+from rhotau.errors import InputError, RhotauWarning
+from rhotau.io.nz import read_nz
+from rhotau.io.tables.files import find_tables
+from rhotau.io.yaml_file import read_yaml
+
+NZ = "z,nz\n0.125,1.500\n0.25,1234.5\n0.375,2e-03\n"
+CONFIG = "# Survey\nseed: 1\nbinning:\n  min_arcmin: 0.1\nlabel: Göttingen\n"
+
+SAVED = {
+    "plain": str.encode,
+    "bom": lambda text: text.encode("utf-8-sig"),
+    "utf-16": lambda text: text.encode("utf-16"),
+    "utf-16-le": lambda text: text.encode("utf-16-le"),
+    "utf-16-be": lambda text: text.encode("utf-16-be"),
+    "utf-32": lambda text: text.encode("utf-32"),
+    "windows": lambda text: text.replace("\n", "\r\n").encode(),
+    "mac": lambda text: text.replace("\n", "\r").encode(),
+    "unended": lambda text: text.rstrip().encode(),
+    "spaced": lambda text: ("\n" + text.replace("\n", " \n\n")).encode(),
+}
+
+
+def european(text, separator=";"):
+    return text.replace(",", separator).replace(".", ",")
+
+
+LAID_OUT = {
+    "csv": NZ,
+    "tabs": NZ.replace(",", "\t"),
+    "spaces": re.sub("(?m)^|,", "   ", NZ),
+    "padded": NZ.replace(",", " , "),
+    "semicolons": european(NZ),
+    "tabs and commas": european(NZ, "\t"),
+    "spaces and commas": european(NZ, " "),
+    "quoted commas": re.sub("(?m)^(.+);(.+)$", r'"\1","\2"', european(NZ)),
+    "thousands": european(NZ).replace("1234", "1.234"),
+    "separator line": "sep=;\n" + european(NZ),
+    "capitals": NZ.upper(),
+    "title": "Redshifts of bin 1, version 2\n" + NZ,
+    "padded title": "Release,2024\n,\n" + NZ + ",\n",
+    "units": NZ.replace("nz\n", "nz\n,per z\n"),
+    "commented": "# Source redshifts\n# " + NZ.replace(",", " "),
+    "no header": NZ[5:],
+    "trailing separator": NZ.replace("\n", ",\n"),
+    "joined": NZ.replace("0.375", "z,nz\n0.375"),
+    "fortran": NZ.replace("e-", "D-"),
+    "swapped": re.sub("(?m)^(.+),(.+)$", r"\2,\1", NZ),
+    "data frame": ",z,nz\n0,0.125,1.500\n1,0.25,1234.5\n2,0.375,2e-03\n",
+    "edges": "Z_LOW,Z_HIGH,BIN1\n0.0625,0.1875,1.5\n0.1875,0.3125,1234.5\n0.3125,0.4375,0.002\n",
+    "lower edges": "# binstart, density\n0.0625 1.5\n0.1875 1234.5\n0.3125 0.002\n",
+}
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(content):
+        (tmp_path / "file").write_bytes(content.encode() if isinstance(content, str) else content)
+        return tmp_path / "file"
+
+    return write
+
+
+def columns(path):
+    table = find_tables(path)[0][0]
+    return {key: values.tolist() for key, values in next(table.chunks(list(table.columns))).items()}
+
+
+@pytest.mark.parametrize("layout", LAID_OUT)
+def test_nz_is_the_same_however_it_is_saved(layout, write):
+    for name, save in SAVED.items():
+        z, nz = read_nz(write(save(LAID_OUT[layout])))
+        assert (z.tolist(), nz.tolist()) == ([0.125, 0.25, 0.375], [1.5, 1234.5, 0.002]), name
+
+
+def test_choosing_among_distributions(tmp_path):
+    table = {"Z_LOW": [0, 1.0], "Z_MID": [0.5, 1.5], "Z_HIGH": [1, 2.0]}
+    Table(table | {"BIN1": [3, 1.0], "BIN2": [2, 5.0]}).write(path := tmp_path / "nz.fits")
+    for column in ("bin2", 4):
+        assert [part.tolist() for part in read_nz(path, column)] == [[0.5, 1.5], [2, 5]]
+    for column in (None, "BIN3", 0):
+        with pytest.raises(InputError, match="BIN1, BIN2"):
+            read_nz(path, column)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("z,nz\n0,1,1,5\n0,2,2,5\n", "commas both separate"),
+        ("z;nz\n0.1;1,234\n0.2;2.5\n0.3;0.5\n", "line 2: '1,234'"),
+        ("z,nz\n0.1,1\n0.2\n0.3,2\n", "line 3: 1 values for 2"),
+        ("z,nz\n0.1,1\n0.2,2,7\n0.3,2\n", "line 3: 3 values for 2"),
+        ("z,nz\nabout 0.1,1\n0.2,2\n0.3,2\n", "line 2: 'about 0.1'"),
+        ("z,nz\n#DIV/0!,1\n0.2,2\n0.3,2\n", "missing"),
+        ("z,nz\n0.1,1\n0.1,2\n", "each given once"),
+        ("z,nz\n0.1,-1\n0.2,2\n", "must be positive"),
+        ("500 0.1\n900 0.2\n", "Name their column z"),
+        ("z,nz\n", "needs rows"),
+        ("", "no rows"),
+    ],
+)
+def test_an_ambiguous_or_broken_nz_names_the_cause(text, message, write):
+    with pytest.raises(InputError, match=message):
+        read_nz(write(text))
+
+
+def test_cells_of_a_spreadsheet(write):
+    text = (
+        "id;Note;RA (°);used\n"
+        '1152921504606846977;"two; and\nmore";−1,5;TRUE\n'
+        '2;5" seeing;;FALSE\n'
+        "3;Göttingen;2,5;TRUE\n"
+        "Total;;1;\n"
+    )
+    with pytest.warns(RhotauWarning, match="'Total' is no object"):
+        found = columns(write(text.encode("utf-16")))
+    assert found["id"] == [2**60 + 1, 2, 3]
+    assert found["Note"] == ["two; and more", '5" seeing', "Göttingen"]
+    np.testing.assert_array_equal(found["RA (°)"], [-1.5, np.nan, 2.5])
+    assert found["used"] == [1, 0, 1]
+
+
+def test_a_late_change_of_decimal_mark_is_refused(write):
+    with pytest.raises(InputError, match="line 502: '1.500'"):
+        columns(write("a;b\n" + "0,5;1,25\n" * 500 + "0,5;1.500\n"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        CONFIG,
+        CONFIG.replace("0.1", "1e-1"),
+        CONFIG.replace("0.1", "0,1"),
+        CONFIG.replace("  ", "\t"),
+        CONFIG.replace(" ", "\xa0"),
+        CONFIG.replace("Göttingen", "“Göttingen”"),
+    ],
+)
+def test_a_config_is_the_same_however_it_is_saved(text, write):
+    expected = {"seed": 1, "binning": {"min_arcmin": 0.1}, "label": "Göttingen"}
+    for name, save in SAVED.items():
+        assert read_yaml(write(save(text))) == expected, name
+
+
+def test_a_legacy_code_page_is_read_with_a_warning(write):
+    with pytest.warns(RhotauWarning, match="Windows-1252"):
+        assert read_yaml(write(CONFIG.encode("cp1252")))["label"] == "Göttingen"
+
+
+def test_yaml_keeps_what_was_typed(write):
+    text = (
+        "a: &a {seed: 010}\nb: {<<: *a, seed: 2}\ndate: 2024-01-02\nrun: 1:30\nempty:\nl: [1,2,3]"
+    )
+    assert read_yaml(write(text)) == {
+        "a": {"seed": 10},
+        "b": {"seed": 2},
+        "date": "2024-01-02",
+        "run": "1:30",
+        "empty": None,
+        "l": [1, 2, 3],
+    }
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("a:\n  b: 1\n  b: 2\n", "line 3.*twice"),
+        ("a: {min: 0,1, max: 2}\n", "decimals with a point"),
+        ("a: [0,5, 1,5]\n", "decimals with a point"),
+        ("draws: 10,000\n", "10000 or 10.000"),
+        ("a:\n\tb: 1\n  c: 2\n", "spaces, not tabs"),
+        ('path: "C:\\data\\stars.fits"\n', "single quotes"),
+        ("seed:1\n", "space after the colon"),
+        ("a: !!python/name:os.getcwd\n", "constructor"),
+    ],
+)
+def test_a_broken_config_names_the_cause(text, message, write):
+    with pytest.raises(InputError, match=message):
+        read_yaml(write(text))
