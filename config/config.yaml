@@ -41,7 +41,7 @@ mocks:
   count: 300                       # at least 3 more than the fitted entries of tau
   batch: 25                        # mocks in one job; a higher count keeps every full batch
   nside:                           # empty is 1024, or 256 for the demo
-  shells: 6
+  shells: 8
   cosmology:
     {h: 0.677, omega_m: 0.31, omega_b: 0.049, sigma8: 0.81, n_s: 0.965, w: -1, neutrino_mass_ev: 0.06}
 

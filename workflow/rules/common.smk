@@ -1,8 +1,7 @@
-"""The plan of the run, and the functions of wildcards through which the rules consult it.
-
-Every job has a log, a `record` among its outputs, and two params: `settings`, the part of the
-config that it depends on, and `code`, a hash of the source that it runs.
-"""
+# The plan of the run, and the functions of wildcards through which the rules consult it.
+#
+# Every job has a log, a `record` among its outputs, and two params: `settings`, the part of the
+# config that it depends on, and `code`, a hash of the source that it runs.
 
 import re
 import sys
@@ -153,9 +152,7 @@ def size_of(stage, input):
 
 
 def threads_for(stage):
-    return lambda wildcards, input, attempt: costs.threads(
-        stage, size_of(stage, input), attempt
-    )
+    return lambda wildcards, input, attempt: costs.threads(stage, size_of(stage, input), attempt)
 
 
 def resources_for(stage, times=1):

@@ -141,19 +141,23 @@ rule check_spectrum:
 rule matrix:
     """A covariance in the published layout."""
     input:
-        covariance=lambda wildcards: products.covariance_behind(plan, unit(wildcards), wildcards.matrix),
+        covariance=lambda wildcards: products.covariance_behind(
+            plan, unit(wildcards), wildcards.matrix
+        ),
     output:
         matrix=f"{UNIT}/{{matrix}}.npy",
         record=f"{WORK}/tables/{{matrix}}.json",
     log:
         f"{LOGS}/tables/{{matrix}}.log",
-    localrule: True
     wildcard_constraints:
         matrix="cov_rho|(tomography/)?cov_tau_[a-z]+",
+    localrule: True
     conda:
         ENVIRONMENT
     params:
-        settings=lambda wildcards: plan.settings(unit(wildcards), *["bins"] * ("/" in wildcards.matrix)),
+        settings=lambda wildcards: plan.settings(
+            unit(wildcards), *["bins"] * ("/" in wildcards.matrix)
+        ),
         code=code("matrix"),
     script:
         "../../scripts/matrix.py"

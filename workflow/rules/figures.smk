@@ -27,7 +27,9 @@ rule comparison:
         files=files_of(every_unit),
     output:
         png=in_report(f"{plan.output}/comparison/comparison.png", "comparison", "All datasets"),
-        others=multiext(f"{plan.output}/comparison/comparison", ".pdf", ".csv", ".tex", ".md", ".txt"),
+        others=multiext(
+            f"{plan.output}/comparison/comparison", ".pdf", ".csv", ".tex", ".md", ".txt"
+        ),
         record=f"{SHARED}/work/comparison.json",
     log:
         f"{SHARED}/logs/comparison.log",
@@ -49,7 +51,9 @@ rule overview:
     input:
         records=products.final_records(plan),
     output:
-        page=report(f"{plan.output}/overview.html", category="All datasets", labels={"figure": "overview"}),
+        page=report(
+            f"{plan.output}/overview.html", category="All datasets", labels={"figure": "overview"}
+        ),
         record=f"{SHARED}/work/overview.json",
     log:
         f"{SHARED}/logs/overview.log",

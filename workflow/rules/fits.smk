@@ -3,7 +3,10 @@ rule fit:
     input:
         unpack(fit_inputs),
     output:
-        fits=[f"{WORK}/fits/{{model}}/{{covariance}}/{sampler}.npz" for sampler in plan.config["samplers"]],
+        fits=[
+            f"{WORK}/fits/{{model}}/{{covariance}}/{sampler}.npz"
+            for sampler in plan.config["samplers"]
+        ],
         record=f"{WORK}/fits/{{model}}/{{covariance}}/record.json",
     log:
         f"{LOGS}/fits/{{model}}/{{covariance}}.log",

@@ -33,27 +33,25 @@ rule spectra:
         "../../scripts/spectra.py"
 
 
-if plan.is_demo:
-
-    rule survey:
-        """The demo's catalogues, which are then read like a user's."""
-        input:
-            spectra=SPECTRA,
-        output:
-            **demo_files(plan.output),
-            record=f"{plan.output}/demo/work/survey.json",
-        log:
-            f"{plan.output}/demo/logs/survey.log",
-        conda:
-            ENVIRONMENT
-        threads: threads_for("survey")
-        resources:
-            **resources_for("survey"),
-        params:
-            settings=settings("demo", "seed"),
-            code=code("survey"),
-        script:
-            "../../scripts/survey.py"
+rule survey:
+    """The demo's catalogues, which are then read like a user's."""
+    input:
+        spectra=SPECTRA,
+    output:
+        **demo_files(plan.output),
+        record=f"{plan.output}/demo/work/survey.json",
+    log:
+        f"{plan.output}/demo/logs/survey.log",
+    conda:
+        ENVIRONMENT
+    threads: threads_for("survey")
+    resources:
+        **resources_for("survey"),
+    params:
+        settings=settings("demo", "seed"),
+        code=code("survey"),
+    script:
+        "../../scripts/survey.py"
 
 
 rule ingest:

@@ -26,15 +26,17 @@ rule table:
     """A measurement in the published layout."""
     input:
         correlation=lambda wildcards: plan.measurement(unit(wildcards), wildcards.statistic),
-        records=lambda wildcards: products.measurement_records(plan, unit(wildcards), wildcards.statistic),
+        records=lambda wildcards: products.measurement_records(
+            plan, unit(wildcards), wildcards.statistic
+        ),
     output:
         table=f"{UNIT}/{{statistic}}.fits",
         record=f"{WORK}/tables/{{statistic}}.json",
     log:
         f"{LOGS}/tables/{{statistic}}.log",
-    localrule: True
     wildcard_constraints:
         statistic="rho|tau|xi",
+    localrule: True
     conda:
         ENVIRONMENT
     params:

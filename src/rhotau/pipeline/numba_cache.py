@@ -33,18 +33,23 @@ def private_cache(shared: Path) -> Iterator[Path]:
     with tempfile.TemporaryDirectory(prefix="rhotau-numba-") as name:
         private = Path(name)
         for path in shared.glob("*/*.zip"):
-            with suppress(OSError, zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
-                # Reading it all first keeps a damaged archive from being half unpacked.
-                files = {member: archive.read(member) for member in archive.namelist()}
-                (private / path.parent.name).mkdir(exist_ok=True)
-                for member, content in files.items():
-                    (private / path.parent.name / Path(member).name).write_bytes(content)
+            with suppress(OSError, zipfile.BadZipFile):
+                _unpack(path, private / path.parent.name)
         before = {index: index.read_bytes() for index in private.glob("*/*.nbi")}
         yield private
         for index in private.glob("*/*.nbi"):
             if index.read_bytes() != before.get(index):
                 with suppress(OSError):
                     _publish(index, shared / index.parent.name)
+
+
+def _unpack(path: Path, folder: Path) -> None:
+    """A function's files arrive together, or not at all."""
+    folder.mkdir(exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=folder) as scratch, zipfile.ZipFile(path) as archive:
+        archive.extractall(scratch)
+        for file in Path(scratch).iterdir():
+            file.replace(folder / file.name)
 
 
 def _publish(index: Path, folder: Path) -> None:

@@ -27,7 +27,7 @@ def read_galaxies(path: PathLike, settings: Mapping[str, Any]) -> Catalog:
 def read_operands(
     files: Mapping[str, PathLike], settings: Mapping[str, Any]
 ) -> tuple[Catalog, Catalog | None]:
-    """The first two arguments of `correlate`, from the `stars` or `galaxies` in `files`, or both."""
+    """The first two arguments of `correlate`, from `stars`, `galaxies` or both in `files`."""
     readers = {"galaxies": read_galaxies, "stars": read_stars}
     first, *second = [read(files[k], settings) for k, read in readers.items() if files.get(k)]
     return first, second[0] if second else None

@@ -50,7 +50,7 @@ class Plan:
 
     def covariances(self, unit: Unit, model: Model | None = None) -> list[str]:
         """Those of τ. Of a user's own matrices, `covariances` leaves out only what it can name."""
-        wanted = self.config["covariances"]
+        wanted: list[str] = self.config["covariances"]
         if unit.statistics is None:
             return wanted if unit.has_galaxies else []
         given = block_for(unit.statistics, (model or self.main_model(unit)).name).get("cov_tau", {})

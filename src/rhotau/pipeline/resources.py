@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 
 class Size(NamedTuple):
-    """`maps` is (mocks.nside / 1024)². The terms of a `Cost` follow this order, after a constant."""
+    """`maps` is (mocks.nside / 1024)². A `Cost` has a constant and then terms in this order."""
 
     million_galaxies: float = 0
     million_stars: float = 0
