@@ -69,6 +69,8 @@ def cross_xi_sys(
     ours, theirs = first.samples[:count], np.random.default_rng(0).permutation(second.samples)
     theirs = theirs[:count]
     if joint is not None:
+        if count <= len(first.best):
+            raise InputError(f"{count} samples cannot correlate two fits. Raise fit.draws.")
         theirs = _coupled(ours, theirs, _coupling(first, second, joint, samples))
     return _product_band(first, ours, second, theirs, rho, sign)
 
