@@ -128,7 +128,7 @@ def test_cells_of_a_spreadsheet(write):
 
 
 def test_a_late_change_of_decimal_mark_is_refused(write):
-    with pytest.raises(InputError, match="line 502: '1.500'"):
+    with pytest.raises(InputError, match=r"line 502: '1\.500'"):
         columns(write("a;b\n" + "0,5;1,25\n" * 500 + "0,5;1.500\n"))
 
 

@@ -119,7 +119,7 @@ class Binder:
                 )
             if node.op == "item" and not (column and column.length):
                 raise InputError(f"{where}: [{node.value}] follows what is not a vector column.")
-        if "text" in kinds and not (node.op in ("==", "!=") and kinds == ["text", "text"]):
+        if "text" in kinds and not (node.op in ("==", "!=") and set(kinds) <= {"text", "empty"}):
             part = node.args[kinds.index("text")]
             what = self.table.columns[part.value].description if part.op == "column" else "text"
             raise InputError(

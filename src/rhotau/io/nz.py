@@ -88,8 +88,11 @@ def _choose_column(table: Table, names: list[str], column: str | int | None) -> 
 
 
 def _check(z: NDArray, nz: NDArray, label: str) -> None:
-    if not (np.isfinite(z) & np.isfinite(nz)).all():
-        raise InputError(f"{label}: a redshift or a value of n(z) is missing or not finite.")
+    if (bad := ~(np.isfinite(z) & np.isfinite(nz))).any():
+        raise InputError(
+            f"{label}: a number is missing or not finite in the row with z = {z[bad][0]:g} and "
+            f"n(z) = {nz[bad][0]:g}. Fill it in, or delete the row."
+        )
     if len(z) < 2 or (np.diff(z) == 0).any():
         raise InputError(f"{label}: n(z) needs two or more redshifts, each given once.")
     if z[0] < -0.1 or z[-1] > 30:

@@ -62,7 +62,7 @@ def find_layout(lines: Sequence[str], label: str) -> Layout:
         (header,) = content.values()
         separator = max(SEPARATORS, key=lambda mark: len(split(header, mark)))
         names = [name.strip() for name in split(header, separator)]
-        return Layout(separator, ".", names, [Column("number", "empty")] * len(names), len(lines))
+        return Layout(separator, ".", names, [Column("empty", "empty")] * len(names), len(lines))
     if not numeric:
         raise InputError(f"{label} has no rows of numbers under a header.")
     width = Counter(len(row) for row in reversed(numeric)).most_common(1)[0][0]

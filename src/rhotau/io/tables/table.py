@@ -20,7 +20,7 @@ Chunk = dict[str, NDArray]
 
 @dataclass(frozen=True)
 class Column:
-    """`kind` is number, boolean, text or unusable. `length` is that of a vector, else 0."""
+    """`kind` is number, boolean, text, empty or unusable. `length` is that of a vector, or 0."""
 
     kind: str
     description: str
