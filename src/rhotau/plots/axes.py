@@ -138,7 +138,7 @@ class Scale:
 
 
 def number(value: float) -> str:
-    return f"{round(value, 12) + 0:g}".replace("-", "−")
+    return f"{round(value, 12) + 0:.10g}".replace("-", "−")
 
 
 def dodged(theta: NDArray, index: int, count: int) -> NDArray:

@@ -101,10 +101,8 @@ def dependence(results: Results) -> Figure:
         ax.set_title(names.literal(route.title, 50), loc="left")
         ax.set_ylabel(XI_SYS)
         reach.append(curves)
-    # One curve that passes through zero should not stretch the axis.
-    span = np.percentile(np.abs(reach), [1, 100])
     for ax in panels:
-        axes.log_axis(ax, [span], decades=6)
+        axes.log_axis(ax, reach, decades=6)
     axes.theta_axes(panels, measured.rho.binning, 1)
     keys = [
         (f"{shift:+g}σ".replace("-", "−") if shift else "Best fit", axes.line_key(Look(colour)))

@@ -20,7 +20,8 @@ def errors_of(
     """The errors of a block and their source: the covariance, or else the shot noise."""
     if covariance is not None and block in covariance:
         return covariance.errors([block]), names.covariance(covariance.method)
-    return measured.shot_variance([block]) ** 0.5, "Shot noise"
+    errors = measured.shot_variance([block]) ** 0.5
+    return errors, "Shot noise" if errors.any() else "none given"
 
 
 def _blocks(results: Results) -> list[tuple[Measured, Statistic]]:

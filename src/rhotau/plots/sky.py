@@ -63,7 +63,8 @@ def view_of(xyz: NDArray, margin_deg: float) -> View:
     plane = View(wcs, np.zeros(2), np.zeros(2)).project(xyz)
     low, high = plane.min(axis=0), plane.max(axis=0)
     span = max((high - low).max(), 0.01)
-    margin = np.maximum(margin_deg + 0.04 * span, (span / 6 - (high - low)) / 2)
+    least = span * np.array([0.6, 1 / 6])  # leaves room for a title and for ticks
+    margin = np.maximum(margin_deg + 0.04 * span, (least - (high - low)) / 2)
     return View(wcs, low - margin, high + margin)
 
 
@@ -111,7 +112,8 @@ def graticule(view: View, width_inches: float) -> Graticule:
     ras = np.clip(ra.min() + along * np.ptp(ra), centre - 179.99, centre + 179.99)
     decs = np.clip(dec.min() + along * np.ptp(dec), -90, 90)
     rooms = width_inches * view.size / view.size[0] / [0.4, 0.25]
-    lines, inner = [np.zeros((0, 2))], []
+    lines = [np.zeros((0, 2))]
+    inner: list[tuple[NDArray, str]] = []
     ticks: list[dict[float, str]] = [{}, {}]
     for axis, angles in enumerate((ra, dec)):
         for level in _levels(angles, max(rooms[axis], 2 + axis)):
@@ -124,7 +126,9 @@ def graticule(view: View, width_inches: float) -> Graticule:
                 continue
             if polar:  # meridians are labelled far from the pole, parallels between two of them
                 far = 0.1 if dec.mean() > 0 else 0.9
-                inner.append((inside[int(len(inside) * (0.4 if axis else far))], text))
+                spot = inside[int(len(inside) * (0.4 if axis else far))]
+                if all((abs(spot - other) > view.size / rooms / 1.5).any() for other, _ in inner):
+                    inner.append((spot, text))
             elif view.wide:  # at the widest part of the map, and at a parallel's left end
                 nearest = np.abs(inside[:, 1]).argmin() if axis == 0 else inside[:, 0].argmin()
                 ticks[axis][inside[nearest, axis]] = text

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from matplotlib.figure import Figure
 
@@ -45,7 +46,14 @@ def tomography(
         axes.theta_axis(ax, binning, labelled=row == count - 1)
         ax.tick_params(labelleft=column == 0)
         if row == column:
-            ax.set_title(shown[column])
+            # Below the first row, a title stands in the empty triangle and needs no room.
+            above: dict[str, Any] = {
+                "xycoords": "axes fraction",
+                "xytext": (0, 3),
+                "textcoords": "offset points",
+            }
+            title = ax.annotate(shown[column], (0.5, 1), ha="center", va="bottom", **above)
+            title.set_in_layout(row == 0)
         if column == 0:
             ax.set_ylabel(shown[row])
         panels.append(ax)
