@@ -13,7 +13,7 @@ from rhotau.correlate.plan import DEFAULT_RESOLUTION, plan
 from rhotau.correlate.result import Correlation
 from rhotau.errors import warn
 
-REGION_ROWS = 10_000, 3_000
+REGION_ROWS = 8_000, 2_000
 """Of the more and of the less numerous catalogue: exact TreeCorr takes a few seconds on these."""
 SIGNAL_TOLERANCE = 0.005
 RMS_TOLERANCE = 0.15

@@ -37,6 +37,11 @@ class Stage:
         return edges[self.bins.stop] + (RIPPLE_CELLS + 3) * self.spacing
 
 
+def wide_resolution(resolution: float) -> float:
+    """For the inputs of the semi-analytical covariance, which are smoothed before they are used."""
+    return min(2 * resolution, COARSEST_RESOLUTION)
+
+
 def plan(first: Catalog, second: Catalog, edges: NDArray, resolution: float) -> list[Stage]:
     """Stages that cover all bins, from the largest separations down."""
     bins = len(edges) - 1

@@ -130,7 +130,7 @@ def _by_cell(
     points: Points, catalog: Catalog, patchings: Patchings, merge: float
 ) -> tuple[Points, NDArray, NDArray]:
     """The points in order of sky cell, the cells, and where each one starts."""
-    cell = patchings.cells_of(np.take(catalog.xyz, points.rows, axis=0))
+    cell = patchings.cells_of(catalog, points.rows)
     if (np.diff(cell) < 0).any():
         order = np.argsort(cell, kind="stable")
         points, cell = points.take(order), cell[order]

@@ -28,14 +28,20 @@ class Patchings:
     def patches(self) -> int:
         return int(self.labels.max()) + 1
 
-    def cells_of(self, xyz: NDArray) -> NDArray:
-        """The index in `cells` of each position."""
-        pixels = nested_pixels(xyz, self.order)
-        starts = np.flatnonzero(np.diff(pixels, prepend=-1))
-        index = np.minimum(np.searchsorted(self.cells, pixels[starts]), len(self.cells) - 1)
-        if (self.cells[index] != pixels[starts]).any():
+    def cells_of(self, catalog: Catalog, rows: NDArray) -> NDArray:
+        """The index in `cells` of each of some rows, given in rising order."""
+        if self.order > INDEX_ORDER:
+            return self._index(nested_pixels(catalog.xyz[rows], self.order))
+        first, last = np.searchsorted(catalog.offsets, rows[[0, -1]], "right") - 1
+        counts = np.diff(np.searchsorted(rows, catalog.offsets[first : last + 2]))
+        pixels = catalog.cells[first : last + 1][counts > 0] >> 2 * (INDEX_ORDER - self.order)
+        return np.repeat(self._index(pixels), counts[counts > 0])
+
+    def _index(self, pixels: NDArray) -> NDArray:
+        index = np.minimum(np.searchsorted(self.cells, pixels), len(self.cells) - 1)
+        if (self.cells[index] != pixels).any():
             raise InputError("The patches do not cover this catalogue; make them from it too.")
-        return np.repeat(index, np.diff(starts, append=len(pixels)))
+        return index
 
 
 def make_patchings(

@@ -1,0 +1,1 @@
+"""The calibration study: how biased each fit is, and how honest its errors, over many surveys."""

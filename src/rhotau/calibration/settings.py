@@ -1,0 +1,36 @@
+"""The `calibration` section of the config. Light, since the Snakefile reads it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from rhotau.mocks.settings import SurveySettings
+
+
+@dataclass(frozen=True)
+class StudySettings:
+    """The study's surveys are the demo's, with their own size and densities.
+
+    Attributes
+    ----------
+    surveys, batch
+        The number of independent surveys, and how many of them one job analyses.
+    repeats
+        Jackknife patchings per survey.
+    """
+
+    surveys: int = 400
+    batch: int = 20
+    area_deg2: float = 100.0
+    galaxies_per_arcmin2: float = 0.6
+    stars_per_arcmin2: float = 0.1
+    repeats: int = 10
+
+    def survey(self, demo: Mapping[str, Any] | None) -> SurveySettings:
+        """One population of galaxies and the standard model, whatever else the demo has."""
+        settings = dict(demo or {}, bins=None)
+        truth = settings.get("truth") or {}
+        settings["truth"] = {key: truth.get(key) for key in ("alpha", "beta", "eta")}
+        for key in ("area_deg2", "galaxies_per_arcmin2", "stars_per_arcmin2"):
+            settings[key] = getattr(self, key)
+        return SurveySettings.from_config(settings)
