@@ -91,7 +91,7 @@ class MockSettings:
     cosmology: Cosmology = field(default_factory=Cosmology)
 
     def __post_init__(self) -> None:
-        limits = {"count": (2, 10**6), "batch": (1, 10**6), "nside": (16, 4096), "shells": (2, 50)}
+        limits = {"count": (2, 10**6), "batch": (1, 10**6), "nside": (16, 4096), "shells": (5, 50)}
         _require_ranges(self, "mocks", Integral, **limits)
         if self.nside & (self.nside - 1):
             raise InputError(f"mocks.nside must be a power of two such as 1024, not {self.nside}.")
