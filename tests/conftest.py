@@ -11,3 +11,18 @@ def real_data():
     if not folder:
         pytest.skip("set RHOTAU_TEST_DATA to the folder of public test data")
     return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def des_stars(real_data):
+    """The DES stars as the example config reads them, with their means subtracted."""
+    from astropy.table import Table
+
+    from rhotau.catalogs.ingest import catalog_from_table
+    from rhotau.io.yaml_file import read_yaml
+
+    config = read_yaml(Path(__file__).parents[1] / "config/examples/des_stars.yaml")
+    (block,) = (dataset["stars"] for dataset in config["datasets"].values())
+    table = Table.read(real_data / "des_stars/des_stars.fits", mask_invalid=False)
+    block.pop("path")
+    return catalog_from_table(table, "stars", block).centred()

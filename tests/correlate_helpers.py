@@ -72,3 +72,28 @@ class Pairs:
     def mean(self, statistic):
         a = self.first.values(statistic.first)[:, None]
         return self.total((a * self.partner(statistic).conj()).real) / self.total(1)
+
+
+def clear_of_edges(first, second, binning):
+    """`first` without the few objects that have a pair which float32 may put in the next bin."""
+    ratios = Pairs(first, second, binning).arcmin[..., None] / binning.edges_arcmin
+    return first.subset(np.flatnonzero(np.abs(ratios - 1).min(axis=(1, 2)) > 1e-6))
+
+
+def in_sigma(measured, reference):
+    return (measured.values - reference.values) / np.sqrt(reference.variances)
+
+
+def rotated(catalog, rotation):
+    """The same sky in other coordinates: shapes keep their angle to a neighbouring point."""
+    nudge = np.cross(catalog.xyz, [0.3, -0.5, 0.8])
+    neighbours = catalog.xyz + 0.01 * nudge
+    xyz, moved = rotation.apply(catalog.xyz), rotation.apply(neighbours)
+    turn = np.array(
+        [
+            bearing_phase(xyz[[i]], moved[[i]]) / bearing_phase(catalog.xyz[[i]], neighbours[[i]])
+            for i in range(len(catalog))
+        ]
+    ).ravel()
+    fields = {n: catalog.values(n) * (turn if catalog.spin(n) else 1) for n in catalog.fields}
+    return Catalog.from_vectors(xyz, fields, catalog.weight)

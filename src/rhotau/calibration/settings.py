@@ -19,7 +19,7 @@ class StudySettings:
         Jackknife patchings per survey.
     """
 
-    surveys: int = 400
+    surveys: int = 300
     batch: int = 20
     area_deg2: float = 100.0
     galaxies_per_arcmin2: float = 0.6

@@ -23,7 +23,7 @@ class PolarCap:
     """The HEALPix rings around some catalogues, in coordinates with their middle at the pole."""
 
     def __init__(self, catalogs: Sequence[Catalog], lmax: int) -> None:
-        centres = np.concatenate([pixel_centres(c.cells, INDEX_ORDER) for c in catalogs])
+        centres = pixel_centres(np.unique(np.concatenate([c.cells for c in catalogs])), INDEX_ORDER)
         west, north, middle = frame_at(centres.sum(axis=0))
         self.rotation = np.array([north, west, middle])
         self.healpix = Healpix_Base(max(int(PIXELS_PER_MULTIPOLE * lmax), 64), "RING")

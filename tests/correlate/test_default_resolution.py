@@ -1,0 +1,90 @@
+"""The engine as it runs by default, with grids for the large separations."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from correlate_helpers import in_sigma, random_galaxies, random_stars, shapes
+
+from rhotau.correlate import crosscheck
+from rhotau.correlate.binning import ARCMIN, WIDE_BINNING, Binning
+from rhotau.correlate.crosscheck import cross_check, difference_in_sigma
+from rhotau.correlate.measure import correlate
+from rhotau.correlate.plan import DEFAULT_RESOLUTION, plan
+from rhotau.errors import RhotauWarning
+
+BINNING = Binning()
+
+
+def survey(centre=(40, -30), radius_deg=3.5):
+    rng = np.random.default_rng(21)
+    galaxies = random_galaxies(rng, 40_000, radius_deg, centre)
+    return galaxies.centred(), random_stars(rng, 15_000, radius_deg, centre).centred()
+
+
+def gridded_bins(first, second):
+    stages = plan(first, second or first, BINNING.edges_arcmin * ARCMIN, DEFAULT_RESOLUTION)
+    return sum(stage.bins.stop - stage.bins.start for stage in stages if stage.spacing)
+
+
+def rms(values, axis=None):
+    return np.sqrt(np.mean(np.square(values), axis))
+
+
+@pytest.mark.parametrize("centre", [(0, 10), (70, 89)], ids=["across RA = 0", "over the pole"])
+def test_every_statistic_is_close_to_the_exact_sum(centre):
+    galaxies, stars = survey(centre)
+    for pair in ((galaxies, stars), (stars, None)):
+        assert gridded_bins(*pair) >= 3
+        measured, exact = correlate(*pair, BINNING), correlate(*pair, BINNING, resolution=0)
+        assert rms(difference_in_sigma(measured, exact), axis=1).max() < 0.15
+        np.testing.assert_allclose(measured.pairs, exact.pairs, rtol=1e-3)
+        np.testing.assert_allclose(measured.theta_arcmin, exact.theta_arcmin, rtol=1e-3)
+
+
+def test_real_stars_are_close_to_treecorr(des_stars):
+    """A quarter of the stars, as exact TreeCorr is slow; benchmarks/accuracy.py takes them all."""
+    stars = des_stars.subset(np.arange(0, len(des_stars), 4)).with_fields("pq")
+    assert gridded_bins(stars, None) >= 3
+    exact = correlate(stars, None, BINNING, engine="treecorr", resolution=0)
+    assert rms(difference_in_sigma(correlate(stars, None, BINNING), exact), axis=1).max() < 0.15
+
+
+def test_the_thread_count_changes_no_bit():
+    galaxies, stars = survey()
+    one, three = (correlate(galaxies, stars, BINNING, threads=n) for n in (1, 3))
+    np.testing.assert_array_equal(one.values, three.values)
+
+
+def test_tau_is_linear_in_the_shapes():
+    galaxies, stars = survey()
+    a, b = galaxies.values("e"), shapes(np.random.default_rng(5), len(galaxies), 0.3)
+    tau_a, tau_b, tau_sum = (
+        correlate(
+            replace(galaxies, fields={"e": e.astype(np.complex64)}, subtracted={}), stars, BINNING
+        )
+        for e in (a, b, 2 * a - b)
+    )
+    combined = replace(tau_sum, values=2 * tau_a.values - tau_b.values)
+    assert np.abs(in_sigma(combined, tau_sum)).max() < 1e-3
+
+
+def test_bins_beyond_the_footprint_are_empty():
+    galaxies, stars = survey(radius_deg=1.5)
+    pairs = correlate(galaxies, stars, WIDE_BINNING).pairs
+    exact = correlate(galaxies, stars, WIDE_BINNING, resolution=0).pairs
+    assert exact[-1] == 0
+    np.testing.assert_array_equal(pairs > 0, exact > 0)
+
+
+def test_the_cross_check_records_agreement_and_notices_a_wrong_engine(monkeypatch):
+    galaxies, stars = survey()
+    stars = stars.with_fields("q")
+    record = cross_check(galaxies, stars, BINNING)
+    assert record["bins"] >= 15
+    assert 0.005 < record["rms_sigma"] < 0.15
+
+    right = crosscheck.staged_sums
+    monkeypatch.setattr(crosscheck, "staged_sums", lambda *a, **k: right(*a, **k) * [1, 1, 1, -1])
+    with pytest.warns(RhotauWarning, match="differs from TreeCorr"):
+        cross_check(galaxies, stars, BINNING)

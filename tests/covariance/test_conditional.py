@@ -1,0 +1,122 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from correlate_helpers import Pairs, clear_of_edges, random_galaxies, random_stars, shapes
+from scipy.special import jv
+
+from rhotau.catalogs.catalog import Catalog
+from rhotau.correlate.binning import ARCMIN, Binning
+from rhotau.correlate.measure import correlate
+from rhotau.covariance.conditional import conditional_covariance, joint_conditional_covariance
+from rhotau.errors import InputError
+
+BINNING = Binning(8, 200, 4)
+ELL = np.arange(701)
+SPECTRUM = 1e-7 * np.exp(-((ELL / 150) ** 2)) * (ELL > 1)
+NO_SHEAR = np.zeros(3)
+
+
+def survey(centre=(0, 35)):
+    rng = np.random.default_rng(41)
+    galaxies, stars = random_galaxies(rng, 800, 3, centre), random_stars(rng, 500, 2.5, centre)
+    return clear_of_edges(galaxies, stars, BINNING), stars.centred()
+
+
+def explicit_kernel(galaxies, stars, statistics):
+    """(entries, galaxies), from the definition."""
+    pairs = Pairs(galaxies, stars, BINNING)
+    kernel = np.array(
+        [
+            (pairs.partner(statistic) * pairs.weight * (pairs.bin == k + 1)).sum(axis=1) / weight
+            for statistic in statistics
+            for k, weight in enumerate(pairs.total(1))
+        ]
+    )
+    if galaxies.subtracted:
+        kernel -= np.outer(kernel.sum(axis=1), galaxies.weight) / galaxies.sum_weights
+    return kernel
+
+
+def correlation_difference(a, b):
+    errors = np.sqrt(np.diag(b))
+    return np.abs((a - b) / np.outer(errors, errors)).max()
+
+
+@pytest.mark.parametrize("centred", [True, False])
+@pytest.mark.parametrize("centre", [(0, 35), (10, -89)])
+def test_noise_equals_the_explicit_sum_over_pairs(centre, centred):
+    galaxies, stars = survey(centre)
+    galaxies = galaxies.centred() if centred else galaxies
+    covariance = conditional_covariance(galaxies, stars, BINNING, NO_SHEAR)
+    kernel = explicit_kernel(galaxies, stars, covariance.statistics)
+    tau = (kernel.conj() @ galaxies.fields["e"]).real
+    measured = correlate(galaxies, stars, BINNING)
+    np.testing.assert_allclose(tau, measured.values.ravel(), atol=1e-4 * tau.std())
+
+    expected = (kernel * np.abs(galaxies.values("e")) ** 2 / 2 @ kernel.conj().T).real
+    assert correlation_difference(covariance.matrix, expected) < 1e-4
+
+
+def test_shear_equals_the_sum_over_pairs_of_galaxies():
+    galaxies, stars = survey()
+    galaxies = galaxies.centred()
+    # Pixels follow ℓmax. These few galaxies need fine ones, since each is moved to a centre.
+    covariance = conditional_covariance(galaxies, stars, BINNING, np.pad(SPECTRUM, (0, 2000)))
+    kernel = explicit_kernel(galaxies, stars, covariance.statistics).conj()
+
+    pairs, theta = Pairs(galaxies, galaxies, BINNING), np.linspace(0, 0.11, 1000)
+    power = (2 * ELL + 1) / (4 * np.pi) * SPECTRUM
+    plus, minus = (
+        np.interp(pairs.arcmin * ARCMIN, theta, jv(order, np.outer(theta, ELL + 0.5)) @ power)
+        for order in (0, 4)
+    )
+    expected = kernel @ (plus * pairs.at_first * pairs.at_second.conj()) @ kernel.conj().T
+    expected += kernel @ (minus * pairs.at_first * pairs.at_second) @ kernel.T
+    assert correlation_difference(covariance.terms["shear"], expected.real / 2) < 0.02
+
+
+def test_grids_and_threads_leave_the_covariance_as_it_is():
+    rng = np.random.default_rng(42)
+    pair = random_galaxies(rng, 30_000, 3).centred(), random_stars(rng, 10_000, 3).centred()
+    exact = conditional_covariance(*pair, BINNING, SPECTRUM[:300], resolution=0).matrix
+    one, two = (
+        conditional_covariance(*pair, BINNING, SPECTRUM[:300], threads=n).matrix for n in (1, 2)
+    )
+    assert 1e-3 < correlation_difference(one, exact) < 0.03
+    np.testing.assert_array_equal(one, two)
+
+
+def test_real_stars_against_random_rotations_of_the_shapes(des_stars):
+    rng, binning, draws = np.random.default_rng(43), Binning(0.5, 60, 6), 400
+    stars = des_stars.subset(np.arange(3000))
+    xyz = stars.xyz.repeat(2, axis=0) + rng.normal(scale=2 * ARCMIN, size=(6000, 3))
+    xyz /= np.linalg.norm(xyz, axis=1, keepdims=True)
+    galaxies = Catalog.from_vectors(xyz, {"e": shapes(rng, 6000, 0.3)}, rng.uniform(0.1, 1, 6000))
+    covariance = conditional_covariance(galaxies.centred(), stars, binning, NO_SHEAR).matrix
+
+    def rotated_tau():
+        e = galaxies.fields["e"] * np.exp(2j * np.pi * rng.random(len(galaxies)))
+        turned = replace(galaxies, fields={"e": e.astype(np.complex64)})
+        return correlate(turned.centred(), stars, binning).values.ravel()
+
+    taus = np.array([rotated_tau() for _ in range(draws)])
+    chi2 = np.mean(taus * np.linalg.solve(covariance, taus.T).T)
+    assert chi2 == pytest.approx(1, abs=4 * np.sqrt(2 / taus.size))
+    np.testing.assert_allclose(taus.var(axis=0), np.diag(covariance), rtol=4 * np.sqrt(2 / draws))
+
+
+def test_the_joint_covariance_of_two_halves_adds_up_to_the_whole():
+    galaxies, stars = survey()
+    halves = {name: galaxies.subset(np.arange(i, len(galaxies), 2)) for i, name in enumerate("ab")}
+    joint = joint_conditional_covariance(halves, stars, BINNING, np.tile(SPECTRUM, (2, 2, 1)))
+    weights = np.array([Pairs(half, stars, BINNING).total(1) for half in halves.values()])
+    combine = np.hstack([np.diag(np.tile(share, 7)) for share in weights / weights.sum(axis=0)])
+    whole = conditional_covariance(galaxies, stars, BINNING, SPECTRUM)
+    for name, term in whole.terms.items():
+        assert correlation_difference(combine @ joint.terms[name] @ combine.T, term) < 1e-3
+
+
+def test_an_empty_bin_is_refused():
+    with pytest.raises(InputError, match="empty bins"):
+        conditional_covariance(*survey(), Binning(10, 2000, 4), NO_SHEAR)
