@@ -100,7 +100,7 @@ class Study:
 
     def _analytic(self, galaxies: Catalog, stars: Catalog, tau: Correlation) -> Covariance:
         operands = {"xi": (galaxies, None), "rho": (stars, None), "tau": (galaxies, stars)}
-        wide = {
+        wide: dict[str, Any] = {
             name: correlate(*pair, WIDE_BINNING, resolution=wide_resolution(self.resolution))
             for name, pair in operands.items()
         }

@@ -22,7 +22,7 @@ class Blocks(NamedTuple):
         (blocks, rows, block size), float32, padded with points of no weight. X and Y count from
         the block's lower left corner, which keeps them precise. A chord² is the distance² in the
         plane times the SHRINK of both points.
-    index
+    members
         (blocks, block size): which point stands in each place, or −1.
     boxes, strip_boxes, region_boxes
         Left, right, bottom, top.
@@ -31,7 +31,7 @@ class Blocks(NamedTuple):
     """
 
     data: NDArray
-    index: NDArray
+    members: NDArray
     counts: NDArray
     boxes: NDArray
     strips: NDArray
@@ -59,12 +59,12 @@ def pack(points: Points, size: int = LANES, region_starts: NDArray | None = None
     order = _sort_runs(order, points.x, strip_starts)
     bounds = np.append(strip_starts, len(points))
     strips = np.r_[0, np.cumsum(-(-np.diff(bounds) // size))]
-    data, index, filled, boxes = _fill(
+    data, members, filled, boxes = _fill(
         points.x, points.y, points.channels, order, bounds, strips, size
     )
     strip_boxes = _enclose(boxes, strips)
     return Blocks(
-        data, index, filled, boxes, strips, strip_boxes, regions, _enclose(strip_boxes, regions)
+        data, members, filled, boxes, strips, strip_boxes, regions, _enclose(strip_boxes, regions)
     )
 
 
@@ -103,7 +103,7 @@ def _fill(
     size: int,
 ) -> tuple[NDArray, NDArray, NDArray, NDArray]:
     data = np.zeros((strips[-1], WEIGHT + len(channels), size), np.float32)
-    index = np.full((strips[-1], size), -1, np.int64)
+    members = np.full((strips[-1], size), -1, np.int64)
     counts, boxes = np.empty(strips[-1], np.int64), np.empty((strips[-1], 4))
     for strip in range(len(strips) - 1):
         for block in range(strips[strip], strips[strip + 1]):
@@ -121,9 +121,9 @@ def _fill(
                 top,
             )
             for place in range(counts[block]):
-                i = index[block, place] = order[start + place]
+                i = members[block, place] = order[start + place]
                 data[block, X, place], data[block, Y, place] = x[i] - left, y[i] - bottom
                 data[block, SHRINK, place] = 1 / (1 + (x[i] * x[i] + y[i] * y[i]) / 4)
                 for channel in range(len(channels)):
                     data[block, WEIGHT + channel, place] = channels[channel, i]
-    return data, index, counts, boxes
+    return data, members, counts, boxes

@@ -109,7 +109,7 @@ def channel_products(term: Term) -> tuple[Products, Products]:
 
 
 @inlined
-def cloud(position: float) -> tuple[int, tuple[float, float, float]]:
+def cloud(position: float) -> tuple[np.uint64, tuple[np.float32, ...]]:
     """The first of the three nodes that share a point, and their shares."""
     nearest = int(position + 0.5)
     offset, half = np.float32(position - nearest), np.float32(0.5)
@@ -117,7 +117,7 @@ def cloud(position: float) -> tuple[int, tuple[float, float, float]]:
         half * (half - offset) * (half - offset),
         half * (half + offset) * (half + offset),
     )
-    return np.uint64(nearest - 1), (before, np.float32(1) - before - after, after)  # type: ignore[return-value]
+    return np.uint64(nearest - 1), (before, np.float32(1) - before - after, after)
 
 
 @compiled

@@ -174,9 +174,9 @@ def sum_pairs(
     """
     by_region = np.zeros((len(sources.region_boxes), len(work.rings), len(products)))
     terms = np.zeros((len(products), LANES), np.float32)
-    slots, labels, by_slot = targets.index, targets.index, by_region[:0]
+    slots, labels, by_slot = targets.members, targets.members, by_region[:0]
     if split:
-        slots, labels, by_slot = split[0], split[1][targets.index], split[2]
+        slots, labels, by_slot = split[0], split[1][targets.members], split[2]
     _sum_pairs(targets, sources, work, products, terms, by_region, slots, labels, by_slot)
     return by_region
 

@@ -58,8 +58,8 @@ def tile_kernels(
         sources = pack(stars)
         work = workspace(targets, sources, stars.spins, edges[: exact_bins + 1])
     ring_rows = np.array([exact.ring_row(term, term.second) for term in terms])
-    for start in range(0, len(targets.index), BLOCKS_AT_ONCE):
-        index = targets.index[start : start + BLOCKS_AT_ONCE].ravel()
+    for start in range(0, len(targets.members), BLOCKS_AT_ONCE):
+        index = targets.members[start : start + BLOCKS_AT_ONCE].ravel()
         index = index[index >= 0]
         kernel = np.zeros((len(index), 2, bins * len(terms) + 2), np.float32)
         if counted:
