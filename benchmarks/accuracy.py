@@ -1,0 +1,68 @@
+"""Hold a finished run to independent answers.
+
+./run python benchmarks/accuracy.py engine results/demo     # against exact TreeCorr: minutes
+./run python benchmarks/accuracy.py mocks results/demo      # the covariances against the mocks
+"""
+
+import argparse
+import os
+from pathlib import Path
+
+import numpy as np
+
+from rhotau.correlate.crosscheck import difference_in_sigma
+from rhotau.correlate.measure import correlate
+from rhotau.io.catalog_store import read_catalog
+from rhotau.io.statistics import read_correlation, read_covariance
+from rhotau.models import MODELS
+from rhotau.pipeline.batches import columns_of, read_batches
+
+
+def engine(work: Path) -> None:
+    """The run must have kept the default `subtract_mean`."""
+    catalogs = {path.stem: read_catalog(path).centred() for path in work.glob("*.h5")}
+    operands = {"rho": ("stars", None), "tau": ("galaxies", "stars"), "xi": ("galaxies", None)}
+    for name, (first, second) in operands.items():
+        if first not in catalogs:
+            continue
+        measured = read_correlation(work / f"{name}.npz")
+        exact = correlate(
+            catalogs[first],
+            catalogs[second] if second else None,
+            measured.binning,
+            engine="treecorr",
+            resolution=0,
+            threads=os.cpu_count() or 1,
+        )
+        squares = difference_in_sigma(measured, exact) ** 2
+        plain = np.sqrt(np.mean((measured.values - exact.values) ** 2 / exact.variances))
+        print(
+            f"{name}: {np.sqrt(squares.mean()):.3f}σ rms ({plain:.3f}σ of shot noise alone), "
+            f"{np.sqrt(squares.mean(axis=1).max()):.3f}σ in the worst statistic",
+            flush=True,
+        )
+
+
+def mocks(work: Path) -> None:
+    statistics, rows = read_batches(sorted(work.glob("mocks/*.npz")))
+    for method in ("conditional", "analytic", "jackknife"):
+        covariance = read_covariance(work / f"cov_tau_{method}.npz")
+        for model, signs in (("standard", "+"), ("scalar_size", "+"), ("standard", "+-")):
+            wanted = MODELS[model].tau_statistics(signs)
+            taus, matrix = columns_of(statistics, rows, wanted), covariance.select(wanted).matrix
+            chi2 = np.mean(taus * np.linalg.solve(matrix, taus.T).T)
+            ratios = taus.var(axis=0, ddof=1) / np.diag(matrix)
+            print(
+                f"{method:<12}{model:<12}{signs:<3} {len(rows)} mocks: χ² per entry {chi2:.3f}, "
+                f"their variances over its {ratios.min():.2f} to {ratios.max():.2f}"
+            )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("check", choices=("engine", "mocks"))
+    parser.add_argument("folder", type=Path, help="a dataset's output folder")
+    arguments = parser.parse_args()
+    {"engine": engine, "mocks": mocks}[arguments.check](arguments.folder / "work")

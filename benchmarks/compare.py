@@ -1,0 +1,102 @@
+"""Run rhotau and its peers side by side. All cases take about 20 minutes, 2 cores and 6 GB.
+
+python3 -m venv peer && peer/bin/pip install shear-psf-leakage==0.2.1
+./run python benchmarks/compare.py --peer-python peer/bin/python [CASE ...]
+"""
+
+import argparse
+import tempfile
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import ours
+import peers
+from meter import Cost, alone
+from surveys import Survey
+
+from rhotau.correlate.crosscheck import difference_in_sigma
+
+CASES = (
+    "tau",
+    "rho",
+    "xi",
+    "jackknife",
+    "analytic",
+    "lsq",
+    "mock",
+    "conditional",
+    "threads",
+    "area",
+)
+Side = tuple[str, Cost, float | None]
+
+
+def sides(case: str, folder: Path, peer_python: str) -> Iterator[Side]:
+    """A name, a cost and an rms error in σ: for rhotau, then for what it is compared with."""
+
+    def survey_of(area_deg2: float) -> Survey:
+        survey = Survey(folder, area_deg2)
+        if not survey.path("galaxies").exists():
+            alone(survey.write)
+        return survey
+
+    survey = survey_of(500 if case == "mock" else 100)
+    if case in ours.OPERANDS:
+        exact = alone(ours.yardstick, survey, case)
+        for name, side in (("rhotau", ours), ("TreeCorr", peers)):
+            cost = alone(side.measure, survey, case)
+            found = cost.result
+            values = [found[one if one in found else one.swapped()] for one in exact.statistics]
+            errors = difference_in_sigma(replace(exact, values=np.array(values)), exact)
+            yield name, cost, float(np.sqrt(np.mean(errors**2)))
+    elif case in ("jackknife", "mock"):
+        yield "rhotau", alone(getattr(ours, case), survey), None
+        peer = "TreeCorr" if case == "jackknife" else "GLASS + TreeCorr"
+        yield peer, alone(getattr(peers, case), survey), None
+    elif case in ("analytic", "lsq"):
+        work = ours.analytic_integrals if case == "analytic" else ours.least_squares
+        yield "rhotau", alone(work, survey), None
+        yield "shear-psf-leakage", alone(peers.reference, survey, peer_python, case), None
+    elif case == "conditional":
+        yield "one rhotau mock", alone(ours.mock, survey), None
+        yield "rhotau", alone(ours.conditional, survey), None
+    elif case == "threads":
+        yield "two threads", alone(ours.measure_indexed, survey, 2), None
+        yield "one thread", alone(ours.measure_indexed, survey, 1), None
+    else:
+        yield "100 deg²", alone(ours.measure_indexed, survey, 1), None
+        yield "1,000 deg²", alone(ours.measure_indexed, survey_of(1000), 1), None
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(CASES))
+    parser.add_argument("--peer-python", help="a Python that has shear-psf-leakage")
+    arguments = parser.parse_args()
+    cases = arguments.cases or CASES
+    if unknown := set(cases) - set(CASES):
+        parser.error(f"no case {unknown.pop()}; choose from {', '.join(CASES)}")
+    if {"analytic", "lsq"} & set(cases) and not arguments.peer_python:
+        parser.error("the cases analytic and lsq need --peer-python")
+
+    print(
+        f"{'case':<12}{'side':<18}{'CPU s':>10}{'wall s':>10}{'peak MB':>9}{'error/σ':>9}  ratio: CPU, wall, memory"
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        for case in cases:
+            first = None
+            for name, cost, error in sides(case, Path(folder), arguments.peer_python):
+                figures = np.array([cost.cpu_seconds, cost.wall_seconds, cost.peak_mb])
+                ratios = "" if first is None else ", ".join(f"{x:.2f}" for x in figures / first)
+                first = figures
+                cells = "{:>10.2f}{:>10.2f}{:>9.0f}".format(*figures)
+                shown = "" if error is None else f"{error:.3f}"
+                print(f"{case:<12}{name:<18}{cells}{shown:>9}  {ratios}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
