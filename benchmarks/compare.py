@@ -83,9 +83,8 @@ def main() -> None:
     if {"analytic", "lsq"} & set(cases) and not arguments.peer_python:
         parser.error("the cases analytic and lsq need --peer-python")
 
-    print(
-        f"{'case':<12}{'side':<18}{'CPU s':>10}{'wall s':>10}{'peak MB':>9}{'error/σ':>9}  ratio: CPU, wall, memory"
-    )
+    headings = "".join(f"{text:>10}" for text in ("CPU s", "wall s", "peak MB", "error/σ"))
+    print(f"{'case':<12}{'side':<18}{headings}  ratios: CPU, wall, memory")
     with tempfile.TemporaryDirectory() as folder:
         for case in cases:
             first = None
@@ -93,9 +92,9 @@ def main() -> None:
                 figures = np.array([cost.cpu_seconds, cost.wall_seconds, cost.peak_mb])
                 ratios = "" if first is None else ", ".join(f"{x:.2f}" for x in figures / first)
                 first = figures
-                cells = "{:>10.2f}{:>10.2f}{:>9.0f}".format(*figures)
+                cells = "{:>10.2f}{:>10.2f}{:>10.0f}".format(*figures)
                 shown = "" if error is None else f"{error:.3f}"
-                print(f"{case:<12}{name:<18}{cells}{shown:>9}  {ratios}", flush=True)
+                print(f"{case:<12}{name:<18}{cells}{shown:>10}  {ratios}", flush=True)
 
 
 if __name__ == "__main__":

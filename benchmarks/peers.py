@@ -65,10 +65,7 @@ def jackknife(survey: Survey) -> Cost:
 
 
 def mock(survey: Survey) -> Cost:
-    """GLASS on the same shells and maps, with one shear transform for all of them.
-
-    Of its three TreeCorr calls, one is timed and counted three times, the galaxies' tree once.
-    """
+    """GLASS on the same shells and maps, with one shear transform, then three TreeCorr calls."""
     downloads.conf.allow_internet = False  # healpy would fetch its pixel weights
     warnings.filterwarnings("ignore", module="healpy|glass|astropy")
     cost, spectra, rng = Cost(), survey.spectra(), np.random.default_rng(1)
@@ -93,12 +90,8 @@ def mock(survey: Survey) -> Cost:
         e = glass.galaxy_shear(ra, dec, shapes, kappa, gamma.real, gamma.imag).conj()
         galaxies = {"ra": ra, "dec": dec, "weight": rng.choice(data["weight"], len(ra))}
         catalogs = _catalogs(stars, galaxies | {"e": e - e.mean()})
-        _call(
-            catalogs | _catalogs({key: values[:1] for key, values in stars.items()}),
-            CALLS["tau"][0],
-        )
-    with cost.timing(times=3):
-        _call(catalogs, CALLS["tau"][0])
+        for statistic in CALLS["tau"]:
+            _call(catalogs, statistic)
     return cost
 
 
