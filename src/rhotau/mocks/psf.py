@@ -34,7 +34,8 @@ ELLIPTICITY_RESIDUAL = (0.0025, 2.5)
 SIZE_RESIDUAL = (0.025, 4.0)
 FOURTH_MOMENT = (0.008, 6.0)
 FOURTH_MOMENT_RESIDUAL = (0.0025, 3.0)
-FOURTH_MOMENT_PER_ELLIPTICITY = 0.15
+FOURTH_MOMENT_OF_ATMOSPHERE = 0.01
+"""p4 follows the atmosphere's curvature, so no multiple of p can stand in for it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,8 +61,6 @@ class Psf:
         fields["p"] += self.exposures["optics"].take(exposure) * from_centre**2
         fields["s"] += self.exposures["size_residual"].take(exposure)
         fields["w"] = (fields["p"] + fields["q"]) * fields["s"]
-        if "p4" in fields:
-            fields["p4"] += FOURTH_MOMENT_PER_ELLIPTICITY * fields["p"]
         return fields
 
     def _locate(self, xyz: NDArray) -> tuple[NDArray, NDArray, NDArray]:
@@ -97,7 +96,10 @@ def draw_psf(chart: Chart, rng: np.random.Generator, *, fourth_moments: bool = F
         "s": _screen(*SIZE_RESIDUAL, rng, spin=0),
     }
     if fourth_moments:
-        screens |= {"p4": _screen(*FOURTH_MOMENT, rng), "q4": _screen(*FOURTH_MOMENT_RESIDUAL, rng)}
+        curvature = ndimage.laplace(atmosphere.reshape(SCREEN_PIXELS, -1), mode="wrap").ravel()
+        curvature *= FOURTH_MOMENT_OF_ATMOSPHERE / curvature.real.std()
+        screens["p4"] = _screen(*FOURTH_MOMENT, rng) - curvature
+        screens["q4"] = _screen(*FOURTH_MOMENT_RESIDUAL, rng)
     return Psf(chart, exposures, screens)
 
 
