@@ -67,3 +67,11 @@ demo:
   truth: {alpha: 0.1, beta: 1, eta: -2}    # alpha4 and beta4 add fourth-moment leakage
   nz: {z0: 0.5, alpha: 2, beta: 1.5}
   bins: {}                         # tomography: {near: {truth: {alpha: 0}}, far: {nz: {z0: 0.8}}}
+
+calibration:                       # the target `calibration`: many surveys like the demo
+  surveys: 300
+  batch: 20                        # surveys in one job
+  area_deg2: 100
+  galaxies_per_arcmin2: 0.6
+  stars_per_arcmin2: 0.1
+  repeats: 10                      # of the jackknife

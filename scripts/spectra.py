@@ -4,6 +4,5 @@ with job(snakemake, "spectra") as record:
     from rhotau.mocks.settings import MockSettings
     from rhotau.mocks.spectra import compute_spectra, write_spectra
 
-    section = {key.removeprefix("mocks."): value for key, value in record.settings.items()}
-    spectra = compute_spectra(MockSettings.from_config(section), threads=snakemake.threads)
+    spectra = compute_spectra(MockSettings.from_config(record.settings), threads=snakemake.threads)
     write_spectra(snakemake.output.spectra, spectra)

@@ -16,7 +16,7 @@ from rhotau.catalogs.properties import describe
 from rhotau.catalogs.source import DEFAULT_FIELDS
 from rhotau.correlate.binning import WIDE_BINNING, Binning
 from rhotau.correlate.measure import correlate
-from rhotau.correlate.plan import DEFAULT_RESOLUTION
+from rhotau.correlate.plan import DEFAULT_RESOLUTION, wide_resolution
 from rhotau.correlate.result import Correlation
 from rhotau.covariance.analytic import analytic_covariance
 from rhotau.covariance.conditional import conditional_covariance
@@ -138,8 +138,9 @@ def analytic(statistics: Statistics, *, area_deg2: float | None = None) -> Covar
     """The semi-analytical covariance of τ. The area is by default that of the footprint."""
     galaxies, stars = _both(statistics)
     pairs = {"xi": (galaxies, None), "rho": (stars, None), "tau": (galaxies, stars)}
+    effort = _effort(statistics) | {"resolution": wide_resolution(statistics.resolution)}
     wide: dict[str, Any] = {
-        name: correlate(*pair, WIDE_BINNING, engine=statistics.engine, **_effort(statistics))
+        name: correlate(*pair, WIDE_BINNING, engine=statistics.engine, **effort)
         for name, pair in pairs.items()
     }
     survey = describe(galaxies, area_deg2=area_deg2)

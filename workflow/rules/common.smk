@@ -16,7 +16,7 @@ from rhotau.pipeline.captions import Captions
 from rhotau.pipeline.config import load_config
 from rhotau.pipeline.model_specs import to_spec
 from rhotau.pipeline.names import NAME
-from rhotau.pipeline.plan import Plan, catalogs_of
+from rhotau.pipeline.plan import Plan, catalogs_of, in_batches
 from rhotau.pipeline.records import read_record
 from rhotau.pipeline.refusals import check_plan
 from rhotau.pipeline.source_hash import source_hash
@@ -44,6 +44,7 @@ WORK = f"{UNIT}/work"
 LOGS = f"{UNIT}/logs"
 SHARED = f"{plan.output}/{products.SHARED}"
 SPECTRA = f"{SHARED}/work/spectra.npz"
+STUDY = f"{plan.output}/calibration"
 ENVIRONMENT = "../../envs/environment.yaml"
 MEASURING = ("binning", "resolution", "subtract_mean")
 

@@ -16,18 +16,20 @@ rule download:
 
 
 rule spectra:
-    """CAMB's spectra of the matter shells, once for every dataset."""
+    """CAMB's spectra of the matter shells: once for all datasets, and once for the calibration."""
     output:
-        spectra=SPECTRA,
-        record=f"{SHARED}/work/spectra.json",
+        spectra=f"{plan.output}/{{folder}}/work/spectra.npz",
+        record=f"{plan.output}/{{folder}}/work/spectra.json",
     log:
-        f"{SHARED}/logs/spectra.log",
+        f"{plan.output}/{{folder}}/logs/spectra.log",
+    wildcard_constraints:
+        folder="shared|calibration",
     conda:
         ENVIRONMENT
     resources:
         **resources_for("spectra"),
     params:
-        settings=settings("mocks.nside", "mocks.shells", "mocks.cosmology"),
+        settings=lambda wildcards: plan.spectra_settings(for_study=wildcards.folder != "shared"),
         code=code("spectra"),
     script:
         "../../scripts/spectra.py"

@@ -11,6 +11,7 @@ $defs:
   names: &names {type: array, uniqueItems: true, items: {type: string}}
   positive: &positive {type: number, exclusiveMinimum: 0}
   count: &count {type: integer, minimum: 1}
+  density: &density {type: number, minimum: 0.001, maximum: 100}
   block: &block {type: object, additionalProperties: false}
   expressions: &expressions
     type: object
@@ -271,6 +272,16 @@ properties:
           <<: *block
           description: What differs in this bin.
           properties: {truth: *truth, nz: *smail_nz}
+  calibration:
+    <<: *block
+    description: The target calibration. Its surveys are the demo's, with these sizes.
+    properties:
+      surveys: {type: integer, minimum: 2, description: The number of independent surveys.}
+      batch: {<<: *count, description: The surveys in one job.}
+      area_deg2: {type: number, minimum: 0.5, maximum: 10000, description: The area of each.}
+      galaxies_per_arcmin2: {<<: *density, description: The number density of galaxies.}
+      stars_per_arcmin2: {<<: *density, description: The number density of stars.}
+      repeats: {<<: *count, description: The sets of jackknife patches for each survey.}
   datasets:
     type: object
     description: The datasets by name. A name becomes a folder of the output.

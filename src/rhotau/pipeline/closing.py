@@ -16,6 +16,8 @@ def closing_text(records: Sequence[Record], output: str) -> str:
             parts.append(
                 f"{record.settings['label']} ({output}/{record.unit})\n\n{table}\n{answer}"
             )
+        if record.stage == "calibration":
+            parts.append(Path(output, "calibration", "calibration.txt").read_text(encoding="utf-8"))
     for title, messages in notices(records).items():
         parts.append("\n".join([f"{title}:", *(f"- {message}" for message in messages)]))
     return "\n\n".join(["", *parts, f"The results are in {output}."])

@@ -76,14 +76,17 @@ def _adapt(value: Any, rule: Any, folder: Path | None = None) -> Any:
     types = _types(rule)
     if isinstance(value, Mapping):
         known = rule.get("properties", {})
+        value = {_spelling(key, known, value): item for key, item in value.items()}
         return {
-            str(key): _adapt(item, known.get(key, rule.get("additionalProperties")), folder)
+            key: _adapt(item, known.get(key, rule.get("additionalProperties")), folder)
             for key, item in value.items()
             if item is not None or key not in known or "null" in _types(known[key])
         }
     if isinstance(value, list | tuple) or (types == ["array"] and isinstance(value, str)):
         items = [value] if isinstance(value, str) else value
         return [_adapt(item, rule.get("items"), folder) for item in items]
+    if isinstance(value, str) and value.lower() in rule.get("enum", ()):
+        return value.lower()
     if isinstance(value, str) and "boolean" in types and value.lower() in ("true", "false"):
         return value.lower() == "true"
     if isinstance(value, str) and "string" not in types and {"number", "integer"} & {*types}:
@@ -99,6 +102,13 @@ def _adapt(value: Any, rule: Any, folder: Path | None = None) -> Any:
     if isinstance(value, str | Path) and rule.get("format") == "path" and folder is not None:
         return str(folder / Path(value).expanduser())
     return str(value) if isinstance(value, Path) else value
+
+
+def _spelling(key: Any, known: Mapping[str, Any], block: Mapping[Any, Any]) -> str:
+    """A known key may have capitals, unless the block has it twice."""
+    lower = str(key).lower()
+    once = lower in known and sum(str(other).lower() == lower for other in block) == 1
+    return lower if once else str(key)
 
 
 def _types(rule: Mapping[str, Any]) -> list[str]:

@@ -30,6 +30,7 @@ class Plan:
         self.is_demo = not config.get("datasets")
         mocks = MockSettings.from_config(config["mocks"], demo=self.is_demo)
         self.config = config | {"mocks": asdict(mocks)}
+        self._study_mocks = asdict(MockSettings.from_config(config["mocks"], demo=True))
         self.output: str = config["output"]
         self.all_models = configured_models(config)
         self.fields = fields_of(self.all_models)
@@ -79,9 +80,21 @@ class Plan:
 
     @cached_property
     def batches(self) -> list[str]:
-        """`<first>-<last>` mock. A higher count keeps every full batch."""
-        count, size = self.config["mocks"]["count"], self.config["mocks"]["batch"]
-        return [f"{first}-{min(first + size, count) - 1}" for first in range(0, count, size)]
+        return in_batches(self.config["mocks"]["count"], self.config["mocks"]["batch"])
+
+    def spectra_settings(self, *, for_study: bool = False) -> dict[str, Any]:
+        """The calibration study has the demo's maps, whatever the datasets."""
+        mocks = self._study_mocks if for_study else self.config["mocks"]
+        return {key: mocks[key] for key in ("nside", "shells", "cosmology")}
+
+    def study_settings(self) -> dict[str, Any]:
+        """Without the number of surveys, or the demo's settings that the study replaces."""
+        study = {
+            k: v for k, v in self.config["calibration"].items() if k not in ("surveys", "batch")
+        }
+        demo = {k: v for k, v in self.config["demo"].items() if k not in (*study, "bins")}
+        keys = "binning", "resolution", "seed", "jackknife.patches", "jackknife.cross_patch_weight"
+        return self.settings(None, *keys) | _sorted({"calibration": study, "demo": demo})
 
     def work(self, unit: Unit | str, name: str) -> str:
         return f"{self.output}/{unit if isinstance(unit, str) else unit.name}/work/{name}"
@@ -161,6 +174,11 @@ class Plan:
         }
 
 
+def in_batches(count: int, size: int) -> list[str]:
+    """`<first>-<last>` of each. A higher count keeps every full batch."""
+    return [f"{first}-{min(first + size, count) - 1}" for first in range(0, count, size)]
+
+
 def catalogs_of(statistic: str) -> tuple[str, ...]:
     kinds = {"rho": ("stars",), "tau": ("galaxies", "stars"), "xi": ("galaxies",)}
     return kinds[statistic.removesuffix("_wide")]
@@ -168,5 +186,6 @@ def catalogs_of(statistic: str) -> tuple[str, ...]:
 
 def _sorted(value: Any) -> Any:
     if isinstance(value, Mapping):
-        return {key: _sorted(value[key]) for key in sorted(value)}
+        # The demo's bins are numbered in the order in which they are written.
+        return {key: value[key] if key == "bins" else _sorted(value[key]) for key in sorted(value)}
     return [_sorted(item) for item in value] if isinstance(value, list) else value

@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+from rhotau.calibration.settings import StudySettings
 from rhotau.catalogs.source import check_columns
 from rhotau.correlate.binning import Binning
 from rhotau.errors import InputError
@@ -16,6 +17,7 @@ from rhotau.pipeline.units import Unit
 
 def check_plan(plan: Plan) -> None:
     _check_output(plan.output)
+    StudySettings(**plan.config["calibration"]).survey(plan.config["demo"])
     binning = Binning(**plan.config["binning"])
     options = FitOptions.from_config(plan.config["fit"])
     options.check_names(name for model in plan.all_models for name in model.parameters)

@@ -12,6 +12,8 @@ latency-wait: 60
 
 # The small jobs of a dataset or sample share a submission.
 groups:
+  spectra: demo
+  survey: demo
   check_catalogs: checks
   patches: checks
   check_spectrum: results

@@ -1,0 +1,16 @@
+from rhotau.pipeline.job import job
+
+with job(snakemake, "calibration"):
+    from pathlib import Path
+
+    import pandas as pd
+
+    from rhotau.pipeline.records import write_text
+    from rhotau.plots.calibration import calibration_table, draw_calibration
+    from rhotau.plots.tables import write_tables
+
+    trials = pd.concat(map(pd.read_csv, snakemake.input.batches), ignore_index=True)
+    write_text(snakemake.output.trials, trials.to_csv(index=False))
+    stem = Path(snakemake.output.trials).with_name("calibration")
+    write_tables(calibration_table(trials), stem)
+    draw_calibration(trials, stem)

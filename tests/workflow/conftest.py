@@ -1,0 +1,47 @@
+import os
+import shutil
+import signal
+import subprocess
+from types import SimpleNamespace
+
+import pytest
+from workflow_helpers import RHOTAU, ROOT, arguments, run, summary
+
+ON_SLURM = """--profile slurm --retries 0 --slurm-status-command squeue
+    --slurm-init-seconds-before-status-checks 1 -- fits covariances"""
+# The jobs' requests are listed before the cluster goes away.
+THEN_LIST = '"$@" && squeue --states all --noheader --format "asked %T %m"'
+
+
+@pytest.fixture(scope="session")
+def reference(tmp_path_factory):
+    """An undisturbed run of the small demo. Tests only read it."""
+    folder = tmp_path_factory.mktemp("reference")
+    printed = run(folder)
+    demo = folder / "results" / "demo"
+    return SimpleNamespace(folder=folder, demo=demo, printed=printed, summary=summary(folder))
+
+
+@pytest.fixture
+def finished(reference, tmp_path):
+    """A copy of that run, to go on with."""
+    return shutil.copytree(reference.folder, tmp_path / "run")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def cluster(request, tmp_path_factory):
+    """The small demo on SLURM, or None. It mostly waits for the queue, so it starts early."""
+    tools = all(map(shutil.which, ["slurmctld", "slurmd", "sbatch", "munged", "ip", "unshare"]))
+    wanted = any(item.path.name == "test_slurm.py" for item in request.session.items)
+    if not (wanted and tools and os.geteuid() == 0):
+        yield None
+        return
+    folder = tmp_path_factory.mktemp("cluster")
+    rest = arguments(folder, *ON_SLURM.split(), covariances=["mocks"], samplers=["total"])
+    command = [ROOT / ".ci/with-slurm", "bash", "-c", THEN_LIST, "bash", *RHOTAU, *rest]
+    with (folder / "printed").open("w") as log:
+        process = subprocess.Popen(command, cwd=folder, stdout=log, stderr=log, process_group=0)
+    yield SimpleNamespace(folder=folder, process=process)
+    if process.poll() is None:
+        os.killpg(process.pid, signal.SIGTERM)
+        process.wait()

@@ -1,0 +1,206 @@
+"""What is settled, and what is refused, before any job."""
+
+import os
+import re
+
+import pytest
+import yaml
+from workflow_helpers import ROOT, run, write_catalogs
+
+from rhotau.calibration.settings import StudySettings
+from rhotau.catalogs.source import KEYS
+from rhotau.correlate.binning import Binning
+from rhotau.correlate.plan import COARSEST_RESOLUTION, DEFAULT_RESOLUTION
+from rhotau.errors import InputError
+from rhotau.inference.gaussianity import LEAST_MOCKS
+from rhotau.inference.options import FitOptions
+from rhotau.mocks.settings import MockSettings, SurveySettings
+from rhotau.pipeline import products
+from rhotau.pipeline.config import load_config, schema
+from rhotau.pipeline.plan import FEWEST_MOCKS_TO_TEST, Plan
+from rhotau.pipeline.refusals import check_plan
+
+
+def checked(*layers):
+    plan = Plan(load_config(layers))
+    check_plan(plan)
+    return plan
+
+
+@pytest.fixture
+def dataset(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return write_catalogs(tmp_path)
+
+
+def keys_of(rule, path=""):
+    for name, inner in rule.get("properties", {}).items():
+        yield f"{path}{name}", inner
+        yield from keys_of(inner, f"{path}{name}.")
+    if isinstance(rule.get("additionalProperties"), dict):
+        yield from keys_of(rule["additionalProperties"], f"{path}*.")
+
+
+def test_every_key_is_described():
+    keys = dict(keys_of(schema()))
+    assert "datasets.*.statistics.cov_tau.*.realisations" in keys
+    assert [name for name, rule in keys.items() if not rule.get("description")] == []
+
+
+def test_the_default_config_shows_every_setting_at_the_packages_default():
+    written = yaml.safe_load((ROOT / "config/config.yaml").read_text("utf-8"))
+    rules = schema()["properties"]
+    assert set(written) == set(rules) - {"datasets"}
+    for section, settings in {
+        "fit": FitOptions,
+        "mocks": MockSettings,
+        "demo": SurveySettings,
+    }.items():
+        assert set(written[section]) == set(rules[section]["properties"]) == set(vars(settings()))
+        assert settings.from_config(written[section]) == settings()
+    assert written["calibration"] == vars(StudySettings())
+    assert Binning(**written["binning"]) == Binning()
+    assert written["resolution"] == DEFAULT_RESOLUTION
+    assert rules["resolution"]["maximum"] == COARSEST_RESOLUTION
+    assert FEWEST_MOCKS_TO_TEST == LEAST_MOCKS
+    galaxies = rules["datasets"]["additionalProperties"]["properties"]["galaxies"]
+    assert set(galaxies["properties"]) == set(KEYS)
+
+
+def test_the_demo_runs_only_without_a_dataset(dataset):
+    assert list(checked({"datasets": None}).units) == ["demo"]
+    assert list(checked({"datasets": {"mine": dataset}}).units) == ["mine"]
+
+
+def test_spellings_of_one_config_give_the_same_settings():
+    plain = {"binning": {"bins": 10, "max_arcmin": 100}, "covariances": ["mocks"]}
+    typed = {"Covariances": "Mocks", "binning": {"max_arcmin": 1e2, "bins": "10"}, "fit": None}
+    keys = "binning", "covariances", "fit"
+    assert repr(checked(plain).settings(None, *keys)) == repr(checked(typed).settings(None, *keys))
+
+
+def test_relative_inputs_are_in_the_folder_and_a_null_still_removes_a_presets_key():
+    stars = {"path": ["a.fits", "/data/b.fits"], "select": None}
+    block = {"stars": stars, "galaxies": {"path": "g.fits", "nz": {"path": "nz.txt"}}}
+    found = load_config([{"folder": "in", "datasets": {"x": block}}])["datasets"]["x"]
+    assert found["stars"] == {"path": ["in/a.fits", "/data/b.fits"], "select": None}
+    assert found["galaxies"] == {"path": "in/g.fits", "nz": {"path": "in/nz.txt"}}
+
+
+MANY = {f"t{i}": {"parameter": f"k{i}", "value": "ra"} for i in range(10)}
+
+
+@pytest.mark.parametrize(
+    ("config", "message"),
+    [
+        ({"covariance": ["mocks"]}, "no key 'covariance'. Did you mean covariances?"),
+        ({"jackknife": {"patch": 9}}, "jackknife has no key 'patch'. Did you mean patches?"),
+        ({"seed": 1, "Seed": 2}, "no key 'Seed'"),
+        ({"covariances": ["jacknife"]}, "Did you mean jackknife?"),
+        ({"samplers": ["lsq", "lsq"]}, "must name each entry once"),
+        ({"seed": -1}, "seed must be at least 0"),
+        ({"binning": {"bins": 101}}, "binning.bins must be at most 100"),
+        ({"binning": {"bins": 2.5}}, "must be a whole number"),
+        ({"binning": {"min_arcmin": float("nan")}}, "must be a number"),
+        ({"binning": {"min_arcmin": 300}}, "min_arcmin < max_arcmin"),
+        ({"jackknife": {"patches": 62}}, "jackknife.patches is 62"),
+        ({"mocks": {"count": 100}, "fit": {"minus": True}}, "fits 120 entries of τ"),
+        ({"mocks": {"nside": 300}}, "power of two"),
+        ({"fit": {"min_arcmin": 240}}, "leave no bin"),
+        ({"fit": {"fixed": {"gamma": 0}}}, "fit.fixed names 'gamma'"),
+        ({"models": ["mine"]}, "define it under custom_models"),
+        ({"custom_models": {"mine": ["p", "colour"]}}, "define it under templates"),
+        ({"custom_models": {"mine": ["w", "s"]}}, "two templates with the parameter eta"),
+        ({"custom_models": {"../x": ["p"]}}, "cannot name a column or a file"),
+        ({"custom_models": {"Standard": ["p"]}}, "which is taken"),
+        ({"templates": {"e": {"parameter": "k", "value": "x"}}}, "which is taken"),
+        ({"templates": {"t": {"parameter": "k", "e1": "x"}}}, "either e1 and e2, or value"),
+        ({"templates": MANY, "custom_models": {"m": [*MANY]}, "models": ["m"]}, "the limit is 12"),
+        ({"datasets": {"x": None}}, "datasets.x must be a block of keys, but is empty"),
+        ({"datasets": {"x": {"label": "X"}}}, "needs stars"),
+        ({"datasets": {"x": {"stars": {"paths": "a"}}}}, "Did you mean path?"),
+        ({"datasets": {"x": {"statistics": {"tau": "t.fits"}}}}, "lacks the key rho"),
+        ({"datasets": {"x": {"statistics": {"rho": "none.fits"}}}}, "there is no file"),
+        ({"demo": {"bins": {"../up": {}}}}, "cannot name a folder"),
+        ({"output": "a{b}"}, "wildcard"),
+        ({"output": __file__}, "is a file"),
+    ],
+)
+def test_impossible_settings_are_refused(config, message):
+    with pytest.raises(InputError, match=re.escape(message)):
+        checked(config)
+
+
+def test_the_least_number_of_patches_follows_the_scale_cuts():
+    checked({"jackknife": {"patches": 63}})
+    checked({"jackknife": {"patches": 33}, "fit": {"min_arcmin": 5}})
+    with pytest.raises(InputError, match="at least 33"):
+        checked({"jackknife": {"patches": 32}, "fit": {"min_arcmin": 5}})
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"stars": {"path": "absent.csv"}}, "there is no file"),
+        ({"stars": {"columns": {"e1_star": "e1_stars"}}}, "e1_star"),
+        ({"stars": {"select": "ra.real > 0"}}, "ra.real"),
+        ({"galaxies": {"nz": "absent.txt"}}, "there is no file"),
+        ({"galaxies": {"nz": {"z0": -1}}}, "z0"),
+        ({"samples": {"a": {"galaxies": "snr > 10"}}}, "snr"),
+        ({"samples": {"a": {"label": "A"}}}, "selects nothing"),
+        ({"samples": {"a1": {"galaxies": "e1 > 0"}}, "tomography": ["a2", "b"]}, "names 'a2'"),
+        ({"samples": {"a": {"stars": "ra > 0"}}, "tomography": ["a", "b"]}, "share all stars"),
+        ({"statistics": {"rho": "rho.fits"}}, "both statistics and"),
+    ],
+)
+def test_bad_datasets_are_refused(dataset, change, message):
+    with pytest.raises(InputError, match=re.escape(message)):
+        checked({"datasets": {"x": dataset}}, {"datasets": {"x": change}})
+
+
+BAD_NAMES = ["..", ".", "../up", "/root", "a/b", "a\\b", "", " ", "a b", "-x", "{x}", "a\n", "a."]
+
+
+@pytest.mark.parametrize("name", [*BAD_NAMES, "x" * 65])
+def test_a_name_cannot_leave_the_output_folder(dataset, name):
+    sample = dataset | {"samples": {name: {"galaxies": "e1 > 0"}}}
+    matrices = {"statistics": {"rho": "r", "tau": "t", "cov_tau": {name: "c"}}}
+    for datasets in ({name: dataset}, {"x": sample}, {"x": matrices}):
+        with pytest.raises(InputError, match="cannot name a folder"):
+            checked({"datasets": datasets})
+
+
+def test_names_cannot_collide(dataset):
+    with pytest.raises(InputError, match="one folder"):
+        checked({"datasets": {"des": dataset, "DES": dataset}})
+    with pytest.raises(InputError, match="which rhotau uses"):
+        checked({"datasets": {"Comparison": dataset}})
+
+
+def test_every_file_of_an_accepted_plan_has_its_own_place_in_the_output(dataset):
+    names = ["work", "samples", "figures", "rho.fits", 1, "v1.3+x"]
+    samples = {name: {"galaxies": f"e1 > {i / 100}"} for i, name in enumerate(names)}
+    block = dataset | {"samples": samples, "tomography": names[:2]}
+    plan = checked({"datasets": dict.fromkeys(names, block)})
+    files = products.final_records(plan)
+    for target in ("statistics", "covariances", "fits", "figures"):
+        files += products.target_files(plan, target)
+    assert len(plan.units) == 42
+    assert len(set(files)) == len(files)
+    assert all(os.path.normpath(file) == file and file.startswith("results/") for file in files)
+
+
+def test_an_input_cannot_lie_where_the_run_writes(tmp_path):
+    folder = tmp_path / "results" / "x"
+    folder.mkdir(parents=True)
+    with pytest.raises(InputError, match="where this run writes"):
+        checked({"output": str(folder.parent), "datasets": {"x": write_catalogs(folder)}})
+
+
+def test_a_config_from_windows_reaches_the_plan_and_its_refusal_is_one_line(tmp_path):
+    config = tmp_path / "mine.yaml"
+    config.write_bytes("# réglages\r\njackknife:\r\n  patches: 4e1\r\n".encode("utf-16"))
+    printed = run(tmp_path, base=config, succeeds=False)
+    assert printed.splitlines()[-1].startswith("Error: jackknife.patches is 40,")
+    assert "Traceback" not in printed
+    assert not (tmp_path / "results").exists()

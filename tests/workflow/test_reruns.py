@@ -1,0 +1,112 @@
+"""What a change reruns, and what a broken run resumes to."""
+
+import os
+import resource
+import signal
+import subprocess
+import time
+
+import numpy as np
+from workflow_helpers import (
+    RHOTAU,
+    arguments,
+    assert_same_fits,
+    copy_checkout,
+    execute,
+    planned,
+    run,
+    summary,
+    write_catalogs,
+)
+
+SUMMARY = "results/demo/summary.json"
+AFTER_FITS = {"summary", "exports", "figures", "shared/overview"}
+
+
+def fits_with(*covariances):
+    models = ("standard", "scalar_size")
+    return {f"fits/{model}/{name}" for model in models for name in covariances} | AFTER_FITS
+
+
+def test_a_changed_prior_reruns_no_measurement_or_covariance(finished):
+    found = planned(finished, fit={"priors": {"beta": {"mean": 1, "sigma": 0.1}}})
+    assert found == fits_with("analytic", "jackknife", "mocks", "conditional")
+
+
+def test_more_mocks_compute_only_the_new_ones(finished):
+    new = {"mocks/75-99", "mocks/100-124", "cov_tau_mocks", "tables/cov_tau_mocks", "gaussianity"}
+    assert planned(finished, mocks={"count": 125}) == new | fits_with("mocks")
+
+
+def test_changed_code_reruns_what_it_affects(finished, tmp_path):
+    package = copy_checkout(tmp_path / "checkout") / "src" / "rhotau"
+    env = os.environ | {"PYTHONPATH": str(package.parent)}
+    for script in package.parents[1].glob("scripts/*.py"):
+        script.touch()  # as a new installation does
+    assert planned(finished, env=env) == set()
+    with (package / "covariance" / "analytic.py").open("a") as file:
+        file.write("CHANGED = True\n")
+    analytic = {"cov_tau_analytic", "tables/cov_tau_analytic"}
+    assert planned(finished, env=env) == analytic | fits_with("analytic")
+
+
+def assert_resumes(folder, reference):
+    printed = run(folder, "--", SUMMARY)
+    assert_same_fits(summary(folder), reference.summary, rtol=0)
+    assert not list(folder.rglob(".partial*"))
+    return printed
+
+
+def test_a_run_killed_during_the_mocks_resumes_to_the_same_numbers(finished, reference):
+    batch = finished / "results/demo/work/mocks/0-24.npz"
+    for path in (batch, finished / SUMMARY, finished / "results/demo/work/cov_tau_mocks.npz"):
+        path.unlink()
+    command = [*RHOTAU, *arguments(finished, "--", SUMMARY)]
+    with subprocess.Popen(
+        command, cwd=finished, stderr=subprocess.PIPE, process_group=0
+    ) as process:
+        seen = b""
+        while b"mocks 0 to 24 of demo" not in seen:  # the progress bar
+            seen += (printed := process.stderr.read1())
+            assert printed, seen
+        os.killpg(process.pid, signal.SIGKILL)
+    assert not batch.exists() and list(finished.glob(".snakemake/locks/*"))
+
+    assert "mocks/25-49.log" not in assert_resumes(finished, reference)
+    rows = (
+        np.load(folder / "results/demo/mock_tau.npy") for folder in (finished, reference.folder)
+    )
+    np.testing.assert_array_equal(*rows)
+
+
+def test_a_run_that_hit_a_failed_write_resumes_to_the_same_numbers(finished, reference):
+    fits = finished / "results/demo/work/fits/standard/jackknife"
+    limit = (fits / "lsq.npz").stat().st_size - 1000
+    for path in (fits / "lsq.npz", finished / SUMMARY):
+        path.unlink()
+    printed = execute(
+        [*RHOTAU, *arguments(finished, "--", SUMMARY)],
+        finished,
+        succeeds=False,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit)),
+    )
+    assert "File too large. Check the free space" in printed
+    assert not list(fits.glob("*"))
+    assert_resumes(finished, reference)
+
+
+def test_a_jobs_refusal_is_one_message_and_the_mended_input_is_read_again(tmp_path):
+    dataset = write_catalogs(tmp_path)
+    del dataset["galaxies"]
+    stars = tmp_path / "stars.csv"
+    before = stars.read_bytes(), stars.stat().st_mtime_ns
+    config = {"datasets": {"mine": dataset}, "binning": {"min_arcmin": 0.001}, "engine": "treecorr"}
+    printed = run(tmp_path, "--", "statistics", succeeds=False, **config)
+    assert printed.count("has empty bins") == 1
+    assert "Traceback" not in printed
+    assert (stars.read_bytes(), stars.stat().st_mtime_ns) == before
+
+    assert "mine/stars" not in planned(tmp_path, **config)
+    write_catalogs(tmp_path, rows=300)
+    os.utime(stars, (0, time.time() - 86400))  # as a copy that keeps its date
+    assert "mine/stars" in planned(tmp_path, **config)

@@ -1,0 +1,116 @@
+"""Samples, tomography and further templates, through the workflow."""
+
+import json
+
+import numpy as np
+import pytest
+import sacc
+from workflow_helpers import fits_by_name, planned, pulls, run, summary, write_catalogs
+
+from rhotau.io.statistics import read_covariance
+from rhotau.models import MODELS
+
+ALPHAS = {"near": -0.3, "middle": 0.1, "far": 0.5}
+COVARIANCES = ["jackknife", "mocks", "conditional"]
+
+
+@pytest.fixture(scope="module")
+def tomography(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("tomography")
+    bins = {
+        name: {"truth": {"alpha": alpha}, "nz": {"z0": 0.3 + 0.2 * number}}
+        for number, (name, alpha) in enumerate(ALPHAS.items())
+    }
+    run(
+        folder,
+        "--",
+        "fits",
+        *(f"results/demo/tomography/cov_tau_{name}.npy" for name in COVARIANCES),
+        "results/comparison/comparison.csv",
+        demo={"bins": bins, "shape_noise": 0.1},
+        binning={"bins": 3},
+        mocks={"count": 20, "batch": 20, "nside": 64},
+        models=["standard"],
+        covariances=COVARIANCES,
+        samplers=["total"],
+    )
+    return folder
+
+
+def test_each_bin_recovers_its_own_alpha(tomography):
+    for name, alpha in ALPHAS.items():
+        found = summary(tomography, f"demo/samples/{name}")
+        assert found["truth"]["alpha"] == alpha
+        assert max(map(abs, pulls(found["headline"], found["truth"]).values())) < 3
+        for other in set(ALPHAS.values()) - {alpha}:
+            assert abs(pulls(found["headline"], found["truth"] | {"alpha": other})["alpha"]) > 3
+    table = (tomography / "results/comparison/comparison.csv").read_text("utf-8")
+    assert [f"Synthetic survey: {name}," in table for name in ALPHAS] == [True] * 3
+
+
+@pytest.mark.parametrize("covariance", COVARIANCES)
+def test_a_joint_covariance_has_the_bins_own_on_its_diagonal(tomography, covariance):
+    demo = tomography / "results/demo"
+    joint = np.load(demo / f"tomography/cov_tau_{covariance}.npy").reshape(3, 9, 3, 9)
+    for number, name in enumerate(ALPHAS):
+        own = read_covariance(demo / f"samples/{name}/work/cov_tau_{covariance}.npz")
+        own = own.select(MODELS["standard"].tau_statistics()).matrix
+        scale = np.sqrt(np.outer(np.diag(own), np.diag(own)))
+        np.testing.assert_allclose(joint[number, :, number] / scale, own / scale, atol=1e-3)
+    assert joint[1, :, 2].any()
+
+
+def test_each_pair_of_bins_gets_xi_sys_and_the_exports_hold_every_bin(tomography):
+    folder = tomography / "results/demo/tomography"
+    pairs = json.loads((folder / "xi_sys.json").read_text())["pairs"]
+    smallest_scale = {tuple(pair["bins"]): pair["best"][0] for pair in pairs}
+    assert len(smallest_scale) == 6
+    own = summary(tomography, "demo/samples/far")["headline"]["xi_sys"]["best"][0]
+    assert smallest_scale["far", "far"] == pytest.approx(own)
+    assert smallest_scale["near", "far"] < 0 < own
+    tracers = sacc.Sacc.load_fits(f"{folder}/exports/standard.sacc.fits").tracers
+    assert set(tracers) == {"psf_stars", "source_0", "source_1", "source_2"}
+
+
+def test_what_samples_share_is_measured_once(tmp_path):
+    samples = {
+        "a": {"galaxies": "e1 < 0"},
+        "b": {"galaxies": "e1 >= 0"},
+        "east": {"stars": "ra > 10.5"},
+        "east_a": {"stars": "ra > 10.5", "galaxies": "e1 < 0"},
+    }
+    dataset = write_catalogs(tmp_path) | {"samples": samples, "tomography": ["a", "b"]}
+    jobs = planned(tmp_path, datasets={"x": dataset})
+
+    def owners(stage):
+        names = (job.removesuffix(f"/{stage}") for job in jobs if job.endswith(f"/{stage}"))
+        return {name.split("/")[-1] for name in names} - {"tables"}
+
+    assert owners("stars") == owners("rho") == owners("cov_rho") == {"x", "east"}
+    assert owners("galaxies") == owners("xi") == {"x", "a", "b"}
+    assert owners("patches") == {"x", "east", "east_a"}
+    assert owners("tau") == owners("figures") == {"x", *samples}
+
+
+def test_fourth_moment_leakage_needs_its_templates(tmp_path):
+    """The model `copy` rebuilds the built-in one from the config's expressions."""
+    residual = {f"e{i}": f"M4_{i}_STAR - M4_{i}_MODEL" for i in (1, 2)}
+    run(
+        tmp_path,
+        "--",
+        "results/demo/summary.json",
+        demo={"truth": {"alpha4": 0.5, "beta4": -1.5}, "shape_noise": 0.03},
+        binning={"min_arcmin": 0.3, "bins": 10},  # over a short range, α can mimic α4
+        templates={"mine": {"parameter": "beta4", **residual}},
+        custom_models={"copy": ["p", "q", "w", "p4", "mine"]},
+        models=["standard", "fourth_moments", "copy"],
+        covariances=["conditional"],
+        samplers=["total"],
+    )
+    found = summary(tmp_path)
+    standard, fourth, copy = fits_by_name(found).values()
+    assert len(fourth["parameters"]) == 5
+    assert max(map(abs, pulls(fourth, found["truth"]).values())) < 3
+    assert fourth["pte"] > 0.001
+    assert standard["pte"] < 1e-6
+    assert copy["chi2"] == pytest.approx(fourth["chi2"], rel=1e-3)

@@ -1,0 +1,23 @@
+"""The profile on a real SLURM, which the fixture `cluster` starts."""
+
+import re
+
+import numpy as np
+from workflow_helpers import assert_same_fits, require, summary
+
+
+def test_the_profile_gives_the_numbers_of_a_local_run(reference, cluster):
+    require(cluster, "needs root, and the SLURM packages that .ci/run installs")
+    status = cluster.process.wait(timeout=1200)
+    printed = (cluster.folder / "printed").read_text("utf-8")
+    assert status == 0, printed[-6000:]
+
+    assert_same_fits(summary(cluster.folder), reference.summary, rtol=0)
+    for name in ("mock_tau.npy", "cov_rho.npy"):
+        found = np.load(cluster.folder / "results/demo" / name)
+        np.testing.assert_array_equal(found, np.load(reference.demo / name))
+    states, memory = zip(*re.findall(r"^asked (\w+) (\S+)$", printed, re.M), strict=True)
+    # The survey, two catalogues, the checks, ρ, τ, ξ, ρ's jackknife, three batches, the results.
+    assert states == ("COMPLETED",) * 12
+    assert len(set(memory)) > 3
+    assert "Headline fit" in printed

@@ -1,0 +1,45 @@
+rule calibration_batch:
+    """Analyse some synthetic surveys, each with a new PSF, shear and noise."""
+    input:
+        spectra=f"{STUDY}/work/spectra.npz",
+    output:
+        trials=f"{STUDY}/work/{{first}}-{{last}}.csv",
+        record=f"{STUDY}/work/{{first}}-{{last}}.json",
+    log:
+        f"{STUDY}/logs/{{first}}-{{last}}.log",
+    wildcard_constraints:
+        first=r"\d+",
+        last=r"\d+",
+    conda:
+        ENVIRONMENT
+    resources:
+        **resources_for("calibration", times=plan.config["calibration"]["batch"]),
+    params:
+        settings=plan.study_settings(),
+        code=code("calibration_batch"),
+    script:
+        "../../scripts/calibration_batch.py"
+
+
+rule calibration:
+    """The bias, coverage and χ² of each covariance and sampler. It is not part of `all`."""
+    input:
+        batches=[
+            f"{STUDY}/work/{batch}.csv"
+            for batch in in_batches(*map(plan.config["calibration"].get, ["surveys", "batch"]))
+        ],
+    output:
+        trials=f"{STUDY}/trials.csv",
+        results=multiext(f"{STUDY}/calibration", ".pdf", ".png", ".csv", ".tex", ".md", ".txt"),
+        record=f"{STUDY}/work/calibration.json",
+    log:
+        f"{STUDY}/logs/calibration.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        **resources_for("small"),
+    params:
+        settings={},
+        code=code("calibration"),
+    script:
+        "../../scripts/calibration.py"
