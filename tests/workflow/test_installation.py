@@ -96,7 +96,7 @@ def test_every_import_is_a_declared_dependency():
                 imported.add(node.module.split(".")[0])
     providers = packages_distributions()
     outside = imported - set(sys.stdlib_module_names) - {"rhotau"}
-    assert {providers[name][0].lower() for name in outside} <= declared
+    assert {providers.get(name, [name])[0].lower() for name in outside} <= declared
     pins = (ROOT / "envs/requirements.txt").read_text()
     assert [name for name in declared if f"\n{name}==" not in pins] == []
 
