@@ -138,7 +138,8 @@ def analytic(statistics: Statistics, *, area_deg2: float | None = None) -> Covar
     """The semi-analytical covariance of τ. The area is by default that of the footprint."""
     galaxies, stars = _both(statistics)
     pairs = {"xi": (galaxies, None), "rho": (stars, None), "tau": (galaxies, stars)}
-    effort = _effort(statistics) | {"resolution": wide_resolution(statistics.resolution)}
+    effort = _effort(statistics)
+    effort["resolution"] = wide_resolution(statistics.resolution)
     wide: dict[str, Any] = {
         name: correlate(*pair, WIDE_BINNING, engine=statistics.engine, **effort)
         for name, pair in pairs.items()

@@ -170,6 +170,8 @@ def resources_for(stage, times=1):
 def print_results():
     paths = (job.output.get("record") for job in workflow.dag.jobs)
     records = [read_record(path) for path in sorted(filter(None, paths))]
+    order = {name: position for position, name in enumerate(plan.units)}
+    records.sort(key=lambda record: order.get(record.unit, len(order)))
     print(closing.closing_text(records, plan.output), flush=True)
 
 

@@ -29,7 +29,7 @@ class Plan:
     def __init__(self, config: Config) -> None:
         self.is_demo = not config.get("datasets")
         mocks = MockSettings.from_config(config["mocks"], demo=self.is_demo)
-        self.config = config | {"mocks": asdict(mocks)}
+        self.config: Config = config | {"mocks": asdict(mocks)}
         self._study_mocks = asdict(MockSettings.from_config(config["mocks"], demo=True))
         self.output: str = config["output"]
         self.all_models = configured_models(config)
