@@ -8,9 +8,11 @@ from correlate_helpers import in_sigma, random_galaxies, random_stars, shapes
 
 from rhotau.correlate import crosscheck
 from rhotau.correlate.binning import ARCMIN, WIDE_BINNING, Binning
+from rhotau.correlate.coarse import merged
 from rhotau.correlate.crosscheck import cross_check, difference_in_sigma
 from rhotau.correlate.measure import correlate
 from rhotau.correlate.plan import DEFAULT_RESOLUTION, plan
+from rhotau.correlate.plane import frame_at, turn_to_plane
 from rhotau.errors import RhotauWarning
 
 BINNING = Binning()
@@ -88,3 +90,19 @@ def test_the_cross_check_records_agreement_and_notices_a_wrong_engine(monkeypatc
     monkeypatch.setattr(crosscheck, "staged_sums", lambda *a, **k: right(*a, **k) * [1, 1, 1, -1])
     with pytest.warns(RhotauWarning, match="differs from TreeCorr"):
         cross_check(galaxies, stars, BINNING)
+
+
+@pytest.mark.parametrize("centre", [(0, 0), (0, 90), (0, -90)])
+def test_merged_objects_keep_a_field_that_is_uniform_on_the_sky(centre):
+    """Its components turn full circle around a pole, where a plain mean would lose it."""
+    catalog = random_stars(np.random.default_rng(6), 50_000, 0.3, centre)
+    frame = frame_at(catalog.xyz.sum(axis=0))
+    uniform = (0.1j * turn_to_plane(catalog.xyz, frame).conj()).astype(np.complex64)
+    catalog = replace(catalog, fields={"p": uniform, "s": catalog.fields["s"]})
+    coarse = merged(catalog, 4 * ARCMIN)
+    assert len(coarse) < 200
+    np.testing.assert_allclose(
+        coarse.values("p") * turn_to_plane(coarse.xyz, frame), 0.1j, atol=1e-5
+    )
+    assert coarse.sum_weights == pytest.approx(catalog.sum_weights)
+    assert coarse.mean("s") == pytest.approx(catalog.mean("s"))

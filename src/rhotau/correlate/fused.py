@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from rhotau.catalogs.catalog import Catalog
 from rhotau.correlate.binning import ARCMIN, Binning
+from rhotau.correlate.coarse import merged
 from rhotau.correlate.compiled import in_order
 from rhotau.correlate.exact import exact_sums
 from rhotau.correlate.grid import grid_sums
@@ -43,8 +44,12 @@ def staged_sums(
     threads: int = 1,
     progress: str | None = None,
 ) -> NDArray:
-    terms, other = terms_of(first, second), first if second is None else second
-    work = [(s, tile) for s in stages for tile in tiles(first, other, s.side, s.reach(edges))]
+    terms = terms_of(first, second)
+    work = []
+    for stage in stages:
+        owned = merged(first, stage.merge)
+        reached = owned if second is None else merged(second, stage.merge)
+        work += [(stage, tile) for tile in tiles(owned, reached, stage.side, stage.reach(edges))]
     tasks = [partial(_tile_sums, tile, stage, stage.edges(edges), terms) for stage, tile in work]
     sums = np.zeros((len(edges) - 1, FIRST_STATISTIC + len(terms)))
     for part, (stage, _) in zip(in_order(tasks, threads, progress), work, strict=True):

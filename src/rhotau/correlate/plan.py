@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from rhotau.catalogs.catalog import INDEX_ORDER, Catalog
 from rhotau.correlate import exact
 from rhotau.correlate.binning import ARCMIN
+from rhotau.correlate.coarse import merged_count
 from rhotau.correlate.stencils import RIPPLE_CELLS
 
 DEFAULT_RESOLUTION = 0.04
@@ -15,6 +16,8 @@ COARSEST_RESOLUTION = 0.08
 """Beyond this a stencil's ripple would reach zero lag."""
 GRID_TILE_SIDE = 300 * ARCMIN
 """A grid takes its tile as flat; at this size separations are off by 0.03% rms."""
+MERGE_SHARE = 1 / 20
+"""Of a grid's spacing. It and the tiles' side are for the default resolution, and scale with it."""
 GRID_CELLS = 1024
 
 # Nanoseconds, fitted to benchmarks. Only their ratios matter, and only for speed.
@@ -24,11 +27,13 @@ _DENSITY_ORDER = 6
 
 @dataclass(frozen=True)
 class Stage:
-    """Some bins, the side of their tiles, and their grid's spacing (0: exact). In radians."""
+    """Some bins, the side of their tiles, their grid's spacing (0: exact), and the width within
+    which objects may be merged first. In radians."""
 
     bins: slice
     side: float
     spacing: float = 0.0
+    merge: float = 0.0
 
     def edges(self, edges: NDArray) -> NDArray:
         return edges[self.bins.start : self.bins.stop + 1]
@@ -48,20 +53,28 @@ def plan(first: Catalog, second: Catalog, edges: NDArray, resolution: float) -> 
     area, pair_density = overlap(first, second)
     channels = sum(1 + len(c.fields) + sum(map(c.spin, c.fields)) // 2 for c in (first, second))
 
+    coarseness = resolution / DEFAULT_RESOLUTION
+    widest = max(GRID_TILE_SIDE * coarseness, exact.TILE_SIDE)
+
     # cheapest[i] is the cost and the stages of the bins from i on, all on grids.
     cheapest: dict[int, tuple[float, list[Stage]]] = {bins: (0.0, [])}
     for start in reversed(range(bins if resolution else 0)):
         options: list[tuple[float, list[Stage]]] = [(np.inf, [])]
         spacing = resolution * edges[start]
+        merge = MERGE_SHARE * coarseness * spacing
+        owned, reached = (merged_count(catalog, merge) for catalog in (first, second))
         for stop in range(start + 1, bins + 1):
-            side = min(GRID_TILE_SIDE, GRID_CELLS * spacing - 2 * edges[stop])
-            if side < GRID_CELLS * spacing / 4 and side < GRID_TILE_SIDE:
+            side = min(widest, GRID_CELLS * spacing - 2 * edges[stop])
+            if side < GRID_CELLS * spacing / 4 and side < widest:
                 break
             overhead = (1 + 2 * edges[stop] / min(side, np.sqrt(area))) ** 2
             cost = STAGE_NS + CELL_NS * channels * overhead * area / spacing**2
-            cost += DEPOSIT_NS * (len(first) + min(overhead, area / side**2 + 1) * len(second))
+            cost += DEPOSIT_NS * (owned + min(overhead, area / side**2 + 1) * reached)
+            cost += DEPOSIT_NS * (len(first) * (owned < len(first)))
             rest, stages = cheapest[stop]
-            options.append((cost + rest, [*stages, Stage(slice(start, stop), side, spacing)]))
+            options.append(
+                (cost + rest, [*stages, Stage(slice(start, stop), side, spacing, merge)])
+            )
         cheapest[start] = min(options, key=lambda option: option[0])
 
     def total_cost(split: int) -> float:

@@ -73,7 +73,8 @@ class Correlation:
         raise InputError(
             f"{name} has empty bins: {listed}. Pairs fill the bins from "
             f"{edges[bounds[longest] + 1]:.3g}′ to {edges[bounds[longest + 1]]:.3g}′; set "
-            "binning.min_arcmin and binning.max_arcmin within that, or lower binning.bins."
+            "binning.min_arcmin and binning.max_arcmin within that, or lower binning.bins. "
+            "A wide bin with next to no pairs counts as empty too, unless resolution is 0."
         )
 
     def _row(self, statistic: Statistic) -> int:
