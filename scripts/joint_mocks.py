@@ -13,4 +13,6 @@ with job(snakemake, "joint_mocks") as record:
     statistics, rows = read_batches(snakemake.input.batches)
     side_by_side = np.hstack(np.split(rows, len(bins)))
     covariance = mock_covariance(joint_statistics(bins, statistics), side_by_side)
+    standard = len(bins) * 3 * rows.shape[1] // len(statistics)
+    covariance.warn_if_singular(standard, "tomography/cov_tau_mocks.npy")
     write_covariance(snakemake.output.covariance, covariance)

@@ -61,11 +61,11 @@ def plain_copy(config: Path, folder: Path) -> Path:
         raise InputError(
             f"There is no config file {config}. If it is a target, put `--` before it."
         )
-    text = json.dumps(read_yaml(config), indent=1, default=str)
+    text = json.dumps(read_yaml(config), indent=1, default=str, ensure_ascii=False)
     copy = folder / f"{hashlib.sha256(text.encode()).hexdigest()[:16]}.json"
     folder.mkdir(parents=True, exist_ok=True)
     partial = copy.with_suffix(f".{os.getpid()}")
-    partial.write_text(text)
+    partial.write_text(text, encoding="utf-8")
     return partial.replace(copy)
 
 

@@ -37,6 +37,13 @@ def pair(seed, *, leakage=0.0, shear=0.0, count=30_000, star_box=BOX):
     return stars, Catalog.from_arrays(ra, dec, {"e": e})
 
 
+def test_one_weight_that_outweighs_the_rest_is_reported():
+    stars, _ = pair(0, count=3000)
+    stars.weight[7] = 1e5
+    with pytest.warns(RhotauWarning, match="1000 rows count as 1.02"):
+        check_pair(stars, None)
+
+
 def test_these_e_modes_have_a_positive_xi_minus_in_treecorr():
     rng = np.random.default_rng(0)
     ra, dec = positions(rng, 5000, **BOX)

@@ -133,6 +133,7 @@ def test_python_is_refused_before_any_file_is_opened(text):
         ("band == 1", "text"),
         ("z & 1", "whole numbers"),
         ("(x > 1) & n > 3", "and/or"),
+        ("n > 3 & flags[0]", "and/or"),
         ("shrot", "nearest names are short"),
     ],
 )

@@ -117,6 +117,15 @@ def test_the_joint_covariance_of_two_halves_adds_up_to_the_whole():
         assert correlation_difference(combine @ joint.terms[name] @ combine.T, term) < 1e-3
 
 
+def test_the_unit_of_the_weights_does_not_matter():
+    plain = [catalog.centred() for catalog in survey()]
+    heavy = [replace(catalog, weight=catalog.weight * 2**36) for catalog in plain]
+    found, expected = (
+        conditional_covariance(*pair, BINNING, SPECTRUM[:100]) for pair in (heavy, plain)
+    )
+    assert correlation_difference(found.matrix, expected.matrix) < 1e-5
+
+
 def test_an_empty_bin_is_refused():
     with pytest.raises(InputError, match="empty bins"):
         conditional_covariance(*survey(), Binning(10, 2000, 4), NO_SHEAR)

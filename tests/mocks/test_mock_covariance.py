@@ -14,7 +14,7 @@ from rhotau.covariance.mocks import mock_covariance, mock_tau
 from rhotau.errors import InputError
 from rhotau.mocks import sampling
 from rhotau.mocks.galaxies import MockSource
-from rhotau.models import MODELS
+from rhotau.models import MODELS, Statistic
 
 BINNING = Binning(1, 30, 4)
 
@@ -112,3 +112,11 @@ def test_nothing_touches_the_network():
         [sys.executable, "-c", OFFLINE], capture_output=True, text=True, check=False
     )
     assert (run.returncode, run.stdout) == (0, "(1, 14)\n"), run.stderr
+
+
+def test_a_file_with_more_entries_than_the_mocks_can_bear_is_reported(recwarn):
+    covariance = mock_covariance([Statistic("e", "p")], np.eye(12))
+    covariance.warn_if_singular(9, "few.npy")
+    covariance.warn_if_singular(10, "many.npy")
+    (warning,) = recwarn
+    assert "many.npy" in str(warning.message) and "mocks.count to 13" in str(warning.message)

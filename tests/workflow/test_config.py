@@ -14,6 +14,8 @@ from rhotau.correlate.plan import COARSEST_RESOLUTION, DEFAULT_RESOLUTION
 from rhotau.errors import InputError
 from rhotau.inference.gaussianity import LEAST_MOCKS
 from rhotau.inference.options import FitOptions
+from rhotau.io.yaml_file import read_yaml
+from rhotau.launch import plain_copy
 from rhotau.mocks.settings import MockSettings, SurveySettings
 from rhotau.pipeline import products
 from rhotau.pipeline.config import load_config, schema
@@ -108,6 +110,9 @@ MANY = {f"t{i}": {"parameter": f"k{i}", "value": "ra"} for i in range(10)}
         ({"mocks": {"nside": 300}}, "power of two"),
         ({"fit": {"min_arcmin": 240}}, "leave no bin"),
         ({"fit": {"fixed": {"gamma": 0}}}, "fit.fixed names 'gamma'"),
+        ({"fit": {"fixed": {"alpha": 0, "beta": 1, "eta": 0}}}, "holds every parameter"),
+        ({"fit": {"per_bin": ["alpha"], "walkers": 40}}, "fit.walkers to at least 44"),
+        ({"models": ["fourth_moments"]}, "demo.truth has alpha4"),
         ({"models": ["mine"]}, "define it under custom_models"),
         ({"custom_models": {"mine": ["p", "colour"]}}, "define it under templates"),
         ({"custom_models": {"mine": ["w", "s"]}}, "two templates with the parameter eta"),
@@ -129,6 +134,24 @@ MANY = {f"t{i}": {"parameter": f"k{i}", "value": "ra"} for i in range(10)}
 def test_impossible_settings_are_refused(config, message):
     with pytest.raises(InputError, match=re.escape(message)):
         checked(config)
+
+
+def test_a_dataset_beside_the_downloaded_one_is_still_checked(tmp_path):
+    paper = yaml.safe_load((ROOT / "config/paper.yaml").read_text("utf-8"))
+    checked(paper)
+    with pytest.raises(InputError, match="there is no file"):
+        checked(paper, {"datasets": {"own": {"statistics": {"rho": str(tmp_path / "rho.fits")}}}})
+
+
+def test_each_target_holds_those_before_it():
+    targets = ("statistics", "covariances", "fits", "figures")
+    files = [set(products.target_files(checked({}), target)) for target in targets]
+    assert files[0] < files[1] < files[2] < files[3]
+
+
+def test_a_label_beyond_the_basic_plane_survives_the_plain_copy(tmp_path):
+    (tmp_path / "mine.yaml").write_text("label: \U0001d70c run", encoding="utf-8")
+    assert read_yaml(plain_copy(tmp_path / "mine.yaml", tmp_path)) == {"label": "\U0001d70c run"}
 
 
 def test_the_least_number_of_patches_follows_the_scale_cuts():
@@ -183,8 +206,7 @@ def test_every_file_of_an_accepted_plan_has_its_own_place_in_the_output(dataset)
     block = dataset | {"samples": samples, "tomography": names[:2]}
     plan = checked({"datasets": dict.fromkeys(names, block)})
     files = products.final_records(plan)
-    for target in ("statistics", "covariances", "fits", "figures"):
-        files += products.target_files(plan, target)
+    files += products.target_files(plan, "figures")
     assert len(plan.units) == 42
     assert len(set(files)) == len(files)
     assert all(os.path.normpath(file) == file and file.startswith("results/") for file in files)

@@ -2,6 +2,7 @@
 
 import os
 import resource
+import shutil
 import signal
 import subprocess
 import time
@@ -48,6 +49,13 @@ def test_changed_code_reruns_what_it_affects(finished, tmp_path):
         file.write("CHANGED = True\n")
     analytic = {"cov_tau_analytic", "tables/cov_tau_analytic"}
     assert planned(finished, env=env) == analytic | fits_with("analytic")
+
+
+def test_results_without_their_history_are_not_taken_for_current(finished):
+    shutil.rmtree(finished / ".snakemake")
+    assert planned(finished) == set()
+    assert "add --forceall" in run(finished, "-n", seed=2, succeeds=False)
+    assert "survey" in planned(finished, "--forceall", seed=2)
 
 
 def assert_resumes(folder, reference):

@@ -14,6 +14,7 @@ from rhotau.pipeline import resources as costs
 from rhotau.pipeline.bundle import SCRIPTS
 from rhotau.pipeline.captions import Captions
 from rhotau.pipeline.config import load_config
+from rhotau.pipeline.history import History
 from rhotau.pipeline.model_specs import to_spec
 from rhotau.pipeline.names import NAME
 from rhotau.pipeline.plan import Plan, catalogs_of, in_batches
@@ -34,8 +35,11 @@ def config_layers():
 
 try:
     plan = Plan(load_config(config_layers()))
+    # Snakemake has not taken in its options yet.
+    history = History(plan.config, forced=bool({"-F", "--forceall"} & set(sys.argv)))
     if workflow.is_main_process:
         check_plan(plan)
+        history.check()
 except InputError as error:
     sys.exit(f"Error: {error}")
 

@@ -83,6 +83,7 @@ rule check_catalogs:
     """Area, density and shape noise; overlap and sign conventions."""
     input:
         catalogs(),
+        bins=of_bins(Plan.shared, "galaxies", "galaxies.h5"),
     output:
         record=f"{WORK}/checks.json",
     log:
@@ -92,7 +93,7 @@ rule check_catalogs:
     resources:
         **resources_for("checks"),
     params:
-        settings=settings("area_deg2", "subtract_mean"),
+        settings=settings("area_deg2", "subtract_mean", "bins"),
         code=code("check_catalogs"),
     script:
         "../../scripts/check_catalogs.py"

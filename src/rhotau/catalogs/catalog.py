@@ -137,6 +137,10 @@ class Catalog:
         return sum(float(np.square(self.weight[rows]).sum(dtype=float)) for rows in self.chunks())
 
     @property
+    def mean_weight(self) -> float:
+        return self.sum_weights / len(self)
+
+    @property
     def effective_count(self) -> float:
         return self.sum_weights**2 / self.sum_squared_weights
 

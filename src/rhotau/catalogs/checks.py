@@ -20,6 +20,7 @@ from rhotau.models import SHAPE
 
 LEAST_OVERLAP = 0.8
 HIGH_SHAPE_NOISE = 0.4
+LEAST_EFFECTIVE_SHARE = 0.1
 PARITY_SIGMA = 3.5
 LEAKAGE_SIGMA = 2.5
 """Noise alone passes either threshold, the second in both components, once in 4,000 or less."""
@@ -32,6 +33,11 @@ def check_pair(stars: Catalog, galaxies: Catalog | None, *, where: str = "") -> 
     for name, catalog in (("star", stars), ("galaxy", galaxies)):
         if catalog is not None and len(catalog) < 2:
             raise InputError(f"{where}a single usable {name} cannot be correlated. Check select.")
+        if catalog is not None and catalog.effective_count < LEAST_EFFECTIVE_SHARE * len(catalog):
+            warn(
+                f"{where}a few weights dominate the {name} catalogue: its {len(catalog)} rows "
+                f"count as {catalog.effective_count:.3g}. Check columns.weight, or cut the outliers."
+            )
     if galaxies is None:
         return {}
     found = _check_overlap(stars, galaxies, where) | _check_signs(stars, galaxies, where)

@@ -126,8 +126,7 @@ class Binder:
                 f"{where}: {show(part)} is {what} in {self.table.label}, where a number is needed. "
                 "Text can only be compared with text, as in band == 'i'."
             )
-        has_condition = any(part.op in _CONDITIONS for part in node.args)
-        if node.op in ("&", "|") and has_condition and "number" in kinds:
+        if node.op in ("&", "|") and {"boolean", "number"} <= set(kinds):
             raise InputError(f"{where}: {node.op} joins a condition to a number. Use and/or.")
 
     def _kind(self, node: Node) -> str:

@@ -144,8 +144,9 @@ def _sample(
     # are the kernels of that mean's components.
     to_tau = np.eye(entries - 2, entries)
     if SHAPE in galaxies.subtracted:
-        to_tau[:, -2:] = -totals[:-2] / galaxies.sum_weights
-    to_tau = to_tau.reshape(binning.bins, len(terms), entries) / counts[:, WEIGHT_ROW, None, None]
+        to_tau[:, -2:] = -totals[:-2] / len(galaxies)
+    pair_weights = counts[:, WEIGHT_ROW] / (galaxies.mean_weight * stars.mean_weight)
+    to_tau = to_tau.reshape(binning.bins, len(terms), entries) / pair_weights[:, None, None]
     return _Sample(noise, modes, to_tau.swapaxes(0, 1).reshape(entries - 2, entries))
 
 
@@ -159,6 +160,9 @@ def _tile_sums(
 ) -> tuple[NDArray, NDArray, NDArray, NDArray]:
     """The noise term, Σk in sky axes, and k summed in the cap's pixels as (entries, 2, pixels)."""
     galaxies, stars = tile.points()
+    # Weights of mean 1 keep the products of four of them within float32.
+    galaxies.channels[:] /= tile.first.mean_weight
+    stars.channels[:] /= tile.second.mean_weight
     xyz = np.take(tile.first.xyz, galaxies.rows, axis=0)
     turn = turn_to_plane(xyz, tile.frame)
     pixels, pixel_of = np.unique(cap.pixels(xyz), return_inverse=True)

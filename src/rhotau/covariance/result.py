@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rhotau.correlate.result import position
+from rhotau.errors import warn
 from rhotau.models import Statistic
 
 
@@ -51,6 +52,15 @@ class Covariance:
         block = np.ix_(self.indices(wanted), self.indices(wanted))
         terms = {name: term[block] for name, term in self.terms.items()}
         return Covariance(self.method, wanted, self.matrix[block], self.realisations, terms)
+
+    def warn_if_singular(self, entries: int, file: str) -> None:
+        """For a file that holds that many entries of a covariance of mocks."""
+        if self.method == "mocks" and self.realisations and self.realisations <= entries + 2:
+            warn(
+                f"{file} holds the covariance of {entries} entries from {self.realisations} mocks, "
+                f"which cannot be inverted as a whole. Raise mocks.count to {entries + 3} or more, "
+                "or use the conditional covariance."
+            )
 
     def errors(self, statistics: Iterable[Statistic]) -> NDArray:
         return np.sqrt(np.diag(self.matrix)[self.indices(statistics)])

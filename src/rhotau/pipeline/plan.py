@@ -4,7 +4,8 @@ A unit's results are in `<output>/<unit>/`, with logs in `logs/` and all that on
 reads in `work/`. There each job leaves `<name>.json`, its record.
 """
 
-from collections.abc import Mapping
+import fnmatch
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from functools import cached_property, reduce
 from pathlib import Path
@@ -125,7 +126,7 @@ class Plan:
         if kind == "statistics":
             if unit.statistics is None:
                 return []
-            return self.downloads or block_files(unit.statistics)
+            return self.downloads if self.is_downloaded(unit) else block_files(unit.statistics)
         if self.is_demo:
             return [unit.catalogs[kind].block["path"]]
         return list(map(str, self.source(unit, kind).files))
@@ -134,6 +135,12 @@ class Plan:
     def downloads(self) -> list[str]:
         names = PAPER_FILES if self.config["download"] else ()
         return [f"{self.config['folder']}/{name}" for name in names]
+
+    def is_downloaded(self, unit: Unit) -> bool:
+        """Whether all of a unit's statistics are among the paper's files, yet to be fetched."""
+        if unit.statistics is None or not self.downloads:
+            return False
+        return all(fnmatch.filter(self.downloads, path) for path in _texts(unit.statistics))
 
     def settings(self, unit: Unit | None, *keys: str) -> dict[str, Any]:
         """Some settings, in an order that does not depend on how the config was written.
@@ -154,7 +161,7 @@ class Plan:
 
     def stamps(self, unit: Unit, kind: str) -> list[tuple[int, int]]:
         """Sizes and dates of input files, which also show one replaced by an older file."""
-        made_here = self.is_demo or (kind == "statistics" and self.downloads)
+        made_here = self.is_demo or (kind == "statistics" and self.is_downloaded(unit))
         found = [] if made_here else [Path(path).stat() for path in self.input_files(unit, kind)]
         return [(status.st_size, status.st_mtime_ns) for status in found]
 
@@ -182,6 +189,14 @@ def in_batches(count: int, size: int) -> list[str]:
 def catalogs_of(statistic: str) -> tuple[str, ...]:
     kinds = {"rho": ("stars",), "tau": ("galaxies", "stars"), "xi": ("galaxies",)}
     return kinds[statistic.removesuffix("_wide")]
+
+
+def _texts(block: Any) -> Iterator[str]:
+    if isinstance(block, str):
+        yield block
+    elif isinstance(block, Mapping | list):
+        for part in block.values() if isinstance(block, Mapping) else block:
+            yield from _texts(part)
 
 
 def _sorted(value: Any) -> Any:

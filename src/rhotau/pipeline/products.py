@@ -12,14 +12,20 @@ SHARED = "shared"
 
 
 def target_files(plan: Plan, target: str) -> list[str]:
-    """The files of the target `statistics`, `covariances`, `fits` or `figures`."""
-    of_unit = {
+    """The files of `statistics`, `covariances`, `fits` or `figures`; each holds those before it."""
+    stages = {
         "statistics": _tables,
         "covariances": _matrices,
         "fits": _fit_results,
         "figures": lambda _, unit: ["figures"],
-    }[target]
-    files = [f"{name}/{file}" for name, unit in plan.units.items() for file in of_unit(plan, unit)]
+    }
+    wanted = list(stages.values())[: list(stages).index(target) + 1]
+    files = [
+        f"{name}/{file}"
+        for of_unit in wanted
+        for name, unit in plan.units.items()
+        for file in of_unit(plan, unit)
+    ]
     if target == "figures":
         files += ["overview.html", *["comparison/comparison.png"] * (len(plan.units) > 1)]
     return [f"{plan.output}/{file}" for file in files]

@@ -9,7 +9,7 @@ from rhotau.correlate.binning import Binning
 from rhotau.errors import InputError
 from rhotau.inference.options import FitOptions
 from rhotau.io.published import block_for, block_models
-from rhotau.mocks.settings import Smail
+from rhotau.mocks.settings import Smail, SurveySettings
 from rhotau.pipeline.names import check_names
 from rhotau.pipeline.plan import Plan
 from rhotau.pipeline.units import Unit
@@ -23,11 +23,17 @@ def check_plan(plan: Plan) -> None:
     options.check_names(name for model in plan.all_models for name in model.parameters)
     if any(unit.has_galaxies and plan.fits(unit) for unit in plan.units.values()):
         _check_lengths(plan, binning, options)
+    has_moments = SurveySettings.from_config(plan.config["demo"]).has_fourth_moments
+    if plan.is_demo and {"p4", "q4"} & set(plan.fields) and not has_moments:
+        raise InputError(
+            "models needs fourth moments, which the demo's stars have only once demo.truth has "
+            "alpha4 or beta4. Set one of them, to 0 for no such leakage."
+        )
     checked: set[str] = set()
     for unit in plan.units.values():
         if unit.statistics is not None:
             _check_statistics(plan, unit)
-        if plan.is_demo or (unit.statistics is not None and plan.downloads):
+        if plan.is_demo or plan.is_downloaded(unit):
             continue
         for kind in (*unit.catalogs, "nz", "statistics"):
             for path in plan.input_files(unit, kind):
@@ -55,6 +61,18 @@ def _check_lengths(plan: Plan, binning: Binning, options: FitOptions) -> None:
             f"fit.min_arcmin and fit.max_arcmin leave no bin: the centres run from "
             f"{centres[0]:.3g}′ to {centres[-1]:.3g}′. Widen the range."
         )
+    for model in plan.all_models:
+        names = [name for name in model.parameters if name not in options.fixed]
+        free = sum(bins if name in options.per_bin else 1 for name in names)
+        if not free:
+            raise InputError(
+                f"fit.fixed holds every parameter of the model {model.name}. Free one."
+            )
+        if "mcmc" in plan.config["samplers"] and options.walkers < 2 * free:
+            raise InputError(
+                f"The model {model.name} has {free} free parameters. Set fit.walkers to at least "
+                f"{2 * free}."
+            )
     model = max(plan.all_models, key=lambda model: len(model.tau_statistics(options.signs)))
     length = bins * len(model.tau_statistics(options.signs))
     for covariance, key in (("jackknife", "patches"), ("mocks", "count")):
