@@ -9,6 +9,7 @@ import os
 from pathlib import Path
 
 import numpy as np
+from ours import OPERANDS
 
 from rhotau.correlate.crosscheck import difference_in_sigma
 from rhotau.correlate.measure import correlate
@@ -18,11 +19,11 @@ from rhotau.models import MODELS
 from rhotau.pipeline.batches import columns_of, read_batches
 
 
-def engine(work: Path) -> None:
+def engine(work: Path, names: list[str], against: str) -> None:
     """The run must have kept the default `subtract_mean`."""
     catalogs = {path.stem: read_catalog(path).centred() for path in work.glob("*.h5")}
-    operands = {"rho": ("stars", None), "tau": ("galaxies", "stars"), "xi": ("galaxies", None)}
-    for name, (first, second) in operands.items():
+    for name in names:
+        first, second = OPERANDS[name]
         if first not in catalogs:
             continue
         measured = read_correlation(work / f"{name}.npz")
@@ -30,7 +31,7 @@ def engine(work: Path) -> None:
             catalogs[first],
             catalogs[second] if second else None,
             measured.binning,
-            engine="treecorr",
+            engine=against,
             resolution=0,
             threads=os.cpu_count() or 1,
         )
@@ -64,5 +65,15 @@ if __name__ == "__main__":
     )
     parser.add_argument("check", choices=("engine", "mocks"))
     parser.add_argument("folder", type=Path, help="a dataset's output folder")
+    parser.add_argument("--statistics", nargs="+", choices=OPERANDS, default=list(OPERANDS))
+    parser.add_argument(
+        "--against",
+        choices=("treecorr", "fused"),
+        default="treecorr",
+        help="the engine that counts every pair",
+    )
     arguments = parser.parse_args()
-    {"engine": engine, "mocks": mocks}[arguments.check](arguments.folder / "work")
+    if arguments.check == "engine":
+        engine(arguments.folder / "work", arguments.statistics, arguments.against)
+    else:
+        mocks(arguments.folder / "work")

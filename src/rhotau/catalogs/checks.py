@@ -36,7 +36,7 @@ def check_pair(stars: Catalog, galaxies: Catalog | None, *, where: str = "") -> 
         if catalog is not None and catalog.effective_count < LEAST_EFFECTIVE_SHARE * len(catalog):
             warn(
                 f"{where}a few weights dominate the {name} catalogue: its {len(catalog)} rows "
-                f"count as {catalog.effective_count:.3g}. Check columns.weight, or cut the outliers."
+                f"count as {catalog.effective_count:.3g}. Check columns.weight, or cut them."
             )
     if galaxies is None:
         return {}
