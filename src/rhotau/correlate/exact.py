@@ -30,5 +30,5 @@ def products(terms: Sequence[Term]) -> NDArray:
 def exact_sums(first: Points, second: Points, edges: NDArray, terms: Sequence[Term]) -> NDArray:
     """(bins, rows) for chords between `edges`, in radians."""
     targets, sources = pack(second), pack(first, SOURCE_BLOCK)
-    work = rings.workspace(targets, sources, first.spins, edges)
+    work = rings.workspace(targets, sources, first.spins, edges, terms)
     return rings.sum_pairs(targets, sources, work, products(terms))[0]

@@ -13,8 +13,11 @@ from numpy.typing import NDArray
 
 from rhotau.correlate.compiled import compiled, inlined
 from rhotau.correlate.plane import Points
+from rhotau.correlate.simd import LANES, load, store
 from rhotau.correlate.stencils import stencils
 from rhotau.correlate.terms import Term
+
+_FIRST_LANES = np.eye(3, LANES, dtype=np.float32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,10 +49,11 @@ class Grid:
     def spectra(self, points: Points) -> list[NDArray]:
         """The Fourier transform of each channel; a scalar's empty one is left empty."""
         used = np.flatnonzero([True, *(on for spin in points.spins for on in (True, spin))])
-        images = np.zeros((len(used), *self.shape), np.float32)
-        _deposit(points.x, points.y, points.channels, used, self.box, self.step, images)
+        # The deposit writes whole vectors, which may run past the last row's end.
+        padded = np.zeros((len(used), self.shape[0] + LANES, self.shape[1]), np.float32)
+        _deposit(points.x, points.y, points.channels, used, self.box, self.step, padded)
         spectra = [np.zeros((0, 0), np.complex64)] * len(points.channels)
-        for channel, image in zip(used, images, strict=True):
+        for channel, image in zip(used, padded[:, :-LANES], strict=True):
             spectra[channel] = fft.r2c(image, nthreads=1)
         return spectra
 
@@ -138,12 +142,13 @@ def _deposit(
         if not (0.5 <= u < width - 1.5 and 0.5 <= v < height - 1.5):
             continue  # too far from the tile for any pair
         (column, across), (row, down) = cloud(u), cloud(v)
+        shares = load(_FIRST_LANES, (0, 0)) * across[0] + load(_FIRST_LANES, (1, 0)) * across[1]
+        shares += load(_FIRST_LANES, (2, 0)) * across[2]
         for image in range(len(used)):
-            value = channels[used[image], i]
+            values = shares * channels[used[image], i]
             for j in range(3):
-                share = value * down[j]
-                for k in range(3):
-                    images[image, row + np.uint64(j), column + np.uint64(k)] += share * across[k]
+                nodes = (image, row + np.uint64(j), column)
+                store(images, nodes, load(images, nodes) + values * down[j])
 
 
 @compiled

@@ -9,6 +9,7 @@ field, a ring holds, in the target's axes, what the target's own field is dotted
     TANGENT, TANGENT + 1    −Σf exp(2iφ) for a scalar f; else the tangential part of f, first only
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,11 +17,23 @@ from numpy.typing import NDArray
 
 from rhotau.correlate.blocks import SHRINK, WEIGHT, Blocks, X, Y
 from rhotau.correlate.compiled import borrowing, inlined
-from rhotau.correlate.simd import LANES, broadcast, if_between, load, sqrt, store, total
+from rhotau.correlate.simd import (
+    LANES,
+    broadcast,
+    if_between,
+    least,
+    load,
+    minimum,
+    sqrt,
+    store,
+    total,
+)
+from rhotau.correlate.terms import Term
 
 WEIGHT_SUM, CHORD_SUM, PLUS, MINUS, TANGENT, RING_SIZE = 0, 1, 2, 4, 6, 8
 # What is kept of each pair. The last two are followed by a second entry, for sources of spin 2.
 _CHORD2, _CHORD, _TWIST, _COS4, _SIN4, _COS2, _SIN2, _PAIR_SIZE = 0, 1, 2, 3, 4, 5, 7, 9
+NEGLIGIBLE_TWIST = 1e-4
 
 
 class Workspace(NamedTuple):
@@ -28,32 +41,40 @@ class Workspace(NamedTuple):
 
     Attributes
     ----------
-    edges2, stretched2
-        The bins' edges², and the most that the plane can stretch them to.
+    edges2, reach2
+        The bins' edges², and the most that the plane can stretch the last one to.
+    curved, tangential
+        Whether parallel transport matters at these separations, and whether TANGENT is wanted.
     rings
         (bins, fields × RING_SIZE, LANES); only the bins marked in `touched` are current.
     """
 
     spins: NDArray
     edges2: NDArray
-    stretched2: NDArray
+    reach2: float
+    curved: bool
+    tangential: bool
     pairs: NDArray
     rings: NDArray
     touched: NDArray
 
 
 def workspace(
-    targets: Blocks, sources: Blocks, spins: tuple[int, ...], edges: NDArray
+    targets: Blocks, sources: Blocks, spins: tuple[int, ...], edges: NDArray, terms: Sequence[Term]
 ) -> Workspace:
     """For sources whose fields have these spins, and chords between `edges`."""
-    stretch = 1.000001
-    for boxes in (targets.region_boxes, sources.region_boxes):
-        stretch *= 1 + ((boxes[:, :2] ** 2).max() + (boxes[:, 2:] ** 2).max()) / 4
+    radii2 = [
+        (boxes[:, :2] ** 2).max() + (boxes[:, 2:] ** 2).max()
+        for boxes in (targets.region_boxes, sources.region_boxes)
+    ]
+    stretch = 1.000001 * (1 + radii2[0] / 4) * (1 + radii2[1] / 4)
     spins = spins or (0,)  # the weights are summed along with a field
     return Workspace(
         spins=np.array(spins),
         edges2=np.square(edges).astype(np.float32),
-        stretched2=np.square(edges) * stretch,
+        reach2=edges[-1] ** 2 * stretch,
+        curved=bool(np.sqrt(min(radii2)) * edges[-1] > NEGLIGIBLE_TWIST),
+        tangential=any(term.harmonic == 2 for term in terms),
         pairs=np.zeros((sources.data.shape[-1], _PAIR_SIZE, LANES), np.float32),
         rings=np.zeros((len(edges) - 1, len(spins) * RING_SIZE, LANES), np.float32),
         touched=np.zeros(len(edges) - 1, bool),
@@ -76,9 +97,10 @@ def _farthest(a: NDArray, i: int, b: NDArray, j: int) -> float:
 
 @inlined
 def _measure_pairs(
-    targets: Blocks, target: int, sources: Blocks, block: int, pairs: NDArray
-) -> None:
-    """The geometry of every pair of two blocks, once for all bins and fields."""
+    targets: Blocks, target: int, sources: Blocks, block: int, work: Workspace
+) -> float:
+    """The geometry of every pair of two blocks, once for all bins and fields; the least chord²."""
+    pairs, closest = work.pairs, broadcast(np.inf)
     x, y = load(targets.data, (target, X, 0)), load(targets.data, (target, Y, 0))
     shrink = load(targets.data, (target, SHRINK, 0))
     left, bottom = targets.boxes[target, 0], targets.boxes[target, 2]
@@ -90,19 +112,22 @@ def _measure_pairs(
         chord2 = distance2 * shrink * sources.data[block, SHRINK, j]
         inverse = 2 / distance2
         cos2, sin2 = dx * dx * inverse - 1, dx * dy * inverse
-        # A shape carried along the pair's geodesic changes phase against the plane's axes. The
-        # change is about 0.001 at most for 250′ in a tile, so its square is dropped.
-        twist = lever_x * dy - lever_y * dx
-        bend, twice = 0.5 * twist, cos2 + cos2
+        closest, twice = minimum(closest, chord2), cos2 + cos2
         store(pairs, (j, _CHORD2, 0), chord2)
         store(pairs, (j, _CHORD, 0), sqrt(chord2))
-        store(pairs, (j, _TWIST, 0), twist)
         store(pairs, (j, _COS4, 0), twice * cos2 - 1)
         store(pairs, (j, _SIN4, 0), twice * sin2)
-        store(pairs, (j, _COS2, 0), cos2 + bend * sin2)
-        store(pairs, (j, _SIN2, 0), sin2 - bend * cos2)
-        store(pairs, (j, _COS2 + 1, 0), cos2 - bend * sin2)
-        store(pairs, (j, _SIN2 + 1, 0), sin2 + bend * cos2)
+        if work.curved or work.tangential:
+            # A shape carried along the pair's geodesic changes phase against the plane's axes.
+            # The change is about 0.001 at most for 250′ in a tile, so its square is dropped.
+            twist = lever_x * dy - lever_y * dx
+            bend = 0.5 * twist
+            store(pairs, (j, _TWIST, 0), twist)
+            store(pairs, (j, _COS2, 0), cos2 + bend * sin2)
+            store(pairs, (j, _SIN2, 0), sin2 - bend * cos2)
+            store(pairs, (j, _COS2 + 1, 0), cos2 - bend * sin2)
+            store(pairs, (j, _SIN2 + 1, 0), sin2 + bend * cos2)
+    return least(closest)
 
 
 @inlined
@@ -117,17 +142,20 @@ def _add_to_ring(sources: Blocks, block: int, field: int, k: int, work: Workspac
         w = if_between(chord2, low, high, data[block, WEIGHT, j])
         f1 = if_between(chord2, low, high, data[block, row1, j])
         f2 = if_between(chord2, low, high, data[block, row2, j])
-        twist = load(pairs, (j, _TWIST, 0))
         cos4, sin4 = load(pairs, (j, _COS4, 0)), load(pairs, (j, _SIN4, 0))
-        cos2, sin2 = load(pairs, (j, _COS2 + spun, 0)), load(pairs, (j, _SIN2 + spun, 0))
         weight += w
         chord += w * load(pairs, (j, _CHORD, 0))
-        plus1 += f1 + twist * f2
-        plus2 += f2 - twist * f1
         minus1 += cos4 * f1 + sin4 * f2
         minus2 += sin4 * f1 - cos4 * f2
-        tangent1 = tangent1 - (cos2 * f1 + sin2 * f2)
-        tangent2 = tangent2 - sin2 * f1
+        if work.tangential:
+            cos2, sin2 = load(pairs, (j, _COS2 + spun, 0)), load(pairs, (j, _SIN2 + spun, 0))
+            tangent1 = tangent1 - (cos2 * f1 + sin2 * f2)
+            tangent2 = tangent2 - sin2 * f1
+        if work.curved:
+            twist = load(pairs, (j, _TWIST, 0))
+            f1, f2 = f1 + twist * f2, f2 - twist * f1
+        plus1 += f1
+        plus2 += f2
     for row, value in enumerate((weight, chord, plus1, plus2, minus1, minus2, tangent1, tangent2)):
         place = (k, field * RING_SIZE + row, 0)
         store(work.rings, place, load(work.rings, place) + value if work.touched[k] else value)
@@ -136,22 +164,20 @@ def _add_to_ring(sources: Blocks, block: int, field: int, k: int, work: Workspac
 @borrowing
 def fill_rings(targets: Blocks, target: int, sources: Blocks, region: int, work: Workspace) -> None:
     """Sum the sources of one region around the targets of one block."""
-    reach2 = work.stretched2[-1]
     for k in range(len(work.touched)):
         work.touched[k] = False
     for strip in range(sources.regions[region], sources.regions[region + 1]):
-        if _nearest(targets.boxes, target, sources.strip_boxes, strip) >= reach2:
+        if _nearest(targets.boxes, target, sources.strip_boxes, strip) >= work.reach2:
             continue
         for block in range(sources.strips[strip], sources.strips[strip + 1]):
-            near = _nearest(targets.boxes, target, sources.boxes, block)
-            if near >= reach2:
+            if _nearest(targets.boxes, target, sources.boxes, block) >= work.reach2:
                 continue
             far = _farthest(targets.boxes, target, sources.boxes, block)
             if far < work.edges2[0]:
                 continue
-            _measure_pairs(targets, target, sources, block, work.pairs)
+            closest = _measure_pairs(targets, target, sources, block, work)
             for k in range(len(work.touched) - 1, -1, -1):
-                if near >= work.stretched2[k + 1]:
+                if closest >= work.edges2[k + 1]:
                     break
                 if far >= work.edges2[k]:
                     for field in range(len(work.spins)):
@@ -195,7 +221,7 @@ def _sum_pairs(
 ) -> None:
     for target in range(len(targets.data)):
         for region in range(len(by_region)):
-            if _nearest(targets.boxes, target, sources.region_boxes, region) >= work.stretched2[-1]:
+            if _nearest(targets.boxes, target, sources.region_boxes, region) >= work.reach2:
                 continue
             fill_rings(targets, target, sources, region, work)
             for k in range(len(work.touched)):

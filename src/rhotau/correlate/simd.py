@@ -99,15 +99,33 @@ def if_between(typing: Any, value: Any, low: Any, high: Any, then: Any) -> Any:
     return _on_vectors(lanes, (value, low, high, then), emit)
 
 
-@intrinsic
-def total(typing: Any, value: Any) -> Any:
+def _smaller(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", a, b), a, b)
+
+
+def _across_lanes(value: Any, combine: Callable[..., Any]) -> Any:
     def emit(builder: Any, vector: Any) -> Any:
         for shift in (1 << bit for bit in reversed(range(LANES.bit_length() - 1))):
             partner = _shuffled(builder, vector, [lane ^ shift for lane in range(LANES)])
-            vector = builder.fadd(vector, partner)
+            vector = combine(builder, vector, partner)
         return builder.extract_element(vector, ir.IntType(32)(0))
 
     return _on_vectors(types.float32, (value,), emit)
+
+
+@intrinsic
+def minimum(typing: Any, a: Any, b: Any) -> Any:
+    return _on_vectors(lanes, (a, b), _smaller)
+
+
+@intrinsic
+def least(typing: Any, value: Any) -> Any:
+    return _across_lanes(value, _smaller)
+
+
+@intrinsic
+def total(typing: Any, value: Any) -> Any:
+    return _across_lanes(value, ir.IRBuilder.fadd)
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:

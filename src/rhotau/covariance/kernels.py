@@ -56,7 +56,7 @@ def tile_kernels(
     targets = pack(galaxies)
     if counted := len(stars) and exact_bins:
         sources = pack(stars)
-        work = workspace(targets, sources, stars.spins, edges[: exact_bins + 1])
+        work = workspace(targets, sources, stars.spins, edges[: exact_bins + 1], terms)
     ring_rows = np.array([exact.ring_row(term, term.second) for term in terms])
     for start in range(0, len(targets.members), BLOCKS_AT_ONCE):
         index = targets.members[start : start + BLOCKS_AT_ONCE].ravel()

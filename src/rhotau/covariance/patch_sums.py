@@ -121,7 +121,7 @@ def _cell_sums(
     by_slot = np.zeros((len(slot_first), len(edges) - 1, len(products)))
     labels = np.repeat(np.arange(len(second_cells)), np.diff(second_starts, append=len(second)))
     targets, sources = pack(second), pack(first, exact.SOURCE_BLOCK, first_starts)
-    work = workspace(targets, sources, first.spins, edges)
+    work = workspace(targets, sources, first.spins, edges, terms)
     by_first = sum_pairs(targets, sources, work, products, (slots, labels, by_slot))
     return first_cells, by_first, slot_first, slot_second, by_slot
 
