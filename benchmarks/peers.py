@@ -1,6 +1,7 @@
 """The peers' side of each benchmark: TreeCorr at its defaults, and plain GLASS."""
 
 import json
+import os
 import subprocess
 import warnings
 from pathlib import Path
@@ -98,5 +99,5 @@ def mock(survey: Survey) -> Cost:
 def reference(survey: Survey, python: str, work: str) -> Cost:
     """shear-psf-leakage, in its own environment."""
     command = [python, str(Path(__file__).with_name("reference.py")), work, str(survey.folder)]
-    reply = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
+    reply = subprocess.check_output(command, text=True, env=os.environ | {"TQDM_DISABLE": "1"})
     return Cost(**json.loads(reply.splitlines()[-1]))

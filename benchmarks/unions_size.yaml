@@ -1,5 +1,5 @@
 # A synthetic survey of the size of UNIONS: 84 million galaxies and 5.3 million stars.
-# It needs 20 GB of disk. To time one mock at this size, add mocks to the covariances.
+# It needs 12 GB of disk. The target results/unions_size/demo/work/mocks/0-0.npz is one mock.
 output: results/unions_size
 covariances: [analytic, jackknife, conditional]
 mocks: {nside: 1024}

@@ -22,23 +22,24 @@ class Cost:
     most_threads: int = 1
 
 
+# From the runs in docs/performance.md. Memory counts the mapped catalogues, with room to spare.
 # fmt: off
 COSTS = {
     #                    CPU seconds              memory in MB
     #                    fixed  gal  star  maps   fixed  gal  star  maps   most threads
     "small":       Cost((  20,    0,    0,    0), (1000,   0,    0,    0)),
-    "fit":         Cost((  60,    0,    0,    0), (1500,   0,    0,    0)),
-    "figures":     Cost(( 120,  0.1,    1,    0), (1500,  10,  100,    0)),
-    "spectra":     Cost((  10,    0,    0,    5), (1000,   0,    0,  200)),
-    "survey":      Cost((  10,    1,    3,   20), (1500,   5,  100, 1500),  4),
+    "fit":         Cost((  20,    0,    0,    0), (1500,   0,    0,    0)),
+    "figures":     Cost((  40,  0.1,    1,    0), (1500,  10,  100,    0)),
+    "spectra":     Cost((   5,    0,    0,    5), (1000,   0,    0,  200)),
+    "survey":      Cost((   5,  0.4,    1,   10), (1200,   0,    0,  600),  4),
     "ingest":      Cost((   5,    1,    1,    0), (2000,   1,    1,    0)),
-    "checks":      Cost((  10,  0.2,    1,    0), (1500,  10,  100,    0)),
-    "measure":     Cost((  10,    2,   10,    0), (1500,  40,  100,    0), 16),
-    "analytic":    Cost((  20,    0,    1,    0), (1500,   0,  100,    0)),
-    "patches":     Cost((  20,  0.1,  0.1,    0), (1000,  10,  100,    0)),
-    "jackknife":   Cost((  15,    4,   20,    0), (2000,  40,  100,    0), 16),
-    "conditional": Cost((  10,   15,   20,  200), (2000,  60,  100, 4000), 16),
-    "mock":        Cost((   2,    2,    5,   15), (1500,  60,  100, 1500),  8),
+    "checks":      Cost((   5,  0.3,    1,    0), (1500,  40,  100,    0)),
+    "measure":     Cost((  10,    4,    9,    0), (1500,  50,  100,    0), 16),
+    "analytic":    Cost((   5,    0,    1,    0), (1500,   0,  100,    0)),
+    "patches":     Cost((   5,  0.1,  0.1,    0), (1000,  10,  100,    0)),
+    "jackknife":   Cost((  15,  1.5,   14,    0), (2000,  40,  100,    0), 16),
+    "conditional": Cost((  10,    7,    5,   20), (1500,  45,  100, 1000), 16),
+    "mock":        Cost((   2,  1.4,    2,   12), (1500,  75,  100,  600),  8),
     "calibration": Cost((  10,    0,    0,    0), (2000,   0,    0,    0)),
 }
 # fmt: on
