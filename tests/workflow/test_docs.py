@@ -40,7 +40,8 @@ def commands():
 @pytest.fixture
 def project(tmp_path):
     """A folder with the README's `mine.yaml` and the files that it names."""
-    shutil.copytree(ROOT / "config", tmp_path / "config")
+    for folder in ("config", "benchmarks"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
     (tmp_path / "mine.yaml").write_text(blocks("yaml", PAGES[0])[0])
     (tmp_path / "nz.txt").write_text("# z n\n0.1 1\n0.5 3\n1.0 1\n")
     measured = [f"{x}_{of}_HSM" for x in ("E1", "E2", "SIGMA", "FLAG") for of in ("STAR", "PSF")]
