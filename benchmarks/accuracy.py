@@ -11,12 +11,12 @@ from pathlib import Path
 import numpy as np
 from ours import OPERANDS
 
+from rhotau.catalogs.store import read_catalog
 from rhotau.correlate.crosscheck import difference_in_sigma
 from rhotau.correlate.measure import correlate
-from rhotau.io.catalog_store import read_catalog
+from rhotau.covariance.batches import columns_of, read_batches
 from rhotau.io.statistics import read_correlation, read_covariance
 from rhotau.models import MODELS
-from rhotau.pipeline.batches import columns_of, read_batches
 
 
 def engine(work: Path, names: list[str], against: str) -> None:

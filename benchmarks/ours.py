@@ -1,24 +1,25 @@
 """rhotau's side of each benchmark. A small run first loads the compiled loops."""
 
+from dataclasses import replace
+
 from meter import Cost
 from surveys import Survey, as_catalog
 
-from rhotau.catalogs.properties import describe
-from rhotau.correlate.binning import ARCMIN, WIDE_BINNING, Binning
+from rhotau.analysis.fits import fit_model
+from rhotau.analysis.statistics import configured, prepare
+from rhotau.correlate.binning import ARCMIN, Binning
 from rhotau.correlate.exact import TILE_SIDE
 from rhotau.correlate.fused import staged_sums
 from rhotau.correlate.measure import correlate, normalise
-from rhotau.correlate.plan import COARSEST_RESOLUTION, Stage
+from rhotau.correlate.plan import Stage
 from rhotau.correlate.result import Correlation
-from rhotau.covariance.analytic import analytic_covariance
-from rhotau.covariance.conditional import conditional_covariance
-from rhotau.covariance.jackknife import jackknife_covariance
-from rhotau.covariance.mocks import mock_tau
-from rhotau.covariance.patches import make_patchings
-from rhotau.inference.fit import fit
+from rhotau.correlate.survey import Survey as Analysed
+from rhotau.covariance.jackknife import estimate as jackknife_of
+from rhotau.covariance.methods import estimate
+from rhotau.covariance.mocks import batch
 from rhotau.io.statistics import write_matrix, write_rho_table, write_tau_table
-from rhotau.mocks.spectra import shear_spectrum
 from rhotau.models import MODELS
+from rhotau.results import Measured
 
 BINNING, MODEL = Binning(), MODELS["standard"]
 OPERANDS = {"tau": ("galaxies", "stars"), "rho": ("stars", None), "xi": ("galaxies", None)}
@@ -65,64 +66,65 @@ def yardstick(survey: Survey, statistic: str) -> Correlation:
     return normalise(first, second, BINNING, staged_sums(first, second, edges, stages, threads=2))
 
 
+def _survey(columns: list, step: int = 1, **settings: object) -> Analysed:
+    """The surveys' means are already subtracted."""
+    chosen = configured({"subtract_mean": "none", **settings})
+    return prepare(*reversed(_catalogs(columns, step)), chosen)
+
+
 def jackknife(survey: Survey) -> Cost:
     cost, columns = Cost(), _load(survey)
-    small = as_catalog(columns[1], 5)
-    jackknife_covariance(small, None, Binning(10, 100, 3), make_patchings([small], repeats=1))
+    few = {"binning": vars(Binning(10, 100, 3)), "jackknife": {"repeats": 1}}
+    jackknife_of(_survey(columns, 5, **few), "rho")
     with cost.timing():
-        galaxies, stars = _catalogs(columns)
-        patchings = make_patchings([stars, galaxies], patches=150, repeats=100)
-        jackknife_covariance(stars, None, BINNING, patchings)
-        jackknife_covariance(galaxies, stars, BINNING, patchings)
+        analysed = _survey(columns)
+        for name in ("rho", "tau"):
+            jackknife_of(analysed, name)
     return cost
 
 
 def analytic_integrals(survey: Survey) -> Cost:
-    cost, (galaxies, stars) = Cost(), _catalogs(_load(survey))
-    inputs = {
-        name: correlate(*pair, WIDE_BINNING, resolution=COARSEST_RESOLUTION)
-        for name, pair in zip(
-            OPERANDS, ((galaxies, stars), (stars, None), (galaxies, None)), strict=True
-        )
-    }
-    known, measured = describe(galaxies), correlate(galaxies, stars, BINNING)
-    properties = {key: known[key] for key in ("sigma", "n_eff_per_arcmin2", "area_deg2")}
+    cost, analysed = Cost(), _survey(_load(survey))
+    for name in ("tau", "rho_wide", "tau_wide", "xi_wide"):
+        analysed.correlation(name)
+    analysed.properties("galaxies")
     with cost.timing():
-        analytic_covariance(**inputs, **properties, measured=measured, stars=stars)
+        estimate("analytic", analysed)
     return cost
 
 
 def least_squares(survey: Survey) -> Cost:
     """It also writes the fit's inputs to the survey's folder, for the reference to read."""
-    cost, (galaxies, stars) = Cost(), _catalogs(_load(survey), 5)
-    rho, tau = correlate(stars, None, BINNING), correlate(galaxies, stars, BINNING)
-    patchings = make_patchings([stars, galaxies], repeats=5)
-    cov_rho = jackknife_covariance(stars, None, BINNING, patchings).select(MODEL.rho_statistics())
-    cov_tau = jackknife_covariance(galaxies, stars, BINNING, patchings).select(
-        MODEL.tau_statistics()
-    )
+    cost = Cost()
+    analysed = _survey(_load(survey), 5, jackknife={"repeats": 5}, samplers=["lsq"])
+    rho, tau = analysed.correlation("rho"), analysed.correlation("tau")
+    cov_rho = jackknife_of(analysed, "rho").select(MODEL.rho_statistics())
+    cov_tau = jackknife_of(analysed, "tau").select(MODEL.tau_statistics())
     write_rho_table(survey.folder / "rho.fits", rho, [MODEL])
     write_tau_table(survey.folder / "tau.fits", tau, [MODEL])
     write_matrix(survey.folder / "cov_rho.npy", cov_rho.matrix)
     write_matrix(survey.folder / "cov_tau.npy", cov_tau.matrix)
     with cost.timing():
-        fit(MODEL, rho, tau, cov_tau, cov_rho, "lsq", seed=1)
+        fit_model(Measured(MODEL, rho, cov_rho, tau, {"": cov_tau}), "", analysed.settings)
     return cost
 
 
 def mock(survey: Survey) -> Cost:
     """One mock as a batch of one, so that it bears all of a batch's set-up."""
-    cost, (galaxies, stars) = Cost(), _catalogs(_load(survey))
-    correlate(stars, None, Binning(10, 100, 2))
+    cost, analysed = Cost(), _survey(_load(survey), subtract_mean="galaxies")
+    correlate(analysed.stars, None, Binning(10, 100, 2))
     with cost.timing():
-        mock_tau(galaxies.centred(), stars, survey.spectra(), None, BINNING, indices=[0], seed=1)
+        analysed.known["spectra"] = survey.spectra()
+        batch(analysed, range(1))
     return cost
 
 
 def conditional(survey: Survey) -> Cost:
-    cost, columns, spectrum = Cost(), _load(survey), shear_spectrum(survey.spectra())
-    conditional_covariance(*_catalogs(columns, WARM_UP_STEP), Binning(1, 100, 4), spectrum[:50])
-    galaxies, stars = _catalogs(columns)
+    cost, columns = Cost(), _load(survey)
+    few = {"binning": vars(Binning(1, 100, 4)), "mocks": {"nside": 32}}
+    estimate("conditional", _survey(columns, WARM_UP_STEP, **few))
+    analysed = replace(_survey(columns, subtract_mean="galaxies"), scratch=survey.folder)
+    analysed.known["spectra"] = survey.spectra()
     with cost.timing():
-        conditional_covariance(galaxies.centred(), stars, BINNING, spectrum, scratch=survey.folder)
+        estimate("conditional", analysed)
     return cost

@@ -16,62 +16,93 @@
 #       columns: {ra: RA, dec: DEC, e1: E1, e2: E2, weight: W}
 #       nz: nz.txt                 # or {z0: 0.5, alpha: 2, beta: 1.5}
 
-output: results
-folder:                            # where inputs with a relative path are; empty is here
-download: false                    # fetch the paper's files, for paper.yaml
-seed: 1
+output: results                    # The folder of the results.
+folder:                            # Where input files with a relative path are. By default, the
+                                   # working directory.
+download: false                    # Without a folder, fetch the paper's files into
+                                   # <output>/downloads and read from there. True uses the authors'
+                                   # repository; an address names a mirror.
+seed: 1                            # The seed of the patches, the mocks, the samplers and the demo.
+                                   # [from 0 up to 4294967295]
+engine: fused                      # What measures ρ, τ, ξ and the mocks. [fused, treecorr]
+resolution: 0.04                   # The engine's widest cell, as a fraction of a bin's inner edge.
+                                   # 0 is exact. [from 0 up to 0.08]
 
-engine: fused                      # or treecorr
-resolution: 0.04                   # the widest cell over a bin's inner edge; 0 is exact
-binning: {min_arcmin: 0.1, max_arcmin: 250, bins: 20}
-subtract_mean: all                 # all, galaxies (the paper's choice, which biases alpha) or none
-
-models: [standard, scalar_size]    # also model_size, fourth_moments and those of custom_models
-custom_models: {}                  # {mine: [p, q, w, colour]}
-templates: {}                      # {colour: {parameter: kappa, e1: E1_PSF * GI, e2: E2_PSF * GI}}
+binning:                           # Logarithmic bins of separation.
+  min_arcmin: 0.1                  # The inner edge of the first bin. [from 0.001]
+  max_arcmin: 250.0                # The outer edge of the last bin. [above 0 up to 3000]
+  bins: 20                         # The number of bins. [from 1 up to 100]
+subtract_mean: all                 # Whose weighted means are subtracted. galaxies is the paper's
+                                   # choice, and biases α. [all, galaxies, none]
+models: [standard, scalar_size]    # The models to fit: standard, scalar_size, model_size,
+                                   # fourth_moments, or of custom_models.
+custom_models: {}                  # Further models, each a list of templates.
+templates: {}                      # Further templates, from expressions on the star table.
+# The covariances of τ. With none, there is no covariance of ρ either, and no fit.
+# [analytic, jackknife, mocks, conditional]
 covariances: [analytic, jackknife, mocks, conditional]
-samplers: [lsq, mcmc, total]
+samplers: [lsq, mcmc, total]       # The kinds of fit. Each is done for every model and covariance.
+                                   # [lsq, mcmc, total]
 
-jackknife:
-  patches: 150                     # at least 3 more than the fitted entries of tau
-  repeats: 100                     # sets of patches, all from one pass over the pairs
-  cross_patch_weight: match        # or simple, the paper's choice
+jackknife:                         # The jackknife of τ and of ρ.
+  patches: 150                     # The number of patches. [from 2 up to 5000]
+  repeats: 100                     # How many sets of patches are averaged. [from 1 up to 10000]
+  cross_patch_weight: match        # TreeCorr's weight for pairs that leave a patch. simple is the
+                                   # paper's. [match, simple]
 
-mocks:
-  count: 300                       # at least 3 more than the fitted entries of tau
-  batch: 25                        # mocks in one job; a higher count keeps every full batch
-  nside:                           # empty is 1024, or 256 for the demo
-  shells: 8
-  cosmology:
-    {h: 0.677, omega_m: 0.31, omega_b: 0.049, sigma8: 0.81, n_s: 0.965, w: -1, neutrino_mass_ev: 0.06}
+mocks:                             # The GLASS mocks, and the shear spectrum that the conditional
+                                   # covariance shares.
+  count: 300                       # The number of mocks. [from 2 up to 1000000]
+  batch: 25                        # The mocks in one job. [from 1 up to 1000000]
+  nside:                           # The maps' resolution, a power of two: by default 1024, or 256
+                                   # for the demo. [from 16 up to 4096]
+  shells: 8                        # The lognormal matter shells. [from 5 up to 50]
+  cosmology:                       # A flat universe.
+    h: 0.677                       # H0 over 100 km/s/Mpc. [from 0.4 up to 1]
+    omega_m: 0.31                  # The density of all matter. [from 0.1 up to 0.7]
+    omega_b: 0.049                 # The density of baryons. [from 0.02 up to 0.09]
+    sigma8: 0.81                   # The fluctuations' amplitude. [from 0.3 up to 1.5]
+    n_s: 0.965                     # The spectral index. [from 0.7 up to 1.3]
+    w: -1.0                        # Dark energy's equation of state. [from -2 up to -0.4]
+    neutrino_mass_ev: 0.06         # The sum of the masses. [from 0 up to 1]
 
-fit:
-  min_arcmin:                      # scale cuts, on the bins' centres
-  max_arcmin:
-  minus: false                     # fit the minus components too
-  fixed: {}                        # {eta: 0}
-  priors: {}                       # {beta: {mean: 1, sigma: 0.2}, eta: [-5, 5]}
-  per_bin: []                      # parameters solved bin by bin: [alpha]
-  draws: 10000                     # samples from each sampler
-  walkers: 124                     # for mcmc, which stops early once it has converged
-  steps: 10000
+fit:                               # What is fitted, and how.
+  min_arcmin:                      # Leave out bins centred below this. [from 0]
+  max_arcmin:                      # Leave out bins centred above this. [above 0]
+  minus: false                     # Fit the − components too.
+  fixed: {}                        # Parameters held at a value.
+  priors: {}                       # A prior by parameter.
+  per_bin: []                      # Parameters with their own value in each angular bin.
+  draws: 10000                     # The samples of each fit. [from 10 up to 1000000]
+  walkers: 124                     # The walkers of mcmc. [from 4 up to 10000]
+  steps: 10000                     # The most steps of mcmc; it stops once converged. [from 10]
 
-demo:
-  area_deg2: 180
-  galaxies_per_arcmin2: 1.5
-  stars_per_arcmin2: 0.2
-  effective_fraction: 0.9          # n_eff over the number density
-  shape_noise: 0.26                # per component
-  ra_deg: 30
-  dec_deg: -25
-  truth: {alpha: 0.1, beta: 1, eta: -2}    # alpha4 and beta4 add fourth-moment leakage
-  nz: {z0: 0.5, alpha: 2, beta: 1.5}
-  bins: {}                         # tomography: {near: {truth: {alpha: 0}}, far: {nz: {z0: 0.8}}}
+demo:                              # The synthetic survey that runs when there is no dataset.
+  area_deg2: 180.0                 # The area left by the mask. [from 0.5 up to 10000]
+  galaxies_per_arcmin2: 1.5        # The number density of galaxies. [from 0.001 up to 100]
+  stars_per_arcmin2: 0.2           # The number density of stars. [from 0.001 up to 100]
+  effective_fraction: 0.9          # n_eff over the density. [from 0.3 up to 1]
+  shape_noise: 0.26                # Per component. [from 0 up to 0.4]
+  ra_deg: 30.0                     # The RA of the footprint's centre. [from -360 up to 360]
+  dec_deg: -25.0                   # Its declination. [from -90 up to 90]
+  truth:                           # The injected parameters.
+    alpha: 0.1                     # The leakage of the model's ellipticity. [from -20 up to 20]
+    beta: 1.0                      # The leakage of the ellipticity residual. [from -20 up to 20]
+    eta: -2.0                      # The leakage of the size residual. [from -20 up to 20]
+    alpha4:                        # The leakage of the model's fourth moment. [from -20 up to 20]
+    beta4:                         # The leakage of the fourth moment's residual. [from -20 up to
+                                   # 20]
+  nz:                              # The galaxies' redshift distribution, as a Smail form.
+    z0: 0.5                        # z0 in n(z) ∝ z^alpha exp[−(z/z0)^beta]. [from 0.001 up to 5]
+    alpha: 2.0                     # The power of z in that form. [from 0 up to 100]
+    beta: 1.5                      # The power in its exponential. [from 0.3 up to 20]
+  bins: {}                         # Tomographic bins by name, with equal shares of the galaxies.
 
-calibration:                       # the target `calibration`: many surveys like the demo
-  surveys: 300
-  batch: 20                        # surveys in one job
-  area_deg2: 100
-  galaxies_per_arcmin2: 0.6
-  stars_per_arcmin2: 0.1
-  repeats: 10                      # of the jackknife
+calibration:                       # The target calibration. Its surveys are the demo's, with these
+                                   # sizes.
+  surveys: 300                     # The number of independent surveys. [from 2]
+  batch: 20                        # The surveys in one job. [from 1]
+  area_deg2: 100.0                 # The area of each. [from 0.5 up to 10000]
+  galaxies_per_arcmin2: 0.6        # The number density of galaxies. [from 0.001 up to 100]
+  stars_per_arcmin2: 0.1           # The number density of stars. [from 0.001 up to 100]
+  repeats: 10                      # The sets of jackknife patches for each survey. [from 1]

@@ -5,8 +5,8 @@ with job(snakemake, "calibration"):
 
     import pandas as pd
 
-    from rhotau.pipeline.records import write_text
-    from rhotau.plots.calibration import calibration_table, draw_calibration
+    from rhotau.calibration.figure import calibration_table, draw_calibration
+    from rhotau.files.atomic import write_text
     from rhotau.plots.tables import write_tables
 
     trials = pd.concat(map(pd.read_csv, snakemake.input.batches), ignore_index=True)

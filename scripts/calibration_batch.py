@@ -4,8 +4,8 @@ with job(snakemake, "calibration_batch") as record:
     from rhotau.calibration.settings import StudySettings
     from rhotau.calibration.trials import Study
     from rhotau.correlate.binning import Binning
+    from rhotau.files.atomic import write_text
     from rhotau.mocks.spectra import read_spectra
-    from rhotau.pipeline.records import write_text
 
     settings, own = record.settings, StudySettings(**record.settings["calibration"])
     first, last = int(snakemake.wildcards.first), int(snakemake.wildcards.last)

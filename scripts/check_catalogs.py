@@ -1,17 +1,11 @@
 from rhotau.pipeline.job import job
 
 with job(snakemake, "check_catalogs") as record:
-    from rhotau.catalogs.checks import check_pair
-    from rhotau.catalogs.properties import describe
-    from rhotau.pipeline.operands import read_bins, read_galaxies, read_stars
+    from rhotau.analysis.statistics import check_catalogs
+    from rhotau.catalogs.repeats import check_distinct
+    from rhotau.catalogs.store import read_catalog
+    from rhotau.pipeline.operands import open_survey
 
-    stars, galaxies = read_stars(snakemake.input.stars, record.settings), None
-    catalogs = {"stars": stars}
-    if snakemake.input.get("galaxies"):
-        galaxies = catalogs["galaxies"] = read_galaxies(snakemake.input.galaxies, record.settings)
-    read_bins(snakemake.input.bins, record.settings)  # refuses bins that overlap
-    record.results["checks"] = check_pair(stars, galaxies)
-    record.results["catalogs"] = {
-        kind: describe(catalog, area_deg2=record.settings["area_deg2"])
-        for kind, catalog in catalogs.items()
-    }
+    bins = map(read_catalog, snakemake.input.bins)
+    check_distinct(dict(zip(record.settings["tomography"], bins, strict=True)))
+    record.results = check_catalogs(open_survey(snakemake, record))

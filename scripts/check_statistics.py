@@ -2,7 +2,7 @@ from rhotau.pipeline.job import job
 
 with job(snakemake, "check_statistics") as record:
     from rhotau.io.published import block_files, read_published
-    from rhotau.pipeline.model_specs import from_spec
+    from rhotau.model_specs import from_spec
     from rhotau.pipeline.records import identify
 
     block, where = record.settings["statistics"], f"datasets.{record.unit}.statistics"

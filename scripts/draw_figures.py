@@ -3,18 +3,14 @@ from rhotau.pipeline.job import job
 with job(snakemake, "draw_figures") as record:
     from dataclasses import replace
 
-    from rhotau.io.catalog_store import read_catalog
-    from rhotau.mocks.agreement import SpectrumCheck
+    from rhotau.catalogs.store import read_catalog
     from rhotau.pipeline.folders import replacing_folder
-    from rhotau.pipeline.records import read_json
-    from rhotau.pipeline.results import read_results
+    from rhotau.pipeline.results import open_results
     from rhotau.plots.gallery import draw_figures, plan_figures
 
-    files, description = dict(snakemake.input.items()), snakemake.params.results
-    extras = {kind: read_catalog(files[kind]) for kind in ("stars", "galaxies") if kind in files}
-    if check := read_json(description["files"]["summary"]).get("spectrum"):
-        extras["spectrum"] = SpectrumCheck.from_dict(check)
-    results = replace(read_results(description), **extras)
+    paths = {"stars": snakemake.input.stars, "galaxies": next(iter(snakemake.input.galaxies), "")}
+    catalogs = {kind: read_catalog(path) for kind, path in paths.items() if path}
+    results = replace(open_results(*snakemake.input.summaries), **catalogs)
     record.remarks += plan_figures(results.contents)[1].values()
     with replacing_folder(snakemake.output.folder) as folder:
         draw_figures(results, folder)

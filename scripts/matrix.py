@@ -1,13 +1,17 @@
 from rhotau.pipeline.job import job
 
 with job(snakemake, "matrix") as record:
+    from rhotau.covariance.batches import columns_of, read_batches
     from rhotau.covariance.result import joint_statistics
     from rhotau.io.statistics import read_covariance, write_matrix
-    from rhotau.models import MODELS
+    from rhotau.model_specs import STANDARD
 
-    covariance, standard = read_covariance(snakemake.input.covariance), MODELS["standard"]
-    of_rho = snakemake.wildcards.matrix == "cov_rho"
-    statistics = standard.rho_statistics() if of_rho else standard.tau_statistics()
-    if bins := record.settings.get("bins"):
-        statistics = joint_statistics(bins, statistics)
-    write_matrix(snakemake.output.matrix, covariance.select(statistics).matrix)
+    name = snakemake.wildcards.matrix
+    blocks = STANDARD.rho_statistics() if name == "cov_rho" else STANDARD.tau_statistics()
+    if name == "mock_tau":
+        matrix = columns_of(*read_batches(snakemake.input), blocks)
+    else:
+        blocks = joint_statistics(record.settings.get("bins", [""]), blocks)
+        covariance = read_covariance(snakemake.input[0]).select(blocks)
+        covariance.warn_if_singular(len(matrix := covariance.matrix), f"{name}.npy")
+    write_matrix(snakemake.output.matrix, matrix)

@@ -1,16 +1,7 @@
 from rhotau.pipeline.job import job
 
 with job(snakemake, "patches") as record:
-    from rhotau.covariance.patches import make_patchings
-    from rhotau.io.archive import write_archive
-    from rhotau.io.catalog_store import read_catalog
+    from rhotau.covariance.patches import patchings_of, write_patchings
+    from rhotau.pipeline.operands import open_survey
 
-    paths = filter(None, [snakemake.input.stars, snakemake.input.get("galaxies")])
-    patchings = make_patchings(
-        [read_catalog(path) for path in paths],
-        patches=record.settings["jackknife.patches"],
-        repeats=record.settings["jackknife.repeats"],
-        seed=record.settings["seed"],
-    )
-    arrays = {"cells": patchings.cells, "labels": patchings.labels}
-    write_archive(snakemake.output.patches, "patchings", {"order": patchings.order}, arrays)
+    write_patchings(snakemake.output.patches, patchings_of(open_survey(snakemake, record)))

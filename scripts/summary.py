@@ -1,20 +1,23 @@
 from rhotau.pipeline.job import job
 
 with job(snakemake, "summary") as record:
+    from os.path import relpath
     from pathlib import Path
 
     from rhotau.pipeline.records import read_record, write_json
-    from rhotau.pipeline.results import read_results
+    from rhotau.pipeline.results import each_path, gather
     from rhotau.pipeline.summary import summarise
     from rhotau.plots.tables import fit_table, write_tables
 
-    results = read_results(snakemake.params.results)
-    records = [read_record(path) for path in snakemake.input.records]
-    summary = summarise(record.unit, results=results, records=records, **record.settings)
+    files, settings = dict(snakemake.input.items()), record.settings
+    records = list(map(read_record, files.pop("records")))
+    results, folder = gather(files, settings), Path(snakemake.output.summary).parent
+    summary = summarise(record.unit, settings["label"], results, records, settings["truth"])
     write_json(snakemake.output.summary, summary)
     table = fit_table(results.fits)
-    write_tables(table, Path(snakemake.output.summary).with_name("table1"))
+    write_tables(table, folder / "table1")
+    record.results["files"] = each_path(files, lambda path: relpath(path, folder))
     if results.fits:
         rows = [[cell.text for cell in row] for row in table]
         headline = rows[1 + results.fits.index(results.headline_fit())]
-        record.results = {"headline": summary["headline"], "table": rows, "headline_row": headline}
+        record.results |= {"headline": summary["headline"], "table": rows, "headline_row": headline}

@@ -7,7 +7,7 @@ with job(snakemake, "table") as record:
         write_tau_table,
         write_xi_table,
     )
-    from rhotau.pipeline.model_specs import STANDARD, from_spec
+    from rhotau.model_specs import STANDARD, from_spec
     from rhotau.pipeline.records import provenance, read_record
 
     path, correlation = snakemake.output.table, read_correlation(snakemake.input.correlation)

@@ -1,36 +1,23 @@
 from rhotau.pipeline.job import job
 
 with job(snakemake, "tomography") as record:
-    from itertools import combinations_with_replacement
     from pathlib import Path
 
-    from rhotau.inference.xi_sys import cross_xi_sys
+    from rhotau.analysis.fits import xi_sys_of_pairs
     from rhotau.io.statistics import read_covariance
-    from rhotau.pipeline.records import read_json, write_json
-    from rhotau.pipeline.results import read_results
+    from rhotau.pipeline.records import write_json
+    from rhotau.pipeline.results import open_results
     from rhotau.plots.tomography import draw_tomography
 
-    bins = dict(
-        zip(record.settings["bins"], map(read_results, snakemake.params.results), strict=True)
-    )
-    fits = {name: results.headline_fit() for name, results in bins.items()}
-    rho = next(iter(bins.values())).of().rho
-    joint = next(map(read_covariance, snakemake.input.joint), None)
+    files, settings = snakemake.input, record.settings
+    bins = dict(zip(settings["bins"], map(open_results, files.summaries), strict=True))
+    joint = next(map(read_covariance, files.joint), None)
     if joint is None:
-        record.remarks.append(
-            "The analytic covariance has no joint form: bins count as independent."
-        )
-    bands = {
-        (a, b): cross_xi_sys(fits[a], fits[b], rho, joint=joint, samples=(a, b))
-        for a, b in combinations_with_replacement(bins, 2)
-    }
+        record.remarks.append("No covariance has a joint form: the bins count as independent.")
+    bands = xi_sys_of_pairs(bins, joint)
     pairs = [{"bins": pair, **band.summary()} for pair, band in bands.items()]
-    covariance = None if joint is None else joint.method
-    write_json(snakemake.output.xi_sys, {"format": 1, "covariance": covariance, "pairs": pairs})
-    draw_tomography(
-        read_json(snakemake.input.summary)["label"],
-        bands,
-        rho.binning,
-        Path(snakemake.output.png).with_suffix(""),
-        labels={name: results.label for name, results in bins.items()},
-    )
+    content = {"format": 1, "covariance": joint and joint.method, "pairs": pairs}
+    write_json(snakemake.output.xi_sys, content)
+    labels = {name: results.label for name, results in bins.items()}
+    binning, stem = bins[settings["bins"][0]].of().rho.binning, Path(snakemake.output.png)
+    draw_tomography(settings["label"], bands, binning, stem.with_suffix(""), labels=labels)

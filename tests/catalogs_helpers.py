@@ -4,7 +4,7 @@ import numpy as np
 
 from rhotau.catalogs.ingest import ingest
 from rhotau.catalogs.source import REQUIRED, resolve_source
-from rhotau.io.catalog_store import read_catalog
+from rhotau.catalogs.store import read_catalog
 
 
 def positions(rng, count, ra=(40.0, 42.0), dec=(-31.0, -29.0)):

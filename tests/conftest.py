@@ -19,10 +19,18 @@ def des_stars(real_data):
     from astropy.table import Table
 
     from rhotau.catalogs.ingest import catalog_from_table
-    from rhotau.io.yaml_file import read_yaml
+    from rhotau.files.yaml_file import read_yaml
 
     config = read_yaml(Path(__file__).parents[1] / "config/examples/des_stars.yaml")
     (block,) = (dataset["stars"] for dataset in config["datasets"].values())
     table = Table.read(real_data / "des_stars/des_stars.fits", mask_invalid=False)
     block.pop("path")
     return catalog_from_table(table, "stars", block).centred()
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Tests that share a costly fixture go to one process."""
+    for item in items:
+        group = "reference" if "reference" in item.fixturenames else item.path.stem
+        item.add_marker(pytest.mark.xdist_group(group))

@@ -10,6 +10,15 @@ from rhotau.covariance.result import Covariance
 
 VERSION = "SP_v1.3_LFmask_8k"
 BINNING = Binning(0.5, 100.0, 8)
+# Guerrini et al., Table 1, as printed: the median, + and − of α, β and η, then χ².
+TABLE_1 = {
+    ("analytic", "lsq"): ("0.014 0.008 0.008", "0.96 0.19 0.19", "-0.389 1.6 1.7", 93),
+    ("analytic", "mcmc"): ("0.016 0.007 0.008", "1.0 0.18 0.19", "-0.243 1.5 1.5", 93),
+    ("jackknife", "lsq"): ("0.011 0.006 0.006", "1.0 0.18 0.18", "-1.4 1.3 1.3", 49),
+    ("jackknife", "mcmc"): ("0.012 0.008 0.008", "1.1 0.22 0.21", "-1.4 1.5 1.5", 49),
+    ("mocks", "lsq"): ("0.014 0.008 0.008", "1.1 0.18 0.18", "-0.81 1.7 1.7", 67),
+    ("mocks", "mcmc"): ("0.014 0.008 0.008", "1.1 0.18 0.18", "-0.75 1.6 1.7", 68),
+}
 
 
 def paper_block(real_data):

@@ -15,7 +15,7 @@ from rhotau.inference.fit import fit
 from rhotau.inference.linear import rho_matrix
 from rhotau.inference.options import FitOptions
 from rhotau.models import MODELS, Statistic
-from rhotau.plots.inputs import Measured, Results
+from rhotau.results import Measured, Results
 
 AWKWARD = r"_<b>a$x^2$ 5% & |q| \alpha \$ #{~}"
 TRUTH = {"alpha": 0.05, "beta": 1.0, "eta": -1.0}

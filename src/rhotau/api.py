@@ -1,59 +1,61 @@
 """From tables to statistics, a covariance and a fit, in memory and without Snakemake.
 
-With the same settings and seed, the numbers are those of the workflow.
+With the same settings and seed, the numbers, the warnings and the refusals are those of the
+workflow. Bad input raises `rhotau.errors.InputError`; doubts are a `rhotau.errors.RhotauWarning`.
 """
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
+from rhotau.analysis import statistics as stages
+from rhotau.analysis.fits import fit_model
 from rhotau.catalogs.catalog import Catalog
-from rhotau.catalogs.catalog import subtract_mean as _subtract_mean
-from rhotau.catalogs.checks import check_pair
 from rhotau.catalogs.ingest import catalog_from_table
-from rhotau.catalogs.properties import describe
 from rhotau.catalogs.source import DEFAULT_FIELDS
-from rhotau.correlate.binning import WIDE_BINNING, Binning
-from rhotau.correlate.measure import correlate
-from rhotau.correlate.plan import DEFAULT_RESOLUTION, wide_resolution
+from rhotau.correlate.binning import Binning
 from rhotau.correlate.result import Correlation
-from rhotau.covariance.analytic import analytic_covariance
-from rhotau.covariance.conditional import conditional_covariance
-from rhotau.covariance.jackknife import jackknife_covariance
-from rhotau.covariance.mocks import mock_covariance, mock_tau
-from rhotau.covariance.patches import make_patchings
+from rhotau.correlate.survey import Survey
+from rhotau.covariance.jackknife import estimate as _jackknife
+from rhotau.covariance.methods import METHODS, estimate
 from rhotau.covariance.result import Covariance
+from rhotau.diagnostics.table import diagnose, given_by
 from rhotau.errors import InputError
-from rhotau.inference.fit import fit as _fit
-from rhotau.inference.options import FitOptions
+from rhotau.inference.options import SAMPLERS, FitOptions
 from rhotau.inference.result import Fit
 from rhotau.inference.xi_sys import xi_sys
 from rhotau.mocks.redshifts import Redshifts
-from rhotau.mocks.settings import MockSettings
-from rhotau.mocks.spectra import Spectra, compute_spectra, shear_spectrum
-from rhotau.models import MODELS, Model
+from rhotau.model_specs import STANDARD, configured_models, to_spec
+from rhotau.models import Model, Template
+from rhotau.results import Measured
+from rhotau.settings import checked, default, merged, refuse_unknown
 
 __all__ = [
-    "Binning",
-    "Statistics",
-    "analytic",
-    "conditional",
-    "fit",
-    "galaxies",
-    "jackknife",
-    "measure",
-    "mocks",
-    "stars",
-    "xi_sys",
-]
+    "Binning", "Statistics", "analytic", "conditional", "covariance", "fit", "galaxies",
+    "jackknife", "measure", "mocks", "stars", "xi_sys",
+]  # fmt: skip
 
 DEFAULT_BINNING = Binning()
+_COUNT = {"type": "integer", "minimum": 1}
+_MEASURING = {"binning", "engine", "resolution", "subtract_mean"}
 
 
 @dataclass(frozen=True, eq=False)
 class Statistics:
-    """ρ and τ, with the catalogues and the options that a covariance of them needs."""
+    """ρ and τ, with the catalogues and the options that a covariance of them needs.
+
+    Attributes
+    ----------
+    rho, tau
+        The correlations; `tau` is None without galaxies.
+    stars, galaxies
+        The catalogues as they were correlated.
+    engine, resolution, threads, area_deg2
+        As given to `measure`.
+    checks
+        What the checks have found so far, under the keys of summary.json. Covariances add to it.
+    """
 
     rho: Correlation
     tau: Correlation | None
@@ -62,6 +64,15 @@ class Statistics:
     engine: str
     resolution: float
     threads: int
+    area_deg2: float | None = None
+    checks: dict[str, Any] = field(default_factory=dict, init=False)
+
+    @cached_property
+    def xi(self) -> Correlation:
+        """The galaxies' ξ±. It costs more than τ, so it is measured when first wanted."""
+        survey = _survey(self, {})
+        self.checks.update(merged(self.checks, stages.measure(survey, "xi")))
+        return survey.correlation("xi")
 
 
 def stars(
@@ -71,16 +82,43 @@ def stars(
     templates: Mapping[str, Mapping[str, Any]] | None = None,
     **block: Any,
 ) -> Catalog:
-    """Stars from a mapping of arrays, a record array, an astropy Table or a DataFrame.
+    """Select and index a table of stars.
 
-    `block` takes the keys of the config's `stars`, such as `columns`, `select` and `preset`.
-    `fields` names the templates to build, and `templates` defines further ones as the config does.
+    Parameters
+    ----------
+    table
+        A mapping of arrays, a record array, an astropy Table or a DataFrame.
+    fields
+        The templates to build: built in, or from `templates`.
+    templates
+        Further templates, as the config defines them.
+    **block
+        Keys of the config's `stars`, such as `columns`, `select` and `preset`. A quantity that
+        `columns` omits is the column of its own name. Angles are in degrees, and sizes are squared.
+
+    Returns
+    -------
+    Catalog
+        The usable rows, with one field per template.
     """
     return catalog_from_table(table, "stars", block, fields=fields, templates=templates)
 
 
 def galaxies(table: Any, **block: Any) -> Catalog:
-    """Galaxies from a table, with the keys of the config's `galaxies`."""
+    """Select and index a table of galaxies.
+
+    Parameters
+    ----------
+    table
+        As for `stars`.
+    **block
+        Keys of the config's `galaxies`. Angles are in degrees, and shapes are calibrated shears.
+
+    Returns
+    -------
+    Catalog
+        The usable rows, with their shape as the field `e`.
+    """
     return catalog_from_table(table, "galaxies", block)
 
 
@@ -89,94 +127,176 @@ def measure(
     galaxies: Catalog | None = None,
     binning: Binning = DEFAULT_BINNING,
     *,
-    subtract_mean: str = "all",
-    engine: str = "fused",
-    resolution: float = DEFAULT_RESOLUTION,
+    subtract_mean: str = default("subtract_mean"),
+    engine: str = default("engine"),
+    resolution: float = default("resolution"),
     threads: int = 1,
+    area_deg2: float | None = None,
 ) -> Statistics:
-    """Check the catalogues against each other, and measure ρ and, with galaxies, τ."""
-    if subtract_mean not in ("all", "galaxies", "none"):
-        raise InputError(f"subtract_mean is {subtract_mean!r}. Choose all, galaxies or none.")
-    stars = _subtract_mean(stars, subtract_mean, of_stars=True)
-    if galaxies is not None:
-        galaxies = _subtract_mean(galaxies, subtract_mean, of_stars=False)
-    check_pair(stars, galaxies)
-    options: dict[str, Any] = {"engine": engine, "resolution": resolution, "threads": threads}
-    rho, tau = correlate(stars, None, binning, **options), None
-    rho.require_pairs("ρ")
-    if galaxies is not None:
-        tau = correlate(galaxies, stars, binning, **options)
-        tau.require_pairs("τ")
-    return Statistics(rho, tau, stars, galaxies, **options)
+    """Check the catalogues against each other, measure ρ and τ, and hold them to TreeCorr.
+
+    Parameters
+    ----------
+    stars, galaxies
+        From the functions of those names. Without galaxies there is only ρ.
+    binning
+        Logarithmic bins, in arcminutes.
+    subtract_mean
+        Whose weighted means are subtracted: "all", "galaxies" or "none".
+    engine
+        "fused" or "treecorr".
+    resolution
+        The widest grid cell, as a fraction of a bin's inner edge; 0 counts every pair.
+    threads
+        For this and for the covariances. The numbers do not depend on it.
+    area_deg2
+        In square degrees; by default that of the footprint.
+
+    Returns
+    -------
+    Statistics
+    """
+    given = {"subtract_mean": subtract_mean, "engine": engine, "resolution": resolution}
+    settings = stages.configured(given | {"binning": vars(binning)}, area_deg2)
+    survey = stages.prepare(stars, galaxies, settings, checked("threads", threads, rule=_COUNT))
+    checks = stages.check_catalogs(survey)
+    for name in ("rho", "tau") if survey.samples else ("rho",):
+        checks = merged(checks, stages.measure(survey, name))
+    found = survey.known["rho"], survey.known.get("tau"), survey.stars, survey.samples.get("")
+    statistics = Statistics(*found, survey["engine"], survey["resolution"], threads, area_deg2)
+    statistics.checks.update(checks | diagnose(survey, checks["catalogs"]))
+    return statistics
+
+
+def covariance(
+    statistics: Statistics,
+    method: str,
+    *,
+    nz: Redshifts = None,
+    area_deg2: float | None = None,
+    **settings: Any,
+) -> Covariance:
+    """The covariance of τ by any method, with the diagnostics of what that method assumes.
+
+    Parameters
+    ----------
+    statistics
+        From `measure`, with galaxies.
+    method
+        A name that the config's `covariances` takes.
+    nz
+        The galaxies' redshifts: `(z, n(z))`, a file, or `{z0, alpha, beta}`.
+    area_deg2
+        In square degrees; by default that of `statistics`.
+    **settings
+        `seed`, and sections of the config such as `jackknife` and `mocks`.
+
+    Returns
+    -------
+    Covariance
+        Of every measured τ, + and −, without a Hartlap factor.
+    """
+    method = checked("covariances", [method], rule={"items": {"enum": list(METHODS)}})[0]
+    refuse_unknown(settings, default().keys() - _MEASURING, "A covariance")
+    survey = _survey(statistics, settings, nz, area_deg2)
+    given = given_by([method], survey["mocks.count"])
+    # Only mocks take long enough for a progress bar.
+    found = estimate(method, replace(survey, name="τ" if "mock_tau" in given else None))
+    if "spectrum" in given:
+        survey.known["xi"] = statistics.xi
+    statistics.checks.update(diagnose(survey, given))
+    return found
 
 
 def jackknife(
     statistics: Statistics,
     of: str = "tau",
     *,
-    patches: int = 150,
-    repeats: int = 100,
-    cross_patch_weight: str = "match",
-    seed: int = 1,
+    patches: int = default("jackknife.patches"),
+    repeats: int = default("jackknife.repeats"),
+    cross_patch_weight: str = default("jackknife.cross_patch_weight"),
+    seed: int = default("seed"),
 ) -> Covariance:
-    """The jackknife covariance of "tau" or of "rho"."""
+    """The jackknife covariance.
+
+    Parameters
+    ----------
+    statistics
+        From `measure`.
+    of
+        "tau" or "rho".
+    patches, repeats
+        The number of patches, and how many sets of them are averaged.
+    cross_patch_weight
+        TreeCorr's weight for pairs that leave a patch: "match" or "simple".
+    seed
+        Of the patches.
+
+    Returns
+    -------
+    Covariance
+        With `patches` as its `realisations`.
+    """
     if of not in ("rho", "tau"):
         raise InputError(f"The jackknife is of 'rho' or of 'tau', not of {of!r}.")
-    catalogs = [one for one in (statistics.stars, statistics.galaxies) if one is not None]
-    first, second = (statistics.stars, None) if of == "rho" else _both(statistics)
-    return jackknife_covariance(
-        first,
-        second,
-        statistics.rho.binning,
-        make_patchings(catalogs, patches=patches, repeats=repeats, seed=seed),
-        cross_patch_weight=cross_patch_weight,
-        **_effort(statistics),
-    )
+    section = {"patches": patches, "repeats": repeats, "cross_patch_weight": cross_patch_weight}
+    return _jackknife(_survey(statistics, {"jackknife": section, "seed": seed}, of=of), of)
 
 
 def analytic(statistics: Statistics, *, area_deg2: float | None = None) -> Covariance:
-    """The semi-analytical covariance of τ. The area is by default that of the footprint."""
-    galaxies, stars = _both(statistics)
-    pairs = {"xi": (galaxies, None), "rho": (stars, None), "tau": (galaxies, stars)}
-    effort = _effort(statistics)
-    effort["resolution"] = wide_resolution(statistics.resolution)
-    wide: dict[str, Any] = {
-        name: correlate(*pair, WIDE_BINNING, engine=statistics.engine, **effort)
-        for name, pair in pairs.items()
-    }
-    survey = describe(galaxies, area_deg2=area_deg2)
-    scalars = {name: survey[name] for name in ("sigma", "n_eff_per_arcmin2", "area_deg2")}
-    assert statistics.tau is not None
-    return analytic_covariance(measured=statistics.tau, stars=stars, **wide, **scalars)
+    """The semi-analytical covariance of τ.
+
+    Parameters
+    ----------
+    statistics, area_deg2
+        As for `covariance`.
+
+    Returns
+    -------
+    Covariance
+        With its six `terms`.
+    """
+    return covariance(statistics, "analytic", area_deg2=area_deg2)
 
 
 def conditional(statistics: Statistics, nz: Redshifts = None, **settings: Any) -> Covariance:
-    """The conditional covariance of τ.
+    """The covariance of τ given the stars and the galaxies' positions.
 
-    `nz` is `(z, n(z))` or what the config takes. `settings` are keys of the config's `mocks`.
+    Parameters
+    ----------
+    statistics, nz
+        As for `covariance`.
+    **settings
+        Keys of the config's `mocks`: `nside`, `shells` and `cosmology` give the shear spectrum.
+
+    Returns
+    -------
+    Covariance
+        With the `terms` noise and shear.
     """
-    spectrum = shear_spectrum(_spectra(MockSettings.from_config(settings)), nz)
-    binning = statistics.rho.binning
-    return conditional_covariance(*_both(statistics), binning, spectrum, **_effort(statistics))
+    return covariance(statistics, "conditional", nz=nz, mocks=settings)
 
 
 def mocks(
-    statistics: Statistics, nz: Redshifts = None, *, seed: int = 1, **settings: Any
+    statistics: Statistics, nz: Redshifts = None, *, seed: int = default("seed"), **settings: Any
 ) -> Covariance:
-    """The covariance of τ over GLASS mocks. The arguments are those of `conditional`."""
-    chosen = MockSettings.from_config(settings)
-    measured = mock_tau(
-        *_both(statistics),
-        _spectra(chosen),
-        nz,
-        statistics.rho.binning,
-        indices=range(chosen.count),
-        seed=seed,
-        engine=statistics.engine,
-        progress="mocks",
-        **_effort(statistics),
-    )
-    return mock_covariance(*measured)
+    """The covariance of τ over GLASS mocks.
+
+    Parameters
+    ----------
+    statistics, nz
+        As for `covariance`.
+    seed
+        A mock depends on this and on its number.
+    **settings
+        Keys of the config's `mocks`, such as `count` and `nside`.
+
+    Returns
+    -------
+    Covariance
+        With `count` as its `realisations`.
+    """
+    return covariance(statistics, "mocks", nz=nz, seed=seed, mocks=settings)
 
 
 def fit(
@@ -184,38 +304,61 @@ def fit(
     cov_tau: Covariance,
     cov_rho: Covariance | None = None,
     *,
-    model: str | Model = "standard",
-    sampler: str = "total",
-    seed: int = 1,
+    model: str | Model = STANDARD.name,
+    sampler: str = SAMPLERS[-1],
+    seed: int = default("seed"),
     **options: Any,
 ) -> Fit:
-    """Fit a model, built in or your own. `options` are keys of the config's `fit`."""
+    """Fit τ = RΩ.
+
+    Parameters
+    ----------
+    statistics
+        From `measure`, with galaxies.
+    cov_tau, cov_rho
+        In the bins of `statistics`. Without `cov_rho`, the noise of ρ is its shot noise.
+    model
+        The name of a built-in model, or your own.
+    sampler
+        "lsq", "mcmc" or "total".
+    seed
+        Of the samples.
+    **options
+        Keys of the config's `fit`. Its scale cuts are in arcminutes.
+
+    Returns
+    -------
+    Fit
+        The best parameters, their samples and χ².
+    """
     if isinstance(model, str):
-        if model not in MODELS:
-            raise InputError(f"There is no model {model!r}. Choose from {', '.join(MODELS)}.")
-        model = MODELS[model]
+        (model,) = configured_models(default() | {"models": [model]})
     if missing := [name for name in model.fields if name not in statistics.stars.fields]:
         raise InputError(
             f"The model {model.name} needs the template {missing[0]}. Add it to the stars' fields."
         )
-    chosen = FitOptions.from_config(options)
-    chosen.check_names(model.parameters)
-    _both(statistics)
-    assert statistics.tau is not None
-    data = statistics.rho, statistics.tau, cov_tau, cov_rho
-    return _fit(model, *data, sampler, options=chosen, seed=seed)
+    survey = _survey(statistics, {"fit": options, "samplers": [sampler], "seed": seed})
+    FitOptions.from_config(options).check_names(model.parameters)
+    measured = Measured(model, statistics.rho, cov_rho, statistics.tau, {"": cov_tau})
+    return fit_model(measured, "", survey.settings)[0]
 
 
-def _both(statistics: Statistics) -> tuple[Catalog, Catalog]:
-    if statistics.galaxies is None:
+def _survey(
+    statistics: Statistics,
+    settings: Mapping[str, Any],
+    nz: Redshifts = None,
+    area_deg2: float | None = None,
+    of: str = "tau",
+) -> Survey:
+    stars, samples = statistics.stars, [one for one in [statistics.galaxies] if one is not None]
+    if of == "tau" and not samples:
         raise InputError("This needs τ. Give measure() the galaxies as well.")
-    return statistics.galaxies, statistics.stars
-
-
-def _effort(statistics: Statistics) -> dict[str, Any]:
-    return {"resolution": statistics.resolution, "threads": statistics.threads}
-
-
-@cache
-def _spectra(settings: MockSettings) -> Spectra:
-    return compute_spectra(settings)
+    own = {"engine": statistics.engine, "resolution": statistics.resolution}
+    own["subtract_mean"] = "galaxies" if any(one.subtracted for one in samples) else "none"
+    area = statistics.area_deg2 if area_deg2 is None else area_deg2
+    chosen = stages.configured({**settings, **own}, area, nz)
+    every = Model("", tuple(Template(name, name, stars.spin(name)) for name in stars.fields))
+    chosen["main_model"] = to_spec(STANDARD if {*STANDARD.fields} <= {*stars.fields} else every)
+    chosen["binning"] = vars(statistics.rho.binning)
+    known = {"stars": stars, "galaxies": samples, "rho": statistics.rho, "tau": statistics.tau}
+    return Survey(chosen, known, statistics.threads)

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from rhotau import __version__
 from rhotau.errors import InputError
+from rhotau.files.bundle import CONFIGS
 from rhotau.launch import CONFIG_NAME, run_snakemake
-from rhotau.pipeline.bundle import CONFIGS
 
 
 def main() -> None:

@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import NoReturn
 
 from rhotau.errors import InputError
-from rhotau.io.yaml_file import read_yaml
-from rhotau.pipeline.bundle import PROFILES, SNAKEFILE
+from rhotau.files.bundle import PROFILES, SNAKEFILE
+from rhotau.files.yaml_file import read_yaml
 
 CONFIG_NAME = "rhotau.yaml"
 """The config that `rhotau init` writes, and that `rhotau run` reads when given no other."""

@@ -1,5 +1,6 @@
 """Templates of PSF contamination, and models: the lists of templates that are fitted together."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
 from typing import NamedTuple
@@ -81,6 +82,11 @@ def _statistics(pairs: list[tuple[Template, Template]], signs: str) -> tuple[Sta
         for a, b in pairs
     )
     return tuple(dict.fromkeys(blocks))
+
+
+def main_model(models: Sequence[Model]) -> Model:
+    """That of the headline fit and of Figures 1 to 8: `standard`, or else the first."""
+    return next((model for model in models if model.name == "standard"), models[0])
 
 
 MODELS = {

@@ -3,13 +3,13 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from rhotau.calibration.figure import calibration_table, draw_calibration
 from rhotau.calibration.scores import score
 from rhotau.calibration.settings import StudySettings
 from rhotau.calibration.trials import Study
 from rhotau.correlate.binning import Binning
 from rhotau.mocks.settings import MockSettings
 from rhotau.mocks.spectra import compute_spectra
-from rhotau.plots.calibration import calibration_table, draw_calibration
 
 
 def test_scores_of_a_method_with_a_known_bias():

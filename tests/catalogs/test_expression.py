@@ -8,7 +8,7 @@ from rhotau.catalogs.ingest import catalog_from_table
 from rhotau.catalogs.names import Binder
 from rhotau.catalogs.source import Source, resolve_source
 from rhotau.errors import InputError
-from rhotau.io.tables.memory import MemoryTable
+from rhotau.files.tables.memory import MemoryTable
 
 TABLE = {
     "x": np.array([1.0, 4.0, np.nan, 9.0], ">f8"),
@@ -161,8 +161,8 @@ def test_a_definition_may_use_the_column_that_it_hides_but_not_itself():
 
 
 def test_mean_is_weighted_over_the_rows_that_are_kept(monkeypatch):
-    monkeypatch.setattr("rhotau.io.tables.memory.CHUNK_ROWS", 300)
-    monkeypatch.setattr("rhotau.io.tables.table.CHUNK_ROWS", 300)
+    monkeypatch.setattr("rhotau.files.tables.memory.CHUNK_ROWS", 300)
+    monkeypatch.setattr("rhotau.files.tables.table.CHUNK_ROWS", 300)
     rng = np.random.default_rng(2)
     table = galaxy_table(rng) | {"R": rng.uniform(0.5, 1, 1000), "bin": rng.integers(3, size=1000)}
     table["R"][:10], table["R"][10:20], table["e1"][20:30] = np.nan, -9999, 50

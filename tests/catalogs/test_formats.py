@@ -15,7 +15,7 @@ from rhotau.catalogs.ingest import catalog_from_table
 from rhotau.correlate.binning import Binning
 from rhotau.correlate.measure import correlate
 from rhotau.errors import InputError
-from rhotau.io.tables.files import find_tables
+from rhotau.files.tables.files import find_tables
 
 BINNING = Binning(3, 60, 4)
 
@@ -99,9 +99,9 @@ def reference(tables):
 @pytest.fixture(autouse=True)
 def small_chunks(monkeypatch):
     for module in ("table", "hdf5", "parquet", "memory"):
-        monkeypatch.setattr(f"rhotau.io.tables.{module}.CHUNK_ROWS", 170)
-    monkeypatch.setattr("rhotau.io.tables.fits.BLOCK_BYTES", 5000)
-    monkeypatch.setattr("rhotau.io.tables.delimited.BLOCK_ROWS", 130)
+        monkeypatch.setattr(f"rhotau.files.tables.{module}.CHUNK_ROWS", 170)
+    monkeypatch.setattr("rhotau.files.tables.fits.BLOCK_BYTES", 5000)
+    monkeypatch.setattr("rhotau.files.tables.delimited.BLOCK_ROWS", 130)
 
 
 def assert_same(measured, reference):

@@ -11,9 +11,10 @@ from catalogs_helpers import block_for, by_ra, galaxy_table, load, star_table
 from rhotau.catalogs.catalog import unit_vectors
 from rhotau.catalogs.ingest import catalog_from_table
 from rhotau.catalogs.properties import describe
-from rhotau.catalogs.source import check_columns, resolve_source
+from rhotau.catalogs.recipe import check_columns
+from rhotau.catalogs.source import resolve_source
+from rhotau.catalogs.store import read_catalog_notes
 from rhotau.errors import InputError, RhotauWarning
-from rhotau.io.catalog_store import read_catalog_notes
 
 pytestmark = pytest.mark.filterwarnings("error::rhotau.errors.RhotauWarning")
 
@@ -67,7 +68,7 @@ def test_built_in_and_further_templates(stars):
     [
         ("p4", {}, "m4_1_star"),
         ("other", {}, "No template is called"),
-        ("mine", {"e1": "ra"}, "needs e1 and e2"),
+        ("mine", {"e1": "ra"}, "needs either e1 and e2"),
         ("mine", {"value": "ra.real"}, "templates.mine.value"),
         ("mine", {"e1": "e1_star", "e2": "e2_star"}, "both a column"),
     ],
@@ -140,8 +141,8 @@ def test_galaxy_shapes_above_one(galaxies):
         ({"columns": {"weight": "-weight"}}, "1000 with a negative weight"),
         ({"columns": {"weight": "weight * 1e25"}}, "near 1"),
         ({"columns": {"e1": "sqrt(dec)"}}, "root of a negative"),
-        ({"columns": {"e3": "e1"}}, "unknown key 'e3'"),
-        ({"ellipticity": "chi"}, "shear or distortion"),
+        ({"columns": {"e3": "e1"}}, "no key 'e3'"),
+        ({"ellipticity": "chi"}, "Choose from shear, distortion"),
     ],
 )
 def test_refusals(galaxies, block, message):

@@ -272,7 +272,7 @@ def test_txpipe_asks_what_its_shapes_are_and_numbers_its_bins(sky, tmp_path):
 
 
 def test_des_samples_and_wrong_index_files(sky, tmp_path, monkeypatch):
-    monkeypatch.setattr("rhotau.io.tables.hdf5.CHUNK_ROWS", 1001)
+    monkeypatch.setattr("rhotau.files.tables.hdf5.CHUNK_ROWS", 1001)
     block = des_y3(tmp_path, *sky)[1] | {"preset": "des_y3"}
     with h5py.File(block["index"], "a") as file:
         file["index/select_bin1"] = rows = np.arange(ROWS - 1, 0, -10)

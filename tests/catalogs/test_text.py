@@ -7,9 +7,9 @@ import pytest
 from astropy.table import Table
 
 from rhotau.errors import InputError, RhotauWarning
-from rhotau.io.nz import read_nz
-from rhotau.io.tables.files import find_tables
-from rhotau.io.yaml_file import read_yaml
+from rhotau.files.nz import read_nz
+from rhotau.files.tables.files import find_tables
+from rhotau.files.yaml_file import read_yaml
 
 NZ = "z,nz\n0.125,1.500\n0.25,1234.5\n0.375,2e-03\n"
 CONFIG = "# Survey\nseed: 1\nbinning:\n  min_arcmin: 0.1\nlabel: Göttingen\n"

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from correlate_helpers import random_stars
 
-from rhotau.io import catalog_store
-from rhotau.io.catalog_store import read_catalog, read_catalog_notes, write_catalog
+from rhotau.catalogs import store as catalog_store
+from rhotau.catalogs.store import read_catalog, read_catalog_notes, write_catalog
 
 
 def test_chunks_merge_into_the_catalogue_of_all_their_rows(tmp_path, monkeypatch):

@@ -287,7 +287,7 @@ def test_impossible_fits_name_the_setting(noisy):
         ((rho, replace(tau, pairs=np.arange(8)), cov_tau, cov_rho), {}, "τ has empty bins"),
         (noisy, {"min_arcmin": 500}, "leave no bin"),
         (noisy, {"fixed": dict.fromkeys(STANDARD.parameters, 0)}, "holds every parameter"),
-        (noisy, {"sampler": "nested"}, "no sampler 'nested'"),
+        (noisy, {"sampler": "nested"}, "samplers cannot be 'nested'"),
     ]:
         with pytest.raises(InputError, match=message):
             run(data, **options)
@@ -301,11 +301,11 @@ def test_impossible_fits_name_the_setting(noisy):
         ({"minus": "no"}, "fit.minus"),
         ({"draws": 2.5}, "fit.draws"),
         ({"fixed": {"beta": "one"}}, "fit.fixed.beta"),
-        ({"fixed": ["beta"]}, "one entry per parameter"),
+        ({"fixed": ["beta"]}, "fit.fixed must be a block"),
         ({"fixed": {"beta": 1}, "per_bin": ["beta"]}, "beta is in fit.fixed and in fit.per_bin"),
         ({"priors": {"beta": {"mean": 1}}}, "both mean and sigma"),
         ({"priors": {"beta": [2, 1]}}, "min < max"),
-        ({"priors": {"beta": 1}}, "fit.priors.beta is 1"),
+        ({"priors": {"beta": 1}}, "fit.priors.beta must be a block"),
         ({"priors": {"betta": [0, 1]}}, "'betta', which no model in use has"),
     ],
 )

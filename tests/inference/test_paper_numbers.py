@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from inference_helpers import correlation, design_matrix, drawn, paper_block, paper_mocks
+from inference_helpers import TABLE_1, correlation, design_matrix, drawn, paper_block, paper_mocks
 
 from rhotau.inference.fit import fit
 from rhotau.inference.gaussianity import gaussianity
@@ -19,14 +19,6 @@ BEST_FITS = {
     "mocks": "0.01439 0.00784 1.1388 0.1855 -0.7416 1.6931 67.79",
 }
 # The median, upper error and lower error of α, β and η, and χ², as printed in the paper.
-TABLE_1 = {
-    ("analytic", "lsq"): ("0.014 0.008 0.008", "0.96 0.19 0.19", "-0.389 1.6 1.7", 93),
-    ("analytic", "mcmc"): ("0.016 0.007 0.008", "1.0 0.18 0.19", "-0.243 1.5 1.5", 93),
-    ("jackknife", "lsq"): ("0.011 0.006 0.006", "1.0 0.18 0.18", "-1.4 1.3 1.3", 49),
-    ("jackknife", "mcmc"): ("0.012 0.008 0.008", "1.1 0.22 0.21", "-1.4 1.5 1.5", 49),
-    ("mocks", "lsq"): ("0.014 0.008 0.008", "1.1 0.18 0.18", "-0.81 1.7 1.7", 67),
-    ("mocks", "mcmc"): ("0.014 0.008 0.008", "1.1 0.18 0.18", "-0.75 1.6 1.7", 68),
-}
 
 
 @pytest.fixture(scope="module")

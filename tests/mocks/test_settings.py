@@ -19,18 +19,18 @@ def test_nside_is_coarser_for_the_demo_unless_given():
     ("kind", "section", "message"),
     [
         (MockSettings, {"nside": 300}, "power of two"),
-        (MockSettings, {"count": 1}, "mocks.count must be a whole number from 2"),
+        (MockSettings, {"count": 1}, "mocks.count must be at least 2"),
         (MockSettings, {"batch": 2.5}, "mocks.batch must be a whole number"),
         (MockSettings, {"cosmology": {"h": 67.7}}, "mocks.cosmology.h must be"),
         (MockSettings, {"cosmology": {"Om": 0.3}}, "mocks.cosmology has no key 'Om'"),
         (SurveySettings, {"area_deg2": "large"}, "demo.area_deg2 must be a number"),
         (SurveySettings, {"truth": {"gamma": 1}}, "demo.truth has no key 'gamma'"),
         (SurveySettings, {"truth": {"alpha": float("nan")}}, "demo.truth.alpha must be"),
-        (SurveySettings, {"truth": 0.1}, "demo.truth must hold"),
-        (SurveySettings, {"bins": ["a", "b"]}, "demo.bins must hold"),
+        (SurveySettings, {"truth": 0.1}, "demo.truth must be a block"),
+        (SurveySettings, {"bins": ["a", "b"]}, "demo.bins must be a block"),
         (SurveySettings, {"bins": {"a": {"alpha": 1}}}, "demo.bins.a has no key 'alpha'"),
         (SurveySettings, {"bins": {"a": {"nz": {"z0": 0}}}}, "demo.bins.a.nz.z0 must be"),
-        (SurveySettings, {"nz": "nz.txt"}, "demo.nz must hold the keys z0, alpha, beta"),
+        (SurveySettings, {"nz": "nz.txt"}, "demo.nz must be a block"),
     ],
 )
 def test_impossible_settings_are_refused(kind, section, message):

@@ -9,10 +9,10 @@ from scipy.spatial import KDTree
 
 from rhotau.catalogs.ingest import ingest
 from rhotau.catalogs.source import resolve_source
+from rhotau.catalogs.store import read_catalog
 from rhotau.correlate.binning import Binning
 from rhotau.correlate.measure import correlate
 from rhotau.errors import InputError
-from rhotau.io.catalog_store import read_catalog
 from rhotau.mocks import sampling
 from rhotau.mocks.settings import SurveyBin, SurveySettings, dataset_block
 from rhotau.mocks.sky import MASK_ORDER, Chart, survey_mask

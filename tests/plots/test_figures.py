@@ -15,7 +15,7 @@ from rhotau.mocks.agreement import SpectrumCheck
 from rhotau.models import MODELS, TEMPLATES, Model, Template
 from rhotau.plots import axes, comparison, contours, dependence, style, tomography
 from rhotau.plots.gallery import FIGURES, make_figure, plan_figures
-from rhotau.plots.inputs import Measured, Results
+from rhotau.results import Measured, Results
 
 OWN = Model("own", (TEMPLATES["p"], Template("air_mass", "_$k$", spin=0)))
 # Wrapping may break a label at its spaces.

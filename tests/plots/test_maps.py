@@ -9,7 +9,7 @@ from plots_helpers import make_results, scattered
 
 from rhotau.catalogs import catalog as catalog_module
 from rhotau.catalogs.catalog import unit_vectors
-from rhotau.io.catalog_store import read_catalog, write_catalog
+from rhotau.catalogs.store import read_catalog, write_catalog
 from rhotau.plots import maps, sky
 from rhotau.plots.gallery import make_figure
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 import yaml
+from inference_helpers import TABLE_1
 
 from rhotau.inference.fit import fit
 from rhotau.io.published import read_published
@@ -14,22 +15,13 @@ from rhotau.models import MODELS
 from rhotau.plots.tables import as_csv, fit_table
 
 CONFIG = Path(__file__).parents[2] / "config" / "paper.yaml"
-# Guerrini et al., Table 1, as printed: the median, + and − of α, β and η, then χ².
-PAPER = {
-    ("analytic", "lsq"): ("0.014 0.008 0.008", "0.96 0.19 0.19", "-0.389 1.6 1.7", 93),
-    ("analytic", "mcmc"): ("0.016 0.007 0.008", "1.0 0.18 0.19", "-0.243 1.5 1.5", 93),
-    ("jackknife", "lsq"): ("0.011 0.006 0.006", "1.0 0.18 0.18", "-1.4 1.3 1.3", 49),
-    ("jackknife", "mcmc"): ("0.012 0.008 0.008", "1.1 0.22 0.21", "-1.4 1.5 1.5", 49),
-    ("mocks", "lsq"): ("0.014 0.008 0.008", "1.1 0.18 0.18", "-0.81 1.7 1.7", 67),
-    ("mocks", "mcmc"): ("0.014 0.008 0.008", "1.1 0.18 0.18", "-0.75 1.6 1.7", 68),
-}
 
 
 def departures(rows):
     """The worst median in σ beyond its rounding, the worst error as a fraction, the worst χ²."""
     ours = {(row["covariance"], row["sampler"]): row for row in rows if row["model"] == "standard"}
     medians, errors, chi2s = [], [], []
-    for method, (*printed, chi2) in PAPER.items():
+    for method, (*printed, chi2) in TABLE_1.items():
         chi2s.append(abs(float(ours[method]["chi2"]) - chi2))
         for name, text in zip(("alpha", "beta", "eta"), printed, strict=True):
             theirs, above, below = map(float, text.split())

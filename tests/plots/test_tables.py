@@ -13,7 +13,7 @@ from plots_helpers import AWKWARD, make_results
 from rhotau.models import MODELS
 from rhotau.plots import escape, tables
 from rhotau.plots.comparison import comparison_table
-from rhotau.plots.inputs import Measured, Results
+from rhotau.results import Measured, Results
 
 LABELS = [AWKWARD, "=1+1", "-5 < dec", "@a", '[x] *y* "z", `w`', "a--b &lt; \\", "z ≥ 1, ξ 北"]
 

@@ -14,7 +14,7 @@ THEN_LIST = '"$@" && squeue --states all --noheader --format "asked %T %m"'
 
 
 @pytest.fixture(scope="session")
-def reference(tmp_path_factory):
+def reference(tmp_path_factory, cluster):
     """An undisturbed run of the small demo. Tests only read it."""
     folder = tmp_path_factory.mktemp("reference")
     printed = run(folder)
@@ -28,7 +28,7 @@ def finished(reference, tmp_path):
     return shutil.copytree(reference.folder, tmp_path / "run")
 
 
-@pytest.fixture(scope="session", autouse=True)
+@pytest.fixture(scope="session")
 def cluster(request, tmp_path_factory):
     """The small demo on SLURM, or None. It mostly waits for the queue, so it starts early."""
     tools = all(map(shutil.which, ["slurmctld", "slurmd", "sbatch", "munged", "ip", "unshare"]))

@@ -2,24 +2,21 @@
 
 import os
 import re
+import runpy
 
 import pytest
 import yaml
 from workflow_helpers import ROOT, run, write_catalogs
 
 from rhotau.calibration.settings import StudySettings
-from rhotau.catalogs.source import KEYS
-from rhotau.correlate.binning import Binning
-from rhotau.correlate.plan import COARSEST_RESOLUTION, DEFAULT_RESOLUTION
 from rhotau.errors import InputError
-from rhotau.inference.gaussianity import LEAST_MOCKS
+from rhotau.files.yaml_file import read_yaml
 from rhotau.inference.options import FitOptions
-from rhotau.io.yaml_file import read_yaml
 from rhotau.launch import plain_copy
 from rhotau.mocks.settings import MockSettings, SurveySettings
 from rhotau.pipeline import products
 from rhotau.pipeline.config import load_config, schema
-from rhotau.pipeline.plan import FEWEST_MOCKS_TO_TEST, Plan
+from rhotau.pipeline.plan import Plan
 from rhotau.pipeline.refusals import check_plan
 
 
@@ -49,24 +46,15 @@ def test_every_key_is_described():
     assert [name for name, rule in keys.items() if not rule.get("description")] == []
 
 
-def test_the_default_config_shows_every_setting_at_the_packages_default():
+def test_the_default_config_and_the_reference_page_follow_the_schema():
+    for path, text in runpy.run_path(ROOT / "docs/write_settings.py")["files"]().items():
+        assert path.read_text("utf-8") == text, "Run docs/write_settings.py."
     written = yaml.safe_load((ROOT / "config/config.yaml").read_text("utf-8"))
-    rules = schema()["properties"]
-    assert set(written) == set(rules) - {"datasets"}
-    for section, settings in {
-        "fit": FitOptions,
-        "mocks": MockSettings,
-        "demo": SurveySettings,
-    }.items():
-        assert set(written[section]) == set(rules[section]["properties"]) == set(vars(settings()))
-        assert settings.from_config(written[section]) == settings()
+    assert set(written) == set(schema()["properties"]) - {"datasets"}
+    for section, kind in {"fit": FitOptions, "mocks": MockSettings, "demo": SurveySettings}.items():
+        assert set(written[section]) == set(vars(kind()))
+        assert kind.from_config(written[section]) == kind()
     assert written["calibration"] == vars(StudySettings())
-    assert Binning(**written["binning"]) == Binning()
-    assert written["resolution"] == DEFAULT_RESOLUTION
-    assert rules["resolution"]["maximum"] == COARSEST_RESOLUTION
-    assert FEWEST_MOCKS_TO_TEST == LEAST_MOCKS
-    galaxies = rules["datasets"]["additionalProperties"]["properties"]["galaxies"]
-    assert set(galaxies["properties"]) == set(KEYS)
 
 
 def test_the_demo_runs_only_without_a_dataset(dataset):
@@ -105,8 +93,11 @@ MANY = {f"t{i}": {"parameter": f"k{i}", "value": "ra"} for i in range(10)}
         ({"binning": {"bins": 2.5}}, "must be a whole number"),
         ({"binning": {"min_arcmin": float("nan")}}, "must be a number"),
         ({"binning": {"min_arcmin": 300}}, "min_arcmin < max_arcmin"),
-        ({"jackknife": {"patches": 62}}, "jackknife.patches is 62"),
-        ({"mocks": {"count": 100}, "fit": {"minus": True}}, "fits 120 entries of τ"),
+        ({"jackknife": {"patches": 62}}, "62 realisations, but inverting it for 60 entries"),
+        (
+            {"mocks": {"count": 100}, "fit": {"minus": True}},
+            "120 entries of τ needs at least 123. Raise mocks.count",
+        ),
         ({"mocks": {"nside": 300}}, "power of two"),
         ({"fit": {"min_arcmin": 240}}, "leave no bin"),
         ({"fit": {"fixed": {"gamma": 0}}}, "fit.fixed names 'gamma'"),
@@ -223,6 +214,6 @@ def test_a_config_from_windows_reaches_the_plan_and_its_refusal_is_one_line(tmp_
     config = tmp_path / "mine.yaml"
     config.write_bytes("# réglages\r\njackknife:\r\n  patches: 4e1\r\n".encode("utf-16"))
     printed = run(tmp_path, base=config, succeeds=False)
-    assert printed.splitlines()[-1].startswith("Error: jackknife.patches is 40,")
+    assert printed.splitlines()[-1].startswith("Error: The jackknife covariance has 40 ")
     assert "Traceback" not in printed
     assert not (tmp_path / "results").exists()

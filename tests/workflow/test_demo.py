@@ -1,4 +1,4 @@
-"""The small demo against the contract, and against the Python API."""
+"""The small demo against the contract."""
 
 import hashlib
 import json
@@ -7,12 +7,10 @@ import numpy as np
 import pytest
 from astropy.io import fits
 from astropy.table import Table
-from workflow_helpers import SMALL_DEMO, fits_by_name, numbers, planned, pulls, run
+from workflow_helpers import SMALL_DEMO, fits_by_name, planned, pulls, run
 
 import rhotau
-from rhotau import api
-from rhotau.io.yaml_file import read_yaml
-from rhotau.models import MODELS
+from rhotau.files.yaml_file import read_yaml
 
 COVARIANCES = ("analytic", "jackknife", "mocks", "conditional")
 CONFIG = read_yaml(SMALL_DEMO)
@@ -78,31 +76,8 @@ def test_the_run_ends_with_the_fits_and_what_was_left_out(reference):
     assert (reference.demo / "table1.txt").read_text("utf-8") in end
     assert "Headline fit (standard model, conditional covariance, total): α = " in end
     assert "parameters_by_bin is left out" in end
-    assert all(warning in end for warning in reference.summary["warnings"])
     figures = {path.name for path in (reference.demo / "figures").glob("fig*")}
     assert len(figures) == 2 * 13
-
-
-def test_the_api_gives_the_numbers_of_the_workflow(reference):
-    stars, galaxies = (
-        getattr(api, kind)(Table.read(reference.demo / "catalogs" / f"{kind}.fits"))
-        for kind in ("stars", "galaxies")
-    )
-    statistics = api.measure(stars, galaxies, api.Binning(**CONFIG["binning"]))
-    covariances = {
-        "analytic": api.analytic(statistics),
-        "jackknife": api.jackknife(statistics, **CONFIG["jackknife"]),
-        "conditional": api.conditional(statistics, **CONFIG["mocks"]),
-    }
-    cov_rho = api.jackknife(statistics, "rho", **CONFIG["jackknife"])
-    for name, covariance in covariances.items():
-        found = api.fit(statistics, covariance, cov_rho, **CONFIG["fit"]).summary()
-        expected = fits_by_name(reference.summary)["standard", name, "total"]
-        np.testing.assert_allclose(numbers(found), numbers(expected), rtol=1e-4)
-    few = api.mocks(statistics, **CONFIG["mocks"] | {"count": 3})
-    rows = np.load(reference.demo / "mock_tau.npy")[:3]
-    errors = few.errors(MODELS["standard"].tau_statistics())
-    np.testing.assert_allclose(errors, rows.std(axis=0, ddof=1), rtol=1e-3)
 
 
 def test_the_calibration_study_is_a_target_of_its_own(tmp_path):

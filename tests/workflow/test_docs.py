@@ -1,5 +1,6 @@
 """The commands, configs, code and links of the manual."""
 
+import os
 import re
 import shlex
 import shutil
@@ -9,9 +10,18 @@ import numpy as np
 import pytest
 import yaml
 from astropy.table import Table
-from workflow_helpers import RHOTAU, ROOT, SMALL_DEMO, assert_same_fits, execute, summary
+from workflow_helpers import (
+    RHOTAU,
+    ROOT,
+    SMALL_DEMO,
+    assert_same_fits,
+    copy_checkout,
+    execute,
+    run,
+    summary,
+)
 
-from rhotau.pipeline.config import load_config, schema
+from rhotau.pipeline.config import load_config
 from rhotau.pipeline.plan import Plan
 
 PAGES = [ROOT / "README.md", ROOT / "config/README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -69,9 +79,34 @@ def test_every_config_of_the_manual_and_the_examples_is_valid():
         assert Plan(load_config([yaml.safe_load(text)])).units
 
 
-def test_the_config_page_has_every_setting():
-    page = PAGES[1].read_text("utf-8")
-    assert [key for key in schema()["properties"] if f"`{key}`" not in page] == []
+def test_the_covariance_and_the_diagnostic_of_the_architecture_page_work(finished, tmp_path):
+    checkout = copy_checkout(tmp_path / "checkout")
+    for block in blocks("python", ROOT / "docs/architecture.md"):
+        with (checkout / block.split()[1]).open("a", encoding="utf-8") as file:
+            file.write(f"\n\n{block}")
+    env = os.environ | {"PYTHONPATH": str(checkout / "src")}
+    config = {"covariances": ["shot"], "samplers": ["lsq"], "models": ["standard"]}
+    run(finished, env=env, **config)
+
+    found, warning = summary(finished), "All stars have about the same weight."
+    assert found["headline"]["covariance"] == "shot"
+    assert sum(found["weights"]["counts"]) == found["catalogs"]["stars"]["count"]
+    assert warning in (finished / "results/overview.html").read_text()
+    assert (finished / "results/demo/figures/weights.png").stat().st_size
+    variances = np.diag(np.load(finished / "results/demo/cov_tau_shot.npy"))[:5]
+    np.testing.assert_allclose(
+        variances, Table.read(finished / "results/demo/tau.fits")["vartau_0_p"]
+    )
+    in_memory = """
+from astropy.table import Table
+from rhotau import api
+stars = api.stars(Table.read("results/demo/catalogs/stars.fits")[::20])
+catalogs = stars, api.galaxies(Table.read("results/demo/catalogs/galaxies.fits")[::20])
+statistics = api.measure(*catalogs, api.Binning(5, 50, 2), engine="treecorr")
+print(api.covariance(statistics, "shot").method, "weights" in statistics.checks)
+"""
+    printed = execute([sys.executable, "-c", in_memory], finished, env=env)
+    assert "shot True" in printed and warning in printed
 
 
 def test_the_api_page_runs(reference):

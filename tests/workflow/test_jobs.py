@@ -4,22 +4,23 @@ import json
 import os
 import sys
 from pathlib import Path
+from subprocess import PIPE, Popen
 
 import numpy as np
 import pytest
-from workflow_helpers import ROOT, execute
+from workflow_helpers import ROOT, copy_checkout, execute
 
 from rhotau import launch
 from rhotau.catalogs.catalog import Catalog
+from rhotau.catalogs.store import write_catalog
 from rhotau.errors import InputError
-from rhotau.io.catalog_store import write_catalog
+from rhotau.files.bundle import PACKAGE, PROFILES, SNAKEFILE
+from rhotau.files.numba_cache import private_cache
+from rhotau.files.source_hash import imported_files
 from rhotau.pipeline import resources
-from rhotau.pipeline.bundle import PACKAGE, PROFILES, SNAKEFILE
 from rhotau.pipeline.closing import failure_text
 from rhotau.pipeline.folders import replacing_folder
-from rhotau.pipeline.numba_cache import private_cache
 from rhotau.pipeline.operands import read_bins
-from rhotau.pipeline.source_hash import imported_files
 
 JOB = """
 from types import SimpleNamespace as Names
@@ -102,9 +103,10 @@ def test_a_scripts_hash_covers_what_it_imports_and_no_more():
         files = imported_files(ROOT / "scripts" / f"{script}.py")
         return {path.relative_to(PACKAGE).with_suffix("").as_posix() for path in files}
 
-    assert {"correlate/fused", "correlate/treecorr_engine", "io/atomic"} <= modules("measure")
+    assert {"correlate/fused", "correlate/treecorr_engine", "files/atomic"} <= modules("measure")
     assert not any(name.startswith(("plots", "inference", "mocks")) for name in modules("measure"))
     assert "inference/mcmc" in modules("fit")  # imported inside a function
+    assert "covariance/jackknife" not in modules("covariance")  # each rule adds its own method
     assert "plots/corners" in modules("draw_figures")  # imported by name
 
 
@@ -167,7 +169,31 @@ def test_the_launcher_rewrites_only_configs_and_the_profile(tmp_path, monkeypatc
         launch.snakemake_arguments(["--configfile", "mine.yaml", "fits"], tmp_path)
 
 
-def test_the_lock_of_a_live_or_unknown_run_is_kept(tmp_path):
+HOLD = """
+import sys
+from pathlib import Path
+from rhotau.launch import marked_alive
+
+with marked_alive(Path(".")):
+    print("holding", flush=True)
+    sys.stdin.read()
+"""
+
+
+def test_a_lock_is_kept_while_its_run_lives_and_cleared_once_it_is_killed(tmp_path):
+    lock, pipes = tmp_path / "locks" / "0.output.lock", dict.fromkeys(["stdin", "stdout"], PIPE)
+    lock.parent.mkdir()
+    with Popen([sys.executable, "-c", HOLD], cwd=tmp_path, **pipes) as other:
+        assert other.stdout.readline() == b"holding\n"
+        lock.touch()
+        with launch.marked_alive(tmp_path):
+            assert lock.exists()
+        other.kill()
+    with launch.marked_alive(tmp_path):
+        assert not lock.exists()
+
+
+def test_the_lock_of_an_unknown_run_is_kept(tmp_path):
     lock = tmp_path / "locks" / "0.output.lock"
     lock.parent.mkdir()
     lock.touch()
@@ -176,3 +202,31 @@ def test_the_lock_of_a_live_or_unknown_run_is_kept(tmp_path):
     (tmp_path / "runs" / "another-host.1").touch()
     with launch.marked_alive(tmp_path):
         assert lock.exists()
+
+
+PROBE = """
+import numpy as np
+from rhotau.correlate.compiled import compiled
+from rhotau.correlate.simd import LANES, broadcast, store
+
+@compiled
+def product(out):
+    store(out, (0,), broadcast(3) * broadcast(5))
+
+product(out := np.zeros(LANES, np.float32))
+print(out[0], "loaded" if product.stats.cache_hits else "compiled")
+"""
+
+
+def test_an_edit_to_an_inlined_module_is_compiled_outside_a_job_too(tmp_path):
+    source = copy_checkout(tmp_path / "checkout") / "src"
+    (source / "rhotau/correlate/probe.py").write_text(PROBE)
+    env = os.environ | {"PYTHONPATH": str(source), "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+
+    def probe():
+        return execute([sys.executable, "-c", "import rhotau.correlate.probe"], tmp_path, env=env)
+
+    assert [probe(), probe()] == ["15.0 compiled\n", "15.0 loaded\n"]
+    simd = source / "rhotau/correlate/simd.py"
+    simd.write_text(simd.read_text().replace('operator.mul, "fmul"', 'operator.mul, "fadd"'))
+    assert probe() == "8.0 compiled\n"

@@ -36,6 +36,7 @@ def test_a_changed_prior_reruns_no_measurement_or_covariance(finished):
 
 def test_more_mocks_compute_only_the_new_ones(finished):
     new = {"mocks/75-99", "mocks/100-124", "cov_tau_mocks", "tables/cov_tau_mocks", "gaussianity"}
+    new.add("tables/mock_tau")
     assert planned(finished, mocks={"count": 125}) == new | fits_with("mocks")
 
 

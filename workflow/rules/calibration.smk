@@ -7,9 +7,6 @@ rule calibration_batch:
         record=f"{STUDY}/work/{{first}}-{{last}}.json",
     log:
         f"{STUDY}/logs/{{first}}-{{last}}.log",
-    wildcard_constraints:
-        first=r"\d+",
-        last=r"\d+",
     conda:
         ENVIRONMENT
     resources:

@@ -6,21 +6,24 @@
 import re
 import sys
 import time
+from importlib.util import find_spec
+from pathlib import Path
 
+from rhotau.covariance.methods import METHODS
 from rhotau.errors import InputError
-from rhotau.io.yaml_file import read_yaml
+from rhotau.files.bundle import SCRIPTS
+from rhotau.files.source_hash import source_hash
+from rhotau.files.yaml_file import read_yaml
+from rhotau.model_specs import to_spec
 from rhotau.pipeline import closing, products
 from rhotau.pipeline import resources as costs
-from rhotau.pipeline.bundle import SCRIPTS
 from rhotau.pipeline.captions import Captions
 from rhotau.pipeline.config import load_config
 from rhotau.pipeline.history import History
-from rhotau.pipeline.model_specs import to_spec
 from rhotau.pipeline.names import NAME
 from rhotau.pipeline.plan import Plan, catalogs_of, in_batches
 from rhotau.pipeline.records import read_record
 from rhotau.pipeline.refusals import check_plan
-from rhotau.pipeline.source_hash import source_hash
 from rhotau.pipeline.units import demo_files
 
 STARTED = time.time()
@@ -50,13 +53,14 @@ SHARED = f"{plan.output}/{products.SHARED}"
 SPECTRA = f"{SHARED}/work/spectra.npz"
 STUDY = f"{plan.output}/calibration"
 ENVIRONMENT = "../../envs/environment.yaml"
-MEASURING = ("binning", "resolution", "subtract_mean")
 
 
 wildcard_constraints:
     unit="|".join(map(re.escape, plan.units)),
     model=NAME,
     covariance=NAME,
+    first=r"\d+",
+    last=r"\d+",
 
 
 def unit(wildcards):
@@ -68,27 +72,27 @@ def of_unit(function, *arguments):
     return lambda wildcards: function(plan, unit(wildcards), *arguments)
 
 
-def settings(*keys):
+def settings(*keys, joint=False):
+    """With `joint`, the names of the tomographic bins too, and their n(z) for the unit's."""
+    keys = [*(key.replace("nz", "bin_nz") for key in keys), "bins"] if joint else keys
     return lambda wildcards: plan.settings(plan.units.get(wildcards.get("unit")), *keys)
 
 
-def code(script):
-    return source_hash(SCRIPTS / f"{script}.py")
+def code(script, *modules):
+    """`modules` are those that the script loads by name."""
+    files = [SCRIPTS / f"{script}.py", *(find_spec(module).origin for module in modules)]
+    return "".join(source_hash(Path(file)) for file in files)
 
 
-def catalogs(statistic=None):
-    """The ingested `stars` and `galaxies` behind a statistic; by default, all that a unit has."""
-
-    def files(wildcards):
-        name = statistic or wildcards.get("statistic")
-        kinds = catalogs_of(name) if name else unit(wildcards).catalogs
-        return {kind: plan.shared(unit(wildcards), kind, f"{kind}.h5") for kind in kinds}
-
-    return unpack(files)
+def inputs(*names, joint=False):
+    return unpack(of_unit(products.input_files, names, joint))
 
 
-def measurement(statistic):
-    return of_unit(Plan.measurement, statistic)
+def of_samples(function, *arguments, joint=False):
+    """`function(plan, sample, ...)` for a unit, or for each of its tomographic bins."""
+    return lambda wildcards: [
+        function(plan, one, *arguments) for one in plan.samples(unit(wildcards), joint)
+    ]
 
 
 def after(name):
@@ -96,19 +100,8 @@ def after(name):
     return ancient(f"{WORK}/{name}.json")
 
 
-def patches(wildcards):
-    return plan.work(unit(wildcards).patches_from, "patches.npz")
-
-
-def of_bins(function, *arguments):
-    """`function(plan, bin, ...)` for each tomographic bin of a unit."""
-    return lambda wildcards: [
-        function(plan, plan.units[name], *arguments) for name in unit(wildcards).bins.values()
-    ]
-
-
-def batches(plan, unit):
-    return [plan.work(unit, f"mocks/{batch}.npz") for batch in plan.batches]
+def measure_inputs(wildcards):
+    return products.input_files(plan, unit(wildcards), catalogs_of(wildcards.statistic))
 
 
 def measure_settings(wildcards):
@@ -118,8 +111,14 @@ def measure_settings(wildcards):
 
 def mock_rows(wildcards):
     if unit(wildcards).statistics is None:
-        return {"batches": batches(plan, unit(wildcards))}
+        return products.input_files(plan, unit(wildcards), ["batches"])
     return products.statistics_files(plan, unit(wildcards), [])
+
+
+def matrix_inputs(wildcards):
+    if wildcards.matrix == "mock_tau":
+        return mock_rows(wildcards)["batches"]
+    return products.covariance_behind(plan, unit(wildcards), wildcards.matrix)
 
 
 def fit_inputs(wildcards):
@@ -132,18 +131,9 @@ def fit_settings(wildcards):
     return plan.settings(None, "fit", "samplers", "seed") | {"model": to_spec(model)}
 
 
-def every_unit(wildcards):
-    return [products.description(plan, unit) for unit in plan.units.values()]
-
-
 def in_report(path, name, category="{unit}", **options):
     labels = {"figure": name}
     return report(path, "../report/figure.rst", category=category, labels=labels, **options)
-
-
-def files_of(descriptions):
-    """The inputs of a job that reads the units which a function of wildcards describes."""
-    return lambda wildcards: products.described_files(descriptions(wildcards))
 
 
 def size_of(stage, input):
@@ -161,14 +151,13 @@ def threads_for(stage):
 
 
 def resources_for(stage, times=1):
-    return {
-        "mem_mb": lambda wildcards, input, attempt: costs.memory_mb(
-            stage, size_of(stage, input), attempt
-        ),
-        "runtime": lambda wildcards, input, attempt, threads: costs.minutes(
-            stage, size_of(stage, input), attempt, threads=threads, times=times
-        ),
-    }
+    def memory(wildcards, input, attempt):
+        return costs.memory_mb(stage, size_of(stage, input), attempt)
+
+    def runtime(wildcards, input, attempt, threads):
+        return costs.minutes(stage, size_of(stage, input), attempt, threads=threads, times=times)
+
+    return {"mem_mb": memory, "runtime": runtime}
 
 
 def print_results():

@@ -1,32 +1,7 @@
-rule analytic:
-    """The paper's semi-analytical covariance."""
-    input:
-        catalogs("rho"),
-        measured=measurement("tau"),
-        rho=measurement("rho_wide"),
-        tau=measurement("tau_wide"),
-        xi=measurement("xi_wide"),
-        checks=f"{WORK}/checks.json",
-    output:
-        covariance=f"{WORK}/cov_tau_analytic.npz",
-        record=f"{WORK}/cov_tau_analytic.json",
-    log:
-        f"{LOGS}/cov_tau_analytic.log",
-    conda:
-        ENVIRONMENT
-    resources:
-        **resources_for("analytic"),
-    params:
-        settings=settings("subtract_mean"),
-        code=code("analytic"),
-    script:
-        "../../scripts/analytic.py"
-
-
 rule patches:
     """Every repeat's jackknife patches."""
     input:
-        catalogs(),
+        inputs("stars", "galaxies"),
         checked=after("checks"),
     output:
         patches=f"{WORK}/patches.npz",
@@ -44,84 +19,53 @@ rule patches:
         "../../scripts/patches.py"
 
 
-rule jackknife_rho:
-    """The covariance of ρ."""
+# One rule for each method. One sample is the joint case with one bin.
+for name, method in METHODS.items():
+    for joint in {False, method.joint}:
+        stem = f"joint_{name}" if joint else f"cov_tau_{name}"
+
+        rule:
+            """A covariance of τ."""
+            name:
+                stem if joint else method.rule or name
+            input:
+                inputs(*method.inputs, joint=joint),
+                checked=after("checks"),
+                measured=ancient(of_samples(Plan.measurement, "tau", "json", joint=joint)),
+            output:
+                covariance=f"{WORK}/{stem}.npz",
+                record=f"{WORK}/{stem}.json",
+            log:
+                f"{LOGS}/{stem}.log",
+            conda:
+                ENVIRONMENT
+            threads: threads_for(method.cost)
+            resources:
+                **resources_for(method.cost),
+            params:
+                method=name,
+                settings=settings(*method.settings, joint=joint),
+                stamps=of_samples(Plan.stamps, "nz", joint=joint) if "nz" in method.inputs else [],
+                code=code("covariance", f"rhotau.covariance.{name}"),
+            script:
+                "../../scripts/covariance.py"
+
+
+use rule jackknife_tau as jackknife_rho with:
     input:
-        catalogs("rho"),
-        patches=patches,
+        inputs("stars", "patches"),
         measured=after("rho"),
     output:
         covariance=f"{WORK}/cov_rho.npz",
         record=f"{WORK}/cov_rho.json",
     log:
         f"{LOGS}/cov_rho.log",
-    conda:
-        ENVIRONMENT
-    threads: threads_for("jackknife")
-    resources:
-        **resources_for("jackknife"),
-    params:
-        settings=settings(*MEASURING, "jackknife.cross_patch_weight"),
-        code=code("jackknife"),
-    script:
-        "../../scripts/jackknife.py"
-
-
-rule jackknife_tau:
-    """The jackknife covariance of τ."""
-    input:
-        catalogs("tau"),
-        patches=patches,
-        measured=after("tau"),
-    output:
-        covariance=f"{WORK}/cov_tau_jackknife.npz",
-        record=f"{WORK}/cov_tau_jackknife.json",
-    log:
-        f"{LOGS}/cov_tau_jackknife.log",
-    conda:
-        ENVIRONMENT
-    threads: threads_for("jackknife")
-    resources:
-        **resources_for("jackknife"),
-    params:
-        settings=settings(*MEASURING, "jackknife.cross_patch_weight"),
-        code=code("jackknife"),
-    script:
-        "../../scripts/jackknife.py"
-
-
-rule conditional:
-    """The covariance of τ given the stars and the galaxies' positions."""
-    input:
-        catalogs("tau"),
-        spectra=SPECTRA,
-        nz=of_unit(Plan.input_files, "nz"),
-        measured=after("tau"),
-    output:
-        covariance=f"{WORK}/cov_tau_conditional.npz",
-        record=f"{WORK}/cov_tau_conditional.json",
-    log:
-        f"{LOGS}/cov_tau_conditional.log",
-    conda:
-        ENVIRONMENT
-    threads: threads_for("conditional")
-    resources:
-        **resources_for("conditional"),
-    params:
-        settings=settings(*MEASURING, "nz"),
-        stamps=of_unit(Plan.stamps, "nz"),
-        code=code("conditional"),
-    script:
-        "../../scripts/conditional.py"
 
 
 rule check_spectrum:
     """Compare the measured ξ+ with the spectrum behind the mocks and the conditional covariance."""
     input:
-        xi=measurement("xi"),
-        spectra=SPECTRA,
-        nz=of_unit(Plan.input_files, "nz"),
-        checks=f"{WORK}/checks.json",
+        inputs("xi", "spectra", "nz", "checks"),
     output:
         record=f"{WORK}/spectrum.json",
     log:
@@ -141,23 +85,19 @@ rule check_spectrum:
 rule matrix:
     """A covariance in the published layout."""
     input:
-        covariance=lambda wildcards: products.covariance_behind(
-            plan, unit(wildcards), wildcards.matrix
-        ),
+        matrix_inputs,
     output:
         matrix=f"{UNIT}/{{matrix}}.npy",
         record=f"{WORK}/tables/{{matrix}}.json",
     log:
         f"{LOGS}/tables/{{matrix}}.log",
     wildcard_constraints:
-        matrix="cov_rho|(tomography/)?cov_tau_[a-z]+",
+        matrix=f"cov_rho|mock_tau|(tomography/)?cov_tau_({'|'.join(METHODS)})",
     localrule: True
     conda:
         ENVIRONMENT
     params:
-        settings=lambda wildcards: plan.settings(
-            unit(wildcards), *["bins"] * ("/" in wildcards.matrix)
-        ),
+        settings=lambda wildcards: settings(joint="/" in wildcards.matrix)(wildcards),
         code=code("matrix"),
     script:
         "../../scripts/matrix.py"

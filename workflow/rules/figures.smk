@@ -1,8 +1,7 @@
 rule draw_figures:
     """Every figure that a unit has the inputs for. The others are named in the run's notes."""
     input:
-        catalogs(),
-        files=files_of(of_unit(products.description)),
+        inputs("stars", "galaxies", "summaries", "results"),
     output:
         folder=in_report(directory(f"{UNIT}/figures"), "{name}", patterns=["{name}.png"]),
         record=f"{WORK}/figures.json",
@@ -13,8 +12,7 @@ rule draw_figures:
     resources:
         **resources_for("figures"),
     params:
-        results=of_unit(products.description),
-        settings={},
+        settings=settings("models"),
         captions=Captions(),
         code=code("draw_figures"),
     script:
@@ -24,7 +22,8 @@ rule draw_figures:
 rule comparison:
     """One figure and one table across the datasets and samples."""
     input:
-        files=files_of(every_unit),
+        summaries=expand(f"{UNIT}/summary.json", unit=plan.units),
+        results=products.paths_in([products.result_files(plan, u) for u in plan.units.values()]),
     output:
         png=in_report(f"{plan.output}/comparison/comparison.png", "comparison", "All datasets"),
         others=multiext(
@@ -38,7 +37,6 @@ rule comparison:
     resources:
         **resources_for("small"),
     params:
-        results=every_unit,
         settings={},
         captions=Captions("comparison"),
         code=code("comparison"),

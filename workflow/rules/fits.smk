@@ -24,7 +24,7 @@ rule fit:
 rule summary:
     """summary.json and the table of fits."""
     input:
-        files=files_of(of_unit(products.description, False)),
+        unpack(of_unit(products.result_files)),
         records=of_unit(products.records),
     output:
         summary=f"{UNIT}/summary.json",
@@ -37,31 +37,55 @@ rule summary:
     resources:
         **resources_for("small"),
     params:
-        results=of_unit(products.description, False),
-        settings=settings("label", "truth"),
+        settings=settings("label", "truth", "models", "covariances"),
         code=code("summary"),
     script:
         "../../scripts/summary.py"
 
 
-rule exports:
-    """SACC and two-point files, and a GetDist chain for each fit."""
+for joint, stem, folder in (False, "exports", UNIT), (True, "joint_exports", f"{UNIT}/tomography"):
+
+    rule:
+        """SACC and two-point files; and for one sample, a GetDist chain of each fit."""
+        name:
+            stem
+        input:
+            inputs("summaries", "results", "records", "nz", "joint", joint=joint),
+        output:
+            folder=directory(f"{folder}/exports"),
+            record=f"{WORK}/{stem}.json",
+        log:
+            f"{LOGS}/{stem}.log",
+        conda:
+            ENVIRONMENT
+        resources:
+            **resources_for("small"),
+        params:
+            settings=settings("nz", joint=joint),
+            stamps=of_samples(Plan.stamps, "nz", joint=joint),
+            code=code("exports"),
+        script:
+            "../../scripts/exports.py"
+
+
+rule tomography:
+    """ξ_sys for each pair of bins."""
     input:
-        files=files_of(of_unit(products.description)),
-        nz=of_unit(Plan.input_files, "nz"),
+        inputs("summaries", "results", "joint", joint=True),
     output:
-        folder=directory(f"{UNIT}/exports"),
-        record=f"{WORK}/exports.json",
+        xi_sys=f"{UNIT}/tomography/xi_sys.json",
+        pdf=f"{UNIT}/tomography/xi_sys.pdf",
+        png=in_report(f"{UNIT}/tomography/xi_sys.png", "tomography"),
+        record=f"{WORK}/tomography.json",
     log:
-        f"{LOGS}/exports.log",
+        f"{LOGS}/tomography.log",
     conda:
         ENVIRONMENT
     resources:
         **resources_for("small"),
     params:
-        results=of_unit(products.description),
-        settings=settings("nz"),
-        stamps=of_unit(Plan.stamps, "nz"),
-        code=code("exports"),
+        settings=settings("label", joint=True),
+        captions=Captions("tomography"),
+        code=code("tomography"),
     script:
-        "../../scripts/exports.py"
+        "../../scripts/tomography.py"

@@ -82,8 +82,8 @@ rule ingest:
 rule check_catalogs:
     """Area, density and shape noise; overlap and sign conventions."""
     input:
-        catalogs(),
-        bins=of_bins(Plan.shared, "galaxies", "galaxies.h5"),
+        inputs("stars", "galaxies"),
+        bins=of_samples(Plan.shared, "galaxies", "galaxies.h5", joint=True),
     output:
         record=f"{WORK}/checks.json",
     log:
@@ -93,7 +93,7 @@ rule check_catalogs:
     resources:
         **resources_for("checks"),
     params:
-        settings=settings("area_deg2", "subtract_mean", "bins"),
+        settings=settings("area_deg2", "subtract_mean", "tomography"),
         code=code("check_catalogs"),
     script:
         "../../scripts/check_catalogs.py"

@@ -1,7 +1,7 @@
 rule measure:
     """ρ, τ or ξ, with the cross-check; or one of them on the analytic covariance's wide grid."""
     input:
-        catalogs(),
+        unpack(measure_inputs),
         checked=after("checks"),
     output:
         correlation=f"{WORK}/{{statistic}}.npz",

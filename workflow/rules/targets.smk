@@ -1,18 +1,7 @@
-rule statistics:
-    input:
-        products.target_files(plan, "statistics"),
+for target in products.TARGETS:
 
-
-rule covariances:
-    input:
-        products.target_files(plan, "covariances"),
-
-
-rule fits:
-    input:
-        products.target_files(plan, "fits"),
-
-
-rule figures:
-    input:
-        products.target_files(plan, "figures"),
+    rule:
+        name:
+            target
+        input:
+            products.target_files(plan, target),

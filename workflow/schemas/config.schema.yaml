@@ -1,5 +1,5 @@
 $schema: https://json-schema.org/draft/2020-12/schema
-description: The config of rhotau. config/config.yaml holds the defaults.
+description: Every setting of rhotau, with its type, default, range and meaning.
 type: object
 additionalProperties: false
 
@@ -9,14 +9,17 @@ $defs:
   path: &path {type: string, format: path, minLength: 1}
   paths: &paths {type: [string, array], format: path, minLength: 1, minItems: 1, items: *path}
   names: &names {type: array, uniqueItems: true, items: {type: string}}
+  amplitude: &amplitude {type: number, minimum: -20, maximum: 20}
   positive: &positive {type: number, exclusiveMinimum: 0}
   count: &count {type: integer, minimum: 1}
   density: &density {type: number, minimum: 0.001, maximum: 100}
+  extent: &extent {type: number, minimum: 0.5, maximum: 10000}
   block: &block {type: object, additionalProperties: false}
   expressions: &expressions
     type: object
     additionalProperties:
       type: [string, number, array, "null"]
+      items: {type: [string, number]}
       description: An expression, or a list of which the first whose columns exist is used.
   label: &label
     type: string
@@ -26,9 +29,9 @@ $defs:
     maximum: 41253
     description: The area for the analytic covariance and n_eff, in place of the footprint's.
   smail: &smail
-    z0: {type: number, description: "z0 in n(z) ∝ z^alpha exp[−(z/z0)^beta]."}
-    alpha: {type: number, description: The power of z in that form.}
-    beta: {type: number, description: The power in its exponential.}
+    z0: {type: number, minimum: 0.001, maximum: 5, default: 0.5, description: "z0 in n(z) ∝ z^alpha exp[−(z/z0)^beta]."}
+    alpha: {type: number, minimum: 0, maximum: 100, default: 2.0, description: The power of z in that form.}
+    beta: {type: number, minimum: 0.3, maximum: 20, default: 1.5, description: The power in its exponential.}
   smail_nz: &smail_nz
     <<: *block
     description: The galaxies' redshift distribution, as a Smail form.
@@ -50,11 +53,11 @@ $defs:
     <<: *block
     description: The injected parameters.
     properties:
-      alpha: {type: number, description: The leakage of the model's ellipticity.}
-      beta: {type: number, description: The leakage of the ellipticity residual.}
-      eta: {type: number, description: The leakage of the size residual.}
-      alpha4: {type: number, description: The leakage of the model's fourth moment.}
-      beta4: {type: number, description: The leakage of the fourth moment's residual.}
+      alpha: {<<: *amplitude, default: 0.1, description: The leakage of the model's ellipticity.}
+      beta: {<<: *amplitude, default: 1.0, description: The leakage of the ellipticity residual.}
+      eta: {<<: *amplitude, default: -2.0, description: The leakage of the size residual.}
+      alpha4: {<<: *amplitude, description: The leakage of the model's fourth moment.}
+      beta4: {<<: *amplitude, description: The leakage of the fourth moment's residual.}
   preset: &preset
     type: string
     description: A survey's layout and calibration, such as des_y3. Any key overrides it.
@@ -64,12 +67,11 @@ $defs:
     hdu: {type: [number, string, "null"], description: "The FITS extension, by number or name."}
     group: {type: [string, "null"], description: The HDF5 group or compound dataset.}
     ellipticity:
-      type: string
+      enum: [shear, distortion]
+      default: shear
       description: What the shape columns hold, shear or distortion. A distortion is converted.
     select: {type: [string, "null"], description: The condition that a row must meet.}
-    columns:
-      <<: *expressions
-      description: The column or expression of each quantity. Angles are in degrees.
+    columns: {<<: *expressions, description: The column or expression of each quantity. Angles are in degrees.}
     define:
       <<: *expressions
       type: [object, "null"]
@@ -85,6 +87,7 @@ $defs:
     sentinels:
       type: array
       items: {type: number}
+      default: [-9999, -999, -99, -10, 999, 9999]
       description: Values that mark a failed measurement.
     max_ellipticity:
       <<: *positive
@@ -125,16 +128,14 @@ $defs:
       description: The τ of mocks, as a .npy file with one mock per row or as a pattern of tables.
 
 properties:
-  output:
-    type: string
-    minLength: 1
-    description: The folder of the results.
+  output: {type: string, minLength: 1, default: results, description: The folder of the results.}
   folder:
     type: string
     minLength: 1
     description: Where input files with a relative path are. By default, the working directory.
   download:
     type: [boolean, string]
+    default: false
     description: >-
       Without a folder, fetch the paper's files into <output>/downloads and read from there.
       True uses the authors' repository; an address names a mirror.
@@ -142,33 +143,34 @@ properties:
     type: integer
     minimum: 0
     maximum: 4294967295
+    default: 1
     description: The seed of the patches, the mocks, the samplers and the demo.
-  engine:
-    enum: [fused, treecorr]
-    description: What measures ρ, τ, ξ and the mocks.
+  engine: {enum: [fused, treecorr], default: fused, description: "What measures ρ, τ, ξ and the mocks."}
   resolution:
     type: number
     minimum: 0
-    maximum: 0.08
+    maximum: 0.08  # beyond it a stencil's ripple would reach zero lag
+    default: 0.04
     description: The engine's widest cell, as a fraction of a bin's inner edge. 0 is exact.
   binning:
     <<: *block
     description: Logarithmic bins of separation.
     properties:
-      min_arcmin: {type: number, minimum: 0.001, description: The inner edge of the first bin.}
-      max_arcmin: {<<: *positive, maximum: 3000, description: The outer edge of the last bin.}
-      bins: {<<: *count, maximum: 100, description: The number of bins.}
+      min_arcmin: {type: number, minimum: 0.001, default: 0.1, description: The inner edge of the first bin.}
+      max_arcmin: {<<: *positive, maximum: 3000, default: 250.0, description: The outer edge of the last bin.}
+      bins: {<<: *count, maximum: 100, default: 20, description: The number of bins.}
   subtract_mean:
     enum: [all, galaxies, none]
+    default: all
     description: Whose weighted means are subtracted. galaxies is the paper's choice, and biases α.
   models:
     <<: *names
     minItems: 1
-    description: >-
-      The models to fit: standard, scalar_size, model_size, fourth_moments, or one of
-      custom_models.
+    default: [standard, scalar_size]
+    description: "The models to fit: standard, scalar_size, model_size, fourth_moments, or of custom_models."
   custom_models:
     type: object
+    default: {}
     description: Further models, each a list of templates.
     additionalProperties:
       <<: *names
@@ -176,6 +178,7 @@ properties:
       description: Templates out of p, q, w, s, w_model, p4, q4 and those under templates.
   templates:
     type: object
+    default: {}
     description: Further templates, from expressions on the star table.
     additionalProperties:
       <<: *block
@@ -187,56 +190,58 @@ properties:
         e2: {type: string, description: The second component.}
         value: {type: string, description: The scalar.}
   covariances:
-    type: array
-    uniqueItems: true
-    items: {enum: [analytic, jackknife, mocks, conditional]}
+    <<: *names
+    default: [analytic, jackknife, mocks, conditional]
     description: The covariances of τ. With none, there is no covariance of ρ either, and no fit.
   samplers:
-    type: array
-    uniqueItems: true
-    items: {enum: [lsq, mcmc, total]}
+    <<: *names
+    items: {enum: &samplers [lsq, mcmc, total]}  # from the least trusted to the most
+    default: *samplers
     description: The kinds of fit. Each is done for every model and covariance.
   jackknife:
     <<: *block
     description: The jackknife of τ and of ρ.
     properties:
-      patches: {type: integer, minimum: 2, maximum: 5000, description: The number of patches.}
-      repeats: {<<: *count, maximum: 10000, description: How many sets of patches are averaged.}
+      patches: {type: integer, minimum: 2, maximum: 5000, default: 150, description: The number of patches.}
+      repeats: {<<: *count, maximum: 10000, default: 100, description: How many sets of patches are averaged.}
       cross_patch_weight:
         enum: [match, simple]
+        default: match
         description: TreeCorr's weight for pairs that leave a patch. simple is the paper's.
   mocks:
     <<: *block
     description: The GLASS mocks, and the shear spectrum that the conditional covariance shares.
     properties:
-      count: {<<: *count, description: The number of mocks.}
-      batch: {<<: *count, description: The mocks in one job.}
-      nside: {type: integer, description: "The maps' resolution: 1024, or 256 for the demo."}
-      shells: {type: integer, description: The number of lognormal matter shells.}
+      count: {type: integer, minimum: 2, maximum: 1000000, default: 300, description: The number of mocks.}
+      batch: {<<: *count, maximum: 1000000, default: 25, description: The mocks in one job.}
+      nside:
+        type: integer
+        minimum: 16
+        maximum: 4096
+        description: "The maps' resolution, a power of two: by default 1024, or 256 for the demo."
+      shells: {type: integer, minimum: 5, maximum: 50, default: 8, description: The lognormal matter shells.}
       cosmology:
         <<: *block
         description: A flat universe.
         properties:
-          h: {type: number, description: The Hubble constant over 100 km/s/Mpc.}
-          omega_m: {type: number, description: The density of all matter.}
-          omega_b: {type: number, description: The density of baryons.}
-          sigma8: {type: number, description: The amplitude of the matter fluctuations.}
-          n_s: {type: number, description: The primordial spectral index.}
-          w: {type: number, description: The equation of state of dark energy.}
-          neutrino_mass_ev: {type: number, description: The sum of the neutrino masses.}
+          h: {type: number, minimum: 0.4, maximum: 1, default: 0.677, description: H0 over 100 km/s/Mpc.}
+          omega_m: {type: number, minimum: 0.1, maximum: 0.7, default: 0.31, description: The density of all matter.}
+          omega_b: {type: number, minimum: 0.02, maximum: 0.09, default: 0.049, description: The density of baryons.}
+          sigma8: {type: number, minimum: 0.3, maximum: 1.5, default: 0.81, description: The fluctuations' amplitude.}
+          n_s: {type: number, minimum: 0.7, maximum: 1.3, default: 0.965, description: The spectral index.}
+          w: {type: number, minimum: -2, maximum: -0.4, default: -1.0, description: Dark energy's equation of state.}
+          neutrino_mass_ev: {type: number, minimum: 0, maximum: 1, default: 0.06, description: The sum of the masses.}
   fit:
     <<: *block
     description: What is fitted, and how.
     properties:
       min_arcmin: {type: number, minimum: 0, description: Leave out bins centred below this.}
       max_arcmin: {<<: *positive, description: Leave out bins centred above this.}
-      minus: {type: boolean, description: Fit the − components too.}
-      fixed:
-        type: object
-        additionalProperties: {type: number}
-        description: Parameters held at a value.
+      minus: {type: boolean, default: false, description: Fit the − components too.}
+      fixed: {type: object, additionalProperties: {type: number}, default: {}, description: Parameters held at a value.}
       priors:
         type: object
+        default: {}
         description: A prior by parameter.
         additionalProperties:
           type: [object, array]
@@ -248,40 +253,42 @@ properties:
             max: {type: number, description: The upper limit.}
             mean: {type: number, description: The Gaussian's mean.}
             sigma: {type: number, description: The Gaussian's width.}
-      per_bin: {<<: *names, description: Parameters with their own value in each angular bin.}
-      draws: {type: integer, maximum: 1000000, description: The samples that a sampler returns.}
-      walkers: {type: integer, maximum: 10000, description: The walkers of mcmc.}
-      steps: {type: integer, description: The most steps of mcmc; it stops once converged.}
+      per_bin: {<<: *names, default: [], description: Parameters with their own value in each angular bin.}
+      draws: {type: integer, minimum: 10, maximum: 1000000, default: 10000, description: The samples of each fit.}
+      walkers: {type: integer, minimum: 4, maximum: 10000, default: 124, description: The walkers of mcmc.}
+      steps: {type: integer, minimum: 10, default: 10000, description: The most steps of mcmc; it stops once converged.}
   demo:
     <<: *block
     description: The synthetic survey that runs when there is no dataset.
     properties:
-      area_deg2: {type: number, description: The area left by the mask.}
-      galaxies_per_arcmin2: {type: number, description: The number density of galaxies.}
-      stars_per_arcmin2: {type: number, description: The number density of stars.}
-      effective_fraction: {type: number, description: n_eff over the galaxies' number density.}
-      shape_noise: {type: number, description: The galaxies' shape noise per component.}
-      ra_deg: {type: number, description: The right ascension of the footprint's centre.}
-      dec_deg: {type: number, description: Its declination.}
+      area_deg2: {<<: *extent, default: 180.0, description: The area left by the mask.}
+      galaxies_per_arcmin2: {<<: *density, default: 1.5, description: The number density of galaxies.}
+      stars_per_arcmin2: {<<: *density, default: 0.2, description: The number density of stars.}
+      effective_fraction: {type: number, minimum: 0.3, maximum: 1, default: 0.9, description: n_eff over the density.}
+      shape_noise: {type: number, minimum: 0, maximum: 0.4, default: 0.26, description: Per component.}
+      ra_deg: {type: number, minimum: -360, maximum: 360, default: 30.0, description: The RA of the footprint's centre.}
+      dec_deg: {type: number, minimum: -90, maximum: 90, default: -25.0, description: Its declination.}
       truth: *truth
       nz: *smail_nz
       bins:
         type: object
+        default: {}
         description: Tomographic bins by name, with equal shares of the galaxies.
         additionalProperties:
           <<: *block
+          type: [object, "null"]
           description: What differs in this bin.
           properties: {truth: *truth, nz: *smail_nz}
   calibration:
     <<: *block
     description: The target calibration. Its surveys are the demo's, with these sizes.
     properties:
-      surveys: {type: integer, minimum: 2, description: The number of independent surveys.}
-      batch: {<<: *count, description: The surveys in one job.}
-      area_deg2: {type: number, minimum: 0.5, maximum: 10000, description: The area of each.}
-      galaxies_per_arcmin2: {<<: *density, description: The number density of galaxies.}
-      stars_per_arcmin2: {<<: *density, description: The number density of stars.}
-      repeats: {<<: *count, description: The sets of jackknife patches for each survey.}
+      surveys: {type: integer, minimum: 2, default: 300, description: The number of independent surveys.}
+      batch: {<<: *count, default: 20, description: The surveys in one job.}
+      area_deg2: {<<: *extent, default: 100.0, description: The area of each.}
+      galaxies_per_arcmin2: {<<: *density, default: 0.6, description: The number density of galaxies.}
+      stars_per_arcmin2: {<<: *density, default: 0.1, description: The number density of stars.}
+      repeats: {<<: *count, default: 10, description: The sets of jackknife patches for each survey.}
   datasets:
     type: object
     description: The datasets by name. A name becomes a folder of the output.
@@ -291,11 +298,7 @@ properties:
       properties:
         label: *label
         preset: *preset
-        stars:
-          <<: *block
-          description: The star catalogue.
-          required: [path]
-          properties: *catalog
+        stars: {<<: *block, description: The star catalogue., required: [path], properties: *catalog}
         galaxies:
           <<: *block
           description: The galaxy catalogue. Without it, only ρ and its covariance are measured.
@@ -326,7 +329,4 @@ properties:
             models:
               type: object
               description: The statistics of other models, by name.
-              additionalProperties:
-                <<: *block
-                description: One model's statistics.
-                properties: *statistics
+              additionalProperties: {<<: *block, description: One model's statistics., properties: *statistics}

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from rhotau.mocks.settings import SurveySettings
+from rhotau.settings import default, settle
 
 
 @dataclass(frozen=True)
@@ -19,12 +20,15 @@ class StudySettings:
         Jackknife patchings per survey.
     """
 
-    surveys: int = 300
-    batch: int = 20
-    area_deg2: float = 100.0
-    galaxies_per_arcmin2: float = 0.6
-    stars_per_arcmin2: float = 0.1
-    repeats: int = 10
+    surveys: int = default("calibration.surveys")
+    batch: int = default("calibration.batch")
+    area_deg2: float = default("calibration.area_deg2")
+    galaxies_per_arcmin2: float = default("calibration.galaxies_per_arcmin2")
+    stars_per_arcmin2: float = default("calibration.stars_per_arcmin2")
+    repeats: int = default("calibration.repeats")
+
+    def __post_init__(self) -> None:
+        settle(self, "calibration")
 
     def survey(self, demo: Mapping[str, Any] | None) -> SurveySettings:
         """One population of galaxies and the standard model, whatever else the demo has."""

@@ -9,29 +9,30 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from rhotau.catalogs.catalog import Catalog
-from rhotau.catalogs.properties import describe
-from rhotau.correlate.binning import WIDE_BINNING, Binning
-from rhotau.correlate.measure import correlate
-from rhotau.correlate.plan import DEFAULT_RESOLUTION, wide_resolution
-from rhotau.correlate.result import Correlation
-from rhotau.covariance.analytic import analytic_covariance
-from rhotau.covariance.conditional import conditional_covariance
-from rhotau.covariance.jackknife import jackknife_covariance
-from rhotau.covariance.patches import make_patchings
-from rhotau.covariance.result import Covariance
+from rhotau.analysis.fits import fit_model
+from rhotau.analysis.statistics import configured, prepare
+from rhotau.correlate.binning import Binning
+from rhotau.correlate.plan import DEFAULT_RESOLUTION
+from rhotau.covariance import jackknife
+from rhotau.covariance.methods import estimate
 from rhotau.errors import RhotauWarning
-from rhotau.inference.fit import fit
 from rhotau.inference.options import SAMPLERS, FitOptions
 from rhotau.inference.result import Fit
 from rhotau.mocks.settings import SurveySettings
-from rhotau.mocks.spectra import Spectra, shear_spectrum
+from rhotau.mocks.spectra import Spectra
 from rhotau.mocks.survey import simulate_survey
 from rhotau.models import MODELS
+from rhotau.results import Measured
+from rhotau.settings import default
 
 MODEL = MODELS["standard"]
 OPTIONS = FitOptions(draws=2000)
 """Enough to place an interval's ends to 0.03σ."""
+VARIANTS = (
+    ("all", ("analytic", "jackknife", "conditional"), SAMPLERS),
+    ("galaxies", ("conditional",), ("mcmc",)),
+)
+"""The setting `subtract_mean`, with the covariances and the samplers that are tried on it."""
 _STUDY_STREAM = 7
 
 
@@ -40,11 +41,11 @@ class Study:
     survey: SurveySettings
     spectra: Spectra
     binning: Binning
-    patches: int = 150
-    repeats: int = 10
-    cross_patch_weight: str = "match"
+    patches: int = default("jackknife.patches")
+    repeats: int = default("calibration.repeats")
+    cross_patch_weight: str = default("jackknife.cross_patch_weight")
     resolution: float = DEFAULT_RESOLUTION
-    seed: int = 1
+    seed: int = default("seed")
 
     def run(self, indices: Iterable[int], *, progress: str | None = None) -> pd.DataFrame:
         """A row for each survey, fit and parameter. A survey depends only on seed and index."""
@@ -59,54 +60,25 @@ class Study:
         return pd.DataFrame(rows)
 
     def _fits(self, seed: int) -> Iterator[tuple[str, Fit]]:
-        raw_stars, galaxies = simulate_survey(self.survey, self.spectra, seed)
-        raw_stars, galaxies = raw_stars.with_fields(MODEL.fields), galaxies.centred()
-        stars = raw_stars.centred()
-        rho, tau, conditional = self._measure(galaxies, stars)
-        patchings = make_patchings(
-            [stars, galaxies], patches=self.patches, repeats=self.repeats, seed=seed
-        )
-        cov_rho, jackknife = (
-            jackknife_covariance(
-                first,
-                second,
-                self.binning,
-                patchings,
-                cross_patch_weight=self.cross_patch_weight,
-                resolution=self.resolution,
+        stars, galaxies = simulate_survey(self.survey, self.spectra, seed)
+        patches = {key: getattr(self, key) for key in ("patches", "repeats", "cross_patch_weight")}
+        given = {"binning": vars(self.binning), "resolution": self.resolution, "seed": seed}
+        given |= {"jackknife": patches, "fit": {"draws": OPTIONS.draws}}
+        for means, covariances, samplers in VARIANTS:
+            settings = configured(
+                given | {"subtract_mean": means, "samplers": samplers}, nz=self.survey.nz
             )
-            for first, second in ((stars, None), (galaxies, stars))
-        )
-        for cov_tau in (self._analytic(galaxies, stars, tau), jackknife, conditional):
-            for sampler in SAMPLERS:
-                yield (
-                    "all",
-                    fit(MODEL, rho, tau, cov_tau, cov_rho, sampler, options=OPTIONS, seed=seed),
-                )
-        paper_means = self._measure(galaxies, raw_stars)
-        yield "galaxies", fit(MODEL, *paper_means, None, "mcmc", options=OPTIONS, seed=seed)
-
-    def _measure(
-        self, galaxies: Catalog, stars: Catalog
-    ) -> tuple[Correlation, Correlation, Covariance]:
-        spectrum = shear_spectrum(self.spectra, self.survey.nz)
-        return (
-            correlate(stars, None, self.binning, resolution=self.resolution),
-            correlate(galaxies, stars, self.binning, resolution=self.resolution),
-            conditional_covariance(
-                galaxies, stars, self.binning, spectrum, resolution=self.resolution
-            ),
-        )
-
-    def _analytic(self, galaxies: Catalog, stars: Catalog, tau: Correlation) -> Covariance:
-        operands = {"xi": (galaxies, None), "rho": (stars, None), "tau": (galaxies, stars)}
-        wide: dict[str, Any] = {
-            name: correlate(*pair, WIDE_BINNING, resolution=wide_resolution(self.resolution))
-            for name, pair in operands.items()
-        }
-        known = describe(galaxies)
-        properties = {key: known[key] for key in ("sigma", "n_eff_per_arcmin2", "area_deg2")}
-        return analytic_covariance(**wide, **properties, measured=tau, stars=stars)
+            survey = prepare(stars.with_fields(MODEL.fields), galaxies, settings)
+            survey.known["spectra"] = self.spectra
+            measured = Measured(
+                MODEL,
+                survey.correlation("rho"),
+                None if samplers == ("mcmc",) else jackknife.estimate(survey, "rho"),
+                survey.correlation("tau"),
+                {name: estimate(name, survey) for name in covariances},
+            )
+            for name in covariances:
+                yield from ((means, fit) for fit in fit_model(measured, name, settings))
 
     def _rows(self, index: int, subtract_mean: str, result: Fit) -> list[dict[str, Any]]:
         summary = result.summary()

@@ -13,11 +13,11 @@ from rhotau.catalogs.means import resolve_means
 from rhotau.catalogs.names import same_but_for_case
 from rhotau.catalogs.recipe import Recipe, Templates, make_recipe, open_parts
 from rhotau.catalogs.source import DEFAULT_FIELDS, OPTIONAL, REQUIRED, Source, resolve_source
+from rhotau.catalogs.store import write_catalog
 from rhotau.catalogs.tally import Tally
 from rhotau.catalogs.vetting import vet_headers, vet_rows
-from rhotau.io.atomic import PathLike
-from rhotau.io.catalog_store import write_catalog
-from rhotau.io.tables.memory import MemoryTable
+from rhotau.files.atomic import PathLike
+from rhotau.files.tables.memory import MemoryTable
 
 
 def ingest(

@@ -9,9 +9,9 @@ from rhotau.catalogs.names import Binder
 from rhotau.catalogs.presets import preset_blocks, preset_names
 from rhotau.catalogs.recipe import to_degrees
 from rhotau.catalogs.source import REQUIRED, resolve_source
-from rhotau.io.atomic import PathLike
-from rhotau.io.tables.files import file_format, find_tables, is_called
-from rhotau.io.tables.table import Column, Table
+from rhotau.files.atomic import PathLike
+from rhotau.files.tables.files import file_format, find_tables, is_called
+from rhotau.files.tables.table import Column, Table
 
 _STAR, _MODEL = "(star|obs|data|measured)", "(model|psf|piff)"
 _USUAL_NAMES = {

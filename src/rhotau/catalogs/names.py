@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from rhotau.catalogs.expression import MAX_DEPTH, Node, parse, show
 from rhotau.catalogs.source import Alternatives, Source
 from rhotau.errors import InputError
-from rhotau.io.tables.table import Table
+from rhotau.files.tables.table import Table
 
 MAX_TERMS = 5000
 """Operations in one expression once every defined name is written out."""

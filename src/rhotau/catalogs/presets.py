@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from rhotau.errors import InputError
-from rhotau.io.yaml_file import read_yaml
+from rhotau.files.yaml_file import read_yaml
 
 FOLDER = Path(__file__).parent.parent / "presets"
 

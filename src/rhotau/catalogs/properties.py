@@ -4,8 +4,8 @@ from typing import Any
 
 from rhotau.catalogs.catalog import Catalog
 from rhotau.catalogs.footprint import footprint
-from rhotau.errors import InputError
 from rhotau.models import SHAPE
+from rhotau.settings import checked
 
 
 def describe(catalog: Catalog, *, area_deg2: float | None = None) -> dict[str, Any]:
@@ -14,8 +14,8 @@ def describe(catalog: Catalog, *, area_deg2: float | None = None) -> dict[str, A
     `rms` is each field's per component, after whatever the catalogue subtracts. `sigma` is that
     of the galaxies' shapes, and absent for stars. A mean of spin 2 is its two components.
     """
-    if area_deg2 is not None and not area_deg2 > 0:
-        raise InputError(f"area_deg2 must be positive, not {area_deg2}.")
+    if area_deg2 is not None:
+        checked("datasets.*.area_deg2", area_deg2, "area_deg2")
     area = footprint(catalog).area_deg2 if area_deg2 is None else float(area_deg2)
     means = {name: catalog.mean(name) for name in catalog.fields}
     rms = {

@@ -6,11 +6,12 @@ from typing import Any
 
 from rhotau.catalogs.expression import Node, columns_of, means_of, parse, walk
 from rhotau.catalogs.names import Binder
-from rhotau.catalogs.source import FOURTH_MOMENTS, REQUIRED, Source, refuse_unknown
+from rhotau.catalogs.source import DEFAULT_FIELDS, FOURTH_MOMENTS, REQUIRED, Source
 from rhotau.errors import InputError
-from rhotau.io.tables.files import find_tables
-from rhotau.io.tables.row_lists import with_row_lists
-from rhotau.io.tables.table import Table
+from rhotau.files.tables.files import find_tables
+from rhotau.files.tables.row_lists import with_row_lists
+from rhotau.files.tables.table import Table
+from rhotau.model_specs import check_count, own_templates
 from rhotau.models import SHAPE
 
 Templates = Mapping[str, Mapping[str, Any]]
@@ -78,6 +79,17 @@ def open_parts(source: Source, fields: Iterable[str], templates: Templates) -> l
     return [make_recipe(source, table, fields, templates) for table in tables]
 
 
+def check_columns(
+    source: Source,
+    *,
+    fields: Iterable[str] = DEFAULT_FIELDS,
+    templates: Templates | None = None,
+    select: str | Mapping[str, Any] | None = None,
+) -> None:
+    """Refuse what `ingest` would refuse on seeing the files' headers alone."""
+    open_parts(source.for_sample(select), fields, templates or {})
+
+
 def make_recipe(
     source: Source, table: Table, fields: Iterable[str], templates: Templates
 ) -> Recipe:
@@ -87,8 +99,9 @@ def make_recipe(
         raise InputError(
             f"Fourth-moment templates need {', '.join(missing)} in {source.where}.columns."
         )
-    if taken := sorted(set(templates) & set(_BUILT_IN)):
-        raise InputError(f"templates.{taken[0]}: a built-in field has that name. Choose another.")
+    # A `Model` names the parameters in the API, so a template need not.
+    own_templates({name: {"parameter": name, **block} for name, block in templates.items()})
+    check_count(fields)
     custom = {name: _template(name, templates) for name in fields if name not in _BUILT_IN}
     named = " ".join(text for parts in custom.values() for text in parts.values())
     binder = Binder(source, table)
@@ -148,12 +161,8 @@ def _template(name: str, templates: Templates) -> dict[str, str]:
     if name not in templates:
         known = ", ".join([*(key for key in _BUILT_IN if key != SHAPE), *templates])
         raise InputError(f"No template is called {name!r}. There are {known}.")
-    block = templates[name]
-    keys = ("value",) if "value" in block else ("e1", "e2")
-    refuse_unknown(block, ("parameter", *keys), f"templates.{name}")
-    if not all(key in block for key in keys):
-        raise InputError(f"templates.{name} needs e1 and e2, or value for a scalar.")
-    return {f"templates.{name}.{key}": str(block[key]) for key in keys}
+    keys = ("value",) if "value" in templates[name] else ("e1", "e2")
+    return {f"templates.{name}.{key}": str(templates[name][key]) for key in keys}
 
 
 def _refuse_two_meanings(texts: Mapping[str, str], binder: Binder) -> None:

@@ -1,16 +1,16 @@
 """Where a catalogue comes from and how to read it: a `stars` or `galaxies` block, checked."""
 
-import difflib
 import glob
-import os
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, fields, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from rhotau import moved
 from rhotau.catalogs.expression import parse
 from rhotau.catalogs.presets import merge, read_preset
 from rhotau.errors import InputError
+from rhotau.settings import checked, default, refuse_unknown, rule_of
 
 REQUIRED = {
     "stars": ("ra", "dec", "e1_star", "e2_star", "size_star", "e1_model", "e2_model", "size_model"),
@@ -19,6 +19,7 @@ REQUIRED = {
 FOURTH_MOMENTS = ("m4_1_star", "m4_2_star", "m4_1_model", "m4_2_model")
 OPTIONAL = {"stars": ("weight", *FOURTH_MOMENTS), "galaxies": ("weight",)}
 DEFAULT_FIELDS = ("p", "q", "w", "s")
+__getattr__ = moved.names(check_columns="rhotau.catalogs.recipe")
 
 Alternatives = tuple[str, ...]
 """Expressions for one quantity. The first whose columns exist is used."""
@@ -60,12 +61,12 @@ class Source:
     preset: str | None = None
     hdu: int | str | None = None
     group: str | None = None
-    ellipticity: str = "shear"
+    ellipticity: str = default("datasets.*.stars.ellipticity")
     select: str | None = None
     sample: str | None = None
     define: Mapping[str, Alternatives] = field(default_factory=dict)
     index: Mapping[str, str] = field(default_factory=dict)
-    sentinels: tuple[float, ...] = (-9999, -999, -99, -10, 999, 9999)
+    sentinels: tuple[float, ...] = tuple(default("datasets.*.stars.sentinels"))
     max_ellipticity: float | None = None
     cautions: tuple[str, ...] = ()
 
@@ -79,15 +80,14 @@ class Source:
         """With a sample's cut: an expression, or `{select, define}` to redefine names as well."""
         if select is None:
             return self
-        block = select if isinstance(select, Mapping) else {"select": select}
         where = f"{self.where} (sample)"
-        refuse_unknown(block, ("select", "define"), where)
-        define = {**self.define, **_expressions(block.get("define"), f"{where}.define")}
-        return replace(self, sample=_text(block.get("select"), where), define=define)
+        block = select if isinstance(select, Mapping) else {"select": select}
+        block = checked("datasets.*.samples.*.stars", block, where)
+        define = {**self.define, **_expressions(block.get("define"))}
+        return replace(self, sample=_text(block.get("select")), define=define)
 
 
-_INTERNAL = {"kind", "where", "paths", "sample", "cautions"}
-KEYS = ("path", *(item.name for item in fields(Source) if item.name not in _INTERNAL), "nz")
+KEYS = tuple(rule_of("datasets.*.galaxies")["properties"])
 """The keys of a block. `nz` is for the mocks."""
 
 
@@ -106,11 +106,12 @@ def resolve_source(
     where = where or kind
     if kind not in REQUIRED:
         raise InputError(f"A catalogue is of stars or galaxies, not of {kind!r}.")
-    refuse_unknown(block, KEYS, where)
+    block = {key: value for key, value in block.items() if key != "nz"}
+    block = checked(f"datasets.*.{kind}", block | {"path": kind} if in_memory else block, where)
     preset = block.get("preset", preset)
     defaults = read_preset(preset, kind, where) if preset else {}
     cautions = [text for key, text in defaults.pop("confirm", {}).items() if key not in block]
-    if isinstance(block.get("index"), str | os.PathLike):
+    if isinstance(block.get("index"), str):
         block = {**block, "index": {"path": block["index"]}}
     settings = merge(defaults, block)
     source = Source(
@@ -121,46 +122,17 @@ def resolve_source(
         preset=preset,
         hdu=settings.get("hdu"),
         group=settings.get("group"),
-        ellipticity=str(settings.get("ellipticity", "shear")).lower(),
-        select=_text(settings.get("select"), f"{where}.select"),
-        define=_expressions(settings.get("define"), f"{where}.define"),
-        index=_index(settings.get("index"), f"{where}.index"),
-        sentinels=_numbers(settings.get("sentinels", Source.sentinels), f"{where}.sentinels"),
+        ellipticity=settings.get("ellipticity", Source.ellipticity),
+        select=_text(settings.get("select")),
+        define=_expressions(settings.get("define")),
+        index=_index(settings.get("index")),
+        sentinels=tuple(settings.get("sentinels", Source.sentinels)),
         max_ellipticity=settings.get("max_ellipticity"),
         cautions=tuple(f"{where}: {text}" for text in cautions),
     )
-    if source.ellipticity not in ("shear", "distortion"):
-        raise InputError(f"{where}.ellipticity is shear or distortion, not {source.ellipticity!r}.")
-    limit = source.max_ellipticity
-    if limit is not None and not (isinstance(limit, int | float) and limit > 0):
-        raise InputError(f"{where}.max_ellipticity must be a positive number, not {limit!r}.")
     if not in_memory:
         _check_syntax(source)
     return source
-
-
-def check_columns(
-    source: Source,
-    *,
-    fields: Iterable[str] = DEFAULT_FIELDS,
-    templates: Mapping[str, Mapping[str, Any]] | None = None,
-    select: str | Mapping[str, Any] | None = None,
-) -> None:
-    """Refuse what `ingest` would refuse on seeing the files' headers alone."""
-    from rhotau.catalogs.recipe import open_parts
-
-    open_parts(source.for_sample(select), fields, templates or {})
-
-
-def refuse_unknown(block: Any, known: Iterable[str], where: str) -> None:
-    known = list(known)
-    if not isinstance(block, Mapping):
-        raise InputError(f"{where} must be a mapping with keys among {', '.join(known)}.")
-    for key in block:
-        if key not in known:
-            near = difflib.get_close_matches(str(key).lower(), known, 1)
-            hint = f"Did you mean {near[0]}?" if near else f"The keys are {', '.join(known)}."
-            raise InputError(f"{where} has the unknown key {key!r}. {hint}")
 
 
 def _check_syntax(source: Source) -> None:
@@ -177,7 +149,7 @@ def _check_syntax(source: Source) -> None:
 
 def _names_a_column(source: Source, text: str) -> bool:
     """What is no expression may still be a name, such as "RA (deg)"."""
-    from rhotau.io.tables.files import find_tables
+    from rhotau.files.tables.files import find_tables
 
     if not Path(source.paths[0]).is_file():
         return False
@@ -185,26 +157,19 @@ def _names_a_column(source: Source, text: str) -> bool:
     return any(name.casefold() == text.casefold() for table in tables for name in table.columns)
 
 
-def _text(value: Any, where: str) -> str | None:
-    if value is not None and not isinstance(value, str | int | float):
-        raise InputError(f"{where} must be an expression, not {value!r}.")
+def _text(value: Any) -> str | None:
     return None if value is None else str(value).strip() or None
 
 
-def _expressions(block: Any, where: str) -> dict[str, Alternatives]:
-    if not isinstance(block or {}, Mapping):
-        raise InputError(f"{where} must map names to expressions.")
-    found = {}
-    for name, value in (block or {}).items():
-        values = value if isinstance(value, list | tuple) else [value]
-        if texts := tuple(filter(None, (_text(item, f"{where}.{name}") for item in values))):
-            found[str(name)] = texts
-    return found
+def _expressions(block: Mapping[str, Any] | None) -> dict[str, Alternatives]:
+    listed = {name: v if isinstance(v, list) else [v] for name, v in (block or {}).items()}
+    found = {name: tuple(filter(None, map(_text, values))) for name, values in listed.items()}
+    return {name: texts for name, texts in found.items() if texts}
 
 
 def _columns(block: Any, kind: str, where: str) -> dict[str, Alternatives]:
     refuse_unknown(block or {}, REQUIRED[kind] + OPTIONAL[kind], where)
-    columns = _expressions(block, where)
+    columns = _expressions(block)
     if missing := [key for key in REQUIRED[kind] if key not in columns]:
         raise InputError(
             f"{where} lacks {', '.join(missing)}. Give each a column or an expression, or name a "
@@ -213,16 +178,9 @@ def _columns(block: Any, kind: str, where: str) -> dict[str, Alternatives]:
     return columns
 
 
-def _numbers(values: Any, where: str) -> tuple[float, ...]:
-    if not isinstance(values, list | tuple) or not all(isinstance(v, int | float) for v in values):
-        raise InputError(f"{where} must be a list of numbers, not {values!r}.")
-    return tuple(values)
-
-
-def _index(block: Any, where: str) -> dict[str, str]:
+def _index(block: Any) -> dict[str, str]:
     if block is None:
         return {}
-    refuse_unknown(block, ("path", "group"), where)
     index = {"group": str(block.get("group", "index"))}
     if "path" in block:
         index["path"] = str(Path(block["path"]).expanduser())
@@ -230,9 +188,7 @@ def _index(block: Any, where: str) -> dict[str, str]:
 
 
 def _expand(patterns: Any, where: str) -> tuple[str, ...]:
-    patterns = patterns if isinstance(patterns, list | tuple) else [patterns]
-    if not patterns or not all(isinstance(item, str | os.PathLike) and item for item in patterns):
-        raise InputError(f"{where} must name a file, a pattern such as tile_*.fits, or a list.")
+    patterns = patterns if isinstance(patterns, list) else [patterns]
     paths: dict[Path, str] = {}
     for pattern in (str(Path(item).expanduser()) for item in patterns):
         literal = Path(pattern).exists() or not set(pattern) & set("*?[")

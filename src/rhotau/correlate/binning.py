@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rhotau.errors import InputError
+from rhotau.settings import checked, default
 
 ARCMIN = np.pi / 180 / 60
 """One arcminute in radians."""
@@ -13,15 +14,34 @@ ARCMIN = np.pi / 180 / 60
 
 @dataclass(frozen=True)
 class Binning:
-    min_arcmin: float = 0.1
-    max_arcmin: float = 250.0
-    bins: int = 20
+    """`bins` logarithmic bins of chord separation, from `min_arcmin` to `max_arcmin`."""
+
+    min_arcmin: float = default("binning.min_arcmin")
+    max_arcmin: float = default("binning.max_arcmin")
+    bins: int = default("binning.bins")
 
     def __post_init__(self) -> None:
         if not 0 < self.min_arcmin < self.max_arcmin or self.bins < 1:
+            checked("binning", vars(self))
+            raise InputError(f"binning needs min_arcmin < max_arcmin, but has {self.span}.")
+
+    @property
+    def span(self) -> str:
+        return f"{self.bins} bins from {self.min_arcmin:g}′ to {self.max_arcmin:g}′"
+
+    def matches(self, other: "Binning") -> bool:
+        """To a quarter of a bin, which is how well edges can be inferred from a table."""
+        slack = np.log(self.max_arcmin / self.min_arcmin) / self.bins / 4
+        return other.bins == self.bins and np.allclose(
+            np.log(other.edges_arcmin), np.log(self.edges_arcmin), rtol=0, atol=slack
+        )
+
+    def require_same(self, other: "Binning | None", what: str) -> None:
+        """Refuse a result from other bins. One from a file that does not say is taken on trust."""
+        if other is not None and other != self:
             raise InputError(
-                f"binning needs 0 < min_arcmin < max_arcmin and at least one bin, but has "
-                f"{self.bins} bins from {self.min_arcmin}′ to {self.max_arcmin}′."
+                f"{what} was made for {other.span}, but the statistics have {self.span}. Use one "
+                "binning for both."
             )
 
     @property

@@ -1,8 +1,10 @@
 """How the engine's loops are compiled, and how its tiles are spread over threads."""
 
+import atexit
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack
 from functools import cache
 from typing import Any, TypeVar
 
@@ -10,15 +12,28 @@ import numba
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
+from rhotau.files.numba_cache import private_cache, shared_folder
+
 Result = TypeVar("Result")
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 
 
+@cache
+def _cache_folder() -> str:
+    """numba's own cache would miss an edit to a function that another module inlines."""
+    stack = ExitStack()
+    atexit.register(stack.close)
+    return str(stack.enter_context(private_cache(shared_folder())))
+
+
 def compiled(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
+    # A function keeps the folder that is set while it is defined; other packages keep theirs.
+    config: Any = numba.config
+    theirs, config.CACHE_DIR = config.CACHE_DIR, _cache_folder()
     try:
         return numba.njit(cache=True, **_OPTIONS, **options)(function)
-    except RuntimeError:  # nowhere to write a cache
-        return numba.njit(**_OPTIONS, **options)(function)
+    finally:
+        config.CACHE_DIR = theirs
 
 
 def borrowing(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 from rhotau.catalogs.catalog import Catalog
 from rhotau.correlate.binning import ARCMIN, Binning
 from rhotau.correlate.fused import fused_sums
-from rhotau.correlate.plan import COARSEST_RESOLUTION, DEFAULT_RESOLUTION
+from rhotau.correlate.plan import DEFAULT_RESOLUTION
 from rhotau.correlate.result import Correlation
 from rhotau.correlate.terms import CHORD_ROW, FIRST_STATISTIC, WEIGHT_ROW, Term, terms_of
-from rhotau.errors import InputError
+from rhotau.settings import checked
 
 
 def correlate(
@@ -35,11 +35,11 @@ def correlate(
     progress
         The label of a progress bar.
     """
-    if not 0 <= resolution <= COARSEST_RESOLUTION:
-        raise InputError(f"resolution is {resolution}; set it between 0 and {COARSEST_RESOLUTION}.")
-    sums = _engine(engine)(
-        first, second, binning, resolution=resolution, threads=threads, progress=progress
-    )
+    engine, resolution = checked("engine", engine), checked("resolution", resolution)
+    count: Callable[..., NDArray] = fused_sums
+    if engine == "treecorr":
+        from rhotau.correlate.treecorr_engine import treecorr_sums as count  # slow to import
+    sums = count(first, second, binning, resolution=resolution, threads=threads, progress=progress)
     return normalise(first, second, binning, sums)
 
 
@@ -65,16 +65,6 @@ def normalise(
         variances=np.outer(per_pair, np.divide(1, pairs, out=np.zeros_like(pairs), where=filled)),
         pairs=pairs,
     )
-
-
-def _engine(name: str) -> Callable[..., NDArray]:
-    if name == "fused":
-        return fused_sums
-    if name == "treecorr":
-        from rhotau.correlate.treecorr_engine import treecorr_sums
-
-        return treecorr_sums
-    raise InputError(f"engine is {name!r}; set it to fused or treecorr.")
 
 
 def _pair_variances(first: Catalog, second: Catalog | None, terms: tuple[Term, ...]) -> NDArray:

@@ -10,10 +10,10 @@ from rhotau.correlate import exact
 from rhotau.correlate.binning import ARCMIN
 from rhotau.correlate.coarse import merged_count
 from rhotau.correlate.stencils import RIPPLE_CELLS
+from rhotau.settings import default, rule_of
 
-DEFAULT_RESOLUTION = 0.04
-COARSEST_RESOLUTION = 0.08
-"""Beyond this a stencil's ripple would reach zero lag."""
+DEFAULT_RESOLUTION = default("resolution")
+COARSEST_RESOLUTION = rule_of("resolution")["maximum"]
 GRID_TILE_SIDE = 300 * ARCMIN
 """A grid takes its tile as flat; at this size separations are off by 0.03% rms."""
 MERGE_SHARE = 1 / 20
@@ -39,7 +39,7 @@ class Stage:
         return edges[self.bins.start : self.bins.stop + 1]
 
     def reach(self, edges: NDArray) -> float:
-        return edges[self.bins.stop] + (RIPPLE_CELLS + 3) * self.spacing
+        return edges[self.bins.stop] + (RIPPLE_CELLS + 3) * (self.spacing or self.merge)
 
 
 def wide_resolution(resolution: float) -> float:

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from rhotau.catalogs.catalog import Catalog
 from rhotau.correlate.result import Correlation
+from rhotau.correlate.survey import Survey
 from rhotau.covariance.analytic_spectra import bin_kernels, multipoles, spectrum
 from rhotau.covariance.result import Covariance
 from rhotau.errors import InputError
@@ -14,6 +15,15 @@ from rhotau.models import SHAPE
 
 FULL_WEIGHT = 0.5
 """Separations with less than this share of an unbounded survey's pairs are tapered."""
+
+
+def estimate(survey: Survey) -> Covariance:
+    wide: dict = {name: survey.correlation(f"{name}_wide") for name in ("xi", "rho", "tau")}
+    known = survey.properties("galaxies")
+    scalars = {name: known[name] for name in ("sigma", "n_eff_per_arcmin2", "area_deg2")}
+    return analytic_covariance(
+        **wide, **scalars, measured=survey.correlation("tau"), stars=survey.stars
+    )
 
 
 def analytic_covariance(
@@ -81,7 +91,8 @@ def analytic_covariance(
         "shot": np.kron(sigma**2 * same_pairs, np.diag(1 / measured.pairs)),
         **dict(zip(integrands, integrals, strict=True)),
     }
-    return Covariance("analytic", statistics, np.sum(list(terms.values()), axis=0), terms=terms)
+    matrix = np.sum(list(terms.values()), axis=0)
+    return Covariance("analytic", statistics, matrix, None, terms, measured.binning)
 
 
 def _spectra(

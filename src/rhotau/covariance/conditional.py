@@ -22,13 +22,15 @@ from rhotau.correlate.fused import fused_sums
 from rhotau.correlate.measure import normalise
 from rhotau.correlate.plan import DEFAULT_RESOLUTION, GRID_CELLS, GRID_TILE_SIDE, Stage, plan
 from rhotau.correlate.plane import turn_to_plane
+from rhotau.correlate.survey import Survey
 from rhotau.correlate.terms import WEIGHT_ROW, Term, terms_of
 from rhotau.correlate.tiles import Tile, tiles
 from rhotau.covariance.e_modes import PolarCap
 from rhotau.covariance.kernels import tile_kernels
 from rhotau.covariance.result import Covariance, joint_statistics
-from rhotau.io.atomic import PathLike
-from rhotau.io.scratch import ScratchFile, ScratchTable
+from rhotau.files.atomic import PathLike
+from rhotau.files.scratch import ScratchFile, ScratchTable
+from rhotau.mocks.spectra import shear_spectrum, spectra_of
 from rhotau.models import SHAPE
 
 MODES_AT_ONCE = 1 << 14
@@ -41,6 +43,16 @@ class _Sample:
     noise: NDArray
     modes: ScratchTable
     to_tau: NDArray
+
+
+def estimate(survey: Survey) -> Covariance:
+    # An empty block is the default n(z), where None as the second would repeat the first.
+    redshifts: list = [{} if nz is None else nz for nz in survey.redshifts]
+    shear = [[shear_spectrum(spectra_of(survey), a, b) for b in redshifts] for a in redshifts]
+    options = survey.effort("conditional covariance", scratch=survey.scratch)
+    return joint_conditional_covariance(
+        survey.samples, survey.stars, survey.binning, np.array(shear), **options
+    )
 
 
 def conditional_covariance(
@@ -58,18 +70,9 @@ def conditional_covariance(
 
     `shear_cl` is C_ℓ^EE from ℓ = 0. Large intermediate arrays go to the folder `scratch`.
     """
-    joint = joint_conditional_covariance(
-        {"": galaxies},
-        stars,
-        binning,
-        np.asarray(shear_cl)[None, None],
-        resolution=resolution,
-        threads=threads,
-        scratch=scratch,
-        progress=progress,
-    )
-    statistics = tuple(term.statistic for term in terms_of(galaxies, stars))
-    return Covariance(joint.method, statistics, joint.matrix, terms=joint.terms)
+    options: dict = dict(resolution=resolution, threads=threads, scratch=scratch, progress=progress)
+    spectra = np.asarray(shear_cl)[None, None]
+    return joint_conditional_covariance({"": galaxies}, stars, binning, spectra, **options)
 
 
 def joint_conditional_covariance(
@@ -97,7 +100,8 @@ def joint_conditional_covariance(
     statistics = joint_statistics(
         galaxies, tuple(t.statistic for t in terms_of(catalogs[0], stars))
     )
-    return Covariance("conditional", statistics, terms["noise"] + terms["shear"], terms=terms)
+    matrix = terms["noise"] + terms["shear"]
+    return Covariance("conditional", statistics, matrix, None, terms, binning)
 
 
 def _sample(

@@ -8,11 +8,26 @@ from numpy.typing import NDArray
 from rhotau.catalogs.catalog import Catalog
 from rhotau.correlate.binning import Binning
 from rhotau.correlate.plan import DEFAULT_RESOLUTION
+from rhotau.correlate.survey import Survey
 from rhotau.correlate.terms import FIRST_STATISTIC, WEIGHT_ROW, terms_of
 from rhotau.covariance.patch_sums import PatchSums, patch_sums
-from rhotau.covariance.patches import Patchings
+from rhotau.covariance.patches import Patchings, patchings_of
 from rhotau.covariance.result import Covariance, joint_statistics
 from rhotau.errors import InputError, warn
+from rhotau.settings import checked, default
+
+
+def estimate(survey: Survey, of: str = "tau") -> Covariance:
+    """Of τ; or of ρ, which is all that stars alone have."""
+    of_tau = of == "tau" and survey.samples
+    return joint_jackknife_covariance(
+        survey.samples if of_tau else {"": survey.stars},
+        survey.stars if of_tau else None,
+        survey.binning,
+        patchings_of(survey),
+        cross_patch_weight=survey["jackknife.cross_patch_weight"],
+        **survey.effort("jackknife"),
+    )
 
 
 def jackknife_covariance(
@@ -21,7 +36,7 @@ def jackknife_covariance(
     binning: Binning,
     patchings: Patchings,
     *,
-    cross_patch_weight: str = "match",
+    cross_patch_weight: str = default("jackknife.cross_patch_weight"),
     resolution: float = DEFAULT_RESOLUTION,
     threads: int = 1,
     progress: str | None = None,
@@ -31,51 +46,39 @@ def jackknife_covariance(
     `cross_patch_weight` is TreeCorr's: `simple` drops every pair that touches the removed patch,
     `match` keeps a part of those that leave it (Mohammad & Percival 2022).
     """
-    sums = patch_sums(
-        first, second, binning, patchings, resolution=resolution, threads=threads, progress=progress
+    options: dict = dict(resolution=resolution, threads=threads, progress=progress)
+    return joint_jackknife_covariance(
+        {"": first}, second, binning, patchings, cross_patch_weight=cross_patch_weight, **options
     )
-    statistics = tuple(term.statistic for term in terms_of(first, second))
-    matrix = _mean_covariance(_realisations(sums, cross_patch_weight, binning))
-    return Covariance("jackknife", statistics, matrix, patchings.patches)
 
 
 def joint_jackknife_covariance(
     galaxies: Mapping[str, Catalog],
-    stars: Catalog,
+    stars: Catalog | None,
     binning: Binning,
     patchings: Patchings,
     *,
-    cross_patch_weight: str = "match",
+    cross_patch_weight: str = default("jackknife.cross_patch_weight"),
     resolution: float = DEFAULT_RESOLUTION,
     threads: int = 1,
     progress: str | None = None,
 ) -> Covariance:
     """The covariance of the τ of several galaxy samples, one after the other."""
+    cross_patch_weight = checked("jackknife.cross_patch_weight", cross_patch_weight)
+    options: dict = dict(resolution=resolution, threads=threads, progress=progress)
     parts = []
     for sample in galaxies.values():
-        sums = patch_sums(
-            sample,
-            stars,
-            binning,
-            patchings,
-            resolution=resolution,
-            threads=threads,
-            progress=progress,
-        )
+        sums = patch_sums(sample, stars, binning, patchings, **options)
         parts.append(_realisations(sums, cross_patch_weight, binning))
     statistics = joint_statistics(galaxies, tuple(t.statistic for t in terms_of(sample, stars)))
     matrix = _mean_covariance(np.concatenate(parts, axis=-1))
-    return Covariance("jackknife", statistics, matrix, patchings.patches)
+    return Covariance("jackknife", statistics, matrix, patchings.patches, binning=binning)
 
 
 def _realisations(sums: PatchSums, cross_patch_weight: str, binning: Binning) -> NDArray:
     """(repeats, patches, data vector), each without its patch."""
     repeats, patches = sums.inside.shape[:2]
     dropped = {"simple": 1.0, "match": patches / (2 + np.sqrt(2) * (patches - 1))}
-    if cross_patch_weight not in dropped:
-        raise InputError(
-            f"jackknife.cross_patch_weight is {cross_patch_weight!r}; set it to simple or match."
-        )
     _check_patches(sums, binning)
     kept = sums.total - sums.inside - dropped[cross_patch_weight] * sums.crossing
     means = kept[..., FIRST_STATISTIC:] / kept[..., WEIGHT_ROW, None]

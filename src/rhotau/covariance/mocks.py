@@ -10,21 +10,37 @@ from numpy.typing import NDArray
 from tqdm import tqdm
 
 from rhotau.catalogs.catalog import Catalog
+from rhotau.catalogs.store import read_catalog, write_catalog
 from rhotau.correlate.binning import Binning
 from rhotau.correlate.measure import correlate
 from rhotau.correlate.plan import DEFAULT_RESOLUTION
-from rhotau.covariance.result import Covariance
+from rhotau.correlate.survey import Survey
+from rhotau.covariance.result import Covariance, joint_statistics
 from rhotau.errors import InputError
-from rhotau.io.atomic import PathLike
-from rhotau.io.catalog_store import read_catalog, write_catalog
+from rhotau.files.atomic import PathLike
 from rhotau.mocks.galaxies import MockSource
 from rhotau.mocks.redshifts import Redshifts
 from rhotau.mocks.sampling import concatenate
-from rhotau.mocks.spectra import Spectra
+from rhotau.mocks.spectra import Spectra, spectra_of
 from rhotau.models import Statistic
 
 MAX_ROWS_IN_MEMORY = 1 << 24
 """A larger mock passes through a scratch file. This many take 1.2 GB while they are joined."""
+
+
+def estimate(survey: Survey) -> Covariance:
+    """Mocks of the same number share their matter, so the samples' τ stand side by side."""
+    statistics, rows = survey.once("batches", lambda: batch(survey, range(survey["mocks.count"])))
+    side_by_side = np.hstack(np.split(rows, len(survey.names)))
+    return mock_covariance(joint_statistics(survey.names, statistics), side_by_side, survey.binning)
+
+
+def batch(survey: Survey, indices: range) -> tuple[tuple[Statistic, ...], NDArray]:
+    """`mock_tau` of a survey with one sample."""
+    (galaxies,), (nz,) = survey.samples.values(), survey.redshifts
+    options = survey.effort(f"mocks {indices[0]} to {indices[-1]}", scratch=survey.scratch)
+    options |= {"seed": survey["seed"], "engine": survey["engine"], "indices": indices}
+    return mock_tau(galaxies, survey.stars, spectra_of(survey), nz, survey.binning, **options)
 
 
 def mock_tau(
@@ -64,14 +80,16 @@ def mock_tau(
     return statistics, np.array(rows)
 
 
-def mock_covariance(statistics: Iterable[Statistic], rows: NDArray) -> Covariance:
+def mock_covariance(
+    statistics: Iterable[Statistic], rows: NDArray, binning: Binning | None = None
+) -> Covariance:
     """The sample covariance of mocks, one per row."""
     if len(rows) < 2:
         raise InputError(
             f"A covariance needs at least two mocks, not {len(rows)}. Raise mocks.count."
         )
     matrix = np.atleast_2d(np.cov(rows, rowvar=False))
-    return Covariance("mocks", tuple(statistics), matrix, realisations=len(rows))
+    return Covariance("mocks", tuple(statistics), matrix, len(rows), binning=binning)
 
 
 @contextmanager

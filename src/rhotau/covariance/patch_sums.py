@@ -57,7 +57,7 @@ def patch_sums(
     stages = _stages(first, other, edges, MERGE_WIDTH * resolution)
     work = [(s, tile) for s in stages for tile in tiles(first, other, s.side, s.reach(edges))]
     tasks = [
-        partial(_cell_sums, tile, stage.edges(edges), stage.spacing, terms, patchings, together)
+        partial(_cell_sums, tile, stage.edges(edges), stage.merge, terms, patchings, together)
         for stage, tile in work
     ]
 
@@ -81,7 +81,7 @@ def _membership(patchings: Patchings) -> sparse.csr_array:
 
 
 def _stages(first: Catalog, second: Catalog, edges: NDArray, width: float) -> list[Stage]:
-    """Exact for as long as merging would gain nothing; here `spacing` is the merged squares'."""
+    """Exact for as long as merging would gain nothing."""
     area, pair_density = overlap(first, second)
     pairs = np.minimum(pair_density * np.pi * edges[1:] ** 2, len(first) * len(second))
     per_square = max(len(first), len(second)) / area * (width * edges[:-1]) ** 2
@@ -91,7 +91,7 @@ def _stages(first: Catalog, second: Catalog, edges: NDArray, width: float) -> li
     while start < len(pairs):
         stop = max(start + 1, np.searchsorted(edges, STAGE_RATIO * edges[start], "right") - 1)
         side = np.clip(10 * edges[start], exact.TILE_SIDE, GRID_TILE_SIDE)
-        stages.append(Stage(slice(start, stop), side, width * edges[start]))
+        stages.append(Stage(slice(start, stop), side, merge=width * edges[start]))
         start = stop
     return stages
 

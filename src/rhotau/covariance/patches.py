@@ -8,7 +8,11 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from rhotau.catalogs.catalog import INDEX_ORDER, Catalog, nested_pixels, pixel_centres
+from rhotau.correlate.survey import Survey
 from rhotau.errors import InputError
+from rhotau.files.archive import read_archive, write_fields
+from rhotau.files.atomic import PathLike
+from rhotau.settings import default
 
 CELLS_PER_PATCH = 12
 """At least this many, and so fewer than four times as many, on average."""
@@ -44,8 +48,30 @@ class Patchings:
         return index
 
 
+def patchings_of(survey: Survey) -> Patchings:
+    def make() -> Patchings:
+        counts = {key: survey[f"jackknife.{key}"] for key in ("patches", "repeats")}
+        catalogs = [survey.stars, *survey.samples.values()]
+        return make_patchings(catalogs, **counts, seed=survey["seed"])
+
+    return survey.once("patches", make)
+
+
+def write_patchings(path: PathLike, patchings: Patchings) -> None:
+    write_fields(path, "patchings", vars(patchings))
+
+
+def read_patchings(path: PathLike) -> Patchings:
+    notes, arrays = read_archive(path, "patchings")
+    return Patchings(notes["order"], **arrays)
+
+
 def make_patchings(
-    catalogs: Sequence[Catalog], *, patches: int = 150, repeats: int = 100, seed: int = 1
+    catalogs: Sequence[Catalog],
+    *,
+    patches: int = default("jackknife.patches"),
+    repeats: int = default("jackknife.repeats"),
+    seed: int = default("seed"),
 ) -> Patchings:
     """Patches over all the catalogues. A repeat does not depend on how many follow it.
 

@@ -1,11 +1,12 @@
 """A covariance that knows which statistics it describes."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rhotau.correlate.binning import Binning
 from rhotau.correlate.result import position
 from rhotau.errors import warn
 from rhotau.models import Statistic
@@ -21,10 +22,14 @@ class Covariance:
         analytic, jackknife, mocks, conditional, or the name of a user's own.
     statistics
         In a joint covariance of tomographic bins, the galaxies' field is `e:<sample>`.
+    matrix
+        (statistics × bins) squared, without a Hartlap factor.
     realisations
         The N of the Hartlap factor, patches or mocks; None where there is no such factor.
     terms
         Named parts that sum to `matrix`, where the method has them.
+    binning
+        The angular bins for which it holds; None for a file that does not say.
     """
 
     method: str
@@ -32,11 +37,13 @@ class Covariance:
     matrix: NDArray
     realisations: int | None = None
     terms: Mapping[str, NDArray] = field(default_factory=dict)
+    binning: Binning | None = None
 
     def __contains__(self, statistic: Statistic) -> bool:
         return position(self.statistics, statistic) is not None
 
     def indices(self, statistics: Iterable[Statistic]) -> NDArray:
+        """The rows of `matrix` that hold some statistics, in their order."""
         bins = len(self.matrix) // len(self.statistics)
         blocks = []
         for statistic in statistics:
@@ -51,7 +58,7 @@ class Covariance:
         wanted = tuple(statistics)
         block = np.ix_(self.indices(wanted), self.indices(wanted))
         terms = {name: term[block] for name, term in self.terms.items()}
-        return Covariance(self.method, wanted, self.matrix[block], self.realisations, terms)
+        return replace(self, statistics=wanted, matrix=self.matrix[block], terms=terms)
 
     def warn_if_singular(self, entries: int, file: str) -> None:
         """For a file that holds that many entries of a covariance of mocks."""
@@ -63,11 +70,13 @@ class Covariance:
             )
 
     def errors(self, statistics: Iterable[Statistic]) -> NDArray:
+        """The standard deviation of each entry of some statistics."""
         return np.sqrt(np.diag(self.matrix)[self.indices(statistics)])
 
 
 def joint_statistics(
     samples: Iterable[str], statistics: tuple[Statistic, ...]
 ) -> tuple[Statistic, ...]:
-    """The blocks of the τ of several galaxy samples, one sample after the other."""
-    return tuple(s._replace(first=f"{s.first}:{name}") for name in samples for s in statistics)
+    """The blocks of the τ of several galaxy samples, in turn. A lone sample has no name."""
+    suffixes = (name and f":{name}" for name in samples)
+    return tuple(s._replace(first=s.first + suffix) for suffix in suffixes for s in statistics)

@@ -9,12 +9,13 @@ from rhotau.errors import InputError, warn
 from rhotau.inference import matrices
 from rhotau.inference.linear import LinearModel, linear_model, require
 from rhotau.inference.lsq import solve_lsq
-from rhotau.inference.options import MCMC_PRIORS, SAMPLERS, FitOptions
+from rhotau.inference.options import MCMC_PRIORS, FitOptions
 from rhotau.inference.priors import Priors
 from rhotau.inference.problem import Problem
 from rhotau.inference.result import Fit
 from rhotau.inference.total import solve_total
 from rhotau.models import Model, Statistic
+from rhotau.settings import checked
 
 DEFAULT_OPTIONS = FitOptions()
 
@@ -36,13 +37,15 @@ def fit(
     Without `cov_rho`, `lsq` and `total` take the shot noise for the noise of ρ, and warn.
     `name` is what the result calls the covariance, by default its method.
     """
-    if sampler not in SAMPLERS:
-        raise InputError(f"There is no sampler {sampler!r}. Choose from {', '.join(SAMPLERS)}.")
+    (sampler,), seed = checked("samplers", [sampler]), checked("seed", seed)
     if tau is None or cov_tau is None:
         raise InputError("A fit needs τ and its covariance, and those need a galaxy catalogue.")
     name = name or cov_tau.method
+    options.check_model(model, tau.binning, [sampler])
     linear = linear_model(model, rho, tau, options)
     title = f"The {name} covariance of τ"
+    tau.binning.require_same(cov_tau.binning, title)
+    rho.binning.require_same(cov_rho.binning if cov_rho else None, "The covariance of ρ")
     covariance = _fitted_block(cov_tau, linear.tau_statistics, linear, model, title)
     hartlap = matrices.hartlap(cov_tau, len(covariance))
     root = matrices.cholesky(matrices.symmetric(covariance, title), title, matrices.remedy(cov_tau))
@@ -79,6 +82,7 @@ def fit(
         limits=dict(zip(linear.parameters, priors.limits(), strict=True)),
         response=solution.response,
         diagnostics={"hartlap": hartlap, "seed": int(seed), **solution.diagnostics},
+        binning=tau.binning,
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import iti0k0, ndtr
 
+from rhotau.covariance.methods import LEAST_MOCKS
 from rhotau.errors import InputError, warn
 from rhotau.inference.matrices import noise_root
 
@@ -14,7 +15,6 @@ TESTS = ("sum", "product", "ratio")
 HISTOGRAM_BINS = 35
 HALF_RANGES = (5.0, 4.0, 8.0)
 """Each test's histogram runs from minus this to plus this."""
-LEAST_MOCKS = 10
 SIGNIFICANCE = 0.05
 
 

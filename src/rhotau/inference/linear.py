@@ -114,7 +114,8 @@ def linear_model(
     rho_statistics = model.rho_statistics(options.signs)
     require(tau_statistics, tau.statistics, "τ", model)
     require(rho_statistics, rho.statistics, "ρ", model)
-    used = _used_bins(tau, options)
+    options.check_model(model, tau.binning)
+    used = options.used_bins(tau.binning)
     bins = np.arange(used.sum())
 
     def fitted(correlation: Correlation, statistics: tuple[Statistic, ...], name: str) -> NDArray:
@@ -143,8 +144,6 @@ def linear_model(
         column[:, :, k] = len(parameters) + (bins if per_bin else 0)
         parameters += names
         owners += [name] * len(names)
-    if not parameters:
-        raise InputError(f"fit.fixed holds every parameter of the model {model.name}. Free one.")
     return LinearModel(
         tau_statistics,
         rho_statistics,
@@ -157,15 +156,3 @@ def linear_model(
         column.reshape(-1, len(model.templates)),
         np.array([options.fixed.get(name, 0.0) for name in model.parameters]),
     )
-
-
-def _used_bins(tau: Correlation, options: FitOptions) -> NDArray:
-    low, high = options.range_arcmin
-    centres = tau.binning.centres_arcmin
-    used = (low <= centres) & (centres <= high)
-    if not used.any():
-        raise InputError(
-            f"fit.min_arcmin and fit.max_arcmin leave no bin: the centres run from "
-            f"{centres[0]:.3g}′ to {centres[-1]:.3g}′. Widen the range."
-        )
-    return used

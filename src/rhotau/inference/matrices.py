@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from rhotau.covariance.methods import METHODS
 from rhotau.covariance.result import Covariance
 from rhotau.errors import InputError
 
@@ -21,16 +22,24 @@ def hartlap(covariance: Covariance, length: int) -> float:
     count = covariance.realisations
     if count is None:
         return 1.0
-    if count <= length + 2:
-        raise InputError(
-            f"The {covariance.method} covariance has {count} realisations, but inverting it for "
-            f"{length} entries of τ needs at least {length + 3}. {remedy(covariance)}"
-        )
+    require_realisations(covariance.method, count, length)
     return (count - length - 2) / (count - 1)
 
 
+def require_realisations(method: str, count: int, length: int) -> None:
+    if count <= length + 2:
+        raise InputError(
+            f"The {method} covariance has {count} realisations, but inverting it for {length} "
+            f"entries of τ needs at least {length + 3}. {_remedy(method)}"
+        )
+
+
 def remedy(covariance: Covariance) -> str:
-    setting = {"jackknife": "jackknife.patches", "mocks": "mocks.count"}.get(covariance.method)
+    return _remedy(covariance.method)
+
+
+def _remedy(method: str) -> str:
+    setting = method in METHODS and METHODS[method].realisations
     return f"{f'Raise {setting}' if setting else 'Check the matrix'}, {_FEWER_ENTRIES}."
 
 

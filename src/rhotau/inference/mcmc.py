@@ -4,7 +4,7 @@ import emcee
 import numpy as np
 from numpy.typing import NDArray
 
-from rhotau.errors import InputError, warn
+from rhotau.errors import warn
 from rhotau.inference.problem import Problem, Solution
 
 BURN_IN = 5
@@ -21,10 +21,6 @@ def solve_mcmc(
 ) -> Solution:
     """Run until the chain has converged and holds `draws` independent samples, or for `steps`."""
     priors, free = problem.priors, len(problem.linear.parameters)
-    if walkers < 2 * free:
-        raise InputError(
-            f"{problem.label} has {free} free parameters. Set fit.walkers to at least {2 * free}."
-        )
 
     def log_posterior(points: NDArray) -> NDArray:
         return np.where(priors.allow(points), -problem.chi2(points) / 2, -np.inf)

@@ -2,13 +2,18 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, fields
-from numbers import Integral, Real
+from dataclasses import dataclass, field
 from typing import Any
 
-from rhotau.errors import InputError
+from numpy.typing import NDArray
 
-SAMPLERS = ("lsq", "mcmc", "total")
+from rhotau.correlate.binning import Binning
+from rhotau.errors import InputError
+from rhotau.models import Model
+from rhotau.settings import checked, default, rule_of, settle
+
+SAMPLERS = tuple(rule_of("samplers")["items"]["enum"])
+"""From the least trusted to the most."""
 
 
 @dataclass(frozen=True)
@@ -23,14 +28,14 @@ class Prior:
     @classmethod
     def from_config(cls, block: Any, where: str) -> "Prior":
         """Read `{min, max}`, `{mean, sigma}`, both together, or the pair `[min, max]`."""
-        if isinstance(block, list | tuple) and len(block) == 2:
+        block = checked("fit.priors.*", block, where)
+        if isinstance(block, list) and len(block) == 2:
             block = {"min": block[0], "max": block[1]}
         if not isinstance(block, Mapping) or not block:
             raise InputError(f"{where} is {block!r}. Write {{min, max}} or {{mean, sigma}}.")
-        _refuse_unknown(block, cls, where)
         if ("mean" in block) != ("sigma" in block):
             raise InputError(f"{where} needs both mean and sigma for a Gaussian prior.")
-        prior = cls(**{key: _number(value, f"{where}.{key}") for key, value in block.items()})
+        prior = cls(**{key: float(value) for key, value in block.items()})
         if prior.min >= prior.max or prior.sigma <= 0:
             raise InputError(
                 f"{where} needs min < max and sigma > 0. To hold a parameter, use fit.fixed."
@@ -66,42 +71,29 @@ class FitOptions:
 
     min_arcmin: float | None = None
     max_arcmin: float | None = None
-    minus: bool = False
+    minus: bool = default("fit.minus")
     fixed: Mapping[str, float] = field(default_factory=dict)
     priors: Mapping[str, Prior] = field(default_factory=dict)
     per_bin: tuple[str, ...] = ()
-    draws: int = 10_000
-    walkers: int = 124
-    steps: int = 10_000
+    draws: int = default("fit.draws")
+    walkers: int = default("fit.walkers")
+    steps: int = default("fit.steps")
 
     def __post_init__(self) -> None:
+        settle(self, "fit", priors=None)
         low, high = self.range_arcmin
         if not 0 <= low < high:
             raise InputError(f"fit needs 0 ≤ min_arcmin < max_arcmin, but has {low} and {high}.")
-        for key, least in {"draws": 10, "walkers": 4, "steps": 10}.items():
-            value = getattr(self, key)
-            if not isinstance(value, Integral) or value < least:
-                raise InputError(f"fit.{key} is {value!r}. Give a whole number from {least} up.")
         for key in ("priors", "per_bin"):
             if both := sorted(set(self.fixed) & set(getattr(self, key))):
                 raise InputError(f"{both[0]} is in fit.fixed and in fit.{key}. Remove one.")
 
     @classmethod
     def from_config(cls, section: Mapping[str, Any] | None) -> "FitOptions":
-        given = {key: value for key, value in (section or {}).items() if value is not None}
-        _refuse_unknown(given, cls, "fit")
-        for key in given.keys() & {"min_arcmin", "max_arcmin"}:
-            given[key] = _number(given[key], f"fit.{key}")
-        if not isinstance(given.get("minus", False), bool):
-            raise InputError(f"fit.minus is {given['minus']!r}. Write true or false.")
-        for key, read in (("fixed", _number), ("priors", Prior.from_config)):
-            block = given.get(key, {})
-            if not isinstance(block, Mapping):
-                raise InputError(f"fit.{key} is {block!r}. Write one entry per parameter name.")
-            given[key] = {name: read(value, f"fit.{key}.{name}") for name, value in block.items()}
-        per_bin = given.get("per_bin", ())
-        given["per_bin"] = (per_bin,) if isinstance(per_bin, str) else tuple(per_bin)
-        return cls(**given)
+        given = default("fit") | checked("fit", section)
+        fixed = {name: float(value) for name, value in given["fixed"].items()}
+        priors = {n: Prior.from_config(p, f"fit.priors.{n}") for n, p in given["priors"].items()}
+        return cls(**given | {"fixed": fixed, "priors": priors, "per_bin": (*given["per_bin"],)})
 
     @property
     def signs(self) -> str:
@@ -111,31 +103,35 @@ class FitOptions:
     def range_arcmin(self) -> tuple[float, float]:
         return self.min_arcmin or 0.0, math.inf if self.max_arcmin is None else self.max_arcmin
 
+    def used_bins(self, binning: Binning) -> NDArray:
+        """For each angular bin, whether it passes the scale cuts."""
+        (low, high), centres = self.range_arcmin, binning.centres_arcmin
+        if not (used := (low <= centres) & (centres <= high)).any():
+            raise InputError(
+                f"fit.min_arcmin and fit.max_arcmin leave no bin: the centres run from "
+                f"{centres[0]:.3g}′ to {centres[-1]:.3g}′. Widen the range."
+            )
+        return used
+
+    def check_model(self, model: Model, binning: Binning, samplers: Iterable[str] = ()) -> None:
+        """Refuse a model with nothing to fit, or with too much for the walkers."""
+        bins = self.used_bins(binning).sum()
+        free = sum(bins if n in self.per_bin else n not in self.fixed for n in model.parameters)
+        if not free:
+            raise InputError(
+                f"fit.fixed holds every parameter of the model {model.name}. Free one."
+            )
+        if "mcmc" in samplers and self.walkers < 2 * free:
+            raise InputError(
+                f"The model {model.name} has {free} free parameters. Set fit.walkers to at least "
+                f"{2 * free}."
+            )
+
     def check_names(self, parameters: Iterable[str]) -> None:
         """Refuse a parameter name that is not among those of the models in use."""
         known = dict.fromkeys(parameters)
         for key in ("fixed", "priors", "per_bin"):
             for name in getattr(self, key):
                 if name not in known:
-                    raise InputError(
-                        f"fit.{key} names {name!r}, which no model in use has. "
-                        f"Choose from {', '.join(known)}."
-                    )
-
-
-def _refuse_unknown(block: Mapping[str, Any], settings: type, where: str) -> None:
-    known = [entry.name for entry in fields(settings)]
-    for key in block:
-        if key not in known:
-            raise InputError(f"{where} has no key {key!r}. Choose from {', '.join(known)}.")
-
-
-def _number(value: Any, where: str) -> float:
-    try:
-        # YAML 1.1 reads 1e-3 as text.
-        number = float(value) if isinstance(value, Real | str) else math.nan
-    except ValueError:
-        number = math.nan
-    if isinstance(value, bool) or not math.isfinite(number):
-        raise InputError(f"{where} is {value!r}. Give a finite number.")
-    return number
+                    fault = f"fit.{key} names {name!r}, which no model in use has."
+                    raise InputError(f"{fault} Choose from {', '.join(known)}.")

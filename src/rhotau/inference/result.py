@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import chdtrc
 
+from rhotau.correlate.binning import Binning
 from rhotau.models import Model, Statistic
 
 PERCENTILES = (16, 50, 84)
@@ -24,6 +25,10 @@ class Fit:
 
     Attributes
     ----------
+    model, covariance, sampler
+        What was fitted, and the names of the covariance of τ and of the sampler.
+    best, samples
+        The best fit, (parameters,), and draws around it, (draws, parameters). Dimensionless.
     parameters
         The free parameters: one name per entry of `best` and per column of `samples`.
     chi2, dof
@@ -38,6 +43,8 @@ class Fit:
         ∂best/∂τ, (parameters, fitted entries), which carries a joint covariance to the fits.
     diagnostics
         The Hartlap factor; for `mcmc` its convergence; for `total` its shift from the plain fit.
+    binning
+        The angular bins of its ρ and τ; None for a file that does not say.
     """
 
     model: Model
@@ -55,6 +62,7 @@ class Fit:
     limits: Mapping[str, tuple[float | None, float | None]] = field(default_factory=dict)
     response: NDArray | None = None
     diagnostics: Mapping[str, Any] = field(default_factory=dict)
+    binning: Binning | None = None
 
     @property
     def pte(self) -> float:

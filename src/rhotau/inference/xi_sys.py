@@ -15,7 +15,10 @@ from rhotau.models import Model, Statistic
 
 @dataclass(frozen=True, eq=False)
 class Band:
-    """A curve at the best fit, and its 16th, 50th and 84th percentiles over the samples."""
+    """A curve at the best fit, and its 16th, 50th and 84th percentiles over the samples.
+
+    Each array has one entry per angular bin, at the mean separation `theta_arcmin`.
+    """
 
     theta_arcmin: NDArray
     best: NDArray
@@ -40,7 +43,22 @@ def xi_sys_at(model: Model, rho: Correlation, omega: ArrayLike, *, sign: str = "
 
 
 def xi_sys(fit: Fit, rho: Correlation, *, sign: str = "+") -> Band:
-    """ξ_sys = Σ Ω_a Ω_b ρ_ab in every bin, with ρ as measured."""
+    """ξ_sys = Σ Ω_a Ω_b ρ_ab in every bin, with ρ as measured.
+
+    Parameters
+    ----------
+    fit
+        Its samples give the band.
+    rho
+        The ρ of its templates, in its bins.
+    sign
+        "+" for the contribution to ξ+, "-" for that to ξ−.
+
+    Returns
+    -------
+    Band
+        Dimensionless, like ξ±.
+    """
     return _product_band(fit, fit.samples, fit, fit.samples, rho, sign)
 
 
@@ -69,6 +87,7 @@ def cross_xi_sys(
     ours, theirs = first.samples[:count], np.random.default_rng(0).permutation(second.samples)
     theirs = theirs[:count]
     if joint is not None:
+        rho.binning.require_same(joint.binning, "The joint covariance")
         if count <= len(first.best):
             raise InputError(f"{count} samples cannot correlate two fits. Raise fit.draws.")
         theirs = _coupled(ours, theirs, _coupling(first, second, joint, samples))
@@ -77,6 +96,7 @@ def cross_xi_sys(
 
 def tau_band(fit: Fit, rho: Correlation, statistic: Statistic) -> Band:
     """The fitted model of one block of τ, in every bin."""
+    rho.binning.require_same(fit.binning, "The fit")
     row = rho_matrix(fit.model, rho, statistic.sign)[fit.model.fields.index(statistic.second)]
     best, curves = ((fit.amplitudes(at) * row).sum(axis=-2) for at in (fit.best, fit.samples))
     return Band(rho.theta_arcmin, best, *np.percentile(curves, PERCENTILES, axis=0))
@@ -85,6 +105,8 @@ def tau_band(fit: Fit, rho: Correlation, statistic: Statistic) -> Band:
 def _product_band(
     first: Fit, ours: NDArray, second: Fit, theirs: NDArray, rho: Correlation, sign: str
 ) -> Band:
+    for fit in (first, second):
+        rho.binning.require_same(fit.binning, "The fit")
     matrix = rho_matrix(first.model, rho, sign)
     best, curves = (
         np.einsum("...ai,abi,...bi->...i", first.amplitudes(a), matrix, second.amplitudes(b))

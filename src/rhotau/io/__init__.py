@@ -1,1 +1,1 @@
-"""File formats."""
+"""The formats of results: ours, the published ones and those for cosmology."""

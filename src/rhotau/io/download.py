@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from rhotau.errors import InputError
-from rhotau.io.atomic import PathLike, replacing
+from rhotau.files.atomic import PathLike, replacing
 
 PAPER_COMMIT = "2f7e1872bf6286b0d65523198543d40dae5cd383"
 PAPER_URL = f"https://raw.githubusercontent.com/sachaguer/tau_stats_paper/{PAPER_COMMIT}/data"

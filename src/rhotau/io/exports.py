@@ -16,7 +16,7 @@ from rhotau.models import Model, Statistic
 
 @dataclass(frozen=True, eq=False)
 class Measurements:
-    """One model's statistics for a survey, or for its tomographic bins.
+    """The writers' view of one model of some `Results`: which blocks a file has, in which order.
 
     Attributes
     ----------
@@ -36,6 +36,8 @@ class Measurements:
     nz: Mapping[str, tuple[NDArray, NDArray]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        for part in (*self.taus.values(), self.cov_tau, self.cov_rho or self.rho):
+            self.rho.binning.require_same(part.binning, "A τ or a covariance to export")
         if not self.taus or not all(map(self._covered, self.model.tau_statistics())):
             raise InputError(
                 f"The {self.cov_tau.method} covariance does not cover τ+ of the model "

@@ -5,8 +5,8 @@ import re
 
 import numpy as np
 
+from rhotau.files.atomic import PathLike, replacing, write_text
 from rhotau.inference.result import Fit
-from rhotau.io.atomic import PathLike, replacing
 from rhotau.io.provenance import Provenance
 
 SUFFIXES = (".txt", ".paramnames", ".ranges", ".json")
@@ -30,8 +30,7 @@ def write_getdist(root: PathLike, fit: Fit, *, provenance: Provenance = None) ->
         ".json": [json.dumps({"fit": fit.summary(), "provenance": provenance or {}}, indent=1)],
     }
     for suffix, lines in texts.items():
-        with replacing(f"{root}{suffix}") as partial:
-            partial.write_text("\n".join(lines) + "\n", encoding="utf-8")
+        write_text(f"{root}{suffix}", "\n".join(lines) + "\n")
 
 
 def _latex(name: str) -> str:

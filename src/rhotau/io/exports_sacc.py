@@ -4,7 +4,7 @@ import sacc
 from scipy.linalg import block_diag
 
 from rhotau.correlate.result import Correlation
-from rhotau.io.atomic import PathLike, replacing
+from rhotau.files.atomic import PathLike, replacing
 from rhotau.io.columns import has_scalar, kind, label
 from rhotau.io.exports import Measurements
 from rhotau.io.provenance import Provenance, provenance_text

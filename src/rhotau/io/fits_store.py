@@ -1,45 +1,27 @@
 """The results of inference on disk: fits and the Gaussianity test."""
 
-from dataclasses import asdict
-from typing import Any
-
-import numpy as np
-
+from rhotau.files.archive import write_fields
+from rhotau.files.atomic import PathLike
 from rhotau.inference.gaussianity import Gaussianity
 from rhotau.inference.result import Fit
-from rhotau.io.archive import read_archive, write_archive
-from rhotau.io.atomic import PathLike
-from rhotau.models import Model, Statistic, Template
+from rhotau.io.statistics import read_fields
+from rhotau.model_specs import from_spec
 
 
 def write_fit(path: PathLike, fit: Fit) -> None:
-    _write(path, "fit", asdict(fit))
+    write_fields(path, "fit", vars(fit))
 
 
 def read_fit(path: PathLike) -> Fit:
-    notes, arrays = read_archive(path, "fit")
-    templates = tuple(Template(**template) for template in notes["model"]["templates"])
-    notes.update(
-        arrays,
-        model=Model(notes["model"]["name"], templates),
-        statistics=tuple(Statistic(*statistic) for statistic in notes["statistics"]),
-        parameters=tuple(notes["parameters"]),
-        per_bin=tuple(notes["per_bin"]),
-        limits={name: tuple(ends) for name, ends in notes["limits"].items()},
-    )
-    return Fit(**notes)
+    fields = read_fields(path, "fit")
+    fields |= {name: tuple(fields[name]) for name in ("parameters", "per_bin")}
+    fields["limits"] = {name: tuple(ends) for name, ends in fields["limits"].items()}
+    return Fit(from_spec(fields.pop("model")), **fields)
 
 
 def write_gaussianity(path: PathLike, result: Gaussianity) -> None:
-    _write(path, "Gaussianity test", asdict(result))
+    write_fields(path, "Gaussianity test", vars(result))
 
 
 def read_gaussianity(path: PathLike) -> Gaussianity:
-    notes, arrays = read_archive(path, "Gaussianity test")
-    notes.update(arrays)
-    return Gaussianity(**notes)
-
-
-def _write(path: PathLike, kind: str, fields: dict[str, Any]) -> None:
-    arrays = {name: value for name, value in fields.items() if isinstance(value, np.ndarray)}
-    write_archive(path, kind, {name: fields[name] for name in fields if name not in arrays}, arrays)
+    return Gaussianity(**read_fields(path, "Gaussianity test"))

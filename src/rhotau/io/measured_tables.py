@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from rhotau.correlate.binning import Binning
 from rhotau.correlate.result import Correlation
 from rhotau.errors import InputError
-from rhotau.io.atomic import PathLike
+from rhotau.files.atomic import PathLike
 from rhotau.io.columns import table_columns
 from rhotau.io.statistics import BINNING_KEYWORDS, XI_COLUMNS
 from rhotau.models import Model, Statistic

@@ -2,7 +2,7 @@
 
 import glob
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,25 +10,31 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rhotau.correlate.result import Correlation
+from rhotau.covariance.methods import METHODS
 from rhotau.covariance.result import Covariance
 from rhotau.errors import InputError, warn
 from rhotau.io.statistics import read_correlation, read_covariance
 from rhotau.models import MODELS, Model, Statistic
+from rhotau.results import Measured
 
 Block = Mapping[str, Any]
 STANDARD = MODELS["standard"]
 
 
-@dataclass(frozen=True, eq=False)
-class Published:
-    """One model's statistics. `mock_tau` has one mock per row, in the order of its τ+."""
+class Published(Measured):
+    """`Measured` in the released order of arguments, which has no model."""
 
-    rho: Correlation
-    tau: Correlation | None = None
-    cov_rho: Covariance | None = None
-    cov_tau: Mapping[str, Covariance] = field(default_factory=dict)
-    xi: Correlation | None = None
-    mock_tau: NDArray | None = None
+    def __init__(
+        self,
+        rho: Correlation,
+        tau: Correlation | None = None,
+        cov_rho: Covariance | None = None,
+        cov_tau: Mapping[str, Covariance] | None = None,
+        xi: Correlation | None = None,
+        mock_tau: NDArray | None = None,
+        model: Model = STANDARD,
+    ) -> None:
+        super().__init__(model, rho, cov_rho, tau, cov_tau or {}, xi, mock_tau)
 
 
 def block_models(block: Block) -> list[str]:
@@ -55,7 +61,7 @@ def block_files(block: Block) -> list[str]:
     return list(dict.fromkeys(map(str, files)))
 
 
-def read_published(block: Block, model: Model, *, where: str = "statistics") -> Published:
+def read_published(block: Block, model: Model, *, where: str = "statistics") -> Measured:
     """Read and check a model's statistics. One made of standard templates may use theirs."""
     part = block_for(block, model.name)
     if model.name in block.get("models", {}):
@@ -80,13 +86,13 @@ def read_published(block: Block, model: Model, *, where: str = "statistics") -> 
     bins = rho.binning.bins
     if part.get("cov_rho"):
         found["cov_rho"] = _covariance(
-            part["cov_rho"], "jackknife", layout.rho_statistics(), bins, f"{where}.cov_rho"
+            part["cov_rho"], "jackknife", layout.rho_statistics(), rho, f"{where}.cov_rho"
         )
     cov_tau = {}
     for name, entry in part.get("cov_tau", {}).items():
         key = f"{where}.cov_tau.{name}"
-        cov_tau[name] = _covariance(entry, name, layout.tau_statistics(), bins, key)
-        if name in ("jackknife", "mocks") and cov_tau[name].realisations is None:
+        cov_tau[name] = _covariance(entry, name, layout.tau_statistics(), rho, key)
+        if name in METHODS and METHODS[name].realisations and cov_tau[name].realisations is None:
             warn(
                 f"{key} has no realisations, so its fits lack the Hartlap factor and their errors "
                 "are too small. Give the number of patches or mocks."
@@ -95,7 +101,7 @@ def read_published(block: Block, model: Model, *, where: str = "statistics") -> 
         rows = _mock_tau(part["mock_tau"], layout, rho, f"{where}.mock_tau")
         blocks = [layout.fields.index(name) for name in model.fields]
         found["mock_tau"] = rows.reshape(len(rows), -1, bins)[:, blocks].reshape(len(rows), -1)
-    return Published(rho, cov_tau=cov_tau, **found)
+    return Measured(model, rho, cov_tau=cov_tau, **found)
 
 
 def _entry(entry: Any) -> Block:
@@ -125,32 +131,29 @@ def _correlation(patterns: Any, model: Model, of: str, where: str) -> Correlatio
     return read_statistics_table(paths[0], model, of, where=where)
 
 
-def _in_bins_of(rho: Correlation, other: Correlation, where: str, what: str) -> Correlation:
+def _in_bins_of(rho: Correlation, other: Any, where: str, what: str) -> Any:
     """Mean separations differ a little between catalogues, and so do the bins inferred."""
-    ours, theirs = rho.binning, other.binning
-    width = np.log(ours.max_arcmin / ours.min_arcmin) / ours.bins
-    if theirs.bins != ours.bins or (
-        abs(np.log(theirs.edges_arcmin / ours.edges_arcmin)).max() > width / 4
-    ):
-        spans = [
-            f"{b.bins} bins from {b.min_arcmin:g}′ to {b.max_arcmin:g}′" for b in (theirs, ours)
-        ]
+    ours = rho.binning
+    if other.binning and not ours.matches(other.binning):
         raise InputError(
-            f"{where}: {what} has {spans[0]}, but rho has {spans[1]}. Give both in the same bins."
+            f"{where}: {what} has {other.binning.span}, but rho has {ours.span}. Give both in the "
+            "same bins."
         )
     return replace(other, binning=ours)
 
 
 def _covariance(
-    entry: Any, name: str, statistics: tuple[Statistic, ...], bins: int, where: str
+    entry: Any, name: str, statistics: tuple[Statistic, ...], rho: Correlation, where: str
 ) -> Covariance:
     entry = _entry(entry)
-    path = entry["path"]
+    path, bins = entry["path"], rho.binning.bins
     if str(path).endswith(".npz"):
         stored = read_covariance(path)
         _check_shape(stored.matrix, len(stored.statistics), bins, f"{path} ({where})")
         realisations = entry.get("realisations", stored.realisations)
-        return replace(stored, method=name, realisations=realisations)
+        return _in_bins_of(
+            rho, replace(stored, method=name, realisations=realisations), where, path
+        )
 
     def read(path: str, key: str) -> NDArray:
         matrix = _array(path, key)
@@ -163,7 +166,7 @@ def _covariance(
     }
     if terms and not np.allclose(np.diag(sum(terms.values())), np.diag(matrix), rtol=0.01, atol=0):
         warn(f"The matrices in {where}.terms do not add up to {path}. The fits use the latter.")
-    return Covariance(name, statistics, matrix, entry.get("realisations"), terms)
+    return Covariance(name, statistics, matrix, entry.get("realisations"), terms, rho.binning)
 
 
 def _check_shape(matrix: NDArray, blocks: int, bins: int, title: str) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import asdict
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from rhotau.correlate.binning import Binning
 from rhotau.correlate.result import Correlation
 from rhotau.covariance.result import Covariance
-from rhotau.io.archive import read_archive, write_archive
-from rhotau.io.atomic import PathLike, replacing
+from rhotau.files.archive import read_archive, write_fields
+from rhotau.files.atomic import PathLike, replacing
 from rhotau.io.columns import table_columns
 from rhotau.io.provenance import KEYWORD, Provenance, provenance_text
 from rhotau.models import SHAPE, Model, Statistic
@@ -23,29 +23,33 @@ BINNING_KEYWORDS = ("MIN_SEP", "MAX_SEP", "NBINS")
 XI_COLUMNS = {"xip": Statistic(SHAPE, SHAPE, "+"), "xim": Statistic(SHAPE, SHAPE, "-")}
 
 
+def read_fields(path: PathLike, kind: str) -> dict[str, Any]:
+    """The fields of a stored result, with its bins and statistics in their types."""
+    notes, arrays = read_archive(path, kind)
+    if notes.get("binning"):
+        notes["binning"] = Binning(**notes["binning"])
+    if "statistics" in notes:
+        notes["statistics"] = tuple(Statistic(*row) for row in notes["statistics"])
+    return notes | arrays
+
+
 def write_correlation(path: PathLike, correlation: Correlation) -> None:
-    arrays = asdict(correlation)
-    notes = {name: arrays.pop(name) for name in ("binning", "statistics")}
-    write_archive(path, "correlation", notes, arrays)
+    write_fields(path, "correlation", vars(correlation))
 
 
 def read_correlation(path: PathLike) -> Correlation:
-    notes, arrays = read_archive(path, "correlation")
-    return Correlation(Binning(**notes["binning"]), _statistics(notes["statistics"]), **arrays)
+    return Correlation(**read_fields(path, "correlation"))
 
 
 def write_covariance(path: PathLike, covariance: Covariance) -> None:
-    notes = {name: getattr(covariance, name) for name in ("method", "statistics", "realisations")}
     terms = {f"term_{i}": term for i, term in enumerate(covariance.terms.values())}
-    notes["terms"] = list(covariance.terms)
-    write_archive(path, "covariance", notes, {"matrix": covariance.matrix, **terms})
+    write_fields(path, "covariance", vars(covariance) | terms | {"terms": list(covariance.terms)})
 
 
 def read_covariance(path: PathLike) -> Covariance:
-    notes, arrays = read_archive(path, "covariance")
-    terms = {name: arrays[f"term_{i}"] for i, name in enumerate(notes["terms"])}
-    statistics = _statistics(notes["statistics"])
-    return Covariance(notes["method"], statistics, arrays["matrix"], notes["realisations"], terms)
+    fields = read_fields(path, "covariance")
+    fields["terms"] = {name: fields.pop(f"term_{i}") for i, name in enumerate(fields["terms"])}
+    return Covariance(**fields)
 
 
 def write_matrix(path: PathLike, matrix: NDArray) -> None:
@@ -111,7 +115,3 @@ def _table(
     if provenance:
         table.header[KEYWORD] = provenance_text(provenance)
     return table
-
-
-def _statistics(rows: list[list[str]]) -> tuple[Statistic, ...]:
-    return tuple(Statistic(*row) for row in rows)

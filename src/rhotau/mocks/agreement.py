@@ -47,6 +47,8 @@ class SpectrumCheck:
         """For JSON."""
         return {name: np.asarray(value).tolist() for name, value in vars(self).items()}
 
+    summary = to_dict
+
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "SpectrumCheck":
         values: dict[str, Any] = {

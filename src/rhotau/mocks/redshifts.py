@@ -21,7 +21,9 @@ def redshift_distribution(nz: Redshifts = None) -> tuple[NDArray, NDArray]:
     if isinstance(nz, str | os.PathLike):
         nz = {"path": nz}
     if isinstance(nz, Mapping) and "path" in nz:
-        from rhotau.io.nz import read_nz
+        if extra := set(nz) - {"path", "column"}:
+            raise InputError(f"nz has both a path and {min(extra)}. Give a file or a Smail form.")
+        from rhotau.files.nz import read_nz
 
         return _tabulated(*read_nz(nz["path"], nz.get("column")), name=f"The n(z) in {nz['path']}")
     if nz is None or isinstance(nz, Mapping):

@@ -2,19 +2,18 @@
 
 import math
 import os
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field, fields
-from numbers import Integral, Real
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from rhotau.errors import InputError
+from rhotau.settings import checked, default, settle
 
 DEMO_NSIDE = 256
 LEAST_OBJECTS = 100
 FOURTH_MOMENT_PARAMETERS = ("alpha4", "beta4")
 PARAMETERS = ("alpha", "beta", "eta", *FOURTH_MOMENT_PARAMETERS)
-DEFAULT_TRUTH = {"alpha": 0.1, "beta": 1.0, "eta": -2.0}
-SMAIL_LIMITS = {"z0": (1e-3, 5), "alpha": (0, 100), "beta": (0.3, 20)}
+DEFAULT_TRUTH = default("demo.truth")
 
 Section = Mapping[str, Any] | None
 
@@ -23,45 +22,32 @@ Section = Mapping[str, Any] | None
 class Cosmology:
     """A flat universe. `omega_m` counts baryons, cold dark matter and neutrinos."""
 
-    h: float = 0.677
-    omega_m: float = 0.31
-    omega_b: float = 0.049
-    sigma8: float = 0.81
-    n_s: float = 0.965
-    w: float = -1.0
-    neutrino_mass_ev: float = 0.06
+    h: float = default("mocks.cosmology.h")
+    omega_m: float = default("mocks.cosmology.omega_m")
+    omega_b: float = default("mocks.cosmology.omega_b")
+    sigma8: float = default("mocks.cosmology.sigma8")
+    n_s: float = default("mocks.cosmology.n_s")
+    w: float = default("mocks.cosmology.w")
+    neutrino_mass_ev: float = default("mocks.cosmology.neutrino_mass_ev")
 
     def __post_init__(self) -> None:
-        _require_ranges(
-            self,
-            "mocks.cosmology",
-            h=(0.4, 1),
-            omega_m=(0.1, 0.7),
-            omega_b=(0.02, 0.09),
-            sigma8=(0.3, 1.5),
-            n_s=(0.7, 1.3),
-            w=(-2, -0.4),
-            neutrino_mass_ev=(0, 1),
-        )
+        settle(self, "mocks.cosmology")
 
 
 @dataclass(frozen=True)
 class Smail:
     """n(z) ∝ z^alpha exp[−(z/z0)^beta]. The default has a mean redshift of 0.75."""
 
-    z0: float = 0.5
-    alpha: float = 2.0
-    beta: float = 1.5
+    z0: float = default("demo.nz.z0")
+    alpha: float = default("demo.nz.alpha")
+    beta: float = default("demo.nz.beta")
 
     def __post_init__(self) -> None:
-        _require_ranges(self, "nz", **SMAIL_LIMITS)
+        settle(self, "demo.nz")
 
     @classmethod
     def from_config(cls, section: Section, where: str = "nz") -> "Smail":
-        values = _known(cls, section, where)
-        for key, value in values.items():
-            _require_range(value, f"{where}.{key}", Real, *SMAIL_LIMITS[key])
-        return cls(**values)
+        return cls(**checked("demo.nz", section, where))
 
     def moment(self, power: int) -> float:
         """The mean of z^power."""
@@ -84,23 +70,22 @@ class MockSettings:
         The number of lognormal matter shells out to z = 4.
     """
 
-    count: int = 300
-    batch: int = 25
+    count: int = default("mocks.count")
+    batch: int = default("mocks.batch")
     nside: int = 1024
-    shells: int = 8
+    shells: int = default("mocks.shells")
     cosmology: Cosmology = field(default_factory=Cosmology)
 
     def __post_init__(self) -> None:
-        limits = {"count": (2, 10**6), "batch": (1, 10**6), "nside": (16, 4096), "shells": (5, 50)}
-        _require_ranges(self, "mocks", Integral, **limits)
+        settle(self, "mocks")
         if self.nside & (self.nside - 1):
             raise InputError(f"mocks.nside must be a power of two such as 1024, not {self.nside}.")
 
     @classmethod
     def from_config(cls, section: Section, *, demo: bool = False) -> "MockSettings":
         """Without an `nside`, the demo gets coarser maps than a user's catalogues."""
-        values = _known(cls, section, "mocks")
-        cosmology = Cosmology(**_known(Cosmology, values.pop("cosmology", None), "mocks.cosmology"))
+        values = checked("mocks", section)
+        cosmology = Cosmology(**values.pop("cosmology", {}))
         values.setdefault("nside", DEMO_NSIDE if demo else cls.nside)
         return cls(**values, cosmology=cosmology)
 
@@ -136,50 +121,35 @@ class SurveySettings:
         Tomographic bins by name, with equal shares of the galaxies. They replace `nz`.
     """
 
-    area_deg2: float = 180.0
-    galaxies_per_arcmin2: float = 1.5
-    stars_per_arcmin2: float = 0.2
-    effective_fraction: float = 0.9
-    shape_noise: float = 0.26
-    ra_deg: float = 30.0
-    dec_deg: float = -25.0
+    area_deg2: float = default("demo.area_deg2")
+    galaxies_per_arcmin2: float = default("demo.galaxies_per_arcmin2")
+    stars_per_arcmin2: float = default("demo.stars_per_arcmin2")
+    effective_fraction: float = default("demo.effective_fraction")
+    shape_noise: float = default("demo.shape_noise")
+    ra_deg: float = default("demo.ra_deg")
+    dec_deg: float = default("demo.dec_deg")
     truth: Mapping[str, float] = field(default_factory=DEFAULT_TRUTH.copy)
     nz: Smail = field(default_factory=Smail)
     bins: Mapping[str, SurveyBin] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        _require_ranges(
-            self,
-            "demo",
-            area_deg2=(0.5, 10_000),
-            galaxies_per_arcmin2=(1e-3, 100),
-            stars_per_arcmin2=(1e-3, 100),
-            effective_fraction=(0.3, 1),
-            shape_noise=(0, 0.4),
-            ra_deg=(-360, 360),
-            dec_deg=(-90, 90),
-        )
+        settle(self, "demo")
         for key in ("galaxies_per_arcmin2", "stars_per_arcmin2"):
             if (count := getattr(self, key) * self.area_deg2 * 3600) < LEAST_OBJECTS:
                 raise InputError(
                     f"demo.{key} and demo.area_deg2 give {count:.0f} objects, and the survey "
                     f"needs {LEAST_OBJECTS}. Raise one of them."
                 )
-        _truth(self.truth, "demo.truth")
-        for name, sample in self.bins.items():
-            _truth(sample.truth, f"demo.bins.{name}.truth")
 
     @classmethod
     def from_config(cls, section: Section) -> "SurveySettings":
-        values = _known(cls, section, "demo")
-        nz = Smail.from_config(values.pop("nz", None), "demo.nz")
-        bins = {}
-        for name, block in _mapping(values.pop("bins", {}), "demo.bins", "bins by name").items():
-            given = _known(SurveyBin, block, f"demo.bins.{name}")
-            own = Smail.from_config(given["nz"], f"demo.bins.{name}.nz") if "nz" in given else nz
-            bins[str(name)] = SurveyBin(_truth(given.get("truth"), f"demo.bins.{name}.truth"), own)
-        truth = DEFAULT_TRUTH | _truth(values.pop("truth", None), "demo.truth")
-        return cls(**values, truth=truth, nz=nz, bins=bins)
+        values = checked("demo", section)
+        nz, bins = Smail(**values.get("nz", {})), {}
+        for name, block in values.get("bins", {}).items():
+            own = Smail(**block["nz"]) if "nz" in (block or {}) else nz
+            bins[name] = SurveyBin((block or {}).get("truth", {}), own)
+        truth = DEFAULT_TRUTH | values.get("truth", {})
+        return cls(**values | {"truth": truth, "nz": nz, "bins": bins})
 
     @property
     def populations(self) -> list[SurveyBin]:
@@ -236,42 +206,3 @@ def dataset_block(
     if len(settings.bins) > 1:
         block["tomography"] = list(settings.bins)
     return block
-
-
-def _mapping(section: Section, where: str, content: str) -> Mapping[str, Any]:
-    if section is not None and not isinstance(section, Mapping):
-        raise InputError(f"{where} must hold {content}, but is {section!r}.")
-    return section or {}
-
-
-def _given(section: Section, where: str, names: Sequence[str]) -> dict[str, Any]:
-    """The keys that have a value; null stands for the default."""
-    given = _mapping(section, where, f"the keys {', '.join(names)}")
-    for key in given:
-        if key not in names:
-            raise InputError(f"{where} has no key {key!r}. Its keys are {', '.join(names)}.")
-    return {key: value for key, value in given.items() if value is not None}
-
-
-def _known(kind: type, section: Section, where: str) -> dict[str, Any]:
-    return _given(section, where, [one.name for one in fields(kind)])
-
-
-def _truth(section: Section, where: str) -> dict[str, float]:
-    truth = _given(section, where, PARAMETERS)
-    for key, value in truth.items():
-        _require_range(value, f"{where}.{key}", Real, -20, 20)
-    return truth
-
-
-def _require_ranges(
-    settings: object, where: str, kind: type = Real, /, **limits: tuple[float, float]
-) -> None:
-    for key, (low, high) in limits.items():
-        _require_range(getattr(settings, key), f"{where}.{key}", kind, low, high)
-
-
-def _require_range(value: Any, name: str, kind: Any, low: float, high: float) -> None:
-    if isinstance(value, bool) or not isinstance(value, kind) or not low <= value <= high:
-        noun = "a whole number" if kind is Integral else "a number"
-        raise InputError(f"{name} must be {noun} from {low:g} to {high:g}, but is {value!r}.")

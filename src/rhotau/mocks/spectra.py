@@ -1,14 +1,16 @@
 """Spectra of the matter shells, and of the shear that mock galaxies sample."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from rhotau.catalogs.catalog import INDEX_ORDER
 from rhotau.correlate.binning import ARCMIN
+from rhotau.correlate.survey import Survey
 from rhotau.errors import InputError
-from rhotau.io.atomic import PathLike, replacing
+from rhotau.files.atomic import PathLike, replacing
 from rhotau.mocks.redshifts import Redshifts, redshift_distribution
 from rhotau.mocks.settings import MockSettings
 
@@ -63,6 +65,16 @@ def compute_spectra(settings: MockSettings, *, threads: int = 1) -> Spectra:
     from rhotau.mocks.shells import matter_shells  # CAMB and GLASS are slow to import
 
     return Spectra(*matter_shells(settings, threads=threads))
+
+
+def spectra_of(survey: Survey) -> Spectra:
+    def compute() -> Spectra:
+        return _remembered(replace(MockSettings.from_config(survey["mocks"]), count=2, batch=1))
+
+    return survey.once("spectra", compute)
+
+
+_remembered = cache(compute_spectra)
 
 
 def convergence_to_shear(lmax: int) -> NDArray:

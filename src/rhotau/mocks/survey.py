@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rhotau.catalogs.catalog import Catalog, pixel_centres, sky_coordinates
-from rhotau.io.atomic import PathLike
-from rhotau.io.fits_stream import write_table
+from rhotau.files.atomic import PathLike
+from rhotau.files.fits_stream import write_table
 from rhotau.mocks.psf import Psf, complex_noise, draw_psf
 from rhotau.mocks.sampling import Density, concatenate, stream
 from rhotau.mocks.settings import SurveySettings, dataset_block

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from rhotau.io.atomic import PathLike
+from rhotau.files.atomic import PathLike
 
 
 @contextmanager

@@ -11,11 +11,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from rhotau.errors import InputError
-from rhotau.pipeline.bundle import SCRIPTS
-from rhotau.pipeline.config import Config
+from rhotau.files.bundle import PACKAGE, SCRIPTS
+from rhotau.files.source_hash import digest_files
 from rhotau.pipeline.products import SHARED
 from rhotau.pipeline.records import read_json, write_json
-from rhotau.pipeline.source_hash import source_hash
+from rhotau.settings import Config
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class History:
         return Path(".snakemake/outputs", _digest(output)), Path(output, SHARED, "last_run")
 
     def _made_with(self) -> str:
-        code = [source_hash(script) for script in sorted(SCRIPTS.glob("*.py"))]
+        code = digest_files(sorted([*SCRIPTS.glob("*.py"), *PACKAGE.rglob("*.py")]))
         return _digest([self.config | {"output": None}, code])
 
 

@@ -1,6 +1,6 @@
 """The frame around every job: its threads, log, warnings, errors and record.
 
-Enter it before importing numpy or numba, which read their thread counts and cache on import.
+Enter it before importing numpy or numba, which read their thread counts on import.
 """
 
 import os
@@ -16,7 +16,6 @@ from typing import Any, TextIO
 
 from rhotau import __version__
 from rhotau.errors import InputError, RhotauWarning
-from rhotau.pipeline.numba_cache import private_cache, shared_folder
 from rhotau.pipeline.records import ERROR_MARK, Record, write_json
 
 THREAD_VARIABLES = (
@@ -44,9 +43,8 @@ def job(rule: Any, stage: str) -> Iterator[Record]:
     with Path(str(rule.log)).open("w", encoding="utf-8", buffering=1) as log:
         print(f"rhotau {__version__}, {stage} of {unit}, threads: {rule.threads}", file=log)
         try:
-            with private_cache(shared_folder()) as cache, _gathering_warnings(record, log):
+            with _gathering_warnings(record, log):
                 os.environ.update(dict.fromkeys(THREAD_VARIABLES, str(rule.threads)))
-                os.environ["NUMBA_CACHE_DIR"] = str(cache)
                 yield record
             pools = ", ".join(f"{name} {count}" for name, count in thread_counts().items())
             print(f"Threads by library: {pools or 'none loaded'}", file=log)

@@ -1,19 +1,38 @@
-"""Ingested catalogues, as they are correlated."""
+"""A job's input files, as the analysis takes them."""
 
 from collections.abc import Mapping, Sequence
-from itertools import combinations
+from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
-import numpy as np
-
 from rhotau.catalogs.catalog import Catalog, subtract_mean
-from rhotau.errors import InputError
-from rhotau.io.atomic import PathLike
-from rhotau.io.catalog_store import read_catalog
+from rhotau.catalogs.repeats import check_distinct
+from rhotau.catalogs.store import read_catalog
+from rhotau.correlate.survey import Survey
+from rhotau.files.atomic import PathLike
+from rhotau.pipeline.records import Record, read_record
 
-SAMPLED_CELLS = 200
-CHANCE_OVERLAP = 1e-3
-"""Distinct galaxies can share a position that was stored in single precision."""
+CORRELATIONS = [name + grid for name in ("rho", "tau", "xi") for grid in ("", "_wide")]
+# By name, so that a job imports only what reads its own inputs.
+READERS = {
+    "patches": "rhotau.covariance.patches:read_patchings",
+    "spectra": "rhotau.mocks.spectra:read_spectra",
+    "batches": "rhotau.covariance.batches:read_batches",
+    **dict.fromkeys(CORRELATIONS, "rhotau.io.statistics:read_correlation"),
+}
+
+
+def open_survey(rule: Any, record: Record) -> Survey:
+    """From the job's settings, and the files that its rule took from `products.input_files`."""
+    files, means = dict(rule.input.items()), {"subtract_mean": "none"} | record.settings
+    known = {name: resolve_name(READERS[name])(files[name]) for name in files if name in READERS}
+    known["galaxies"] = [read_galaxies(path, means) for path in files.get("galaxies", ())]
+    if "stars" in files:
+        known["stars"] = read_stars(files["stars"], means)
+    if "checks" in files:
+        known["checks"] = read_record(files["checks"]).results
+    scratch = Path(rule.output.record).parent
+    return Survey(record.settings, known, rule.threads, scratch, record.unit)
 
 
 def read_stars(path: PathLike, settings: Mapping[str, Any]) -> Catalog:
@@ -35,25 +54,6 @@ def read_operands(
 
 def read_bins(paths: Sequence[PathLike], settings: Mapping[str, Any]) -> dict[str, Catalog]:
     """The galaxies of the tomographic bins, whose joint covariances take them to be distinct."""
-    bins = {
-        name: read_galaxies(path, settings)
-        for name, path in zip(settings["bins"], paths, strict=True)
-    }
-    for first, second in combinations(bins, 2):
-        if _overlap(bins[first], bins[second]) > CHANCE_OVERLAP:
-            raise InputError(
-                f"The tomographic bins {first} and {second} have galaxies in common. Make their "
-                "selections exclusive, or take one out of tomography and keep it as a sample."
-            )
+    bins = {n: read_galaxies(p, settings) for n, p in zip(settings["bins"], paths, strict=True)}
+    check_distinct(bins)
     return bins
-
-
-def _overlap(first: Catalog, second: Catalog) -> float:
-    """The share of the smaller catalogue that is also in the other, on some common cells."""
-    common, *indices = np.intersect1d(first.cells, second.cells, return_indices=True)
-    step = len(common) // SAMPLED_CELLS + 1
-    ours, theirs = (
-        catalog.xyz[catalog.rows_in(cells[::step]), :2] @ [1, 1j]
-        for catalog, cells in zip((first, second), indices, strict=True)
-    )
-    return len(np.intersect1d(ours, theirs)) / max(min(len(ours), len(theirs)), 1)

@@ -5,7 +5,7 @@ reads in `work/`. There each job leaves `<name>.json`, its record.
 """
 
 import fnmatch
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict
 from functools import cached_property, reduce
 from pathlib import Path
@@ -13,17 +13,19 @@ from typing import Any
 
 from rhotau.catalogs.presets import read_preset
 from rhotau.catalogs.source import Source, resolve_source
+from rhotau.covariance.methods import LEAST_MOCKS, METHODS, trust
+from rhotau.diagnostics.table import given_by
 from rhotau.io.download import PAPER_FILES
 from rhotau.io.published import block_files, block_for, block_models
 from rhotau.mocks.settings import MockSettings
-from rhotau.models import Model
-from rhotau.pipeline.config import Config, schema
-from rhotau.pipeline.model_specs import STANDARD, configured_models, fields_of, to_spec
+from rhotau.model_specs import STANDARD, configured_models, fields_of, to_spec
+from rhotau.models import Model, main_model
 from rhotau.pipeline.units import Unit, build_units
+from rhotau.settings import Config
 
-JOINT_COVARIANCES = ("conditional", "mocks", "jackknife")
+JOINT_COVARIANCES = tuple(sorted((n for n, m in METHODS.items() if m.joint), key=trust)[::-1])
 """Those that tomographic bins get together, the best first."""
-FEWEST_MOCKS_TO_TEST = 10
+FEWEST_MOCKS_TO_TEST = LEAST_MOCKS
 
 
 class Plan:
@@ -47,8 +49,7 @@ class Plan:
         return [m for m in self.all_models if m.name in given or set(m.templates) <= standard]
 
     def main_model(self, unit: Unit) -> Model:
-        models = self.models(unit)
-        return STANDARD if STANDARD in models else models[0]
+        return main_model(self.models(unit))
 
     def covariances(self, unit: Unit, model: Model | None = None) -> list[str]:
         """Those of τ. Of a user's own matrices, `covariances` leaves out only what it can name."""
@@ -56,8 +57,7 @@ class Plan:
         if unit.statistics is None:
             return wanted if unit.has_galaxies else []
         given = block_for(unit.statistics, (model or self.main_model(unit)).name).get("cov_tau", {})
-        built_in = schema()["properties"]["covariances"]["items"]["enum"]
-        return [name for name in given if name in wanted or name not in built_in]
+        return [name for name in given if name in wanted or name not in METHODS]
 
     def joint_covariances(self, unit: Unit) -> list[str]:
         return [name for name in JOINT_COVARIANCES if unit.bins and name in self.covariances(unit)]
@@ -70,14 +70,21 @@ class Plan:
     def has_cov_rho(self, unit: Unit) -> bool:
         return bool(unit.catalogs and self.config["covariances"])
 
+    def given(self, unit: Unit) -> set[str]:
+        """What a unit has of the things that diagnostics need."""
+        if unit.statistics is not None:
+            return {"mock_tau"} & {*block_for(unit.statistics, self.main_model(unit).name)}
+        return {*unit.catalogs, *given_by(self.covariances(unit), self.config["mocks"]["count"])}
+
     def rests_on_spectrum(self, unit: Unit) -> bool:
-        return unit.has_galaxies and bool({"mocks", "conditional"} & {*self.covariances(unit)})
+        return "spectrum" in self.given(unit)
 
     def tests_gaussianity(self, unit: Unit) -> bool:
-        if unit.statistics is not None:
-            return "mock_tau" in block_for(unit.statistics, self.main_model(unit).name)
-        enough = self.config["mocks"]["count"] >= FEWEST_MOCKS_TO_TEST
-        return enough and "mocks" in self.covariances(unit)
+        return "mock_tau" in self.given(unit)
+
+    def samples(self, unit: Unit, joint: bool) -> list[Unit]:
+        """A unit's tomographic bins, or the unit as the only one."""
+        return [self.units[name] for name in unit.bins.values()] if joint else [unit]
 
     @cached_property
     def batches(self) -> list[str]:
@@ -140,7 +147,7 @@ class Plan:
         """Whether all of a unit's statistics are among the paper's files, yet to be fetched."""
         if unit.statistics is None or not self.downloads:
             return False
-        return all(fnmatch.filter(self.downloads, path) for path in _texts(unit.statistics))
+        return all(fnmatch.filter(self.downloads, path) for path in paths_in(unit.statistics))
 
     def settings(self, unit: Unit | None, *keys: str) -> dict[str, Any]:
         """Some settings, in an order that does not depend on how the config was written.
@@ -173,8 +180,10 @@ class Plan:
             "area_deg2": unit.area_deg2,
             "truth": unit.truth,
             "statistics": unit.statistics,
+            "covariances": {model.name: self.covariances(unit, model) for model in models},
             "bins": list(unit.bins),
-            "bin_nz": [self.units[name].nz for name in unit.bins.values()],
+            "tomography": list(unit.bins),
+            "bin_nz": [one.nz for one in self.samples(unit, joint=True)],
             "models": list(map(to_spec, models)),
             "main_model": to_spec(self.main_model(unit)),
             "models_left_out": [model.name for model in self.all_models if model not in models],
@@ -191,12 +200,12 @@ def catalogs_of(statistic: str) -> tuple[str, ...]:
     return kinds[statistic.removesuffix("_wide")]
 
 
-def _texts(block: Any) -> Iterator[str]:
-    if isinstance(block, str):
-        yield block
-    elif isinstance(block, Mapping | list):
-        for part in block.values() if isinstance(block, Mapping) else block:
-            yield from _texts(part)
+def paths_in(files: Any) -> list[str]:
+    """Every text in nested blocks and lists."""
+    if isinstance(files, Mapping | list | tuple):
+        parts = files.values() if isinstance(files, Mapping) else files
+        return [path for part in parts for path in paths_in(part)]
+    return [files] if isinstance(files, str) else []
 
 
 def _sorted(value: Any) -> Any:

@@ -1,56 +1,75 @@
 """The files that a plan leads to: what each target asks for, and what later jobs read."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from typing import Any
 
-from rhotau.pipeline.model_specs import to_spec
-from rhotau.pipeline.plan import Plan, catalogs_of
+from rhotau.covariance.methods import METHODS
+from rhotau.diagnostics.table import possible
+from rhotau.pipeline.plan import Plan, catalogs_of, paths_in
 from rhotau.pipeline.units import DEMO, Unit
 
 SHARED = "shared"
 """The folder of what serves every dataset."""
+TARGETS = ("statistics", "covariances", "fits", "figures")
+"""Each holds those before it."""
+
+
+def made(plan: Plan, unit: Unit) -> Iterator[tuple[str, str, str]]:
+    """All that a unit has for its user: the target, the job's record in `work/`, and the file."""
+    for name in measured(unit):
+        yield "statistics", f"tables/{name}", f"{name}.fits"
+    matrices = [f"tomography/cov_tau_{name}" for name in plan.joint_covariances(unit)]
+    if plan.has_cov_rho(unit):
+        matrices += ["cov_rho", *(f"cov_tau_{name}" for name in plan.covariances(unit))]
+    if "cov_tau_mocks" in matrices:
+        matrices.append("mock_tau")
+    for name in matrices:
+        yield "covariances", f"tables/{name}", f"{name}.npy"
+    yield "fits", "summary", "summary.json"
+    if plan.fits(unit):
+        yield "fits", "exports", "exports"
+        if unit.bins:
+            yield "fits", "tomography", "tomography/xi_sys.json"
+        if plan.joint_covariances(unit):
+            yield "fits", "joint_exports", "tomography/exports"
+    yield "figures", "figures", "figures"
 
 
 def target_files(plan: Plan, target: str) -> list[str]:
-    """The files of `statistics`, `covariances`, `fits` or `figures`; each holds those before it."""
-    stages = {
-        "statistics": _tables,
-        "covariances": _matrices,
-        "fits": _fit_results,
-        "figures": lambda _, unit: ["figures"],
-    }
-    wanted = list(stages.values())[: list(stages).index(target) + 1]
     files = [
         f"{name}/{file}"
-        for of_unit in wanted
         for name, unit in plan.units.items()
-        for file in of_unit(plan, unit)
+        for first_in, _, file in made(plan, unit)
+        if TARGETS.index(first_in) <= TARGETS.index(target)
     ]
     if target == "figures":
-        files += ["overview.html", *["comparison/comparison.png"] * (len(plan.units) > 1)]
+        files.append("overview.html")
+        if len(plan.units) > 1:
+            files.append("comparison/comparison.png")
     return [f"{plan.output}/{file}" for file in files]
 
 
-def _tables(_: Plan, unit: Unit) -> list[str]:
-    return [f"{statistic}.fits" for statistic in measured(unit)]
-
-
-def _matrices(plan: Plan, unit: Unit) -> list[str]:
-    own = plan.covariances(unit) if unit.catalogs else []
-    return [
-        *["cov_rho.npy"] * plan.has_cov_rho(unit),
-        *["mock_tau.npy"] * ("mocks" in own),
-        *(f"cov_tau_{name}.npy" for name in own),
-        *(f"tomography/cov_tau_{name}.npy" for name in plan.joint_covariances(unit)),
-    ]
-
-
-def _fit_results(plan: Plan, unit: Unit) -> list[str]:
-    files = ["summary.json"]
-    if plan.fits(unit):
-        files += ["exports", *["tomography/xi_sys.json"] * bool(unit.bins)]
-        files += ["tomography/exports"] * bool(plan.joint_covariances(unit))
-    return files
+def input_files(plan: Plan, unit: Unit, names: Iterable[str], joint: bool = False) -> dict:
+    """The files that a job can ask for by name; with `joint`, those of all tomographic bins."""
+    samples = plan.samples(unit, joint)
+    files = {
+        "stars": lambda: plan.shared(unit, "stars", "stars.h5") if unit.catalogs else [],
+        "galaxies": lambda: [
+            plan.shared(one, "galaxies", "galaxies.h5") for one in samples if one.has_galaxies
+        ],
+        "nz": lambda: paths_in([plan.input_files(one, "nz") for one in samples]),
+        "checks": lambda: plan.work(unit, "checks.json"),
+        "patches": lambda: plan.work(unit.patches_from, "patches.npz"),
+        "spectra": lambda: plan.work(SHARED, "spectra.npz"),
+        "batches": lambda: [
+            plan.work(one, f"mocks/{batch}.npz") for one in samples for batch in plan.batches
+        ],
+        "summaries": lambda: [f"{plan.output}/{one.name}/summary.json" for one in samples],
+        "results": lambda: _distinct([result_files(plan, one) for one in samples]),
+        "records": lambda: _distinct([records(plan, one) for one in samples]),
+        "joint": lambda: best_joint_covariance(plan, unit) if joint else [],
+    }
+    return {n: files[n]() if n in files else plan.measurement(unit, n) for n in names}
 
 
 def measured(unit: Unit) -> list[str]:
@@ -68,7 +87,7 @@ def statistics_files(plan: Plan, unit: Unit, covariances: list[str]) -> dict[str
 
 
 def result_files(plan: Plan, unit: Unit) -> dict[str, Any]:
-    """What `results.read_results` needs, but for the summary."""
+    """What `results.gather` needs, but for the summary."""
     files = statistics_files(plan, unit, plan.covariances(unit))
     files["fits"] = [
         plan.work(unit, f"fits/{model.name}/{covariance}/{sampler}.npz")
@@ -81,21 +100,15 @@ def result_files(plan: Plan, unit: Unit) -> dict[str, Any]:
 
 
 def description(plan: Plan, unit: Unit, summarised: bool = True) -> dict[str, Any]:
-    """A finished unit, for `results.read_results`. It holds no text of the user's but paths."""
-    files = result_files(plan, unit)
-    if summarised:
-        files["summary"] = f"{plan.output}/{unit.name}/summary.json"
-    covariances = {model.name: plan.covariances(unit, model) for model in plan.models(unit)}
-    return {
-        "files": files,
-        "models": list(map(to_spec, plan.models(unit))),
-        "covariances": covariances,
-    }
+    """The argument of the released `results.read_results`."""
+    summary = {"summary": f"{plan.output}/{unit.name}/summary.json"} if summarised else {}
+    files = result_files(plan, unit) | summary
+    return {"files": files, **plan.settings(unit, "models", "covariances")}
 
 
 def described_files(descriptions: dict[str, Any] | list[dict[str, Any]]) -> list[str]:
     several = descriptions if isinstance(descriptions, list) else [descriptions]
-    return list(dict.fromkeys(paths_in([one["files"] for one in several])))
+    return _distinct([one["files"] for one in several])
 
 
 def covariance_behind(plan: Plan, unit: Unit, matrix: str) -> str:
@@ -110,17 +123,10 @@ def best_joint_covariance(plan: Plan, unit: Unit) -> list[str]:
     return [plan.work(unit, f"joint_{name}.npz") for name in plan.joint_covariances(unit)[:1]]
 
 
-def paths_in(files: Any) -> list[str]:
-    if isinstance(files, str):
-        return [files]
-    parts = files.values() if isinstance(files, Mapping) else files
-    return [path for part in parts for path in paths_in(part)]
-
-
 def measurement_records(plan: Plan, unit: Unit, statistic: str) -> list[str]:
     """The records of a measurement and of the catalogues behind it."""
     ingested = [plan.shared(unit, kind, f"{kind}.json") for kind in catalogs_of(statistic)]
-    survey = [plan.work(DEMO, "survey.json")] * plan.is_demo
+    survey = [plan.work(DEMO, "survey.json")] if plan.is_demo else []
     return [*survey, *ingested, plan.measurement(unit, statistic, "json")]
 
 
@@ -143,15 +149,11 @@ def _records(plan: Plan, unit: Unit) -> Iterator[str]:
             yield plan.work(stars.patches_from, "patches.json")
             yield plan.work(stars, "cov_rho.json")
         for name in plan.covariances(unit):
-            if name == "jackknife":
-                yield plan.work(unit.patches_from, "patches.json")
-            if name == "mocks":
-                yield from (plan.work(unit, f"mocks/{batch}.json") for batch in plan.batches)
+            shared = [one for one in METHODS[name].inputs if one in ("patches", "batches")]
+            for path in paths_in(input_files(plan, unit, shared)):
+                yield path.removesuffix("npz") + "json"
             yield plan.work(unit, f"cov_tau_{name}.json")
-    if plan.rests_on_spectrum(unit):
-        yield plan.work(unit, "spectrum.json")
-    if plan.tests_gaussianity(unit):
-        yield plan.work(unit, "gaussianity.json")
+    yield from (plan.work(unit, f"{name}.json") for name in possible(plan.given(unit)))
     for model, covariance in plan.fits(unit):
         yield plan.work(unit, f"fits/{model.name}/{covariance}/record.json")
 
@@ -160,8 +162,11 @@ def final_records(plan: Plan) -> list[str]:
     """The records of every job whose results or warnings the overview shows."""
     found = []
     for unit in plan.units.values():
-        names = ["summary", "figures"]
+        names = [record for _, record, _ in made(plan, unit)]
         names += [f"joint_{name}" for name in plan.joint_covariances(unit)]
-        names += ["tomography"] * bool(unit.bins and plan.fits(unit))
         found += records(plan, unit) + [plan.work(unit, f"{name}.json") for name in names]
     return list(dict.fromkeys(found))
+
+
+def _distinct(files: Any) -> list[str]:
+    return list(dict.fromkeys(paths_in(files)))

@@ -4,11 +4,13 @@ import hashlib
 import json
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
 from rhotau import __version__
-from rhotau.io.atomic import PathLike, replacing
+from rhotau.files.atomic import PathLike, write_text
+from rhotau.settings import merged
 
 ERROR_MARK = "Failed: "
 """In a log, what follows this is the message for the user."""
@@ -54,6 +56,10 @@ def provenance(records: Iterable[Record]) -> dict[str, Any]:
     return found
 
 
+def findings(records: Iterable[Record]) -> dict[str, Any]:
+    return reduce(merged, (record.results for record in records), {})
+
+
 def read_record(path: PathLike) -> Record:
     return Record(**read_json(path))
 
@@ -77,8 +83,3 @@ def write_json(path: PathLike, content: Any) -> None:
         content, indent=1, ensure_ascii=False, allow_nan=False, default=lambda x: x.tolist()
     )
     write_text(path, text + "\n")
-
-
-def write_text(path: PathLike, text: str) -> None:
-    with replacing(path) as partial:
-        partial.write_text(text, encoding="utf-8")

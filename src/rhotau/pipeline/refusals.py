@@ -4,12 +4,15 @@ import os
 from pathlib import Path
 
 from rhotau.calibration.settings import StudySettings
-from rhotau.catalogs.source import check_columns
+from rhotau.catalogs.recipe import check_columns
 from rhotau.correlate.binning import Binning
+from rhotau.covariance.methods import METHODS
 from rhotau.errors import InputError
+from rhotau.inference.matrices import require_realisations
 from rhotau.inference.options import FitOptions
 from rhotau.io.published import block_for, block_models
-from rhotau.mocks.settings import Smail, SurveySettings
+from rhotau.mocks.redshifts import redshift_distribution
+from rhotau.mocks.settings import SurveySettings
 from rhotau.pipeline.names import check_names
 from rhotau.pipeline.plan import Plan
 from rhotau.pipeline.units import Unit
@@ -42,7 +45,7 @@ def check_plan(plan: Plan) -> None:
                     checked.add(path)
         _check_columns(plan, unit)
         if plan.rests_on_spectrum(unit):
-            _check_redshifts(unit)
+            redshift_distribution(unit.nz)
 
 
 def _check_output(output: str) -> None:
@@ -53,36 +56,13 @@ def _check_output(output: str) -> None:
 
 
 def _check_lengths(plan: Plan, binning: Binning, options: FitOptions) -> None:
-    low, high = options.range_arcmin
-    centres = binning.centres_arcmin
-    bins = int(((low <= centres) & (centres <= high)).sum())
-    if bins == 0:
-        raise InputError(
-            f"fit.min_arcmin and fit.max_arcmin leave no bin: the centres run from "
-            f"{centres[0]:.3g}′ to {centres[-1]:.3g}′. Widen the range."
-        )
     for model in plan.all_models:
-        names = [name for name in model.parameters if name not in options.fixed]
-        free = sum(bins if name in options.per_bin else 1 for name in names)
-        if not free:
-            raise InputError(
-                f"fit.fixed holds every parameter of the model {model.name}. Free one."
-            )
-        if "mcmc" in plan.config["samplers"] and options.walkers < 2 * free:
-            raise InputError(
-                f"The model {model.name} has {free} free parameters. Set fit.walkers to at least "
-                f"{2 * free}."
-            )
-    model = max(plan.all_models, key=lambda model: len(model.tau_statistics(options.signs)))
-    length = bins * len(model.tau_statistics(options.signs))
-    for covariance, key in (("jackknife", "patches"), ("mocks", "count")):
-        count = plan.config[covariance][key]
-        if covariance in plan.config["covariances"] and count <= length + 2:
-            raise InputError(
-                f"{covariance}.{key} is {count}, but the model {model.name} fits {length} entries "
-                f"of τ, and inverting their covariance needs at least {length + 3}. Raise it, "
-                f"lower binning.bins, or drop {covariance} from covariances."
-            )
+        options.check_model(model, binning, plan.config["samplers"])
+    blocks = max(len(model.tau_statistics(options.signs)) for model in plan.all_models)
+    for name in plan.config["covariances"]:
+        if key := METHODS[name].realisations:
+            count = plan.settings(None, key)[key]
+            require_realisations(name, count, blocks * options.used_bins(binning).sum())
 
 
 def _check_statistics(plan: Plan, unit: Unit) -> None:
@@ -124,19 +104,6 @@ def _check_columns(plan: Plan, unit: Unit) -> None:
                 templates=plan.templates,
                 select=chosen.select,
             )
-
-
-def _check_redshifts(unit: Unit) -> None:
-    where = f"The nz of {unit.name}"
-    block = {"path": unit.nz} if isinstance(unit.nz, str) else unit.nz or {}
-    if "path" not in block:
-        Smail.from_config(block, where)
-    elif extra := set(block) - {"path", "column"}:
-        raise InputError(f"{where} has both a path and {min(extra)}. Give a file or a Smail form.")
-    else:
-        from rhotau.mocks.redshifts import redshift_distribution
-
-        redshift_distribution(block)
 
 
 def _refuse_braces(path: str, where: str) -> None:

@@ -1,31 +1,53 @@
-"""Everything that a finished unit has, read back for its summary, figures and exports."""
+"""A unit's `Results`, read back for its summary, figures and exports."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
+from rhotau.files.atomic import PathLike
 from rhotau.io.fits_store import read_fit, read_gaussianity
-from rhotau.pipeline.model_specs import from_spec
-from rhotau.pipeline.records import read_json
+from rhotau.mocks.agreement import SpectrumCheck
+from rhotau.model_specs import from_spec
+from rhotau.pipeline.records import read_json, read_record
 from rhotau.pipeline.stored import read_statistics
-from rhotau.plots.inputs import Measured, Results
+from rhotau.results import Results
 
 
-def read_results(description: Mapping[str, Any]) -> Results:
-    """`description` comes from `products.description`."""
-    files, measured = description["files"], []
-    for model in map(from_spec, description["models"]):
-        found = read_statistics(files, model)
-        cov_tau = {name: found.cov_tau[name] for name in description["covariances"][model.name]}
-        measured.append(Measured(model, found.rho, found.cov_rho, found.tau, cov_tau))
-    results = Results(
-        label="",
+def gather(files: Mapping[str, Any], settings: Mapping[str, Any]) -> Results:
+    """From `products.result_files`, for the `models` and their `covariances` in `settings`."""
+    measured = []
+    for model in map(from_spec, settings["models"]):
+        found, names = read_statistics(files, model), settings["covariances"][model.name]
+        measured.append(replace(found, cov_tau={name: found.cov_tau[name] for name in names}))
+    summary = read_json(files["summary"]) if "summary" in files else {}
+    return Results(
+        label=summary.get("label", ""),
         measured=measured,
         fits=[read_fit(path) for path in files["fits"]],
         xi=found.xi,
+        spectrum=SpectrumCheck.from_dict(summary["spectrum"]) if "spectrum" in summary else None,
         gaussianity=read_gaussianity(files["gaussianity"]) if "gaussianity" in files else None,
+        truth=summary.get("truth", {}),
+        checks=summary,
     )
-    if "summary" not in files:
-        return results
-    summary = read_json(files["summary"])
-    return replace(results, label=summary["label"], truth=summary.get("truth", {}))
+
+
+def open_results(summary: PathLike) -> Results:
+    """All that stands behind a summary.json, wherever its output folder has been moved."""
+    record = read_record(Path(summary).parent / "work" / "summary.json")
+    files = each_path(record.results["files"], lambda path: Path(summary).parent / path)
+    return gather(files | {"summary": summary}, record.settings)
+
+
+def each_path(files: Mapping[str, Any], change: Any) -> dict[str, Any]:
+    return {
+        name: change(one) if isinstance(one, str | os.PathLike) else [*map(change, one)]
+        for name, one in files.items()
+    }
+
+
+def read_results(description: Mapping[str, Any]) -> Results:
+    """The released way in. `description` comes from `products.description`."""
+    return gather(description["files"], description)

@@ -3,13 +3,14 @@
 from collections.abc import Mapping
 from typing import Any
 
-from rhotau.io.published import Published, read_published
+from rhotau.io.published import read_published
 from rhotau.io.statistics import read_correlation, read_covariance
 from rhotau.models import Model
 from rhotau.pipeline.records import read_record
+from rhotau.results import Measured
 
 
-def read_statistics(files: Mapping[str, Any], model: Model, *, mocks: bool = False) -> Published:
+def read_statistics(files: Mapping[str, Any], model: Model, *, mocks: bool = False) -> Measured:
     """`files` comes from `products.statistics_files`. Published mocks are slow, so optional."""
     if "published" in files:
         record = read_record(files["published"])
@@ -20,7 +21,8 @@ def read_statistics(files: Mapping[str, Any], model: Model, *, mocks: bool = Fal
         name: read_correlation(files[name]) for name in ("rho", "tau", "xi") if name in files
     }
     covariances = [read_covariance(path) for path in files["cov_tau"]]
-    return Published(
+    return Measured(
+        model,
         cov_rho=read_covariance(files["cov_rho"]) if "cov_rho" in files else None,
         cov_tau={covariance.method: covariance for covariance in covariances},
         **found,

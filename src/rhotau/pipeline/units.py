@@ -6,8 +6,8 @@ from typing import Any
 
 from rhotau.errors import InputError
 from rhotau.mocks.settings import SurveySettings, dataset_block
-from rhotau.pipeline.config import Config, suggestion
 from rhotau.pipeline.names import BESIDE_DATASETS, check_names
+from rhotau.settings import Config, suggestion
 
 DEMO = "demo"
 KINDS = ("stars", "galaxies")

@@ -3,35 +3,26 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
 from matplotlib.figure import Figure, FigureBase
 from numpy.typing import NDArray
 
+from rhotau.analysis.fits import headline
 from rhotau.correlate.binning import Binning
+from rhotau.files.atomic import PathLike
 from rhotau.inference.result import Fit
 from rhotau.inference.xi_sys import xi_sys
-from rhotau.io.atomic import PathLike
-from rhotau.models import SHAPE, Statistic
+from rhotau.models import Statistic
 from rhotau.plots import axes, names
 from rhotau.plots.gallery import FORMATS
-from rhotau.plots.inputs import Results
 from rhotau.plots.style import FAINT, PAGE, Look, add_legend, new_figure, save, styled, unit_look
 from rhotau.plots.systematics import XI_SYS, draw_xi_sys
 from rhotau.plots.tables import Cell, Table, fit_table, number_cell, text_cell
+from rhotau.results import Results
 
 
 def xi_sys_fraction(unit: Results) -> float | None:
     """The median of |ξ_sys / ξ+| over the fitted bins, where ξ+ is known in the same bins."""
-    fit, rho, xi = unit.headline_fit(), unit.of().rho, unit.xi
-    if fit is None or xi is None or xi.binning.bins != rho.binning.bins:
-        return None
-    if not np.allclose(xi.binning.edges_arcmin, rho.binning.edges_arcmin, rtol=0.05):
-        return None
-    signal = xi[SHAPE, SHAPE]
-    kept = fit.used & (signal != 0)
-    if not kept.any():
-        return None
-    return float(np.median(np.abs(xi_sys(fit, rho).median[kept] / signal[kept])))
+    return headline(unit).get("xi_sys_fraction") if unit.headline_fit() else None
 
 
 def comparison_table(units: Sequence[Results]) -> Table:

@@ -1,14 +1,19 @@
-"""What a dataset or sample has, as far as is known before any job, and what figures need of it."""
+"""What each figure needs of a dataset or sample, and why one is left out."""
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from rhotau.models import Model
+from rhotau.diagnostics.table import DIAGNOSTICS, NEEDS
+from rhotau.models import Model, main_model
+
+if TYPE_CHECKING:
+    from rhotau.results import Results
 
 
 @dataclass(frozen=True)
 class Contents:
-    """An outline of `inputs.Results`.
+    """What the figures' needs ask of `Results`: `Contents.of(results)`.
 
     Attributes
     ----------
@@ -20,6 +25,8 @@ class Contents:
         The parameters that are held fixed, and those that are solved bin by bin.
     mock_tau, stars, spectrum
         Whether there is a Gaussianity test; a star catalogue; and a shear spectrum beside ξ+.
+    checks
+        The names of any further diagnostics that have run.
     """
 
     models: Sequence[Model]
@@ -31,11 +38,26 @@ class Contents:
     mock_tau: bool = False
     stars: bool = False
     spectrum: bool = False
+    checks: Collection[str] = ()
+
+    @classmethod
+    def of(cls, results: "Results") -> "Contents":
+        return cls(
+            models=results.models,
+            fits=[(fit.model.name, fit.covariance, fit.sampler) for fit in results.fits],
+            tau=results.of().tau is not None,
+            tau_covariance=bool(results.of().cov_tau),
+            fixed={name for fit in results.fits for name in fit.fixed},
+            per_bin={name for fit in results.fits for name in fit.per_bin},
+            mock_tau=results.gaussianity is not None,
+            stars=results.stars is not None,
+            spectrum=results.spectrum is not None,
+            checks=results.checks,
+        )
 
     @property
     def main(self) -> Model:
-        """The model of Figures 1 to 8: `standard`, or else the first."""
-        return next((model for model in self.models if model.name == "standard"), self.models[0])
+        return main_model(self.models)
 
 
 Need = Callable[[Contents], str | None]
@@ -87,15 +109,16 @@ def per_bin_fit(contents: Contents) -> str | None:
     return tau(contents) or "no parameter is solved bin by bin (fit.per_bin)"
 
 
-def mock_tau(contents: Contents) -> str | None:
-    return None if contents.mock_tau else tau(contents) or "it needs the τ of mocks"
-
-
 def stars(contents: Contents) -> str | None:
-    return None if contents.stars else "it needs the star catalogue"
+    return None if contents.stars else NEEDS["stars"]
 
 
-def spectrum(contents: Contents) -> str | None:
-    if contents.spectrum:
-        return None
-    return "it needs galaxies, and the mocks or the conditional covariance"
+def diagnostic(name: str) -> Need:
+    def need(contents: Contents) -> str | None:
+        held = {"gaussianity": contents.mock_tau, "spectrum": contents.spectrum}
+        return None if held.get(name, name in contents.checks) else NEEDS[DIAGNOSTICS[name].needs]
+
+    return need
+
+
+mock_tau, spectrum = diagnostic("gaussianity"), diagnostic("spectrum")

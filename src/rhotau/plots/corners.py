@@ -6,21 +6,23 @@ from matplotlib.figure import Figure
 
 from rhotau.plots import axes, names
 from rhotau.plots.contours import TRUTH, constant_parameters, draw_triangle, scale_of
-from rhotau.plots.inputs import Results
-from rhotau.plots.series import Series, by_covariance, by_sampler, paper_sampler, samplers_of
+from rhotau.plots.series import (
+    Series,
+    by_covariance,
+    panel_of_samplers,
+    panel_per_sampler,
+    paper_sampler,
+)
 from rhotau.plots.style import COLUMN, PAGE, add_legend, new_figure
+from rhotau.results import Results
 
 
 def each_sampler(results: Results) -> Figure:
-    panels = {
-        names.sampler(sampler): by_covariance(results, sampler) for sampler in samplers_of(results)
-    }
-    return _corners(results, panels)
+    return _corners(results, panel_per_sampler(results))
 
 
 def samplers(results: Results) -> Figure:
-    series = by_sampler(results)
-    return _corners(results, {names.method(series[0].fit.covariance): series})
+    return _corners(results, panel_of_samplers(results))
 
 
 def of_model(results: Results, model: str) -> Figure:

@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 from rhotau.covariance.result import Covariance
 from rhotau.models import Model
 from rhotau.plots import axes, names
-from rhotau.plots.inputs import Measured, Results
 from rhotau.plots.style import GREY, INK, PAGE, Look, add_legend, covariance_looks, new_figure
+from rhotau.results import Measured, Results
 
 TERMS = {
     "shot": ("Shot noise", Look(INK, (0, (1, 1.5)))),

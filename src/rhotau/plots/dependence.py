@@ -11,10 +11,10 @@ from rhotau.inference.linear import rho_matrix
 from rhotau.inference.result import Fit
 from rhotau.plots import axes, names
 from rhotau.plots.contours import columns_of, constant_parameters, draw_contours, scale_of
-from rhotau.plots.inputs import Results
 from rhotau.plots.series import paper_sampler
 from rhotau.plots.style import GREY, PAGE, Look, add_legend, covariance_looks, new_figure
 from rhotau.plots.systematics import XI_SYS
+from rhotau.results import Results
 
 SHIFTS = np.linspace(-2, 2, 5)
 """In σ of the parameter that is varied."""

@@ -11,6 +11,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from rhotau.diagnostics.table import DIAGNOSTICS
 from rhotau.errors import InputError
 from rhotau.plots import contents as needs
 from rhotau.plots.contents import Contents, Need
@@ -18,15 +19,18 @@ from rhotau.plots.contents import Contents, Need
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from rhotau.io.atomic import PathLike
-    from rhotau.plots.inputs import Results
+    from rhotau.files.atomic import PathLike
+    from rhotau.results import Results
 
 FORMATS = ("pdf", "png")
 
 
 @dataclass(frozen=True)
 class Entry:
-    """A figure. `drawer` names a function of `Results`, and of `model` where there is one."""
+    """A figure. `drawer` names a function of `Results`, and of `model` where there is one.
+
+    It is `module.function` within `rhotau.plots`, or elsewhere `rhotau.module.function`.
+    """
 
     title: str
     caption: str
@@ -36,6 +40,36 @@ class Entry:
 
     def missing(self, contents: Contents) -> str | None:
         return next(filter(None, (need(contents) for need in self.needs)), None)
+
+
+def _of_model(name: str, tau: str, corner: str, xi_sys: str) -> dict[str, Entry]:
+    """Figures 9 to 11 for any model, from the start of each one's name."""
+    fitted = needs.fit_of(name)
+    return {
+        f"{tau}_tau": Entry(
+            f"τ of the model {name}",
+            "τ+ and the 68% band of this model, beside those of the main one. Every τ but the "
+            "first is multiplied by θ.",
+            "tau.against_main",
+            (fitted,),
+            name,
+        ),
+        f"{corner}_corner": Entry(
+            f"Constraints of the model {name}",
+            "The 68% and 95% regions of this model's parameters for each covariance.",
+            "corners.of_model",
+            (fitted, needs.constant_parameters(1, name)),
+            name,
+        ),
+        f"{xi_sys}_xi_sys": Entry(
+            f"ξ_sys of the model {name}",
+            "ξ_sys with its 68% band for this model, beside that of the main one. Open symbols "
+            "are negative values.",
+            "systematics.against_main",
+            (fitted,),
+            name,
+        ),
+    }
 
 
 FIGURES = {
@@ -94,43 +128,7 @@ FIGURES = {
         "systematics.samplers",
         (needs.fit, needs.two_samplers),
     ),
-    "fig09_scalar_size_tau": Entry(
-        "τ with a scalar size residual",
-        "τ+ and the 68% band of the scalar-size model, beside the standard ones. Every τ but the "
-        "first is multiplied by θ.",
-        "tau.against_main",
-        (needs.fit_of("scalar_size"),),
-        "scalar_size",
-    ),
-    "fig10_scalar_size_corner": Entry(
-        "Constraints with a scalar size residual",
-        "The 68% and 95% regions of the parameters of the scalar-size model for each covariance.",
-        "corners.of_model",
-        (needs.fit_of("scalar_size"), needs.constant_parameters(1, "scalar_size")),
-        "scalar_size",
-    ),
-    "fig11_scalar_size_xi_sys": Entry(
-        "ξ_sys with a scalar size residual",
-        "ξ_sys with its 68% band for the scalar-size model, beside the standard one. Open symbols "
-        "are negative values.",
-        "systematics.against_main",
-        (needs.fit_of("scalar_size"),),
-        "scalar_size",
-    ),
-    "figB1_transcovariances": Entry(
-        "Transcovariance matrices",
-        "How far the sum, product and ratio of each whitened pair of entries of the mocks' τ+ lie "
-        "from their laws for Gaussians.",
-        "gaussianity.transcovariances",
-        (needs.mock_tau,),
-    ),
-    "figB2_non_gaussianity": Entry(
-        "Non-Gaussianity of each entry",
-        "The row sums ε of the transcovariance matrices, against the band of Gaussian samples of "
-        "the same size and covariance.",
-        "gaussianity.contamination",
-        (needs.mock_tau,),
-    ),
+    **_of_model("scalar_size", "fig09_scalar_size", "fig10_scalar_size", "fig11_scalar_size"),
     "rho": Entry(
         "ρ statistics",
         "The correlations of the PSF templates. Open symbols are negative values.",
@@ -156,14 +154,11 @@ FIGURES = {
         "maps.maps",
         (needs.stars,),
     ),
-    "shear_spectrum": Entry(
-        "The assumed shear signal",
-        "The galaxies' ξ+ against that of the shear spectrum on which the mocks and the "
-        "conditional covariance rest. Shaded scales are too small for its maps. Open symbols are "
-        "negative values.",
-        "systematics.spectrum",
-        (needs.spectrum,),
-    ),
+    **{
+        figure: Entry(*texts, (needs.diagnostic(name),))
+        for name, diagnostic in DIAGNOSTICS.items()
+        for figure, texts in diagnostic.figures.items()
+    },
 }
 
 # These two span several datasets or samples, and their modules draw them.
@@ -185,32 +180,8 @@ def gallery(contents: Contents) -> dict[str, Entry]:
     """`FIGURES`, and three figures like 9 to 11 for each further model."""
     entries = dict(FIGURES)
     for model in contents.models:
-        if model.name in (contents.main.name, "scalar_size"):
-            continue
-        fitted = needs.fit_of(model.name)
-        entries[f"model_{model.name}_tau"] = Entry(
-            f"τ of the model {model.name}",
-            "τ+ and the 68% band of this model, beside those of the main one. Every τ but the "
-            "first is multiplied by θ.",
-            "tau.against_main",
-            (fitted,),
-            model.name,
-        )
-        entries[f"model_{model.name}_corner"] = Entry(
-            f"Constraints of the model {model.name}",
-            "The 68% and 95% regions of this model's parameters for each covariance.",
-            "corners.of_model",
-            (fitted, needs.constant_parameters(1, model.name)),
-            model.name,
-        )
-        entries[f"model_{model.name}_xi_sys"] = Entry(
-            f"ξ_sys of the model {model.name}",
-            "ξ_sys with its 68% band for this model, beside that of the main one. Open symbols "
-            "are negative values.",
-            "systematics.against_main",
-            (fitted,),
-            model.name,
-        )
+        if model.name not in (contents.main.name, "scalar_size"):
+            entries |= _of_model(model.name, *[f"model_{model.name}"] * 3)
     return entries
 
 
@@ -228,13 +199,13 @@ def make_figure(results: Results, name: str) -> Figure:
     """One figure as a matplotlib object, to show or change."""
     from rhotau.plots.style import styled
 
-    drawable, left_out = plan_figures(results.contents)
+    drawable, left_out = plan_figures(Contents.of(results))
     if name not in drawable:
         unknown = f"There is no figure {name!r}. Choose from {', '.join(drawable)}."
         raise InputError(left_out.get(name, unknown))
     entry = drawable[name]
-    module, function = entry.drawer.split(".")
-    draw = getattr(import_module(f"rhotau.plots.{module}"), function)
+    module, function = entry.drawer.rsplit(".", 1)
+    draw = getattr(import_module(module if "." in module else f"rhotau.plots.{module}"), function)
     with styled():
         return draw(results, entry.model) if entry.model else draw(results)
 
@@ -249,7 +220,7 @@ def draw_figures(
     """Write `<folder>/<name>.<format>` for some figures; by default, for all that can be drawn."""
     from rhotau.plots.style import save
 
-    wanted = plan_figures(results.contents)[0] if names is None else names
+    wanted = plan_figures(Contents.of(results))[0] if names is None else names
     return [
         path
         for name in wanted

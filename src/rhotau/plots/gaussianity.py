@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 from rhotau.inference.gaussianity import TESTS
 from rhotau.plots import axes
 from rhotau.plots.covariances import label_blocks
-from rhotau.plots.inputs import Results
 from rhotau.plots.style import GREY, MAIN_MODEL, OTHER_MODEL, PAGE, Look, add_legend, new_figure
+from rhotau.results import Results
 
 SIGNS = dict(zip(TESTS, ("+", r"\ast", r"\div"), strict=True))
 

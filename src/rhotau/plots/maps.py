@@ -18,10 +18,10 @@ from rhotau.catalogs.catalog import (
     unit_vectors,
 )
 from rhotau.plots.axes import grid, unit_exponent, with_unit
-from rhotau.plots.inputs import Results
 from rhotau.plots.names import literal
 from rhotau.plots.sky import View, graticule, views_of
 from rhotau.plots.style import INK, PAGE, new_figure
+from rhotau.results import Results
 
 FEW_OBJECTS = 3000
 """Up to this many are drawn one by one."""

@@ -4,14 +4,10 @@ import re
 import textwrap
 import unicodedata
 
+from rhotau.covariance.methods import METHODS
 from rhotau.models import Model, Statistic
 
-COVARIANCES = {
-    "analytic": "Semi-analytical",
-    "jackknife": "Jackknife",
-    "mocks": "Mocks",
-    "conditional": "Conditional",
-}
+COVARIANCES = {name: method.title for name, method in METHODS.items()}
 SAMPLERS = {"lsq": "Least squares", "mcmc": "MCMC", "total": "Total least squares"}
 MODELS = {
     "standard": "Standard",

@@ -6,9 +6,9 @@ from matplotlib.figure import Figure
 from rhotau.inference.result import name_in_bin
 from rhotau.plots import axes, names
 from rhotau.plots.contours import TRUTH
-from rhotau.plots.inputs import Results
 from rhotau.plots.series import by_covariance
 from rhotau.plots.style import PAGE, add_legend, new_figure
+from rhotau.results import Results
 
 
 def by_bin(results: Results) -> Figure:

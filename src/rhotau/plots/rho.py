@@ -8,8 +8,8 @@ from rhotau.correlate.result import Correlation
 from rhotau.covariance.result import Covariance
 from rhotau.models import Statistic
 from rhotau.plots import axes, names
-from rhotau.plots.inputs import Measured, Results
 from rhotau.plots.style import MAIN_MODEL, OTHER_MODEL, PAGE, Look, add_legend, new_figure
+from rhotau.results import Measured, Results
 
 SIGNS = {"+": MAIN_MODEL, "-": OTHER_MODEL}
 

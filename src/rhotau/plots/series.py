@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from rhotau.inference.result import Fit
 from rhotau.plots import names
-from rhotau.plots.inputs import Results
 from rhotau.plots.style import MAIN_MODEL, OTHER_MODEL, SAMPLERS, Look, covariance_looks
+from rhotau.results import Results
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,3 +55,12 @@ def by_model(results: Results, model: str) -> list[Series]:
     main = results.fits_of(covariance=fit.covariance, sampler=fit.sampler)
     pairs = [*((other, MAIN_MODEL) for other in main if other is not fit), (fit, OTHER_MODEL)]
     return [Series(f, names.literal(names.model(f.model.name), 30), look) for f, look in pairs]
+
+
+def panel_per_sampler(results: Results) -> dict[str, list[Series]]:
+    return {names.sampler(name): by_covariance(results, name) for name in samplers_of(results)}
+
+
+def panel_of_samplers(results: Results) -> dict[str, list[Series]]:
+    series = by_sampler(results)
+    return {names.method(series[0].fit.covariance): series}

@@ -11,7 +11,7 @@ import matplotlib.style
 import numpy as np
 from matplotlib.figure import Figure
 
-from rhotau.io.atomic import replacing
+from rhotau.files.atomic import replacing
 from rhotau.plots.names import literal
 
 COLUMN, PAGE = 3.5, 7.2

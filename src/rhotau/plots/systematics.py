@@ -11,8 +11,12 @@ from numpy.typing import NDArray
 from rhotau.inference.xi_sys import Band, xi_sys
 from rhotau.models import SHAPE, Statistic
 from rhotau.plots import axes, names
-from rhotau.plots.inputs import Results
-from rhotau.plots.series import Series, by_covariance, by_model, by_sampler, samplers_of
+from rhotau.plots.series import (
+    Series,
+    by_model,
+    panel_of_samplers,
+    panel_per_sampler,
+)
 from rhotau.plots.style import (
     COLUMN,
     FAINT,
@@ -23,6 +27,7 @@ from rhotau.plots.style import (
     add_legend,
     new_figure,
 )
+from rhotau.results import Results
 
 XI_PLUS = Statistic(SHAPE, SHAPE)
 XI_SYS = r"$|\xi_{\mathrm{sys}}^{+}|$"
@@ -36,15 +41,11 @@ def draw_xi_sys(ax: Axes, band: Band, look: Look) -> list[NDArray]:
 
 
 def each_sampler(results: Results) -> Figure:
-    panels = {
-        names.sampler(sampler): by_covariance(results, sampler) for sampler in samplers_of(results)
-    }
-    return _figure(results, panels)
+    return _figure(results, panel_per_sampler(results))
 
 
 def samplers(results: Results) -> Figure:
-    series = by_sampler(results)
-    return _figure(results, {names.method(series[0].fit.covariance): series})
+    return _figure(results, panel_of_samplers(results))
 
 
 def against_main(results: Results, model: str) -> Figure:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from rhotau.io.atomic import PathLike, replacing
+from rhotau.files.atomic import PathLike, write_text
 from rhotau.plots import escape, names
 
 if TYPE_CHECKING:
@@ -141,6 +141,5 @@ def write_tables(table: Table, stem: PathLike) -> list[Path]:
     """Write `<stem>.csv`, `.tex`, `.md` and `.txt`."""
     paths = [Path(f"{stem}.{suffix}") for suffix in FORMATS]
     for path, render in zip(paths, (as_csv, as_latex, as_markdown, as_text), strict=True):
-        with replacing(path) as partial:
-            partial.write_text(render(table), encoding="utf-8", newline="")
+        write_text(path, render(table))
     return paths

@@ -12,10 +12,10 @@ from rhotau.inference.result import Fit
 from rhotau.inference.xi_sys import Band, tau_band
 from rhotau.models import Statistic
 from rhotau.plots import axes, names
-from rhotau.plots.inputs import Measured, Results
 from rhotau.plots.rho import errors_of
 from rhotau.plots.series import by_covariance, by_model, paper_sampler
 from rhotau.plots.style import GREY, INK, PAGE, Look, add_legend, covariance_looks, new_figure
+from rhotau.results import Measured, Results
 
 DATA = Look(INK)
 

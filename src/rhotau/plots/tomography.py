@@ -7,8 +7,8 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from rhotau.correlate.binning import Binning
+from rhotau.files.atomic import PathLike
 from rhotau.inference.xi_sys import Band
-from rhotau.io.atomic import PathLike
 from rhotau.plots import axes, names
 from rhotau.plots.gallery import FORMATS
 from rhotau.plots.style import MAIN_MODEL, add_legend, new_figure, save, styled

@@ -1,0 +1,1 @@
+"""The stages with their checks, as the workflow, the API, the study and the benchmarks run them."""

@@ -1,0 +1,52 @@
+"""From catalogues to statistics and covariances. What a stage returns goes into summary.json."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from rhotau.catalogs.catalog import Catalog, subtract_mean
+from rhotau.catalogs.checks import check_pair
+from rhotau.correlate.survey import Survey
+from rhotau.errors import InputError, warn
+from rhotau.settings import checked, default, merged
+
+SYMBOLS = {"rho": "ρ", "tau": "τ", "xi": "ξ"}
+
+
+def configured(settings: Mapping[str, Any], area_deg2: float | None = None, nz: Any = None) -> dict:
+    """`Survey.settings` from some keys of the config, checked as the config is."""
+    if isinstance(nz, Mapping):
+        nz = checked("datasets.*.galaxies.nz", nz, "nz")
+    return merged(default(), checked("", settings)) | {"area_deg2": area_deg2, "nz": nz}
+
+
+def prepare(stars: Catalog, galaxies: Catalog | None, settings: dict, threads: int = 1) -> Survey:
+    """A survey in memory, from catalogues as they were read and `configured` settings."""
+    means = settings["subtract_mean"]
+    samples = [] if galaxies is None else [subtract_mean(galaxies, means, of_stars=False)]
+    known = {"stars": subtract_mean(stars, means, of_stars=True), "galaxies": samples}
+    return Survey(settings, known, threads)
+
+
+def check_catalogs(survey: Survey) -> dict[str, Any]:
+    checks = check_pair(survey.stars, survey.samples.get(""))
+    kinds = ("stars", "galaxies") if survey.samples else ("stars",)
+    return {"checks": checks, "catalogs": {kind: survey.properties(kind) for kind in kinds}}
+
+
+def measure(survey: Survey, name: str) -> dict[str, Any]:
+    """Make `survey.correlation(name)`. In the user's bins, hold it to TreeCorr."""
+    correlation = survey.correlation(name)
+    if name not in SYMBOLS:
+        return {}
+    try:
+        correlation.require_pairs(SYMBOLS[name])
+    except InputError as error:
+        if name != "xi":  # which no fit needs
+            raise
+        warn(str(error))
+    if survey["engine"] != "fused":
+        return {}
+    from rhotau.correlate.crosscheck import cross_check  # numba is slow to import
+
+    options = {"resolution": survey["resolution"], "threads": survey.threads}
+    return {"cross_check": {name: cross_check(*survey.operands(name), survey.binning, **options)}}

@@ -1,0 +1,107 @@
+"""Ingested catalogues on disk: one HDF5 file of plain arrays, written in chunks, read by mmap."""
+
+import json
+import tempfile
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from rhotau.catalogs.catalog import INDEX_ORDER, Catalog
+from rhotau.errors import InputError
+from rhotau.files.atomic import PathLike, replacing
+
+FORMAT = 1
+BAND_ROWS = 1 << 22
+
+
+def write_catalog(
+    path: PathLike, chunks: Iterable[Catalog], notes: dict[str, Any] | None = None
+) -> None:
+    """Merge at least one chunk into a catalogue of any size, through a scratch file beside it.
+
+    `notes` is stored as JSON once the chunks are spent, so their generator may fill it in.
+    """
+    with replacing(path) as partial, tempfile.TemporaryFile(dir=partial.parent) as scratch:
+        counts = np.zeros(12 << 2 * INDEX_ORDER, np.int64)
+        spilled = []
+        for chunk in chunks:
+            columns = _columns(chunk)
+            positions = {}
+            for name, values in columns.items():
+                positions[name] = scratch.tell()
+                scratch.write(np.ascontiguousarray(values).data)
+            spilled.append((chunk.cells.astype(np.int32), chunk.offsets, positions))
+            counts[chunk.cells] += np.diff(chunk.offsets)
+        cells = np.flatnonzero(counts)
+        offsets = np.r_[0, np.cumsum(counts[cells])]
+        with h5py.File(partial, "w", track_order=True) as file:
+            file.attrs.update(format=FORMAT, notes=json.dumps(notes or {}))
+            file["cells"], file["offsets"] = cells, offsets
+            file.create_group("fields", track_order=True)
+            for name, values in columns.items():
+                file.create_dataset(name, (offsets[-1], *values.shape[1:]), values.dtype)
+            # A band is a range of cells that fits in memory; each chunk holds it in one run.
+            bands = np.unique(np.searchsorted(offsets, range(0, offsets[-1], BAND_ROWS)))
+            bands = bands[bands < len(cells)]
+            for first, stop in zip(bands, [*bands[1:], len(cells)], strict=False):
+                runs, keys = [], []
+                for chunk_cells, chunk_offsets, positions in spilled:
+                    low, high = np.searchsorted(chunk_cells, [cells[first], cells[stop - 1] + 1])
+                    runs.append((positions, chunk_offsets[low], chunk_offsets[high]))
+                    keys.append(
+                        chunk_cells[low:high].repeat(np.diff(chunk_offsets[low : high + 1]))
+                    )
+                order = np.argsort(np.concatenate(keys), kind="stable")
+                for name in columns:
+                    parts = [_read(scratch, file[name], at[name], a, b) for at, a, b in runs]
+                    file[name][offsets[first] : offsets[stop]] = np.concatenate(parts)[order]
+
+
+def read_catalog(path: PathLike) -> Catalog:
+    with _open(path) as file:
+
+        def mapped(dataset: h5py.Dataset) -> NDArray:
+            if dataset.size == 0:
+                return dataset[()]
+            offset = dataset.id.get_offset()
+            # Copy-on-write leaves the file alone, and spares numba a read-only variant.
+            return np.asarray(np.memmap(path, dataset.dtype, "c", offset, dataset.shape))
+
+        fields = {name: mapped(dataset) for name, dataset in file["fields"].items()}
+        return Catalog(
+            mapped(file["xyz"]),
+            mapped(file["weight"]),
+            fields,
+            file["cells"][:],
+            file["offsets"][:],
+        )
+
+
+def read_catalog_notes(path: PathLike) -> dict[str, Any]:
+    with _open(path) as file:
+        return json.loads(file.attrs["notes"])
+
+
+def _open(path: PathLike) -> h5py.File:
+    file = h5py.File(path, "r", locking=False)
+    if file.attrs.get("format") != FORMAT:
+        file.close()
+        raise InputError(f"{Path(path)} is not a catalogue that this version ingested. Delete it.")
+    return file
+
+
+def _columns(chunk: Catalog) -> dict[str, NDArray]:
+    fields = {f"fields/{name}": values for name, values in chunk.fields.items()}
+    return {"xyz": chunk.xyz, "weight": chunk.weight, **fields}
+
+
+def _read(scratch: Any, like: h5py.Dataset, position: int, start: int, stop: int) -> NDArray:
+    rows = np.empty((stop - start, *like.shape[1:]), like.dtype)
+    if stop > start:
+        scratch.seek(position + start * rows[:1].nbytes)
+        scratch.readinto(rows.data)
+    return rows

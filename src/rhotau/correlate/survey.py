@@ -1,0 +1,109 @@
+"""What every stage of an analysis works on."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from operator import getitem
+from typing import Any, TypeVar
+
+from rhotau.catalogs.catalog import Catalog
+from rhotau.correlate.binning import WIDE_BINNING, Binning
+from rhotau.correlate.result import Correlation
+from rhotau.files.atomic import PathLike
+
+Found = TypeVar("Found")
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """Stars, one or more samples of galaxies, their settings, and what is known of them so far.
+
+    A stage asks for what it needs. In a job that comes from the rule's input files; in memory it
+    is computed when first wanted. So both run the same code.
+
+    Attributes
+    ----------
+    settings
+        Keys of the config, read as `survey["mocks.count"]`. `nz` and `area_deg2` are those of the
+        galaxies. Tomographic bins have their names in `bins`, and their n(z) in `bin_nz`.
+    known
+        By the names of `rhotau.pipeline.products.input_files`. `galaxies` is a list of samples.
+    scratch
+        The folder for large intermediate arrays.
+    name
+        For progress bars, which only a named survey has.
+    """
+
+    settings: Mapping[str, Any]
+    known: dict[str, Any]
+    threads: int = 1
+    scratch: PathLike | None = None
+    name: str | None = None
+
+    def __getitem__(self, key: str) -> Any:
+        path = [key] if key in self.settings else key.split(".")
+        return reduce(getitem, path, self.settings)
+
+    @property
+    def binning(self) -> Binning:
+        return Binning(**self["binning"])
+
+    @property
+    def stars(self) -> Catalog:
+        return self.known["stars"]
+
+    @property
+    def names(self) -> Sequence[str]:
+        """Of the samples. One sample is the joint case with one bin, which has no name."""
+        return self.settings.get("bins", [""])
+
+    @property
+    def samples(self) -> dict[str, Catalog]:
+        return dict(zip(self.names, self.known.get("galaxies", ()), strict=False))
+
+    @property
+    def redshifts(self) -> Sequence[Any]:
+        return self["bin_nz"] if "bins" in self.settings else [self["nz"]]
+
+    def once(self, name: str, compute: Callable[[], Found]) -> Found:
+        if name not in self.known:
+            self.known[name] = compute()
+        return self.known[name]
+
+    def effort(self, task: str, **more: Any) -> dict[str, Any]:
+        """The options that every pass over the pairs takes."""
+        more["progress"] = self.name and f"{task} of {self.name}"
+        return {"resolution": self["resolution"], "threads": self.threads, **more}
+
+    def operands(self, statistic: str) -> tuple[Catalog, Catalog | None]:
+        """The first two arguments of `correlate` for `rho`, `tau` or `xi`."""
+        if statistic == "rho":
+            return self.stars, None
+        (galaxies,) = self.samples.values()
+        return galaxies, self.stars if statistic == "tau" else None
+
+    def correlation(self, name: str) -> Correlation:
+        """`rho`, `tau` or `xi`; with `_wide`, on the grid of the semi-analytical covariance."""
+
+        def measure() -> Correlation:
+            from rhotau.correlate.measure import correlate  # numba is slow to import
+            from rhotau.correlate.plan import wide_resolution
+
+            statistic, wide, _ = name.partition("_wide")
+            options = self.effort(name, engine=self["engine"])
+            if wide:
+                options["resolution"] = wide_resolution(self["resolution"])
+            binning = WIDE_BINNING if wide else self.binning
+            return correlate(*self.operands(statistic), binning, **options)
+
+        return self.once(name, measure)
+
+    def properties(self, kind: str) -> dict[str, Any]:
+        """The area, density and shape noise of the `stars` or the `galaxies`."""
+        from rhotau.catalogs.properties import describe
+
+        found = self.known.setdefault("checks", {}).setdefault("catalogs", {})
+        if kind not in found:
+            catalog, _ = self.operands("rho" if kind == "stars" else "xi")
+            found[kind] = describe(catalog, area_deg2=self["area_deg2"])
+        return found[kind]

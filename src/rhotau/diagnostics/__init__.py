@@ -1,0 +1,1 @@
+"""Checks of a survey that need no fit, one module each."""

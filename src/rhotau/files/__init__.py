@@ -1,0 +1,1 @@
+"""Files of any content: tables, text, YAML, archives, atomic writes and scratch space."""

@@ -1,0 +1,107 @@
+"""Redshift distributions, from a table in any of the catalogue formats."""
+
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rhotau.errors import InputError, warn
+from rhotau.files.atomic import PathLike
+from rhotau.files.tables.files import find_tables
+from rhotau.files.tables.table import Table
+
+_ROLES = {
+    "middle": r"z|redshift|z(mid|mean|cent(er|re)?|bin)|bincent(er|re)",
+    "lower": r"z(lo|low|lower|min|left)|binstart",
+    "upper": r"z(hi|high|up|upper|max|right)|binend",
+}
+
+
+def read_nz(path: PathLike, column: str | int | None = None) -> tuple[NDArray, NDArray]:
+    """Increasing redshifts, and n(z) in the file's own normalisation.
+
+    Redshifts are the column z, z_mid or the like, the centres of z_low and z_high, or else the
+    first column. `column` picks among several distributions, by name or by position from 0.
+    """
+    table = _choose_table(path)
+    names = [
+        name for name, item in table.columns.items() if item.kind == "number" and not item.length
+    ]
+    chunks = list(table.chunks(names)) if len(names) > 1 else []
+    if not chunks:
+        raise InputError(f"{table.label} needs rows with two columns of numbers: z and n(z).")
+    data = {name: np.concatenate([chunk[name] for chunk in chunks]).astype(float) for name in names}
+    data = {name: values for name, values in data.items() if not np.isnan(values).all()}
+    roles = _roles(list(data)) or {"middle": next(iter(data), "")}
+    others = [name for name in data if name not in roles.values() and name[0] != "/"]
+    if len(others) > 1:  # leave out a data frame's row numbers
+        others = [name for name in others if (np.diff(data[name]) != 1).any() or data[name][0] > 1]
+    name = _choose_column(table, others, column)
+    z, nz = data[roles.get("middle") or next(iter(roles.values()))], data[name]
+    if "middle" not in roles and len(roles) == 2:
+        z = (data[roles["lower"]] + data[roles["upper"]]) / 2
+    order = np.argsort(z)
+    z, nz = z[order], nz[order]
+    _check(z, nz, f"{table.label}, column {name}")
+    if list(roles) in (["lower"], ["upper"]):
+        widths = np.diff(z)
+        z = z + (np.r_[widths, widths[-1]] if "lower" in roles else -np.r_[widths[0], widths]) / 2
+    return z, nz.clip(min=0)
+
+
+def _roles(names: list[str]) -> dict[str, str]:
+    return {
+        role: name
+        for role, pattern in _ROLES.items()
+        for name in reversed(names)
+        if re.fullmatch(pattern, re.sub("[^a-z0-9]", "", name.lower()))
+    }
+
+
+def _choose_table(path: PathLike) -> Table:
+    tables, _ = find_tables(path)
+    tables = [table for table in tables if _roles(list(table.columns))] or tables
+    if len(tables) > 1:
+        # A CosmoSIS file holds the lenses' distributions too.
+        sources = [table for table in tables if "source" in str(table.keys).lower()]
+        if len(sources) != 1:
+            labels = "; ".join(table.label for table in tables)
+            raise InputError(f"Several tables could hold n(z): {labels}. Save one in its own file.")
+        return sources[0]
+    return tables[0]
+
+
+def _choose_column(table: Table, names: list[str], column: str | int | None) -> str:
+    if isinstance(column, int):
+        matches = [name for i, name in enumerate(table.columns) if i == column and name in names]
+    elif column is None or column in names:
+        matches = [column] if column else names
+    else:
+        matches = [name for name in names if name.casefold() == column.strip().casefold()]
+    if len(matches) != 1:
+        problem = "has no single n(z)" if column is None else f"has no n(z) in column {column!r}"
+        raise InputError(
+            f"{table.label} {problem}. Beside z it has {', '.join(names) or 'nothing'}; "
+            "choose with nz: {path: …, column: …}."
+        )
+    return matches[0]
+
+
+def _check(z: NDArray, nz: NDArray, label: str) -> None:
+    if (bad := ~(np.isfinite(z) & np.isfinite(nz))).any():
+        raise InputError(
+            f"{label}: a number is missing or not finite in the row with z = {z[bad][0]:g} and "
+            f"n(z) = {nz[bad][0]:g}. Fill it in, or delete the row."
+        )
+    if len(z) < 2 or (np.diff(z) == 0).any():
+        raise InputError(f"{label}: n(z) needs two or more redshifts, each given once.")
+    if z[0] < -0.1 or z[-1] > 30:
+        raise InputError(
+            f"{label}: the redshifts run from {z[0]:g} to {z[-1]:g}. Name their column z."
+        )
+    if nz.max() <= 0 or nz.min() < -0.1 * nz.max():
+        raise InputError(
+            f"{label}: n(z) runs from {nz.min():g} to {nz.max():g}, but must be positive."
+        )
+    if nz.min() < 0:
+        warn(f"{label}: {(nz < 0).sum()} negative values of n(z) were set to 0.")

@@ -1,0 +1,155 @@
+"""What was released keeps working: its names, its config keys and the files that it wrote."""
+
+import ast
+import inspect
+import json
+import pickle
+import re
+import shutil
+import sys
+from pathlib import Path
+from pkgutil import resolve_name
+
+import numpy as np
+import pytest
+from astropy.table import Table
+from workflow_helpers import ROOT, execute, numbers
+
+from rhotau import api, moved
+from rhotau.files.yaml_file import read_yaml
+from rhotau.settings import rule_of
+
+HERE = Path(__file__).parent
+
+
+def listed(kind):
+    lines = (HERE / f"9fd0399_{kind}.txt").read_text("utf-8").splitlines()
+    return [line for line in lines if not line.startswith("#")]
+
+
+def faults(line):
+    path, bracket, arguments = line.partition("(")
+    try:
+        found = resolve_name(path)
+    except (ImportError, AttributeError):
+        return ["is gone"]
+    if not bracket:
+        return []
+    namespace = {}
+    exec(compile(ast.parse(f"def released({arguments}: pass"), path, "exec"), namespace)
+    old, new = (
+        list(inspect.signature(f).parameters.values()) for f in (namespace["released"], found)
+    )
+    by_name, wrong = {p.name: p for p in new}, []
+    for position, was in enumerate(old):
+        now = by_name.pop(was.name, None)
+        if now is None or (was.kind == was.POSITIONAL_OR_KEYWORD and now is not new[position]):
+            wrong.append(f"lost or moved {was.name}")
+        elif was.kind != now.kind and now.kind != now.POSITIONAL_OR_KEYWORD:
+            wrong.append(f"changed the kind of {was.name}")
+        elif was.default is not was.empty and (
+            now.default is now.empty or (was.default is not ... and was.default != now.default)
+        ):
+            wrong.append(f"changed the default of {was.name}")
+    required = (p for p in by_name.values() if p.default is p.empty and "*" not in str(p)[0])
+    return wrong + [f"requires {p.name}" for p in required]
+
+
+def test_every_name_is_at_its_old_path_with_its_old_arguments():
+    assert len(listed("names")) > 500
+    assert {line: faults(line) for line in listed("names") if faults(line)} == {}
+
+
+@pytest.mark.parametrize(
+    ("line", "fault"),
+    [
+        ("rhotau.io.atomic:gone()", "is gone"),
+        ("rhotau.io.atomic:replacing(file)", "lost or moved file"),
+        ("rhotau.io.atomic:replacing()", "requires path"),
+        ("rhotau.io.nz:read_nz(path, column=1)", "changed the default of column"),
+    ],
+)
+def test_a_break_would_be_seen(line, fault):
+    assert fault in faults(line)
+
+
+def test_an_old_path_is_the_very_module_and_the_package_uses_none():
+    for old, new in moved.MODULES.items():
+        assert resolve_name(f"rhotau.{old}:") is resolve_name(f"rhotau.{new}:")
+    assert pickle.loads(b"crhotau.plots.inputs\nResults\n.") is resolve_name(
+        "rhotau.results:Results"
+    )
+    old_paths = re.compile(rf"rhotau\.({'|'.join(map(re.escape, moved.MODULES))})\b")
+    sources = [*ROOT.glob("src/**/*.py"), *ROOT.glob("scripts/*"), *ROOT.glob("workflow/rules/*")]
+    assert [path for path in sources if old_paths.search(path.read_text("utf-8"))] == []
+
+
+def test_every_rule_and_config_key_is_still_there(tmp_path):
+    command = [sys.executable, "-m", "snakemake", "--snakefile", ROOT / "Snakefile", "--list-rules"]
+    assert set(listed("rules")) <= set(re.findall(r"^\w+", execute(command, tmp_path), re.M))
+    assert all(rule_of(key) for key in listed("keys"))
+
+
+@pytest.fixture(scope="module")
+def stored(tmp_path_factory):
+    """`rhotau run -- fits` of 9fd0399 on the config beside it, without the logs."""
+    folder = tmp_path_factory.mktemp("format_1")
+    shutil.unpack_archive(HERE / "format_1.tar.xz", folder)
+    return folder
+
+
+# As a program written for that release names them.
+READERS = {
+    "*.h5": "rhotau.io.catalog_store:read_catalog",
+    "*.json": "rhotau.pipeline.records:read_record",
+    "spectra.npz": "rhotau.mocks.spectra:read_spectra",
+    "patches.npz": "rhotau.covariance.patches:read_patchings",
+    "gaussianity.npz": "rhotau.io.fits_store:read_gaussianity",
+    "fits/*/*/*.npz": "rhotau.io.fits_store:read_fit",
+    "cov_*.npz": "rhotau.io.statistics:read_covariance",
+    "joint_*.npz": "rhotau.io.statistics:read_covariance",
+    "*.npz": "rhotau.io.statistics:read_correlation",
+}
+
+
+def test_every_file_under_work_opens(stored):
+    paths = [path for path in stored.glob("results/**/work/**/*.*") if path.is_file()]
+    assert len(paths) > 150
+    for path in paths:
+        if path.match("mocks/*.npz"):
+            assert resolve_name("rhotau.pipeline.batches:read_batches")([path])[1].shape[0] == 14
+        else:
+            reader = next(name for pattern, name in READERS.items() if path.match(pattern))
+            assert resolve_name(reader)(path) is not None
+
+
+def test_stored_results_are_read_whole(stored, monkeypatch):
+    from rhotau.pipeline import products
+    from rhotau.pipeline.config import load_config
+    from rhotau.pipeline.plan import Plan
+    from rhotau.pipeline.results import read_results
+
+    monkeypatch.chdir(stored)
+    plan = Plan(load_config([read_yaml("config.yaml")]))
+    for name, unit in plan.units.items():
+        path = Path("results", name, "summary.json")
+        results = read_results(products.description(plan, unit))
+        assert [fit.summary() for fit in results.fits] == json.loads(path.read_text())["fits"]
+        assert results.contents.tau_covariance and results.gaussianity.mocks == 14
+
+
+def test_the_api_gives_the_numbers_of_the_release(stored):
+    config, demo = read_yaml(stored / "config.yaml"), stored / "results/demo"
+    catalogs = (
+        getattr(api, k)(Table.read(demo / f"catalogs/{k}.fits")) for k in ("stars", "galaxies")
+    )
+    statistics = api.measure(*catalogs, api.Binning(**config["binning"]))
+    cov_rho = api.jackknife(statistics, "rho", **config["jackknife"])
+    fits = json.loads((demo / "summary.json").read_text())["fits"]
+    assert len(fits) == 8
+    for fit in fits:
+        sections = {key: config[key] for key in ("jackknife", "mocks")}
+        cov_tau = api.covariance(statistics, fit["covariance"], nz={}, **sections)
+        found = api.fit(statistics, cov_tau, cov_rho, sampler=fit["sampler"], **config["fit"])
+        # Another processor rounds the engine's float32 sums differently.
+        np.testing.assert_allclose(numbers(found.summary()), numbers(fit), rtol=2e-3)
