@@ -69,7 +69,7 @@ def covariance(statistics, errors, rng, method="conditional", realisations=None)
     """A random correlation matrix, scaled to the errors."""
     factor = rng.standard_normal((len(errors), 3 * len(errors)))
     matrix = np.corrcoef(factor) * np.outer(errors, errors)
-    return Covariance(method, statistics, matrix, realisations)
+    return Covariance(method, statistics, matrix, realisations, binning=BINNING)
 
 
 def rho_of(rho, a, b, sign):

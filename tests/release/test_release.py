@@ -116,7 +116,7 @@ def test_every_file_under_work_opens(stored):
     paths = [path for path in stored.glob("results/**/work/**/*.*") if path.is_file()]
     assert len(paths) > 150
     for path in paths:
-        if path.match("mocks/*.npz"):
+        if path.match("work/mocks/*.npz"):
             assert resolve_name("rhotau.pipeline.batches:read_batches")([path])[1].shape[0] == 14
         else:
             reader = next(name for pattern, name in READERS.items() if path.match(pattern))
@@ -140,9 +140,8 @@ def test_stored_results_are_read_whole(stored, monkeypatch):
 
 def test_the_api_gives_the_numbers_of_the_release(stored):
     config, demo = read_yaml(stored / "config.yaml"), stored / "results/demo"
-    catalogs = (
-        getattr(api, k)(Table.read(demo / f"catalogs/{k}.fits")) for k in ("stars", "galaxies")
-    )
+    stars = api.stars(Table.read(demo / "catalogs/stars.fits"), fields="pqw")
+    catalogs = stars, api.galaxies(Table.read(demo / "catalogs/galaxies.fits"))
     statistics = api.measure(*catalogs, api.Binning(**config["binning"]))
     cov_rho = api.jackknife(statistics, "rho", **config["jackknife"])
     fits = json.loads((demo / "summary.json").read_text())["fits"]

@@ -26,8 +26,7 @@ CONFIG = {
     "binning": {"min_arcmin": 5, "max_arcmin": 80, "bins": 3},
     "jackknife": {"patches": 20, "repeats": 2},
     "mocks": {"count": 12, "nside": 128, "shells": 5},
-    "fit": {"draws": 200, "priors": {"eta": [20, 21]}},
-    "models": ["standard"],
+    "fit": {"draws": 200, "priors": {"alpha": [2, 3]}},
     "samplers": ["total"],
 }
 FAULTS = (
