@@ -111,7 +111,10 @@ def _minimise(problem: Problem, rho_root: NDArray, at: Expansion) -> Expansion |
             return None
         errors = np.sqrt(np.diag(inverse))
         first_errors = errors if first_errors is None else first_errors
-        step = problem.priors.nearest(at.point - inverse @ at.gradient, inverse) - at.point
+        try:
+            step = problem.priors.nearest(at.point - inverse @ at.gradient, inverse) - at.point
+        except np.linalg.LinAlgError:  # it ran away along a degeneracy
+            return None
         while (abs(step) > TOLERANCE * errors).any():
             trial = expand(problem, rho_root, at.point + step)
             if trial.chi2 < at.chi2:
