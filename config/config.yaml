@@ -34,6 +34,8 @@ binning:                           # Logarithmic bins of separation.
   bins: 20                         # The number of bins. [from 1 up to 100]
 subtract_mean: all                 # Whose weighted means are subtracted. galaxies is the paper's
                                    # choice, and biases α. [all, galaxies, none]
+match_stars: true                  # Weight the stars so that they sample the sky as the galaxies
+                                   # do. The paper does not.
 models: [standard, scalar_size]    # The models to fit: standard, scalar_size, model_size,
                                    # fourth_moments, or of custom_models.
 custom_models: {}                  # Further models, each a list of templates.
@@ -85,6 +87,14 @@ demo:                              # The synthetic survey that runs when there i
   shape_noise: 0.26                # Per component. [from 0 up to 0.4]
   ra_deg: 30.0                     # The RA of the footprint's centre. [from -360 up to 360]
   dec_deg: -25.0                   # Its declination. [from -90 up to 90]
+  exposures: 1                     # The most exposures over a point. A star has a row in each.
+                                   # [from 1 up to 30]
+  star_density_contrast: 1.0       # The highest density of stars over the lowest. [from 1 up to
+                                   # 100]
+  psf_error_slope: 0.0             # PSF errors go as the stars' density to minus this. [from 0 up
+                                   # to 2]
+  star_noise_dof:                  # Heavy tails in the stars' noise, as Student's t. By default it
+                                   # is Gaussian. [from 2.5]
   truth:                           # The injected parameters.
     alpha: 0.1                     # The leakage of the model's ellipticity. [from -20 up to 20]
     beta: 1.0                      # The leakage of the ellipticity residual. [from -20 up to 20]
@@ -105,4 +115,12 @@ calibration:                       # The target calibration. Its surveys are the
   area_deg2: 100.0                 # The area of each. [from 0.5 up to 10000]
   galaxies_per_arcmin2: 0.6        # The number density of galaxies. [from 0.001 up to 100]
   stars_per_arcmin2: 0.1           # The number density of stars. [from 0.001 up to 100]
+  exposures: 4                     # The most exposures over a point. A star has a row in each.
+                                   # [from 1 up to 30]
+  star_density_contrast: 5.0       # The highest density of stars over the lowest. [from 1 up to
+                                   # 100]
+  psf_error_slope: 0.5             # PSF errors go as the stars' density to minus this. [from 0 up
+                                   # to 2]
+  star_noise_dof: 4.0              # Heavy tails in the stars' noise, as Student's t. 1000 is
+                                   # Gaussian. [from 2.5]
   repeats: 10                      # The sets of jackknife patches for each survey. [from 1]

@@ -163,6 +163,10 @@ properties:
     enum: [all, galaxies, none]
     default: all
     description: Whose weighted means are subtracted. galaxies is the paper's choice, and biases α.
+  match_stars:
+    type: boolean
+    default: true
+    description: Weight the stars so that they sample the sky as the galaxies do. The paper does not.
   models:
     <<: *names
     minItems: 1
@@ -268,6 +272,14 @@ properties:
       shape_noise: {type: number, minimum: 0, maximum: 0.4, default: 0.26, description: Per component.}
       ra_deg: {type: number, minimum: -360, maximum: 360, default: 30.0, description: The RA of the footprint's centre.}
       dec_deg: {type: number, minimum: -90, maximum: 90, default: -25.0, description: Its declination.}
+      exposures: &exposures
+        {<<: *count, maximum: 30, default: 1, description: The most exposures over a point. A star has a row in each.}
+      star_density_contrast: &contrast
+        {type: number, minimum: 1, maximum: 100, default: 1.0, description: The highest density of stars over the lowest.}
+      psf_error_slope: &slope
+        {type: number, minimum: 0, maximum: 2, default: 0.0, description: PSF errors go as the stars' density to minus this.}
+      star_noise_dof: &dof
+        {type: number, minimum: 2.5, description: "Heavy tails in the stars' noise, as Student's t. By default it is Gaussian."}
       truth: *truth
       nz: *smail_nz
       bins:
@@ -288,6 +300,10 @@ properties:
       area_deg2: {<<: *extent, default: 100.0, description: The area of each.}
       galaxies_per_arcmin2: {<<: *density, default: 0.6, description: The number density of galaxies.}
       stars_per_arcmin2: {<<: *density, default: 0.1, description: The number density of stars.}
+      exposures: {<<: *exposures, default: 4}
+      star_density_contrast: {<<: *contrast, default: 5.0}
+      psf_error_slope: {<<: *slope, default: 0.5}
+      star_noise_dof: {<<: *dof, default: 4.0, description: "Heavy tails in the stars' noise, as Student's t. 1000 is Gaussian."}
       repeats: {<<: *count, default: 10, description: The sets of jackknife patches for each survey.}
   datasets:
     type: object

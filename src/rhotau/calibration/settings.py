@@ -26,6 +26,10 @@ class StudySettings:
     galaxies_per_arcmin2: float = default("calibration.galaxies_per_arcmin2")
     stars_per_arcmin2: float = default("calibration.stars_per_arcmin2")
     repeats: int = default("calibration.repeats")
+    exposures: int = default("calibration.exposures")
+    star_density_contrast: float = default("calibration.star_density_contrast")
+    psf_error_slope: float = default("calibration.psf_error_slope")
+    star_noise_dof: float | None = default("calibration.star_noise_dof")
 
     def __post_init__(self) -> None:
         settle(self, "calibration")

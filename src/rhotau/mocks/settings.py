@@ -131,6 +131,10 @@ class SurveySettings:
     truth: Mapping[str, float] = field(default_factory=DEFAULT_TRUTH.copy)
     nz: Smail = field(default_factory=Smail)
     bins: Mapping[str, SurveyBin] = field(default_factory=dict)
+    exposures: int = default("demo.exposures")
+    star_density_contrast: float = default("demo.star_density_contrast")
+    psf_error_slope: float = default("demo.psf_error_slope")
+    star_noise_dof: float | None = default("demo.star_noise_dof")
 
     def __post_init__(self) -> None:
         settle(self, "demo")
