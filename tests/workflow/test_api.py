@@ -77,19 +77,11 @@ def test_faulty_catalogues_give_the_same_numbers_and_warnings(faulty):
         np.testing.assert_allclose(numbers(fit.summary()), numbers(expected), rtol=1e-6)
     assert {"cross_check", "spectrum", "gaussianity"} < set(statistics.checks)
     for name, found in statistics.checks.items():
-        assert list(leaves(found)) == pytest.approx(list(leaves(faulty.summary[name])), rel=1e-6)
+        assert found == faulty.summary[name]
 
     ours = {str(one.message) for one in said if one.category is RhotauWarning}
     assert ours == {text.replace("datasets.mine.", "") for text in faulty.summary["warnings"]}
     assert [fault for fault in FAULTS if not any(fault in text for text in ours)] == []
-
-
-def leaves(value):
-    if isinstance(value, dict | list):
-        for part in [value[key] for key in sorted(value)] if isinstance(value, dict) else value:
-            yield from leaves(part)
-    else:
-        yield value
 
 
 def test_the_run_ends_with_every_warning(faulty):
@@ -189,7 +181,7 @@ def test_a_result_is_refused_in_other_bins(small, tmp_path):
         with pytest.raises(InputError, match=words):
             api.fit(other, *covariances)
     with pytest.raises(InputError, match=words):
-        api.xi_sys(api.fit(small.statistics, small.covariance), other.rho)
+        api.xi_sys(api.fit(small.statistics, small.covariance, per_bin="alpha"), other.rho)
     assert api.fit(other, replace(own, binning=None)).dof == 6  # as from a file that does not say
 
     block = {name: str(tmp_path / f"{name}.npz") for name in ("rho", "tau")}

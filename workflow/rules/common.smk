@@ -74,7 +74,7 @@ def of_unit(function, *arguments):
 
 def settings(*keys, joint=False):
     """With `joint`, the names of the tomographic bins too, and their n(z) for the unit's."""
-    keys = [*(key.replace("nz", "bin_nz") for key in keys), "bins"] if joint else keys
+    keys = [*("bin_nz" if key == "nz" else key for key in keys), "bins"] if joint else keys
     return lambda wildcards: plan.settings(plan.units.get(wildcards.get("unit")), *keys)
 
 

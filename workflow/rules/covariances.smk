@@ -13,7 +13,7 @@ rule patches:
     resources:
         **resources_for("patches"),
     params:
-        settings=settings("jackknife.patches", "jackknife.repeats", "seed"),
+        settings=settings("jackknife.patches", "jackknife.repeats", "seed", "subtract_mean"),
         code=code("patches"),
     script:
         "../../scripts/patches.py"
@@ -37,6 +37,7 @@ for name, method in METHODS.items():
                 record=f"{WORK}/{stem}.json",
             log:
                 f"{LOGS}/{stem}.log",
+            localrule: method.cost == "small"
             conda:
                 ENVIRONMENT
             threads: threads_for(method.cost)

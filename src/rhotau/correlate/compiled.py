@@ -1,39 +1,66 @@
 """How the engine's loops are compiled, and how its tiles are spread over threads."""
 
-import atexit
+import hashlib
+import pickle
+import sys
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import suppress
 from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar
+from uuid import uuid4
 
 import numba
+from numba.core import serialize
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
-from rhotau.files.numba_cache import private_cache, shared_folder
+from rhotau.files.numba_cache import shared_folder
 
 Result = TypeVar("Result")
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 
 
-@cache
-def _cache_folder() -> str:
-    """numba's own cache would miss an edit to a function that another module inlines."""
-    stack = ExitStack()
-    atexit.register(stack.close)
-    return str(stack.enter_context(private_cache(shared_folder())))
+_folder = cache(shared_folder)
+
+
+class _Cache(NullCache):
+    """One file per function and signature, which any number of processes can share.
+
+    numba's own cache misses an edit to an inlined module, and two processes that compile at once
+    can leave its index pointing at each other's code.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.name = f"{function.__module__}.{function.__qualname__}"
+
+    def _path(self, signature: Any, codegen: Any) -> Path:
+        key = repr((signature, codegen.magic_tuple(), numba.__version__, sys.version))
+        return _folder() / f"{self.name}.{hashlib.sha256(key.encode()).hexdigest()[:16]}"
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        target_context.refresh()
+        with suppress(OSError, EOFError, pickle.UnpicklingError):
+            stored = pickle.loads(self._path(sig, target_context.codegen()).read_bytes())
+            return CompileResult._rebuild(target_context, *stored)
+
+    def save_overload(self, sig: Any, cres: Any) -> None:
+        path = self._path(sig, cres.codegen)
+        with suppress(OSError):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            partial = path.with_suffix(f".{uuid4().hex}")
+            partial.write_bytes(serialize.dumps(cres._reduce()))
+            partial.replace(path)
 
 
 def compiled(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
-    # A function keeps the folder that is set while it is defined; other packages keep theirs.
-    config: Any = numba.config
-    theirs, config.CACHE_DIR = config.CACHE_DIR, _cache_folder()
-    try:
-        return numba.njit(cache=True, **_OPTIONS, **options)(function)
-    finally:
-        config.CACHE_DIR = theirs
+    dispatcher = numba.njit(**_OPTIONS, **options)(function)
+    dispatcher._cache = _Cache(function)
+    return dispatcher
 
 
 def borrowing(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -1,9 +1,4 @@
-"""A numba cache that any number of processes can share.
-
-Two processes that compile the same function at once can leave numba's index pointing at each
-other's machine code. So each works on a private copy, and what it compiled goes back as one
-archive per function, replaced in a single step. Nothing is written beside the source.
-"""
+"""Where compiled code is kept. Nothing is written beside the source."""
 
 import os
 import re
@@ -29,7 +24,10 @@ def shared_folder() -> Path:
 
 @contextmanager
 def private_cache(shared: Path) -> Iterator[Path]:
-    """Yield a folder for NUMBA_CACHE_DIR. An unusable `shared` only costs the time to compile."""
+    """Yield a copy of `shared` for NUMBA_CACHE_DIR, and hand back each new function in one step.
+
+    For code that uses numba's own cache. The engine has its own, in `correlate.compiled`.
+    """
     with tempfile.TemporaryDirectory(prefix="rhotau-numba-") as name:
         private = Path(name)
         for path in shared.glob("*/*.zip"):

@@ -6,12 +6,12 @@ from collections.abc import Iterable, Iterator
 from functools import cache
 from pathlib import Path
 
-from rhotau.files.bundle import PACKAGE
+from rhotau.files.bundle import PACKAGE, SCHEMA
 
 
 def source_hash(script: Path, package: Path = PACKAGE) -> str:
-    """Covers the script and every module of the package that it imports, however indirectly."""
-    return digest_files([script, *sorted(imported_files(script, package))])
+    """Covers the script, the defaults in the schema, and every module that it imports."""
+    return digest_files([script, SCHEMA, *sorted(imported_files(script, package))])
 
 
 def imported_files(script: Path, package: Path = PACKAGE) -> set[Path]:

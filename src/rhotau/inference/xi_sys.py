@@ -96,17 +96,22 @@ def cross_xi_sys(
 
 def tau_band(fit: Fit, rho: Correlation, statistic: Statistic) -> Band:
     """The fitted model of one block of τ, in every bin."""
-    rho.binning.require_same(fit.binning, "The fit")
+    _require_bins(fit, rho)
     row = rho_matrix(fit.model, rho, statistic.sign)[fit.model.fields.index(statistic.second)]
     best, curves = ((fit.amplitudes(at) * row).sum(axis=-2) for at in (fit.best, fit.samples))
     return Band(rho.theta_arcmin, best, *np.percentile(curves, PERCENTILES, axis=0))
+
+
+def _require_bins(fit: Fit, rho: Correlation) -> None:
+    if fit.per_bin or len(fit.used) != rho.binning.bins:
+        rho.binning.require_same(fit.binning, "The fit")
 
 
 def _product_band(
     first: Fit, ours: NDArray, second: Fit, theirs: NDArray, rho: Correlation, sign: str
 ) -> Band:
     for fit in (first, second):
-        rho.binning.require_same(fit.binning, "The fit")
+        _require_bins(fit, rho)
     matrix = rho_matrix(first.model, rho, sign)
     best, curves = (
         np.einsum("...ai,abi,...bi->...i", first.amplitudes(a), matrix, second.amplitudes(b))

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from rhotau.errors import InputError
-from rhotau.files.bundle import PACKAGE, SCRIPTS
+from rhotau.files.bundle import PACKAGE, SCHEMA, SCRIPTS
 from rhotau.files.source_hash import digest_files
 from rhotau.pipeline.products import SHARED
 from rhotau.pipeline.records import read_json, write_json
@@ -49,7 +49,7 @@ class History:
         return Path(".snakemake/outputs", _digest(output)), Path(output, SHARED, "last_run")
 
     def _made_with(self) -> str:
-        code = digest_files(sorted([*SCRIPTS.glob("*.py"), *PACKAGE.rglob("*.py")]))
+        code = digest_files(sorted([SCHEMA, *SCRIPTS.glob("*.py"), *PACKAGE.rglob("*.py")]))
         return _digest([self.config | {"output": None}, code])
 
 

@@ -24,15 +24,15 @@ READERS = {
 
 def open_survey(rule: Any, record: Record) -> Survey:
     """From the job's settings, and the files that its rule took from `products.input_files`."""
-    files, means = dict(rule.input.items()), {"subtract_mean": "none"} | record.settings
+    files, settings = dict(rule.input.items()), record.settings
     known = {name: resolve_name(READERS[name])(files[name]) for name in files if name in READERS}
-    known["galaxies"] = [read_galaxies(path, means) for path in files.get("galaxies", ())]
+    known["galaxies"] = [read_galaxies(path, settings) for path in files.get("galaxies", ())]
     if "stars" in files:
-        known["stars"] = read_stars(files["stars"], means)
+        known["stars"] = read_stars(files["stars"], settings)
     if "checks" in files:
         known["checks"] = read_record(files["checks"]).results
     scratch = Path(rule.output.record).parent
-    return Survey(record.settings, known, rule.threads, scratch, record.unit)
+    return Survey(settings, known, rule.threads, scratch, record.unit)
 
 
 def read_stars(path: PathLike, settings: Mapping[str, Any]) -> Catalog:

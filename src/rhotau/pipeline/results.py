@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from rhotau.errors import InputError
 from rhotau.files.atomic import PathLike
 from rhotau.io.fits_store import read_fit, read_gaussianity
 from rhotau.mocks.agreement import SpectrumCheck
@@ -37,6 +38,8 @@ def gather(files: Mapping[str, Any], settings: Mapping[str, Any]) -> Results:
 def open_results(summary: PathLike) -> Results:
     """All that stands behind a summary.json, wherever its output folder has been moved."""
     record = read_record(Path(summary).parent / "work" / "summary.json")
+    if "files" not in record.results:
+        raise InputError(f"{summary} does not list its files. Run the target fits again.")
     files = each_path(record.results["files"], lambda path: Path(summary).parent / path)
     return gather(files | {"summary": summary}, record.settings)
 
