@@ -4,6 +4,7 @@
 #   rhotau run --cores all --configfile paper.yaml --config folder=data   # or reads a folder
 
 download: true
+match_stars: false
 models: [standard, scalar_size]
 samplers: [lsq, mcmc]
 

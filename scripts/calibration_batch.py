@@ -18,6 +18,8 @@ with job(snakemake, "calibration_batch") as record:
         cross_patch_weight=settings["jackknife.cross_patch_weight"],
         resolution=settings["resolution"],
         seed=settings["seed"],
+        covariances=settings["covariances"],
+        samplers=settings["samplers"],
     )
     trials = study.run(range(first, last + 1), progress=f"surveys {first} to {last}")
     write_text(snakemake.output.trials, trials.to_csv(index=False))

@@ -3,6 +3,7 @@ from rhotau.pipeline.job import job
 with job(snakemake, "draw_figures") as record:
     from dataclasses import replace
 
+    from rhotau.catalogs.matching import read_matching
     from rhotau.catalogs.store import read_catalog
     from rhotau.pipeline.folders import replacing_folder
     from rhotau.pipeline.results import open_results
@@ -10,6 +11,8 @@ with job(snakemake, "draw_figures") as record:
 
     paths = {"stars": snakemake.input.stars, "galaxies": next(iter(snakemake.input.galaxies), "")}
     catalogs = {kind: read_catalog(path) for kind, path in paths.items() if path}
+    if path := snakemake.input.get("matching"):
+        catalogs["matching"] = read_matching(path)
     results = replace(open_results(*snakemake.input.summaries), **catalogs)
     record.remarks += plan_figures(results.contents)[1].values()
     with replacing_folder(snakemake.output.folder) as folder:

@@ -13,6 +13,7 @@ from rhotau.analysis import statistics as stages
 from rhotau.analysis.fits import fit_model
 from rhotau.catalogs.catalog import Catalog
 from rhotau.catalogs.ingest import catalog_from_table
+from rhotau.catalogs.matching import Matching
 from rhotau.catalogs.source import DEFAULT_FIELDS
 from rhotau.correlate.binning import Binning
 from rhotau.correlate.result import Correlation
@@ -38,7 +39,7 @@ __all__ = [
 
 DEFAULT_BINNING = Binning()
 _COUNT = {"type": "integer", "minimum": 1}
-_MEASURING = {"binning", "engine", "resolution", "subtract_mean"}
+_MEASURING = {"binning", "engine", "match_stars", "resolution", "subtract_mean"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +54,8 @@ class Statistics:
         The catalogues as they were correlated.
     engine, resolution, threads, area_deg2
         As given to `measure`.
+    matching
+        The factors that are in the stars' weights; None where they were not matched.
     checks
         What the checks have found so far, under the keys of summary.json. Covariances add to it.
     """
@@ -65,6 +68,7 @@ class Statistics:
     resolution: float
     threads: int
     area_deg2: float | None = None
+    matching: Matching | None = None
     checks: dict[str, Any] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -132,6 +136,7 @@ def measure(
     resolution: float = default("resolution"),
     threads: int = 1,
     area_deg2: float | None = None,
+    match_stars: bool = default("match_stars"),
 ) -> Statistics:
     """Check the catalogues against each other, measure ρ and τ, and hold them to TreeCorr.
 
@@ -151,19 +156,27 @@ def measure(
         For this and for the covariances. The numbers do not depend on it.
     area_deg2
         In square degrees; by default that of the footprint.
+    match_stars
+        Weight the stars so that they sample the sky as the galaxies do.
 
     Returns
     -------
     Statistics
     """
-    given = {"subtract_mean": subtract_mean, "engine": engine, "resolution": resolution}
-    settings = stages.configured(given | {"binning": vars(binning)}, area_deg2)
+    given: dict = {"subtract_mean": subtract_mean, "engine": engine, "resolution": resolution}
+    given |= {"binning": vars(binning), "match_stars": match_stars}
+    settings = stages.configured(given, area_deg2)
     survey = stages.prepare(stars, galaxies, settings, checked("threads", threads, rule=_COUNT))
-    checks = stages.check_catalogs(survey)
+    checks, matching = stages.check_catalogs(survey), None
+    if survey["match_stars"] and survey.samples:
+        matching = stages.match_stars(survey)
+        checks["matching"] = matching.findings
     for name in ("rho", "tau") if survey.samples else ("rho",):
         checks = merged(checks, stages.measure(survey, name))
     found = survey.known["rho"], survey.known.get("tau"), survey.stars, survey.samples.get("")
-    statistics = Statistics(*found, survey["engine"], survey["resolution"], threads, area_deg2)
+    statistics = Statistics(
+        *found, survey["engine"], survey["resolution"], threads, area_deg2, matching
+    )
     statistics.checks.update(checks | diagnose(survey, checks["catalogs"]))
     return statistics
 
@@ -360,5 +373,11 @@ def _survey(
     every = Model("", tuple(Template(name, name, stars.spin(name)) for name in stars.fields))
     chosen["main_model"] = to_spec(STANDARD if {*STANDARD.fields} <= {*stars.fields} else every)
     chosen["binning"] = vars(statistics.rho.binning)
-    known = {"stars": stars, "galaxies": samples, "rho": statistics.rho, "tau": statistics.tau}
+    known: dict = {
+        "stars": stars,
+        "galaxies": samples,
+        "rho": statistics.rho,
+        "tau": statistics.tau,
+    }
+    known |= {"matching": statistics.matching} if statistics.matching else {}
     return Survey(chosen, known, statistics.threads)

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
     from rhotau.catalogs.catalog import Catalog
+    from rhotau.catalogs.matching import Matching
     from rhotau.correlate.result import Correlation
     from rhotau.covariance.result import Covariance
     from rhotau.inference.gaussianity import Gaussianity
@@ -67,6 +68,8 @@ class Results:
         The injected parameters of a synthetic survey.
     checks
         What the checks and diagnostics found, as in summary.json.
+    matching
+        The factors on the weights of `stars`, which are as ingested.
     """
 
     label: str
@@ -80,6 +83,7 @@ class Results:
     galaxies: Catalog | None = None
     truth: Mapping[str, float] = field(default_factory=dict)
     checks: Mapping[str, Any] = field(default_factory=dict)
+    matching: Matching | None = None
 
     @property
     def models(self) -> list[Model]:

@@ -71,9 +71,13 @@ def test_faulty_catalogues_give_the_same_numbers_and_warnings(faulty):
             api.mocks(statistics, **CONFIG["mocks"]),
             api.conditional(statistics, **CONFIG["mocks"]),
         ]
-        fits = [api.fit(statistics, one, cov_rho, **CONFIG["fit"]) for one in covariances]
+        fits = [
+            api.fit(statistics, covariance, cov_rho, model=model, **CONFIG["fit"])
+            for covariance in covariances
+            for model in ("standard", "scalar_size")
+        ]
     for fit in fits:
-        expected = fits_by_name(faulty.summary)["standard", fit.covariance, "total"]
+        expected = fits_by_name(faulty.summary)[fit.model.name, fit.covariance, "total"]
         np.testing.assert_allclose(numbers(fit.summary()), numbers(expected), rtol=1e-6)
     assert {"cross_check", "spectrum", "gaussianity"} < set(statistics.checks)
     for name, found in statistics.checks.items():

@@ -27,6 +27,7 @@ rule calibration:
         ],
     output:
         trials=f"{STUDY}/trials.csv",
+        xi_sys=f"{STUDY}/xi_sys.csv",
         results=multiext(f"{STUDY}/calibration", ".pdf", ".png", ".csv", ".tex", ".md", ".txt"),
         record=f"{STUDY}/work/calibration.json",
     log:

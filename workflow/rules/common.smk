@@ -100,6 +100,12 @@ def after(name):
     return ancient(f"{WORK}/{name}.json")
 
 
+def as_ingested(wildcards):
+    """The catalogues before the stars are matched."""
+    files = products.input_files(plan, unit(wildcards), ["stars", "galaxies"])
+    return {kind: files[kind] for kind in ("stars", "galaxies")}
+
+
 def measure_inputs(wildcards):
     return products.input_files(plan, unit(wildcards), catalogs_of(wildcards.statistic))
 

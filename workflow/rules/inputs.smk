@@ -82,7 +82,7 @@ rule ingest:
 rule check_catalogs:
     """Area, density and shape noise; overlap and sign conventions."""
     input:
-        inputs("stars", "galaxies"),
+        unpack(as_ingested),
         bins=of_samples(Plan.shared, "galaxies", "galaxies.h5", joint=True),
     output:
         record=f"{WORK}/checks.json",
@@ -97,6 +97,27 @@ rule check_catalogs:
         code=code("check_catalogs"),
     script:
         "../../scripts/check_catalogs.py"
+
+
+rule match_stars:
+    """The factors that make the stars sample the sky as the galaxies do."""
+    input:
+        unpack(as_ingested),
+        checked=after("checks"),
+    output:
+        matching=f"{WORK}/matching.npz",
+        record=f"{WORK}/matching.json",
+    log:
+        f"{LOGS}/matching.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        **resources_for("checks"),
+    params:
+        settings={"subtract_mean": "none"},
+        code=code("match_stars"),
+    script:
+        "../../scripts/match_stars.py"
 
 
 rule check_statistics:

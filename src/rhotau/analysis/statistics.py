@@ -5,6 +5,8 @@ from typing import Any
 
 from rhotau.catalogs.catalog import Catalog, subtract_mean
 from rhotau.catalogs.checks import check_pair
+from rhotau.catalogs.matching import Matching, match
+from rhotau.catalogs.repeats import check_repeats
 from rhotau.correlate.survey import Survey
 from rhotau.errors import InputError, warn
 from rhotau.settings import checked, default, merged
@@ -28,9 +30,18 @@ def prepare(stars: Catalog, galaxies: Catalog | None, settings: dict, threads: i
 
 
 def check_catalogs(survey: Survey) -> dict[str, Any]:
-    checks = check_pair(survey.stars, survey.samples.get(""))
+    pair = survey.stars, survey.samples.get("")
+    checks = check_pair(*pair) | check_repeats(*pair)
     kinds = ("stars", "galaxies") if survey.samples else ("stars",)
     return {"checks": checks, "catalogs": {kind: survey.properties(kind) for kind in kinds}}
+
+
+def match_stars(survey: Survey) -> Matching:
+    """From here on, the survey's stars sample the sky as its galaxies do."""
+    matching = match(survey.stars, survey.samples[""])
+    stars = subtract_mean(matching.apply(survey.stars), survey["subtract_mean"], of_stars=True)
+    survey.known.update(stars=stars, matching=matching)
+    return matching
 
 
 def measure(survey: Survey, name: str) -> dict[str, Any]:

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.lines import Line2D
 from scipy import stats
 
-from rhotau.calibration.scores import METHOD, score
+from rhotau.calibration.scores import METHOD, of_fits, score
 from rhotau.plots import names, style
 from rhotau.plots.tables import Cell, Table, number_cell, text_cell
 
@@ -15,7 +15,8 @@ from rhotau.plots.tables import Cell, Table, number_cell, text_cell
 def calibration_table(trials: pd.DataFrame) -> Table:
     scores = score(trials)
     parameters = scores["parameter"].unique()
-    headings = {"subtract_mean": "Means", "covariance": "Covariance", "sampler": "Sampler"}
+    headings = {"subtract_mean": "Means", "match_stars": "Matched"}
+    headings |= {"covariance": "Covariance", "sampler": "Sampler"}
     headings |= {f"{p}_bias_sigma": f"Bias of {names.parameter(p)} / σ" for p in parameters}
     headings |= {f"{p}_coverage": f"Coverage of {names.parameter(p)}" for p in parameters}
     headings |= {"chi2_per_dof": "χ²/dof", "chi2_per_dof_scatter": "Its scatter"}
@@ -25,7 +26,7 @@ def calibration_table(trials: pd.DataFrame) -> Table:
         first = rows.iloc[0]
         table.append(
             [
-                *(text_cell(str(name)) for name in method),
+                *(text_cell(str(name).lower()) for name in method),
                 *(number_cell(value, "+z.2f") for value in rows["bias_sigma"]),
                 *(number_cell(value, ".0%") for value in rows["coverage"]),
                 number_cell(first["chi2_per_dof"], ".3f"),
@@ -37,7 +38,11 @@ def calibration_table(trials: pd.DataFrame) -> Table:
 
 
 def draw_calibration(trials: pd.DataFrame, stem: Path) -> list[Path]:
-    scores = score(trials[trials["subtract_mean"] == "all"])
+    trials = of_fits(trials)
+    trials = trials[
+        (trials["subtract_mean"] == "all") & (trials["match_stars"] == trials["match_stars"].max())
+    ]
+    scores = score(trials)
     surveys, dof = trials["survey"].nunique(), trials["dof"].iloc[0]
     parameters = list(scores["parameter"].unique())
     with style.styled():

@@ -2,8 +2,24 @@
 
 import pandas as pd
 
-METHOD = ["subtract_mean", "covariance", "sampler"]
+METHOD = ["subtract_mean", "match_stars", "covariance", "sampler"]
+XI_SYS = "xi_sys"
 TAIL = 0.05
+
+
+def of_fits(trials: pd.DataFrame) -> pd.DataFrame:
+    """The rows of the fitted parameters. Trials without `match_stars` were made without it."""
+    fits = trials[~trials["parameter"].str.startswith(XI_SYS)].dropna(axis=1, how="all")
+    return fits if "match_stars" in fits else fits.assign(match_stars=False)
+
+
+def score_xi_sys(trials: pd.DataFrame) -> pd.DataFrame:
+    """In each bin, the mean of the predicted ξ_sys over the mean of the injected one."""
+    rows = trials[trials["parameter"].str.startswith(XI_SYS)]
+    columns = ["theta_arcmin", "truth", "best", "at_truth"]
+    means = rows.groupby(["match_stars", "parameter"], sort=False)[columns].mean()
+    ratios = {f"{name}_ratio": means[name] / means["truth"] for name in ("best", "at_truth")}
+    return means.assign(**ratios).reset_index().drop(columns="parameter")
 
 
 def score(trials: pd.DataFrame) -> pd.DataFrame:
@@ -13,6 +29,7 @@ def score(trials: pd.DataFrame) -> pd.DataFrame:
     `coverage` the share of 68% intervals that hold the truth. `rejected` is the share of fits whose
     χ² lies in the upper `TAIL` of its law.
     """
+    trials = of_fits(trials)
     derived = trials.assign(
         offset=trials["median"] - trials["truth"],
         error=(trials["upper"] - trials["lower"]) / 2,

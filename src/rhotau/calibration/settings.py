@@ -10,7 +10,7 @@ from rhotau.settings import default, settle
 
 @dataclass(frozen=True)
 class StudySettings:
-    """The study's surveys are the demo's, with their own size and densities.
+    """The study's surveys are the demo's, with their own size and densities, and uneven stars.
 
     Attributes
     ----------
@@ -39,6 +39,5 @@ class StudySettings:
         settings = dict(demo or {}, bins=None)
         truth = settings.get("truth") or {}
         settings["truth"] = {key: truth.get(key) for key in ("alpha", "beta", "eta")}
-        for key in ("area_deg2", "galaxies_per_arcmin2", "stars_per_arcmin2"):
-            settings[key] = getattr(self, key)
-        return SurveySettings.from_config(settings)
+        own = {key: value for key, value in vars(self).items() if hasattr(SurveySettings, key)}
+        return SurveySettings.from_config(settings | own)

@@ -1,16 +1,131 @@
-"""Objects that occur more than once."""
+"""Objects that occur more than once: a star in several exposures, a galaxy in two tiles."""
 
 from collections.abc import Mapping
-from itertools import combinations
+from dataclasses import replace
+from itertools import combinations, pairwise
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.spatial import KDTree
 
-from rhotau.catalogs.catalog import Catalog
-from rhotau.errors import InputError
+from rhotau.catalogs.catalog import CHUNK_ROWS, Catalog, nested_pixels, pixel_centres
+from rhotau.errors import InputError, warn
 
+SAME_OBJECT = np.radians(0.5 / 3600)
+"""Rows this close are one object. Exposures and tiles agree to about 0.1″."""
+NEIGHBOURS = 6 * SAME_OBJECT, 12 * SAME_OBJECT
+"""The ring that tells how many rows chance alone would bring that close."""
+SPOT_ORDER = 22
+"""Rows in one such pixel, 0.05″ wide, are searched as one, however many they are."""
+SAMPLED_ROWS = 200_000
+NOTABLE_SHARE = 0.005
 SAMPLED_CELLS = 200
 CHANCE_OVERLAP = 1e-3
 """Distinct galaxies can share a position that was stored in single precision."""
+
+
+def objects(catalog: Catalog) -> NDArray | None:
+    """For each row, a number that only its object has; None if no more repeat than by chance.
+
+    The number follows from the object's position, not from the order of the rows.
+    """
+    if not repeated_share(catalog):
+        return None
+    cuts = catalog.offsets[np.searchsorted(catalog.offsets, range(0, len(catalog), CHUNK_ROWS))]
+    bounds = np.unique(np.r_[cuts, len(catalog)])
+    return np.concatenate([_objects(catalog.xyz[a:b]) for a, b in pairwise(bounds)])
+
+
+def merged(catalog: Catalog) -> Catalog:
+    """One row per object, with the sum of its weights and the weighted mean of its fields.
+
+    It has the same correlations, but its rows err independently, as shot noise assumes.
+    """
+    if (numbers := objects(catalog)) is None:
+        return catalog
+    _, first, member = np.unique(numbers, return_index=True, return_inverse=True)
+    add = sparse.csr_array((catalog.weight, (member, np.arange(len(member)))))
+    weight = add.sum(axis=1)
+    fields = {name: add @ values / weight for name, values in catalog.fields.items()}
+    found = Catalog.from_vectors(catalog.xyz[first], fields, weight)
+    return replace(found, subtracted=catalog.subtracted)
+
+
+def repeated_share(catalog: Catalog) -> float:
+    """The share of the rows that repeat an earlier one, beyond chance."""
+    xyz = catalog.xyz[catalog.rows_in(_some_cells(catalog))]
+    _, first = np.unique(_objects(xyz), return_index=True)
+    distinct = KDTree(xyz[first])
+    return _beyond_chance(len(xyz) - len(first), _by_chance(distinct, distinct) / 2) / len(xyz)
+
+
+def noise_factor(catalog: Catalog) -> float:
+    """By how much the repeats raise the variance of a sum of weights."""
+    part = catalog.subset(catalog.rows_in(_some_cells(catalog)))
+    return merged(part.with_fields([])).sum_squared_weights / part.sum_squared_weights
+
+
+def share_among(stars: Catalog, galaxies: Catalog) -> float:
+    """The share of the stars that the galaxy catalogue lists too, beyond chance."""
+    cells = _some_cells(galaxies)
+    of_stars = np.flatnonzero(np.isin(stars.cells, galaxies.cells[cells]))
+    if not len(of_stars):
+        return 0.0
+    ours, theirs = (
+        KDTree(xyz[np.unique(_objects(xyz), return_index=True)[1]])
+        for xyz in (stars.xyz[stars.rows_in(of_stars)], galaxies.xyz[galaxies.rows_in(cells)])
+    )
+    close = np.isfinite(theirs.query(ours.data, distance_upper_bound=SAME_OBJECT)[0]).sum()
+    return _beyond_chance(close, _by_chance(ours, theirs)) / ours.n
+
+
+def check_repeats(stars: Catalog, galaxies: Catalog | None) -> dict[str, float]:
+    """Count the rows that repeat, and warn of those that spoil a result."""
+    found = {"repeated_star_rows": round(repeated_share(stars) * len(stars))}
+    if galaxies is None:
+        return dict(found)
+    repeated, listed = repeated_share(galaxies), share_among(stars, galaxies)
+    if repeated > NOTABLE_SHARE:
+        warn(
+            f"About {round(repeated * len(galaxies))} of the {len(galaxies)} galaxies repeat "
+            "another within 0.5″, as where tiles overlap or where all of metadetect's versions "
+            "are kept. The conditional, mock and semi-analytical errors take each row for a new "
+            f"galaxy, and are too small by a factor of {(1 - repeated) ** -0.5:.3g} or more. Keep "
+            "one row per galaxy with galaxies.select."
+        )
+    if listed > NOTABLE_SHARE:
+        warn(
+            f"{listed:.1%} of the stars are also in the galaxy catalogue, within 0.5″. There they "
+            "have the PSF's shape, which raises α. Cut them with galaxies.select."
+        )
+    rows = {"repeated_galaxy_rows": round(repeated * len(galaxies))}
+    return {**found, **rows, "stars_listed_as_galaxies": listed}
+
+
+def _some_cells(catalog: Catalog) -> NDArray:
+    """Indices of all cells of a small catalogue, and of a fair sample of a large one's."""
+    count = -(-len(catalog.cells) * SAMPLED_ROWS // max(len(catalog), SAMPLED_ROWS))
+    return np.sort(np.random.default_rng(0).choice(len(catalog.cells), count, replace=False))
+
+
+def _objects(xyz: NDArray) -> NDArray:
+    spots, spot_of = np.unique(nested_pixels(xyz, SPOT_ORDER), return_inverse=True)
+    tree = KDTree(pixel_centres(spots, SPOT_ORDER), balanced_tree=False)
+    pairs = tree.query_pairs(SAME_OBJECT, output_type="ndarray")
+    links = sparse.coo_array((np.ones(len(pairs), bool), tuple(pairs.T)), (len(spots),) * 2)
+    groups = sparse.csgraph.connected_components(links, directed=False)[1]
+    return spots[np.unique(groups, return_index=True)[1]][groups[spot_of]]
+
+
+def _by_chance(first: KDTree, second: KDTree) -> float:
+    """The pairs within `SAME_OBJECT` that unrelated objects of this density would have."""
+    inner, outer = first.count_neighbors(second, NEIGHBOURS)
+    return (outer - inner) * SAME_OBJECT**2 / (NEIGHBOURS[1] ** 2 - NEIGHBOURS[0] ** 2)
+
+
+def _beyond_chance(found: int, expected: float) -> float:
+    return float(found - expected) if found > expected + 5 * np.sqrt(expected) + 3 else 0.0
 
 
 def check_distinct(bins: Mapping[str, Catalog]) -> None:

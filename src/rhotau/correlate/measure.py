@@ -1,6 +1,7 @@
 """Measure ρ, τ or ξ with either engine."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -55,16 +56,27 @@ def normalise(
     for catalog in (first, other):
         pairs = pairs * catalog.sum_weights / catalog.sum_squared_weights
 
-    terms = terms_of(first, second)
-    per_pair = _pair_variances(first, second, terms)
     return Correlation(
         binning=binning,
-        statistics=tuple(term.statistic for term in terms),
+        statistics=tuple(term.statistic for term in terms_of(first, second)),
         theta_arcmin=np.where(filled, means[CHORD_ROW] / ARCMIN, binning.centres_arcmin),
         values=means[FIRST_STATISTIC:],
-        variances=np.outer(per_pair, np.divide(1, pairs, out=np.zeros_like(pairs), where=filled)),
+        variances=_shot_noise(first, second, pairs),
         pairs=pairs,
     )
+
+
+def with_shot_noise_of(measured: Correlation, rows: tuple, objects: tuple) -> Correlation:
+    """For the operands `rows` of a correlation, which are `objects` with some of them repeated."""
+    first, second = objects
+    squares = [(a.sum_squared_weights, (b or a).sum_squared_weights) for a, b in (rows, objects)]
+    pairs = measured.pairs * np.prod(squares[0]) / np.prod(squares[1])
+    return replace(measured, variances=_shot_noise(first, second, pairs), pairs=pairs)
+
+
+def _shot_noise(first: Catalog, second: Catalog | None, pairs: NDArray) -> NDArray:
+    per_pair = _pair_variances(first, second, terms_of(first, second))
+    return np.outer(per_pair, np.divide(1, pairs, out=np.zeros_like(pairs), where=pairs > 0))
 
 
 def _pair_variances(first: Catalog, second: Catalog | None, terms: tuple[Term, ...]) -> NDArray:

@@ -28,6 +28,7 @@ class Survey:
         galaxies. Tomographic bins have their names in `bins`, and their n(z) in `bin_nz`.
     known
         By the names of `rhotau.pipeline.products.input_files`. `galaxies` is a list of samples.
+        Where there is a `matching`, `stars` already have its weights.
     scratch
         The folder for large intermediate arrays.
     name
@@ -51,6 +52,13 @@ class Survey:
     @property
     def stars(self) -> Catalog:
         return self.known["stars"]
+
+    @property
+    def distinct_stars(self) -> Catalog:
+        """One row per star, for whatever takes the rows' noise as independent."""
+        from rhotau.catalogs.repeats import merged
+
+        return self.once("distinct_stars", lambda: merged(self.stars))
 
     @property
     def names(self) -> Sequence[str]:
@@ -86,7 +94,10 @@ class Survey:
         """`rho`, `tau` or `xi`; with `_wide`, on the grid of the semi-analytical covariance."""
 
         def measure() -> Correlation:
-            from rhotau.correlate.measure import correlate  # numba is slow to import
+            from rhotau.correlate.measure import (  # numba is slow to import
+                correlate,
+                with_shot_noise_of,
+            )
             from rhotau.correlate.plan import wide_resolution
 
             statistic, wide, _ = name.partition("_wide")
@@ -94,7 +105,12 @@ class Survey:
             if wide:
                 options["resolution"] = wide_resolution(self["resolution"])
             binning = WIDE_BINNING if wide else self.binning
-            return correlate(*self.operands(statistic), binning, **options)
+            pair = self.operands(statistic)
+            found = correlate(*pair, binning, **options)
+            if statistic == "xi" or self.distinct_stars is self.stars:
+                return found
+            distinct = (self.distinct_stars if one is self.stars else one for one in pair)
+            return with_shot_noise_of(found, pair, tuple(distinct))
 
         return self.once(name, measure)
 

@@ -22,7 +22,7 @@ def estimate(survey: Survey) -> Covariance:
     known = survey.properties("galaxies")
     scalars = {name: known[name] for name in ("sigma", "n_eff_per_arcmin2", "area_deg2")}
     return analytic_covariance(
-        **wide, **scalars, measured=survey.correlation("tau"), stars=survey.stars
+        **wide, **scalars, measured=survey.correlation("tau"), stars=survey.distinct_stars
     )
 
 

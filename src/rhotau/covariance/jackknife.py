@@ -1,18 +1,20 @@
 """The jackknife covariance, averaged over many patchings of the sky."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rhotau.catalogs.catalog import Catalog
 from rhotau.correlate.binning import Binning
-from rhotau.correlate.plan import DEFAULT_RESOLUTION
+from rhotau.correlate.plan import DEFAULT_RESOLUTION, wide_resolution
 from rhotau.correlate.survey import Survey
 from rhotau.correlate.terms import FIRST_STATISTIC, WEIGHT_ROW, terms_of
 from rhotau.covariance.patch_sums import PatchSums, patch_sums
 from rhotau.covariance.patches import Patchings, patchings_of
 from rhotau.covariance.result import Covariance, joint_statistics
+from rhotau.covariance.sampling import sampling_noise
 from rhotau.errors import InputError, warn
 from rhotau.settings import checked, default
 
@@ -20,7 +22,7 @@ from rhotau.settings import checked, default
 def estimate(survey: Survey, of: str = "tau") -> Covariance:
     """Of τ; or of ρ, which is all that stars alone have."""
     of_tau = of == "tau" and survey.samples
-    return joint_jackknife_covariance(
+    found = joint_jackknife_covariance(
         survey.samples if of_tau else {"": survey.stars},
         survey.stars if of_tau else None,
         survey.binning,
@@ -28,6 +30,12 @@ def estimate(survey: Survey, of: str = "tau") -> Covariance:
         cross_patch_weight=survey["jackknife.cross_patch_weight"],
         **survey.effort("jackknife"),
     )
+    if of_tau or "matching" not in survey.known:
+        return found
+    options = survey.effort("sampling noise", seed=survey["seed"])
+    options["resolution"] = wide_resolution(survey["resolution"])  # noise needs no sharp bins
+    noise = sampling_noise(survey.distinct_stars, survey.binning, patchings_of(survey), **options)
+    return replace(found, sampling=noise)
 
 
 def jackknife_covariance(

@@ -54,8 +54,7 @@ def patch_sums(
     edges = binning.edges_arcmin * ARCMIN
     members = _membership(patchings)
     together = (members.T @ members).astype(bool).tocsr()
-    stages = _stages(first, other, edges, MERGE_WIDTH * resolution)
-    work = [(s, tile) for s in stages for tile in tiles(first, other, s.side, s.reach(edges))]
+    work = _work(first, other, edges, resolution)
     tasks = [
         partial(_cell_sums, tile, stage.edges(edges), stage.merge, terms, patchings, together)
         for stage, tile in work
@@ -70,6 +69,34 @@ def patch_sums(
             _add_to_patches(*sums, labels, stage.bins.start, touching, inside)
     per_patch = (members @ touching.reshape(len(touching), -1)).reshape(inside.shape)
     return PatchSums(touching.sum(axis=0) / 2, inside, per_patch - 2 * inside)
+
+
+def sums_by_cell(
+    first: Catalog,
+    second: Catalog,
+    binning: Binning,
+    patchings: Patchings,
+    *,
+    resolution: float,
+    threads: int = 1,
+    progress: str | None = None,
+) -> NDArray:
+    """The engine's sums, (cells, bins, rows), by the cell of each pair's first object."""
+    terms, edges = terms_of(first, second), binning.edges_arcmin * ARCMIN
+    work = _work(first, second, edges, resolution)
+    tasks = [partial(_cell_sums, t, s.edges(edges), s.merge, terms, patchings) for s, t in work]
+    found = np.zeros((len(patchings.cells), binning.bins, FIRST_STATISTIC + len(terms)))
+    for sums, (stage, _) in zip(in_order(tasks, threads, progress), work, strict=True):
+        if sums is not None:
+            found[sums[0], stage.bins] += sums[1]
+    return found
+
+
+def _work(
+    first: Catalog, second: Catalog, edges: NDArray, resolution: float
+) -> list[tuple[Stage, Tile]]:
+    stages = _stages(first, second, edges, MERGE_WIDTH * resolution)
+    return [(s, tile) for s in stages for tile in tiles(first, second, s.side, s.reach(edges))]
 
 
 def _membership(patchings: Patchings) -> sparse.csr_array:
@@ -102,13 +129,18 @@ def _cell_sums(
     merge: float,
     terms: Sequence[Term],
     patchings: Patchings,
-    together: sparse.csr_array,
+    together: sparse.csr_array | None = None,
 ) -> tuple[NDArray, ...] | None:
     first, second = tile.points()
     if len(second) == 0:
         return None
     first, first_cells, first_starts = _by_cell(first, tile.first, patchings, merge)
     second, second_cells, second_starts = _by_cell(second, tile.second, patchings, merge)
+    products = exact.products(terms)
+    targets, sources = pack(second), pack(first, exact.SOURCE_BLOCK, first_starts)
+    work = workspace(targets, sources, first.spins, edges, terms)
+    if together is None:
+        return first_cells, sum_pairs(targets, sources, work, products)
 
     # Slot j holds what cell j of `second` has with cells that never share its patch.
     own_i, own_j = together[first_cells][:, second_cells].nonzero()
@@ -117,11 +149,8 @@ def _cell_sums(
     slot_first = np.r_[np.full(len(second_cells), -1), first_cells[own_i]]
     slot_second = np.r_[second_cells, second_cells[own_j]]
 
-    products = exact.products(terms)
     by_slot = np.zeros((len(slot_first), len(edges) - 1, len(products)))
     labels = np.repeat(np.arange(len(second_cells)), np.diff(second_starts, append=len(second)))
-    targets, sources = pack(second), pack(first, exact.SOURCE_BLOCK, first_starts)
-    work = workspace(targets, sources, first.spins, edges, terms)
     by_first = sum_pairs(targets, sources, work, products, (slots, labels, by_slot))
     return first_cells, by_first, slot_first, slot_second, by_slot
 

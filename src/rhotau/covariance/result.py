@@ -30,6 +30,10 @@ class Covariance:
         Named parts that sum to `matrix`, where the method has them.
     binning
         The angular bins for which it holds; None for a file that does not say.
+    sampling
+        Only for the ρ of stars that were matched to galaxies: (draws, statistics, 3, bins). Summed
+        over the draws, their products are the covariance that sampling the stars causes. Its three
+        parts are those of the star with a statistic's first template, with its second, and of both.
     """
 
     method: str
@@ -38,6 +42,7 @@ class Covariance:
     realisations: int | None = None
     terms: Mapping[str, NDArray] = field(default_factory=dict)
     binning: Binning | None = None
+    sampling: NDArray | None = None
 
     def __contains__(self, statistic: Statistic) -> bool:
         return position(self.statistics, statistic) is not None
@@ -58,7 +63,13 @@ class Covariance:
         wanted = tuple(statistics)
         block = np.ix_(self.indices(wanted), self.indices(wanted))
         terms = {name: term[block] for name, term in self.terms.items()}
-        return replace(self, statistics=wanted, matrix=self.matrix[block], terms=terms)
+        sampling = self.sampling
+        if sampling is not None:
+            parts = [[0, 1, 2] if one in self.statistics else [1, 0, 2] for one in wanted]
+            blocks = [[position(self.statistics, one)] for one in wanted]
+            sampling = sampling[:, blocks, parts]
+        matrix = self.matrix[block]
+        return replace(self, statistics=wanted, matrix=matrix, terms=terms, sampling=sampling)
 
     def warn_if_singular(self, entries: int, file: str) -> None:
         """For a file that holds that many entries of a covariance of mocks."""

@@ -9,6 +9,7 @@ from rhotau.errors import InputError, warn
 from rhotau.inference import matrices
 from rhotau.inference.linear import LinearModel, linear_model, require
 from rhotau.inference.lsq import solve_lsq
+from rhotau.inference.misfit import misfit
 from rhotau.inference.options import MCMC_PRIORS, FitOptions
 from rhotau.inference.priors import Priors
 from rhotau.inference.problem import Problem
@@ -62,10 +63,26 @@ def fit(
         solution = solve_mcmc(
             problem, draws=options.draws, walkers=options.walkers, steps=options.steps, rng=rng
         )
+    elif sampler == "total" and cov_rho is not None and cov_rho.sampling is not None:
+        sides = _sides(cov_rho, linear, model)
+        solution = solve_total(
+            problem, sides.sum(axis=0), draws=options.draws, rng=rng, sides=sides
+        )
     else:
         solve = solve_lsq if sampler == "lsq" else solve_total
         rho_root = _rho_root(rho, cov_rho, linear, model)
         solution = solve(problem, rho_root, draws=options.draws, rng=rng)
+    dof = len(linear.tau) - int((priors.weight == 0).sum())
+    diagnostics = {"hartlap": hartlap, "seed": int(seed), **solution.diagnostics}
+    if fault := misfit(problem, solution, dof, tau.binning):
+        diagnostics["misfit"] = fault
+        # lsq and mcmc have one χ², and so share one warning.
+        kind = "total" if sampler == "total" else "plain"
+        warn(
+            f"{label.replace(sampler, kind, 1)} fails: {fault} Either the model lacks a template "
+            "or the covariance is too small, so do not quote its errors. Add a template, or leave "
+            "those scales out with fit.min_arcmin and fit.max_arcmin."
+        )
     return Fit(
         model,
         name,
@@ -74,14 +91,14 @@ def fit(
         solution.best,
         solution.samples,
         solution.chi2,
-        dof=len(linear.tau) - int((priors.weight == 0).sum()),
+        dof=dof,
         statistics=linear.tau_statistics,
         used=linear.used,
         fixed={key: options.fixed[key] for key in model.parameters if key in options.fixed},
         per_bin=tuple(key for key in model.parameters if key in options.per_bin),
         limits=dict(zip(linear.parameters, priors.limits(), strict=True)),
         response=solution.response,
-        diagnostics={"hartlap": hartlap, "seed": int(seed), **solution.diagnostics},
+        diagnostics=diagnostics,
         binning=tau.binning,
     )
 
@@ -118,6 +135,13 @@ def _rho_root(
         "or give statistics.cov_rho."
     )
     return np.diag(np.sqrt(variances))
+
+
+def _sides(cov_rho: Covariance, linear: LinearModel, model: Model) -> NDArray:
+    """`Covariance.sampling` as (3 parts, fitted entries of ρ, draws)."""
+    require(linear.rho_statistics, cov_rho.statistics, "the covariance of ρ", model)
+    draws = np.asarray(cov_rho.select(linear.rho_statistics).sampling, float)[..., linear.used]
+    return draws.transpose(2, 1, 3, 0).reshape(3, len(linear.rho), -1)
 
 
 def _check_limits(problem: Problem, options: FitOptions) -> None:

@@ -53,6 +53,8 @@ class LinearModel:
         The free parameter that is the amplitude, (entries, templates); -1 for a fixed one.
     held
         Each template's fixed amplitude, or 0.
+    side
+        Whether the template of an entry of τ is the first (0) or the second (1) of each `source`.
     """
 
     tau_statistics: tuple[Statistic, ...]
@@ -65,6 +67,7 @@ class LinearModel:
     source: NDArray
     column: NDArray
     held: NDArray
+    side: NDArray | None = None
 
     def entries(self, statistics: tuple[Statistic, ...]) -> NDArray:
         """Which entries of a vector over all bins are fitted."""
@@ -99,6 +102,11 @@ class LinearModel:
         np.put_along_axis(jacobian, self.source, amplitudes, axis=1)
         return jacobian
 
+    def shared_noise(self, point: NDArray, sides: NDArray) -> NDArray:
+        """What τ has of the noise of ρ, which is given as (parts, entries of ρ, draws)."""
+        amplitudes = np.where(self.column < 0, self.held, point[self.column])
+        return np.einsum("dk,dkn->dn", amplitudes, sides[self.side, self.source])
+
 
 def linear_model(
     model: Model, rho: Correlation, tau: Correlation, options: FitOptions
@@ -132,11 +140,12 @@ def linear_model(
     parameters: list[str] = []
     owners: list[str] = []
     source = np.empty((len(tau_statistics), len(bins), len(model.templates)), int)
-    column = np.full_like(source, -1)
+    column, side = np.full_like(source, -1), np.zeros_like(source)
     for k, name in enumerate(model.parameters):
         for block, statistic in enumerate(tau_statistics):
             wanted = rho_statistic(model, model.fields.index(statistic.second), k, statistic.sign)
             source[block, :, k] = position(rho_statistics, wanted) * len(bins) + bins  # type: ignore[operator]
+            side[block, :, k] = wanted not in rho_statistics
         if name in options.fixed:
             continue
         per_bin = name in options.per_bin
@@ -155,4 +164,5 @@ def linear_model(
         source.reshape(-1, len(model.templates)),
         column.reshape(-1, len(model.templates)),
         np.array([options.fixed.get(name, 0.0) for name in model.parameters]),
+        side.reshape(-1, len(model.templates)),
     )

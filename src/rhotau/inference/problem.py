@@ -14,13 +14,14 @@ from rhotau.inference.priors import Priors
 
 
 class Solution(NamedTuple):
-    """What a sampler finds; see `Fit`."""
+    """What a sampler finds; see `Fit`. `weight` is the residual's precision, where it is not Ψ."""
 
     best: NDArray
     samples: NDArray
     chi2: float
     response: NDArray
     diagnostics: dict[str, Any]
+    weight: NDArray | None = None
 
 
 @dataclass(frozen=True, eq=False)

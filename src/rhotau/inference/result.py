@@ -43,6 +43,7 @@ class Fit:
         ∂best/∂τ, (parameters, fitted entries), which carries a joint covariance to the fits.
     diagnostics
         The Hartlap factor; for `mcmc` its convergence; for `total` its shift from the plain fit.
+        A fit that fails its χ² has a sentence on where, as `misfit`.
     binning
         The angular bins of its ρ and τ; None for a file that does not say.
     """

@@ -1,6 +1,9 @@
 """The fit that accounts for the noise in ρ: it minimises rᵀ(C + J C_ρ Jᵀ)⁻¹r."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +16,7 @@ NOTABLE_SHIFT = 0.5
 TOLERANCE = 1e-4
 """In σ: the step at which the search ends."""
 MOST_STEPS = 100
+MOST_ROUNDS = 30
 RUNAWAY = 30
 """Errors that grow by this factor on the way from the plain fit mean there is no minimum."""
 
@@ -28,6 +32,8 @@ class Expansion:
         W is the inverse of the covariance of the residual.
     projector
         R̂ᵀW, acting on τ.
+    weight
+        W for the whitened residual.
     """
 
     point: NDArray
@@ -36,14 +42,32 @@ class Expansion:
     hessian: NDArray
     fisher: NDArray
     projector: NDArray
+    weight: Any = None
 
 
 def solve_total(
-    problem: Problem, rho_root: NDArray, *, draws: int, rng: np.random.Generator
+    problem: Problem,
+    rho_root: NDArray,
+    *,
+    draws: int,
+    rng: np.random.Generator,
+    sides: NDArray | None = None,
 ) -> Solution:
-    """`rho_root` times its transpose is the covariance of the fitted entries of ρ."""
-    start = expand(problem, rho_root, problem.best)
-    found = _minimise(problem, rho_root, start)
+    """`rho_root` times its transpose is the covariance of the fitted entries of ρ.
+
+    With `sides`, the parts of `rho_root`, τ shares some of that noise (see `covariance.sampling`).
+    How much of it depends on the parameters, so the search repeats until they stand still.
+    """
+    point, start = problem.best, None
+    for _ in range(1 if sides is None else MOST_ROUNDS):
+        tau_root = 0.0 if sides is None else problem.linear.shared_noise(point, sides)
+        near = partial(expand, problem, rho_root, tau_root=tau_root)
+        start = start or near(point)
+        found = _minimise(problem, near, near(point), start)
+        if found is None or (abs(found.point - point) < 10 * TOLERANCE * problem.errors).all():
+            break
+        point = found.point
+    assert start is not None
     if found is None:
         warn(
             f"{problem.label} has no minimum, because ρ is too noisy to tell the templates apart. "
@@ -72,14 +96,17 @@ def solve_total(
         "shift_sigma": dict(zip(names, shifts.tolist(), strict=True)),
         "converged": found is not None,
     }
-    return Solution(at.point, samples, at.chi2, inverse @ at.projector, diagnostics)
+    weight = problem.whitener.T @ at.weight @ problem.whitener
+    return Solution(at.point, samples, at.chi2, inverse @ at.projector, diagnostics, weight)
 
 
-def expand(problem: Problem, rho_root: NDArray, point: NDArray) -> Expansion:
+def expand(
+    problem: Problem, rho_root: NDArray, point: NDArray, tau_root: NDArray | float = 0.0
+) -> Expansion:
     linear, priors, whitener = problem.linear, problem.priors, problem.whitener
     # The Hartlap factor scales the whole precision, so that it leaves the best fit alone.
     rho_root = rho_root / np.sqrt(problem.hartlap)
-    spread = whitener @ (linear.jacobian(point) @ rho_root)
+    spread = whitener @ (linear.jacobian(point) @ rho_root - tau_root / np.sqrt(problem.hartlap))
     weight = np.linalg.inv(np.eye(len(spread)) + spread @ spread.T)
     residual = whitener @ linear.residual(point)
     pull = weight @ residual
@@ -98,25 +125,28 @@ def expand(problem: Problem, rho_root: NDArray, point: NDArray) -> Expansion:
         hessian=moved.T @ weight @ moved - drift.T @ drift + prior,
         fisher=design.T @ weight @ design + prior,
         projector=design.T @ weight @ whitener,
+        weight=weight,
     )
 
 
-def _minimise(problem: Problem, rho_root: NDArray, at: Expansion) -> Expansion | None:
+def _minimise(
+    problem: Problem, near: Callable[[NDArray], Expansion], at: Expansion, start: Expansion
+) -> Expansion | None:
     """Newton's method within the flat priors, halving each step until χ² falls."""
-    first_errors = None
+    first = _inverse(start.hessian)
+    first = _inverse(start.fisher) if first is None else first
     for _ in range(MOST_STEPS):
         curved = _inverse(at.hessian)
         inverse = _inverse(at.fisher) if curved is None else curved
-        if inverse is None:
+        if inverse is None or first is None:
             return None
-        errors = np.sqrt(np.diag(inverse))
-        first_errors = errors if first_errors is None else first_errors
+        errors, first_errors = np.sqrt(np.diag(inverse)), np.sqrt(np.diag(first))
         try:
             step = problem.priors.nearest(at.point - inverse @ at.gradient, inverse) - at.point
         except np.linalg.LinAlgError:  # it ran away along a degeneracy
             return None
         while (abs(step) > TOLERANCE * errors).any():
-            trial = expand(problem, rho_root, at.point + step)
+            trial = near(at.point + step)
             if trial.chi2 < at.chi2:
                 break
             step /= 2

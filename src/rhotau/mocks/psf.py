@@ -4,7 +4,7 @@ The sky is tiled with square exposures. Each has its own offset, optical pattern
 and cuts its own window from periodic random screens. Amplitudes are rms per component.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,8 @@ from rhotau.mocks.sky import Chart
 EXPOSURE_ARCMIN = 60.0
 EXPOSURES = 256
 """Per side of the chart: enough for the whole sphere."""
+TAKEN_SHARE = 0.5
+"""Of the exposures in each pass over the sky but the first."""
 EXPOSURE_PIXELS, SCREEN_PIXELS = 128, 512
 
 MEAN_ELLIPTICITY = 0.015 - 0.008j
@@ -40,18 +42,22 @@ FOURTH_MOMENT_OF_ATMOSPHERE = 0.01
 
 @dataclass(frozen=True, eq=False)
 class Psf:
-    """`exposures` and `screens` hold flat arrays by name."""
+    """`exposures` and `screens` hold flat arrays by name. `dither` is in exposures."""
 
     chart: Chart
     exposures: dict[str, NDArray]
     screens: dict[str, NDArray]
+    dither: tuple[float, float] = (0, 0)
 
     def exposure_value(self, name: str, xyz: NDArray) -> NDArray:
-        """The `size` or the relative `depth` of the exposure at each position."""
+        """The `size`, relative `depth` or `taken` of the exposure at each position."""
         return self.exposures[name][self._locate(xyz)[0]]
 
-    def templates(self, xyz: NDArray) -> dict[str, NDArray]:
-        """p, q, w and s without measurement noise; p4 and q4 if the PSF has fourth moments."""
+    def templates(self, xyz: NDArray, error_scale: NDArray | None = None) -> dict[str, NDArray]:
+        """p, q, w and s without measurement noise; p4 and q4 if the PSF has fourth moments.
+
+        `error_scale` multiplies the model's errors at each position.
+        """
         exposure, x, y = self._locate(xyz)
         rows, columns = ((along * EXPOSURE_PIXELS).astype(np.int32) for along in (y, x))
         pixel = self.exposures["corner"].take(exposure) + rows * SCREEN_PIXELS + columns
@@ -60,12 +66,16 @@ class Psf:
         fields["p"] += self.exposures["ellipticity"].take(exposure)
         fields["p"] += self.exposures["optics"].take(exposure) * from_centre**2
         fields["s"] += self.exposures["size_residual"].take(exposure)
+        for name in ("q", "s", "q4"):
+            if name in fields and error_scale is not None:
+                fields[name] *= error_scale
         fields["w"] = (fields["p"] + fields["q"]) * fields["s"]
         return fields
 
     def _locate(self, xyz: NDArray) -> tuple[NDArray, NDArray, NDArray]:
         """The exposure, and the position within it from 0 to 1."""
         x, y = (along / EXPOSURE_ARCMIN for along in self.chart.project(xyz))
+        x, y = x + self.dither[0], y + self.dither[1]
         column, row = np.floor(x), np.floor(y)
         exposure = ((row + EXPOSURES // 2) * EXPOSURES + column + EXPOSURES // 2).astype(np.intp)
         return exposure, x - column, y - row
@@ -88,6 +98,7 @@ def draw_psf(chart: Chart, rng: np.random.Generator, *, fourth_moments: bool = F
         "size_residual": normal(MEAN_SIZE_RESIDUAL, EXPOSURE_SIZE_RESIDUAL),
         "size": MEAN_SIZE_ARCSEC2 * np.exp(normal(0, SEEING_SCATTER)),
         "depth": np.exp(normal(0, DEPTH_SCATTER)),
+        "taken": np.ones(count, bool),
     }
     atmosphere = _screen(*ATMOSPHERE, rng)
     screens = {
@@ -101,6 +112,13 @@ def draw_psf(chart: Chart, rng: np.random.Generator, *, fourth_moments: bool = F
         screens["p4"] = _screen(*FOURTH_MOMENT, rng) - curvature
         screens["q4"] = _screen(*FOURTH_MOMENT_RESIDUAL, rng)
     return Psf(chart, exposures, screens)
+
+
+def dithered(psf: Psf, rng: np.random.Generator) -> Psf:
+    """A further pass over the sky: shifted, and with gaps, so that the overlap varies."""
+    taken = rng.random(EXPOSURES**2) < TAKEN_SHARE
+    dither = float(rng.random()), float(rng.random())
+    return replace(psf, exposures=psf.exposures | {"taken": taken}, dither=dither)
 
 
 def complex_noise(count: int, sigma: float, rng: np.random.Generator) -> NDArray:

@@ -119,6 +119,8 @@ class SurveySettings:
         also get fourth moments.
     bins
         Tomographic bins by name, with equal shares of the galaxies. They replace `nz`.
+    exposures, star_density_contrast, psf_error_slope, star_noise_dof
+        What makes the stars as uneven as real ones. At their defaults they are even.
     """
 
     area_deg2: float = default("demo.area_deg2")

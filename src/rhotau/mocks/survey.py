@@ -1,7 +1,8 @@
 """A synthetic survey with known PSF contamination."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
 
 import glass
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 from rhotau.catalogs.catalog import Catalog, pixel_centres, sky_coordinates
 from rhotau.files.atomic import PathLike
 from rhotau.files.fits_stream import write_table
-from rhotau.mocks.psf import Psf, complex_noise, draw_psf
+from rhotau.mocks.psf import Psf, complex_noise, dithered, draw_psf
 from rhotau.mocks.sampling import Density, concatenate, stream
 from rhotau.mocks.settings import SurveySettings, dataset_block
 from rhotau.mocks.shear import convergence_maps, shear_map
@@ -18,15 +19,24 @@ from rhotau.mocks.sky import MASK_ORDER, MASK_PIXEL_ARCMIN2, Chart, survey_mask
 from rhotau.mocks.spectra import Spectra
 from rhotau.models import MODELS, SHAPE
 
-__all__ = ["SurveySettings", "dataset_block", "simulate_samples", "simulate_survey", "write_survey"]
+__all__ = [
+    "SurveySettings",
+    "contamination",
+    "dataset_block",
+    "simulate_samples",
+    "simulate_survey",
+    "write_survey",
+]
 
 STAR_NOISE = {"q": 0.005, "s": 0.035, "q4": 0.005}
 """The error of one star's measurement, per component."""
+LARGEST_SIZE_RESIDUAL = 0.45
+"""Heavy tails end here, as a survey would cut them."""
 NOISE_BY_WEIGHT = np.array([1.25, 1.15, 1.05, 0.95])
 """The relative shape noise of the galaxies in each quartile of the weights."""
 
 # One stream of random numbers each, so that a setting changes only what depends on it.
-_MASK, _PSF, _STARS, _MATTER, _GALAXIES = range(5)
+_MASK, _PSF, _STARS, _MATTER, _GALAXIES, _CROWDING, _TAILS = range(7)
 
 
 def simulate_survey(
@@ -48,6 +58,12 @@ def simulate_samples(
         name: concatenate([piece.subset(bins == number) for piece, bins in pieces])
         for number, name in enumerate(settings.bins)
     }
+
+
+def contamination(settings: SurveySettings, seed: int, galaxies: Catalog) -> Catalog:
+    """The galaxies of that survey with only what the PSF added to them, for the mean truth."""
+    added = _leakage(settings.truth_of(), _Survey.draw(settings, seed).mean_templates(galaxies.xyz))
+    return replace(galaxies, fields={SHAPE: sum(added)}, subtracted={})
 
 
 def write_survey(
@@ -72,29 +88,79 @@ class _Survey:
     settings: SurveySettings
     seed: int
     pixels: NDArray
-    psf: Psf
+    passes: list[Psf]
 
     @classmethod
     def draw(cls, settings: SurveySettings, seed: int) -> "_Survey":
         chart = Chart(settings.ra_deg, settings.dec_deg)
         pixels = survey_mask(chart, settings.area_deg2, stream(seed, _MASK))
-        psf = draw_psf(chart, stream(seed, _PSF), fourth_moments=settings.has_fourth_moments)
-        return cls(settings, seed, pixels, psf)
+        draw = partial(draw_psf, chart, fourth_moments=settings.has_fourth_moments)
+        further = (stream(seed, _PSF, number) for number in range(1, settings.exposures))
+        passes = [draw(stream(seed, _PSF)), *(dithered(draw(rng), rng) for rng in further)]
+        return cls(settings, seed, pixels, passes)
+
+    @property
+    def psf(self) -> Psf:
+        """The first pass, which has no gaps."""
+        return self.passes[0]
+
+    def crowding(self, xyz: NDArray) -> NDArray:
+        """The density of stars, which rises and falls once across the footprint."""
+        direction, phase = stream(self.seed, _CROWDING).uniform(0, 2 * np.pi, 2)
+        west, north = self.psf.chart.project(xyz)
+        along = (west * np.cos(direction) + north * np.sin(direction)) / 60
+        wave = np.sin(2 * np.pi * along / np.sqrt(self.settings.area_deg2) + phase)
+        return (self.settings.star_density_contrast ** (wave / 2)).astype(np.float32)
+
+    def exposed(self, xyz: NDArray) -> Iterator[tuple[NDArray, dict[str, NDArray]]]:
+        """For each pass, which positions it covers and their templates there."""
+        slope = self.settings.psf_error_slope
+        scale = self.crowding(xyz) ** -slope if slope else None
+        for psf in self.passes:
+            rows = np.flatnonzero(psf.exposure_value("taken", xyz))
+            yield rows, psf.templates(xyz[rows], None if scale is None else scale[rows])
+
+    def mean_templates(self, xyz: NDArray) -> dict[str, NDArray]:
+        """Over the exposures at each position, as a galaxy sees them."""
+        if len(self.passes) == 1 and not self.settings.psf_error_slope:
+            return self.psf.templates(xyz)
+        (_, sums), *others = self.exposed(xyz)
+        count = np.ones(len(xyz), np.float32)
+        for rows, templates in others:
+            count[rows] += 1
+            for name, values in templates.items():
+                sums[name][rows] += values
+        return {name: values / count for name, values in sums.items()}
 
     def stars(self) -> Iterator[Catalog]:
-        rng = stream(self.seed, _STARS)
-        expected = np.full(len(self.pixels), self.settings.stars_per_arcmin2 * MASK_PIXEL_ARCMIN2)
+        """A row for each star and exposure."""
+        rng, tails = stream(self.seed, _STARS), stream(self.seed, _TAILS)
+        crowding = self.crowding(pixel_centres(self.pixels, MASK_ORDER)).astype(float)
+        expected = self.settings.stars_per_arcmin2 * MASK_PIXEL_ARCMIN2 * crowding / crowding.mean()
         for draw in Density(MASK_ORDER, self.pixels, expected).draw(rng):
-            fields = self.psf.templates(draw.xyz)
-            fields["q"] += complex_noise(len(draw), STAR_NOISE["q"], rng)
-            fields["s"] += STAR_NOISE["s"] * rng.standard_normal(len(draw), np.float32)
-            fields["w"] = (fields["p"] + fields["q"]) * fields["s"]
-            if "q4" in fields:
-                fields["q4"] += complex_noise(len(draw), STAR_NOISE["q4"], rng)
+            covered, templates = zip(*self.exposed(draw.xyz), strict=True)
+            order = np.argsort(np.concatenate(covered), kind="stable")
+            star = np.concatenate(covered)[order]
+            fields = {
+                name: np.concatenate([t[name] for t in templates])[order] for name in templates[0]
+            }
+            self._add_noise(fields, rng, tails)
             ordered = {name: fields[name] for name in ("p", "q", "w", "s")} | fields
-            yield Catalog(
-                draw.xyz, np.ones(len(draw), np.float32), ordered, draw.cells, draw.offsets
-            )
+            weight, offsets = np.ones(len(star), np.float32), np.searchsorted(star, draw.offsets)
+            yield Catalog(draw.xyz[star], weight, ordered, draw.cells, offsets)
+
+    def _add_noise(
+        self, fields: dict[str, NDArray], rng: np.random.Generator, tails: np.random.Generator
+    ) -> None:
+        count, dof = len(fields["q"]), self.settings.star_noise_dof
+        # Student's t of the same variance. A poor measurement is poor in all its moments.
+        scale = np.sqrt((dof - 2) / tails.chisquare(dof, count)) if dof else 1
+        fields["q"] += scale * complex_noise(count, STAR_NOISE["q"], rng)
+        fields["s"] += scale * (STAR_NOISE["s"] * rng.standard_normal(count, np.float32))
+        fields["s"] = fields["s"].clip(-LARGEST_SIZE_RESIDUAL, LARGEST_SIZE_RESIDUAL)
+        fields["w"] = (fields["p"] + fields["q"]) * fields["s"]
+        if "q4" in fields:
+            fields["q4"] += scale * complex_noise(count, STAR_NOISE["q4"], rng)
 
     def galaxies(self, spectra: Spectra, threads: int) -> Iterator[tuple[Catalog, NDArray]]:
         """Pieces of the catalogue, each with its galaxies' bins from 0."""
@@ -113,12 +179,11 @@ class _Survey:
         for draw in density.draw(rng):
             weight, shapes = _intrinsic(len(draw), self.settings, rng)
             bins = rng.integers(len(populations), size=len(draw), dtype=np.int16)
-            templates = self.psf.templates(draw.xyz)
+            templates = self.mean_templates(draw.xyz)
             for number, (population, shear) in enumerate(zip(populations, shears, strict=True)):
                 signal = shear.at(draw)
-                for template in MODELS["fourth_moments"].templates:
-                    if template.parameter in population.truth:
-                        signal += population.truth[template.parameter] * templates[template.name]
+                for added in _leakage(population.truth, templates):
+                    signal += added
                 np.add(shapes, signal, out=shapes, where=bins == number)
             yield Catalog(draw.xyz, weight, {SHAPE: shapes}, draw.cells, draw.offsets), bins
 
@@ -138,6 +203,12 @@ class _Survey:
         e = galaxies.fields[SHAPE]
         columns = {"RA": ra, "DEC": dec, "E1": e.real, "E2": e.imag, "WEIGHT": galaxies.weight}
         return columns | {"BIN": bins + 1} if self.settings.bins else columns
+
+
+def _leakage(truth: Mapping[str, float], templates: Mapping[str, NDArray]) -> Iterator[NDArray]:
+    for template in MODELS["fourth_moments"].templates:
+        if template.parameter in truth:
+            yield truth[template.parameter] * templates[template.name]
 
 
 def _intrinsic(

@@ -36,6 +36,8 @@ def answer_lines(summary: Record) -> list[str]:
         f"χ² = {fit['chi2']:.1f} for {fit['dof']} degrees of freedom, with a probability to "
         f"exceed of {fit['pte']:.2g}.",
     ]
+    if fault := fit["diagnostics"].get("misfit"):
+        lines[-1] = f"The fit fails: {fault}"
     if "xi_sys_fraction" in fit:
         lines.append(
             f"ξ_sys is {100 * fit['xi_sys_fraction']:.3g}% of ξ+ (the median over the fitted bins)."

@@ -15,6 +15,7 @@ from rhotau.pipeline.records import Record, read_record
 CORRELATIONS = [name + grid for name in ("rho", "tau", "xi") for grid in ("", "_wide")]
 # By name, so that a job imports only what reads its own inputs.
 READERS = {
+    "matching": "rhotau.catalogs.matching:read_matching",
     "patches": "rhotau.covariance.patches:read_patchings",
     "spectra": "rhotau.mocks.spectra:read_spectra",
     "batches": "rhotau.covariance.batches:read_batches",
@@ -28,7 +29,9 @@ def open_survey(rule: Any, record: Record) -> Survey:
     known = {name: resolve_name(READERS[name])(files[name]) for name in files if name in READERS}
     known["galaxies"] = [read_galaxies(path, settings) for path in files.get("galaxies", ())]
     if "stars" in files:
-        known["stars"] = read_stars(files["stars"], settings)
+        stars = read_catalog(files["stars"])
+        stars = known["matching"].apply(stars) if "matching" in known else stars
+        known["stars"] = subtract_mean(stars, settings["subtract_mean"], of_stars=True)
     if "checks" in files:
         known["checks"] = read_record(files["checks"]).results
     scratch = Path(rule.output.record).parent

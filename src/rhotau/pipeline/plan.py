@@ -101,7 +101,8 @@ class Plan:
             k: v for k, v in self.config["calibration"].items() if k not in ("surveys", "batch")
         }
         demo = {k: v for k, v in self.config["demo"].items() if k not in (*study, "bins")}
-        keys = "binning", "resolution", "seed", "jackknife.patches", "jackknife.cross_patch_weight"
+        keys = ["binning", "resolution", "seed", "covariances", "samplers"]
+        keys += ["jackknife.patches", "jackknife.cross_patch_weight"]
         return self.settings(None, *keys) | _sorted({"calibration": study, "demo": demo})
 
     def work(self, unit: Unit | str, name: str) -> str:
@@ -111,11 +112,24 @@ class Plan:
         """A file that depends on a unit's stars or galaxies alone."""
         return self.work(unit.catalogs[kind].owner, name)
 
+    def matches(self, unit: Unit) -> bool:
+        return self.config["match_stars"] and unit.has_galaxies
+
+    def weighted_by(self, unit: Unit) -> Unit:
+        """The first unit whose stars have the same weights. Their ρ is in its folder."""
+        if not self.matches(unit):
+            return self.units[unit.catalogs["stars"].owner]
+        # Tomographic bins cover the dataset's sky. Any other cut may be a piece of it.
+        catalogs = self.units[unit.patches_from].catalogs
+        alike = (one for one in self.units.values() if one.catalogs == catalogs)
+        return next(one for one in alike if one.patches_from == one.name)
+
     def measurement(self, unit: Unit, statistic: str, suffix: str = "npz") -> str:
         """`rho`, `tau`, `xi`, or one of them followed by `_wide`."""
-        kinds = catalogs_of(statistic)
-        owner = unit.catalogs[kinds[0]].owner if len(kinds) == 1 else unit.name
-        return self.work(owner, f"{statistic}.{suffix}")
+        name, kinds = f"{statistic}.{suffix}", catalogs_of(statistic)
+        if kinds == ("galaxies",):
+            return self.shared(unit, "galaxies", name)
+        return self.work(self.weighted_by(unit) if kinds == ("stars",) else unit, name)
 
     def source(self, unit: Unit, kind: str) -> Source:
         chosen = unit.catalogs[kind]

@@ -1,6 +1,6 @@
 """The files that a plan leads to: what each target asks for, and what later jobs read."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 from rhotau.covariance.methods import METHODS
@@ -49,8 +49,12 @@ def target_files(plan: Plan, target: str) -> list[str]:
     return [f"{plan.output}/{file}" for file in files]
 
 
-def input_files(plan: Plan, unit: Unit, names: Iterable[str], joint: bool = False) -> dict:
-    """The files that a job can ask for by name; with `joint`, those of all tomographic bins."""
+def input_files(plan: Plan, unit: Unit, names: Collection[str], joint: bool = False) -> dict:
+    """The files that a job can ask for by name; with `joint`, those of all tomographic bins.
+
+    The stars come with their `matching`, where they have one.
+    """
+    names = [*names, "matching"] if "stars" in names and plan.matches(unit) else names
     samples = plan.samples(unit, joint)
     files = {
         "stars": lambda: plan.shared(unit, "stars", "stars.h5") if unit.catalogs else [],
@@ -58,6 +62,7 @@ def input_files(plan: Plan, unit: Unit, names: Iterable[str], joint: bool = Fals
             plan.shared(one, "galaxies", "galaxies.h5") for one in samples if one.has_galaxies
         ],
         "nz": lambda: paths_in([plan.input_files(one, "nz") for one in samples]),
+        "matching": lambda: plan.work(plan.weighted_by(unit), "matching.npz"),
         "checks": lambda: plan.work(unit, "checks.json"),
         "patches": lambda: plan.work(unit.patches_from, "patches.npz"),
         "spectra": lambda: plan.work(SHARED, "spectra.npz"),
@@ -82,7 +87,7 @@ def statistics_files(plan: Plan, unit: Unit, covariances: list[str]) -> dict[str
         return {"published": plan.work(unit, "statistics.json")}
     files: dict[str, Any] = {name: plan.measurement(unit, name) for name in measured(unit)}
     if plan.has_cov_rho(unit):
-        files["cov_rho"] = plan.shared(unit, "stars", "cov_rho.npz")
+        files["cov_rho"] = plan.work(plan.weighted_by(unit), "cov_rho.npz")
     return files | {"cov_tau": [plan.work(unit, f"cov_tau_{name}.npz") for name in covariances]}
 
 
@@ -114,7 +119,7 @@ def described_files(descriptions: dict[str, Any] | list[dict[str, Any]]) -> list
 def covariance_behind(plan: Plan, unit: Unit, matrix: str) -> str:
     """The lossless file behind one of the .npy matrices."""
     if matrix == "cov_rho":
-        return plan.shared(unit, "stars", "cov_rho.npz")
+        return plan.work(plan.weighted_by(unit), "cov_rho.npz")
     return plan.work(unit, f"{matrix.replace('tomography/cov_tau', 'joint')}.npz")
 
 
@@ -127,6 +132,8 @@ def measurement_records(plan: Plan, unit: Unit, statistic: str) -> list[str]:
     """The records of a measurement and of the catalogues behind it."""
     ingested = [plan.shared(unit, kind, f"{kind}.json") for kind in catalogs_of(statistic)]
     survey = [plan.work(DEMO, "survey.json")] if plan.is_demo else []
+    if "stars" in catalogs_of(statistic) and plan.matches(unit):
+        ingested.append(plan.work(plan.weighted_by(unit), "matching.json"))
     return [*survey, *ingested, plan.measurement(unit, statistic, "json")]
 
 
@@ -145,7 +152,7 @@ def _records(plan: Plan, unit: Unit) -> Iterator[str]:
             yield from measurement_records(plan, unit, statistic)
         yield plan.work(unit, "checks.json")
         if plan.has_cov_rho(unit):
-            stars = plan.units[unit.catalogs["stars"].owner]
+            stars = plan.weighted_by(unit)
             yield plan.work(stars.patches_from, "patches.json")
             yield plan.work(stars, "cov_rho.json")
         for name in plan.covariances(unit):

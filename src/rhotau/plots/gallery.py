@@ -150,7 +150,7 @@ FIGURES = {
     "maps": Entry(
         "Footprints and PSF maps",
         "The density of stars and galaxies, and the mean of each PSF template, in an equal-area "
-        "projection.",
+        "projection. Where the stars were matched to the galaxies, the last maps show how.",
         "maps.maps",
         (needs.stars,),
     ),

@@ -116,6 +116,18 @@ def _layers(catalog: Catalog, kind: str, names: list[str], span_deg: float) -> l
     return layers
 
 
+def _matching_layers(stars: Catalog, factors: NDArray, span_deg: float) -> list[Layer]:
+    """The factor on the stars' weights, and the density that it gives them."""
+    title = "Factor on the stars' weights"
+    if len(stars) <= FEW_OBJECTS:
+        return [Layer(title, stars.xyz, factors, signed=False)]
+    order = _order(stars, span_deg)
+    where, counts, means = pixel_means(replace(stars, fields={"f": factors}), order, ["f"])
+    density = counts * means["f"].real / (60 * pixel_side_deg(order)) ** 2
+    layers = {title: means["f"].real, "Matched stars per arcmin²": density}
+    return [Layer(name, where, values, order, signed=False) for name, values in layers.items()]
+
+
 def _outline(catalog: Catalog) -> tuple[NDArray, float]:
     """Points that span a catalogue, and how far in degrees it may reach beyond them."""
     if len(catalog) <= 100_000:
@@ -171,6 +183,8 @@ def maps(results: Results) -> Figure:
     layers = _layers(stars, "Stars", names, span)
     if galaxies is not None:
         layers[1:1] = _layers(galaxies, "Galaxies", [], span)
+    if results.matching is not None and results.matching.factors is not None:
+        layers += _matching_layers(stars, results.matching.factors, span)
     return _draw(results.label, views, layers)
 
 

@@ -15,6 +15,7 @@ groups:
   spectra: demo
   survey: demo
   check_catalogs: checks
+  match_stars: checks
   patches: checks
   check_spectrum: results
   gaussianity: results

@@ -1,0 +1,191 @@
+"""Weights that make the stars sample the sky as the galaxies do.
+
+A region counts in ρ with the square of the stars' density, in τ with that times the galaxies', and
+in ξ_sys with the square of the galaxies'. So τ = RΩ holds only if the two densities are alike.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rhotau.catalogs.catalog import INDEX_ORDER, Catalog, run_starts
+from rhotau.catalogs.footprint import pixel_area_deg2
+from rhotau.catalogs.repeats import noise_factor, objects
+from rhotau.files.archive import read_archive, write_fields
+from rhotau.files.atomic import PathLike
+
+SIGNIFICANCE = 3.0
+"""In σ: a scale on which the two densities differ by less is left alone."""
+LEAST_PRIOR_STARS = 5.0
+"""A pixel holds to its parent's factor as firmly as if this many of its stars agreed with it."""
+LEAST_TRUST = 0.1
+"""A scale is left alone if its counts would move the factors by less than this share."""
+SHARING_GAIN = 0.8
+"""The rows of a star share one weight if that leaves less than this share of the mismatch."""
+EMPTY_BESIDE = 10
+"""A pixel without galaxies is outside their footprint, if most others have at least this many."""
+
+
+@dataclass(frozen=True, eq=False)
+class Matching:
+    """What multiplies the weight of each row of the stars.
+
+    Attributes
+    ----------
+    factors
+        One per row; 0 where there are no galaxies. None if there was nothing to match.
+    findings
+        The entry of summary.json.
+    """
+
+    factors: NDArray | None
+    findings: dict[str, Any]
+
+    def apply(self, stars: Catalog) -> Catalog:
+        """The stars as measured, with their new weights and without those that have none."""
+        if self.factors is None:
+            return stars
+        weighted = replace(stars, weight=stars.weight * self.factors, subtracted={})
+        return weighted if self.factors.all() else weighted.subset(np.flatnonzero(self.factors))
+
+
+class _Attempt(NamedTuple):
+    """`unmatched` is the variance of the relative difference in density that remains."""
+
+    factors: NDArray
+    orders: list[int]
+    mismatch: float
+    unmatched: float
+
+
+def match(stars: Catalog, galaxies: Catalog) -> Matching:
+    """Multiply by the galaxies' weight per area over the stars', as finely as the counts allow."""
+    cells = np.union1d(stars.cells, galaxies.cells)
+    of_galaxies = np.zeros((2, len(cells)))
+    of_galaxies[:, np.searchsorted(cells, galaxies.cells)] = _cell_sums(galaxies)
+    of_galaxies[1] *= noise_factor(galaxies)
+    cell_of = np.searchsorted(cells, stars.cells).repeat(np.diff(stars.offsets))
+    inside = _among(stars.cells, galaxies).repeat(np.diff(stars.offsets))
+
+    numbers = objects(stars)
+    member = (
+        np.arange(len(stars)) if numbers is None else np.unique(numbers, return_inverse=True)[1]
+    )
+    cell_of_star = np.empty(member.max() + 1, np.intp)
+    cell_of_star[member] = cell_of
+    # Rows crowd where exposures overlap, on scales too fine for the counts. If the galaxies do
+    # not, it is better that the rows of a star share one weight.
+    shares = [inside * 1.0] + ([] if numbers is None else [inside / np.bincount(member)[member]])
+    attempts = []
+    for share in shares:
+        weight = np.bincount(member, share * stars.weight)
+        of_stars = [np.bincount(cell_of_star, weight**power, len(cells)) for power in (1, 2)]
+        attempts.append(_descend(cells, np.array(of_stars), of_galaxies))
+    best = int(attempts[-1].unmatched < SHARING_GAIN * attempts[0].unmatched)
+    chosen = attempts[best]
+
+    factors = shares[best] * chosen.factors[cell_of_star[member]]
+    factors *= stars.sum_weights / (factors @ stars.weight)
+    before, after = (np.bincount(member, f * stars.weight) for f in (1, factors))
+    findings = {
+        "finest_scale_arcmin": 60 * pixel_area_deg2(chosen.orders[-1]) ** 0.5
+        if chosen.orders
+        else None,
+        "mismatch_before": float(attempts[0].mismatch) ** 0.5,
+        "mismatch_after": float(chosen.unmatched) ** 0.5,
+        "rows_share_a_weight": bool(best),
+        "rows_without_galaxies": int((~inside).sum()),
+        "factor_range": np.percentile(factors[inside], [1, 99]).tolist(),
+        "effective_stars_kept": float(before @ before / (after @ after)),
+    }
+    changed = chosen.orders or best or not inside.all()
+    return Matching(factors.astype(np.float32) if changed else None, findings)
+
+
+def _cell_sums(catalog: Catalog) -> NDArray:
+    """Σw and Σw² in each cell."""
+    sums = np.zeros((2, len(catalog.cells)))
+    for rows in catalog.chunks():
+        weight = catalog.weight[rows].astype(float)
+        cell = np.arange(len(catalog.cells)).repeat(
+            np.diff(catalog.offsets.clip(rows.start, rows.stop))
+        )
+        sums += [np.bincount(cell, weight**power, len(catalog.cells)) for power in (1, 2)]
+    return sums
+
+
+def _among(cells: NDArray, galaxies: Catalog) -> NDArray:
+    """Whether each cell is in the galaxies' footprint, in pixels that chance does not empty."""
+    for shift in range(0, 2 * INDEX_ORDER + 1, 2):
+        starts = run_starts(galaxies.cells >> shift)
+        counts = np.diff(np.r_[galaxies.offsets[starts], len(galaxies)])
+        if np.median(counts) >= EMPTY_BESIDE:
+            break
+    return np.isin(cells >> shift, galaxies.cells >> shift)
+
+
+def _descend(cells: NDArray, stars: NDArray, galaxies: NDArray) -> _Attempt:
+    """From the whole sky down to the cells, each pixel corrects the factor of its parent.
+
+    `stars` and `galaxies` hold Σw and Σw² in each cell.
+    """
+    factors = np.full(len(cells), galaxies[0].sum() / stars[0].sum())
+    orders, mismatch, unmatched = [], 0.0, 0.0
+    for order in range(INDEX_ORDER + 1):
+        pixels = cells >> 2 * (INDEX_ORDER - order)
+        starts = run_starts(pixels)
+        sums = np.add.reduceat(np.vstack([stars, galaxies]), starts, axis=1)
+        first = run_starts(pixels[starts] >> (2 if order else 4))  # the sky has twelve children
+        siblings = np.diff(first, append=len(starts))
+        of_parent = np.add.reduceat(sums, first, axis=1).repeat(siblings, axis=1)
+        usable = (of_parent[0] > 0) & (of_parent[2] > 0)
+        variance, error = _excess_variance(sums[:, usable], of_parent[:, usable])
+        unmatched += max(variance, 0)
+        if not variance > SIGNIFICANCE * error:
+            continue
+        # The weight that one object stands for, of the stars and of the galaxies together.
+        star = np.ones(len(starts))
+        total, squares, galaxy_total, galaxy_squares = of_parent[:, usable]
+        star[usable] = squares / total + total * galaxy_squares / galaxy_total**2
+        prior = star * max(1 / variance, LEAST_PRIOR_STARS)
+        expected = sums[2] / factors[starts]
+        trust = sums[0] / (sums[0] + prior)
+        if np.average(trust[usable], weights=sums[2, usable]) < LEAST_TRUST:
+            continue
+        step = np.where(usable, ((expected + star) / (sums[0] + star)) ** trust, 1)
+        factors = factors * step.repeat(np.diff(starts, append=len(cells)))
+        left = unmatched * (1 - trust) ** 2
+        left += star * trust / (sums[0] + prior)
+        orders.append(order)
+        mismatch += variance
+        unmatched = np.average(left[usable], weights=sums[2, usable])
+    return _Attempt(factors, orders, mismatch, unmatched)
+
+
+def _excess_variance(sums: NDArray, of_parent: NDArray) -> tuple[float, float]:
+    """Of the ratio of the densities among siblings, beyond that of the counts; and its error."""
+    stars, star_squares, galaxies, galaxy_squares = of_parent
+    own = sums[0] / stars, sums[2] / galaxies
+    noises = star_squares / stars**2, galaxy_squares / galaxies**2
+    share = np.average(own, axis=0, weights=1 / np.array(noises))
+    count = 1 / noises[0] + 1 / noises[1]
+    spread = share * (1 - share) * count / (count - 1)
+    noise = spread * sum(noises)
+    scale = noise + sum(noises) ** 2
+    signal = (spread * share / scale).sum()
+    if not signal > 1e-9:
+        return 0.0, 0.0
+    excess = (((own[0] - own[1]) ** 2 - noise) / scale).sum()
+    # Siblings' terms rise together, which at most doubles the variance of their sum.
+    return excess / signal, 2 * np.sqrt((noise / scale).sum()) / signal
+
+
+def write_matching(path: PathLike, matching: Matching) -> None:
+    write_fields(path, "matching", vars(matching))
+
+
+def read_matching(path: PathLike) -> Matching:
+    notes, arrays = read_archive(path, "matching")
+    return Matching(arrays.get("factors"), notes["findings"])

@@ -1,0 +1,88 @@
+"""Where a fit fails its χ²: the statistics and the scales, in words."""
+
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import chdtrc
+
+from rhotau.correlate.binning import Binning
+from rhotau.inference.problem import Problem, Solution
+from rhotau.models import Statistic
+
+LEAST_PTE = 0.01
+PRICE = 3.0
+"""In χ²: what leaving out one more entry must gain. Noise alone gains 1."""
+MOST_PLACES = 3
+MOST_EDGES = 21
+_NUMBERS = {"p": "0", "q": "2", "w": "5"}
+
+
+def misfit(problem: Problem, solution: Solution, dof: int, binning: Binning) -> str | None:
+    """A sentence on a failed fit, with the ranges whose removal helps most; None for a good one."""
+    if dof < 1 or (pte := chdtrc(dof, solution.chi2)) >= LEAST_PTE:
+        return None
+    linear, edges = problem.linear, binning.edges_arcmin
+    fitted = np.flatnonzero(linear.used)
+    places = [
+        f"{_name(linear.tau_statistics[block])} from {edges[fitted[low]]:.3g}′ to "
+        f"{edges[fitted[high - 1] + 1]:.3g}′ (Δχ² = {gain:.0f})"
+        for block, low, high, gain in _worst(problem, solution, dof)
+    ]
+    where = f"Most of the excess is in {', then '.join(places)}" if places else ""
+    return (
+        f"χ² = {solution.chi2:.1f} for {dof} degrees of freedom, which chance exceeds with a "
+        f"probability of {pte:.1g}. {where or 'No statistic or scale stands out'}."
+    )
+
+
+def _name(statistic: Statistic) -> str:
+    template, sign = statistic.second, statistic.sign.replace("-", "−")
+    return f"τ{_NUMBERS[template]}{sign}" if template in _NUMBERS else f"τ{sign} of {template}"
+
+
+def _worst(problem: Problem, solution: Solution, dof: int) -> Iterator[tuple[int, int, int, float]]:
+    """Blocks of τ, each with a range of fitted bins and the fall in χ² of a fit without them."""
+    linear, chi2 = problem.linear, solution.chi2
+    weight = problem.whitener.T @ problem.whitener if solution.weight is None else solution.weight
+    # In units of each entry's error, and after the parameters have taken up what they can.
+    scale = np.diag(weight) ** -0.5
+    weight, design = weight * np.outer(scale, scale), linear.measured[:, :-1] / scale[:, None]
+    pulled = weight @ design
+    fisher = design.T @ pulled + np.diag(problem.priors.weight**2)
+    pulls = weight @ (linear.residual(solution.best) / scale)
+    precision = weight - pulled @ np.linalg.solve(fisher, pulled.T)
+
+    bins = int(linear.used.sum())
+    ends = np.unique(np.linspace(0, bins, MOST_EDGES).round().astype(int))
+    windows = [(b, *pair) for b in range(len(pulls) // bins) for pair in combinations(ends, 2)]
+
+    def left_out(window: tuple[int, int, int]) -> tuple[slice, NDArray]:
+        block, low, high = window
+        rows = slice(block * bins + low, block * bins + high)
+        return rows, np.linalg.pinv(precision[rows, rows], hermitian=True, rtol=1e-8)
+
+    def gain(window: tuple[int, int, int]) -> float:
+        rows, inverse = left_out(window)
+        return float(pulls[rows] @ inverse @ pulls[rows])
+
+    for _ in range(MOST_PLACES):
+        window = max(windows, key=lambda one: gain(one) - PRICE * (one[2] - one[1]))
+        found, length = gain(window), window[2] - window[1]
+        if chdtrc(length, found) > LEAST_PTE:
+            return
+        yield *window, found
+        chi2, dof = chi2 - found, dof - length
+        if dof < 1 or chdtrc(dof, max(chi2, 0)) >= LEAST_PTE:
+            return
+        rows, inverse = left_out(window)
+        pulls = pulls - precision[:, rows] @ inverse @ pulls[rows]
+        precision = precision - precision[:, rows] @ inverse @ precision[rows]
+        windows = [
+            one
+            for one in windows
+            if one[0] != window[0] or one[1] >= window[2] or one[2] <= window[1]
+        ]
+        if not windows:
+            return
