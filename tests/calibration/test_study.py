@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 from rhotau.calibration.figure import calibration_table, draw_calibration
-from rhotau.calibration.scores import score
+from rhotau.calibration.scores import score, score_xi_sys
 from rhotau.calibration.settings import StudySettings
 from rhotau.calibration.trials import Study
 from rhotau.correlate.binning import Binning
@@ -42,5 +42,6 @@ def test_surveys_differ_and_do_not_depend_on_their_batch(tmp_path):
     pd.testing.assert_frame_equal(second, study.run([1]))
     assert (first["median"] != second["median"]).all()
     assert first["truth"][:3].tolist() == [0.3, 1, -2]
-    assert len(calibration_table(both)) == 1 + 3 * 3 + 1
+    assert len(calibration_table(both)) == 1 + 3 * 3 + 2
+    assert len(score_xi_sys(both)) == 2 * 4
     assert all(path.stat().st_size for path in draw_calibration(both, tmp_path / "study"))

@@ -16,7 +16,7 @@ from rhotau.errors import InputError
 from rhotau.mocks import sampling
 from rhotau.mocks.settings import SurveyBin, SurveySettings, dataset_block
 from rhotau.mocks.sky import MASK_ORDER, Chart, survey_mask
-from rhotau.mocks.survey import simulate_samples, simulate_survey, write_survey
+from rhotau.mocks.survey import contamination, simulate_samples, simulate_survey, write_survey
 
 FIVE = {"alpha": 0.1, "beta": 1.0, "eta": -2.0, "alpha4": -0.3, "beta4": 2.0}
 THREE_BINS = {
@@ -135,3 +135,33 @@ def test_files_read_back_as_the_simulated_survey(tmp_path, monkeypatch):
 def test_a_survey_without_objects_is_refused():
     with pytest.raises(InputError, match=r"demo\.stars_per_arcmin2"):
         SurveySettings(area_deg2=0.5, stars_per_arcmin2=0.001)
+
+
+def test_uneven_stars_have_the_overlap_crowding_errors_and_tails_that_were_asked_for():
+    uneven = {"exposures": 3, "star_density_contrast": 5, "psf_error_slope": 1, "star_noise_dof": 3}
+    stars, _ = simulate_survey(SurveySettings(100, 0.01, 0.3, **uneven), spectra(), 1)
+    xyz, first, rows = np.unique(stars.xyz, axis=0, return_index=True, return_counts=True)
+    assert len(xyz) == pytest.approx(100 * 3600 * 0.3, rel=0.02)
+    np.testing.assert_allclose(np.bincount(rows)[1:] / len(xyz), [0.25, 0.5, 0.25], atol=0.08)
+
+    neighbours = KDTree(xyz).query_ball_point(xyz[::20], np.radians(0.3), return_length=True)
+    low, high = np.percentile(neighbours, [8, 85])
+    assert 3 < high / low < 6
+    size = stars.fields["s"][first][::20]
+    assert np.median(size[neighbours < low]) > 2.5 * np.median(size[neighbours > high])
+    q = stars.fields["q"].real
+    assert np.mean(abs(q) > 5 * q.std()) > 1e-3  # a Gaussian has 6e-7
+
+
+def test_galaxies_see_the_mean_psf_of_their_exposures():
+    truth = {"alpha": 1, "beta": 0, "eta": 0}
+    settings = SurveySettings(4, 3, 3, shape_noise=0, truth=truth, exposures=4)
+    stars, galaxies = simulate_survey(settings, without_shear(), 1)
+    xyz, star = np.unique(stars.xyz, axis=0, return_inverse=True)
+    means = np.bincount(star, stars.fields["p"].real) / np.bincount(star)
+    distance, nearest = KDTree(xyz).query(galaxies.xyz)
+    close = distance < np.radians(2 / 3600)
+    seen = galaxies.fields["e"].real
+    # Over 2″ the optical pattern changes by 10⁻⁴ at most. Exposures differ by 10⁻².
+    assert close.sum() > 200 and np.median(abs(seen[close] - means[nearest[close]])) < 1e-4
+    np.testing.assert_array_equal(contamination(settings, 1, galaxies).fields["e"].real, seen)

@@ -17,6 +17,8 @@ from workflow_helpers import ROOT, execute, numbers
 
 from rhotau import api, moved
 from rhotau.files.yaml_file import read_yaml
+from rhotau.mocks.settings import SurveySettings
+from rhotau.mocks.survey import write_survey
 from rhotau.settings import rule_of
 
 HERE = Path(__file__).parent
@@ -130,7 +132,7 @@ def test_stored_results_are_read_whole(stored, monkeypatch):
     from rhotau.pipeline.results import read_results
 
     monkeypatch.chdir(stored)
-    plan = Plan(load_config([read_yaml("config.yaml")]))
+    plan = Plan(load_config([read_yaml("config.yaml"), {"match_stars": False}]))
     for name, unit in plan.units.items():
         path = Path("results", name, "summary.json")
         results = read_results(products.description(plan, unit))
@@ -138,11 +140,22 @@ def test_stored_results_are_read_whole(stored, monkeypatch):
         assert results.contents.tau_covariance and results.gaussianity.mocks == 14
 
 
+def test_the_demo_survey_is_that_of_the_release(stored):
+    config = read_yaml(stored / "config.yaml")
+    spectra = resolve_name(READERS["spectra.npz"])(stored / "results/shared/work/spectra.npz")
+    paths = [stored / f"{kind}.fits" for kind in ("stars", "galaxies")]
+    write_survey(*paths, SurveySettings.from_config(config["demo"]), spectra, 1)
+    for path in paths:
+        now, then = Table.read(path), Table.read(stored / "results/demo/catalogs" / path.name)
+        for name in then.columns:
+            np.testing.assert_allclose(now[name], then[name], rtol=0, atol=1e-6)
+
+
 def test_the_api_gives_the_numbers_of_the_release(stored):
     config, demo = read_yaml(stored / "config.yaml"), stored / "results/demo"
     stars = api.stars(Table.read(demo / "catalogs/stars.fits"), fields="pqw")
     catalogs = stars, api.galaxies(Table.read(demo / "catalogs/galaxies.fits"))
-    statistics = api.measure(*catalogs, api.Binning(**config["binning"]))
+    statistics = api.measure(*catalogs, api.Binning(**config["binning"]), match_stars=False)
     cov_rho = api.jackknife(statistics, "rho", **config["jackknife"])
     fits = json.loads((demo / "summary.json").read_text())["fits"]
     assert len(fits) == 8

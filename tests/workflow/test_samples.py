@@ -86,10 +86,13 @@ def test_what_samples_share_is_measured_once(tmp_path):
         names = (job.removesuffix(f"/{stage}") for job in jobs if job.endswith(f"/{stage}"))
         return {name.split("/")[-1] for name in names} - {"tables"}
 
-    assert owners("stars") == owners("rho") == owners("cov_rho") == {"x", "east"}
+    assert owners("stars") == {"x", "east"}
+    assert owners("matching") == owners("rho") == owners("cov_rho") == {"x", "east", "east_a"}
     assert owners("galaxies") == owners("xi") == {"x", "a", "b"}
     assert owners("patches") == {"x", "east", "east_a"}
     assert owners("tau") == owners("figures") == {"x", *samples}
+    jobs = planned(tmp_path, datasets={"x": dataset}, match_stars=False)
+    assert (owners("matching"), owners("rho"), owners("cov_rho")) == (set(), *[{"x", "east"}] * 2)
 
 
 def test_fourth_moment_leakage_needs_its_templates(tmp_path):

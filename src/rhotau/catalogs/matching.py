@@ -18,10 +18,13 @@ from rhotau.files.atomic import PathLike
 
 SIGNIFICANCE = 3.0
 """In σ: a scale on which the two densities differ by less is left alone."""
-LEAST_PRIOR_STARS = 5.0
+RELUCTANCE = 0.3
+"""Of the smoothing that would predict the density best. What is left unmatched biases the fit,
+whereas following the noise of the counts only widens it."""
+LEAST_PRIOR_STARS = 3.0
 """A pixel holds to its parent's factor as firmly as if this many of its stars agreed with it."""
-LEAST_TRUST = 0.1
-"""A scale is left alone if its counts would move the factors by less than this share."""
+LEAST_SIGNAL = 0.1
+"""A scale is left alone if less than this share of its differences is real."""
 SHARING_GAIN = 0.8
 """The rows of a star share one weight if that leaves less than this share of the mismatch."""
 EMPTY_BESIDE = 10
@@ -145,16 +148,15 @@ def _descend(cells: NDArray, stars: NDArray, galaxies: NDArray) -> _Attempt:
         unmatched += max(variance, 0)
         if not variance > SIGNIFICANCE * error:
             continue
-        # The weight that one object stands for, of the stars and of the galaxies together.
-        star = np.ones(len(starts))
         total, squares, galaxy_total, galaxy_squares = of_parent[:, usable]
-        star[usable] = squares / total + total * galaxy_squares / galaxy_total**2
-        prior = star * max(1 / variance, LEAST_PRIOR_STARS)
-        expected = sums[2] / factors[starts]
-        trust = sums[0] / (sums[0] + prior)
-        if np.average(trust[usable], weights=sums[2, usable]) < LEAST_TRUST:
+        star, counts = np.ones(len(starts)), sums[0, usable]
+        star[usable] = squares / total  # the weight that one star has
+        noise = star[usable] + total * galaxy_squares / galaxy_total**2
+        if np.average(counts / (counts + noise / variance), weights=sums[2, usable]) < LEAST_SIGNAL:
             continue
-        step = np.where(usable, ((expected + star) / (sums[0] + star)) ** trust, 1)
+        prior = star * max(RELUCTANCE / variance, LEAST_PRIOR_STARS)
+        trust = sums[0] / (sums[0] + prior)
+        step = np.where(usable, ((sums[2] / factors[starts] + star) / (sums[0] + star)) ** trust, 1)
         factors = factors * step.repeat(np.diff(starts, append=len(cells)))
         left = unmatched * (1 - trust) ** 2
         left += star * trust / (sums[0] + prior)

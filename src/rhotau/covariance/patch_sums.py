@@ -54,7 +54,7 @@ def patch_sums(
     edges = binning.edges_arcmin * ARCMIN
     members = _membership(patchings)
     together = (members.T @ members).astype(bool).tocsr()
-    work = _work(first, other, edges, resolution)
+    work = _work(first, other, edges, resolution, CHEAP_PAIRS)
     tasks = [
         partial(_cell_sums, tile, stage.edges(edges), stage.merge, terms, patchings, together)
         for stage, tile in work
@@ -83,7 +83,7 @@ def sums_by_cell(
 ) -> NDArray:
     """The engine's sums, (cells, bins, rows), by the cell of each pair's first object."""
     terms, edges = terms_of(first, second), binning.edges_arcmin * ARCMIN
-    work = _work(first, second, edges, resolution)
+    work = _work(first, second, edges, resolution, 0)
     tasks = [partial(_cell_sums, t, s.edges(edges), s.merge, terms, patchings) for s, t in work]
     found = np.zeros((len(patchings.cells), binning.bins, FIRST_STATISTIC + len(terms)))
     for sums, (stage, _) in zip(in_order(tasks, threads, progress), work, strict=True):
@@ -93,9 +93,9 @@ def sums_by_cell(
 
 
 def _work(
-    first: Catalog, second: Catalog, edges: NDArray, resolution: float
+    first: Catalog, second: Catalog, edges: NDArray, resolution: float, cheap_pairs: float
 ) -> list[tuple[Stage, Tile]]:
-    stages = _stages(first, second, edges, MERGE_WIDTH * resolution)
+    stages = _stages(first, second, edges, MERGE_WIDTH * resolution, cheap_pairs)
     return [(s, tile) for s in stages for tile in tiles(first, second, s.side, s.reach(edges))]
 
 
@@ -107,12 +107,14 @@ def _membership(patchings: Patchings) -> sparse.csr_array:
     return sparse.csr_array((np.ones(len(rows), np.float32), (rows, columns)))
 
 
-def _stages(first: Catalog, second: Catalog, edges: NDArray, width: float) -> list[Stage]:
+def _stages(
+    first: Catalog, second: Catalog, edges: NDArray, width: float, cheap_pairs: float
+) -> list[Stage]:
     """Exact for as long as merging would gain nothing."""
     area, pair_density = overlap(first, second)
     pairs = np.minimum(pair_density * np.pi * edges[1:] ** 2, len(first) * len(second))
     per_square = max(len(first), len(second)) / area * (width * edges[:-1]) ** 2
-    merged = np.flatnonzero((pairs > CHEAP_PAIRS) & (per_square > 0.5))
+    merged = np.flatnonzero((pairs > cheap_pairs) & (per_square > 0.5))
     start = merged[0] if len(merged) else len(pairs)
     stages = [Stage(slice(0, start), exact.TILE_SIDE)] * int(start > 0)
     while start < len(pairs):

@@ -1,7 +1,7 @@
 """The fit that accounts for the noise in ρ: it minimises rᵀ(C + J C_ρ Jᵀ)⁻¹r."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -80,6 +80,9 @@ def solve_total(
     # The noise left in R̂ makes the gradient vary more than the curvature says.
     covariance = inverse @ at.fisher @ inverse
     centre = at.point - inverse @ at.gradient if found else problem.unbounded
+    if found and sides is not None:
+        centre = centre - _ratio_bias(problem, rho_root, sides, at.point, inverse @ at.projector)
+        at = replace(at, point=problem.priors.nearest(centre, covariance))
     samples = problem.priors.draw(centre, covariance, draws, rng)
 
     names, errors = problem.linear.parameters, np.sqrt(np.diag(covariance))
@@ -98,6 +101,17 @@ def solve_total(
     }
     weight = problem.whitener.T @ at.weight @ problem.whitener
     return Solution(at.point, samples, at.chi2, inverse @ at.projector, diagnostics, weight)
+
+
+def _ratio_bias(
+    problem: Problem, rho_root: NDArray, sides: NDArray, point: NDArray, response: NDArray
+) -> NDArray:
+    """The mean of τ over a noisy ρ exceeds the ratio of their means. To first order, by this."""
+    linear = problem.linear
+    moves = response @ (linear.shared_noise(point, sides) - linear.jacobian(point) @ rho_root)
+    # Each parameter's column of R against that parameter's own move.
+    together = np.pad(rho_root @ moves.T, ((0, 0), (0, 1)))[linear.source, linear.column]
+    return -response @ together.sum(axis=1) / problem.hartlap
 
 
 def expand(
