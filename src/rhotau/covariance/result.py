@@ -66,8 +66,8 @@ class Covariance:
         sampling = self.sampling
         if sampling is not None:
             parts = [[0, 1, 2] if one in self.statistics else [1, 0, 2] for one in wanted]
-            blocks = [[position(self.statistics, one)] for one in wanted]
-            sampling = sampling[:, blocks, parts]
+            blocks: list = [[position(self.statistics, one)] for one in wanted]
+            sampling = sampling[:, np.array(blocks), np.array(parts)]
         matrix = self.matrix[block]
         return replace(self, statistics=wanted, matrix=matrix, terms=terms, sampling=sampling)
 

@@ -63,7 +63,7 @@ def simulate_samples(
 def contamination(settings: SurveySettings, seed: int, galaxies: Catalog) -> Catalog:
     """The galaxies of that survey with only what the PSF added to them, for the mean truth."""
     added = _leakage(settings.truth_of(), _Survey.draw(settings, seed).mean_templates(galaxies.xyz))
-    return replace(galaxies, fields={SHAPE: sum(added)}, subtracted={})
+    return replace(galaxies, fields={SHAPE: np.sum([*added], axis=0)}, subtracted={})
 
 
 def write_survey(
