@@ -5,7 +5,7 @@ with job(snakemake, "draw_figures") as record:
 
     from rhotau.catalogs.matching import read_matching
     from rhotau.catalogs.store import read_catalog
-    from rhotau.pipeline.folders import replacing_folder
+    from rhotau.pipeline.folders import filling_folder
     from rhotau.pipeline.results import open_results
     from rhotau.plots.gallery import draw_figures, plan_figures
 
@@ -15,5 +15,5 @@ with job(snakemake, "draw_figures") as record:
         catalogs["matching"] = read_matching(path)
     results = replace(open_results(*snakemake.input.summaries), **catalogs)
     record.remarks += plan_figures(results.contents)[1].values()
-    with replacing_folder(snakemake.output.folder) as folder:
+    with filling_folder(snakemake.output.folder, record) as folder:
         draw_figures(results, folder)

@@ -11,4 +11,4 @@ with job(snakemake, "ingest") as record:
     )
     options = {key: settings[key] for key in ("select", "fields", "templates") if key in settings}
     record.results["ingestion"] = {kind: ingest(source, snakemake.output.catalog, **options)}
-    record.inputs = identify(source.files)
+    record.inputs = identify(source.files, snakemake.output.record)

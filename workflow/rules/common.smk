@@ -19,11 +19,11 @@ from rhotau.pipeline import closing, products
 from rhotau.pipeline import resources as costs
 from rhotau.pipeline.captions import Captions
 from rhotau.pipeline.config import load_config
-from rhotau.pipeline.history import History
 from rhotau.pipeline.names import NAME
 from rhotau.pipeline.plan import Plan, catalogs_of, in_batches
 from rhotau.pipeline.records import read_record
 from rhotau.pipeline.refusals import check_plan
+from rhotau.pipeline.session import take_charge
 from rhotau.pipeline.units import demo_files
 
 STARTED = time.time()
@@ -38,11 +38,8 @@ def config_layers():
 
 try:
     plan = Plan(load_config(config_layers()))
-    # Snakemake has not taken in its options yet.
-    history = History(plan.config, forced=bool({"-F", "--forceall"} & set(sys.argv)))
     if workflow.is_main_process:
         check_plan(plan)
-        history.check()
 except InputError as error:
     sys.exit(f"Error: {error}")
 
@@ -168,7 +165,7 @@ def resources_for(stage, times=1):
 
 def print_results():
     paths = (job.output.get("record") for job in workflow.dag.jobs)
-    records = [read_record(path) for path in sorted(filter(None, paths))]
+    records = [read_record(path) for path in sorted(filter(None, paths)) if Path(path).exists()]
     order = {name: position for position, name in enumerate(plan.units)}
     records.sort(key=lambda record: order.get(record.unit, len(order)))
     print(closing.closing_text(records, plan.output), flush=True)

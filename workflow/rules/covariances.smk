@@ -46,7 +46,6 @@ for name, method in METHODS.items():
             params:
                 method=name,
                 settings=settings(*method.settings, joint=joint),
-                stamps=of_samples(Plan.stamps, "nz", joint=joint) if "nz" in method.inputs else [],
                 code=code("covariance", f"rhotau.covariance.{name}"),
             script:
                 "../../scripts/covariance.py"
@@ -77,7 +76,6 @@ rule check_spectrum:
         **resources_for("small"),
     params:
         settings=settings("nz", "subtract_mean"),
-        stamps=of_unit(Plan.stamps, "nz"),
         code=code("check_spectrum"),
     script:
         "../../scripts/check_spectrum.py"

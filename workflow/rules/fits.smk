@@ -52,7 +52,7 @@ for joint, stem, folder in (False, "exports", UNIT), (True, "joint_exports", f"{
         input:
             inputs("summaries", "results", "records", "nz", "joint", joint=joint),
         output:
-            folder=directory(f"{folder}/exports"),
+            folder=update(directory(f"{folder}/exports")),
             record=f"{WORK}/{stem}.json",
         log:
             f"{LOGS}/{stem}.log",
@@ -62,7 +62,6 @@ for joint, stem, folder in (False, "exports", UNIT), (True, "joint_exports", f"{
             **resources_for("small"),
         params:
             settings=settings("nz", joint=joint),
-            stamps=of_samples(Plan.stamps, "nz", joint=joint),
             code=code("exports"),
         script:
             "../../scripts/exports.py"

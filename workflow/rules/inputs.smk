@@ -73,7 +73,6 @@ rule ingest:
         **resources_for("ingest"),
     params:
         settings=lambda wildcards: plan.ingest_settings(unit(wildcards), wildcards.kind),
-        stamps=lambda wildcards: plan.stamps(unit(wildcards), wildcards.kind),
         code=code("ingest"),
     script:
         "../../scripts/ingest.py"
@@ -134,7 +133,6 @@ rule check_statistics:
         **resources_for("small"),
     params:
         settings=settings("statistics", "models", "models_left_out"),
-        stamps=of_unit(Plan.stamps, "statistics"),
         code=code("check_statistics"),
     script:
         "../../scripts/check_statistics.py"

@@ -15,7 +15,6 @@ rule mock_batch:
         **resources_for("mock", times=plan.config["mocks"]["batch"]),
     params:
         settings=settings("binning", "resolution", "subtract_mean", "engine", "nz", "seed"),
-        stamps=of_unit(Plan.stamps, "nz"),
         code=code("mock_batch"),
     script:
         "../../scripts/mock_batch.py"

@@ -10,7 +10,6 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
-from uuid import uuid4
 
 import numba
 from numba.core import serialize
@@ -19,6 +18,7 @@ from numba.core.compiler import CompileResult
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
+from rhotau.files.atomic import replacing
 from rhotau.files.numba_cache import shared_folder
 
 Result = TypeVar("Result")
@@ -49,12 +49,8 @@ class _Cache(NullCache):
             return CompileResult._rebuild(target_context, *stored)
 
     def save_overload(self, sig: Any, cres: Any) -> None:
-        path = self._path(sig, cres.codegen)
-        with suppress(OSError):
-            path.parent.mkdir(parents=True, exist_ok=True)
-            partial = path.with_suffix(f".{uuid4().hex}")
+        with suppress(OSError), replacing(self._path(sig, cres.codegen)) as partial:
             partial.write_bytes(serialize.dumps(cres._reduce()))
-            partial.replace(path)
 
 
 def compiled(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:

@@ -4,8 +4,14 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from uuid import uuid4
 
 PathLike = str | os.PathLike[str]
+
+
+def partial_beside(path: PathLike) -> Path:
+    """A hidden name of its own, so that two writers of one file cannot mix."""
+    return Path(path).with_name(f".partial.{uuid4().hex[:12]}.{Path(path).name}")
 
 
 @contextmanager
@@ -13,8 +19,7 @@ def replacing(path: PathLike) -> Iterator[Path]:
     """Yield a hidden path with the same suffix, which becomes `path` if the block succeeds."""
     final = Path(path)
     final.parent.mkdir(parents=True, exist_ok=True)
-    partial = final.with_name(f".partial.{final.name}")
-    partial.unlink(missing_ok=True)  # left by a killed run
+    partial = partial_beside(final)
     try:
         yield partial
         partial.replace(final)

@@ -5,17 +5,32 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from rhotau.files.atomic import PathLike
+from rhotau.files.atomic import PathLike, partial_beside
+from rhotau.pipeline.records import Record
 
 
 @contextmanager
 def replacing_folder(path: PathLike) -> Iterator[Path]:
     """Yield a hidden folder, which becomes `path` if the block succeeds. `path` must be free."""
-    partial = Path(path).with_name(f".partial.{Path(path).name}")
-    shutil.rmtree(partial, ignore_errors=True)  # left by a killed run
+    partial = partial_beside(path)
     partial.mkdir(parents=True)
     try:
         yield partial
         partial.replace(path)
+    finally:
+        shutil.rmtree(partial, ignore_errors=True)
+
+
+@contextmanager
+def filling_folder(path: PathLike, record: Record) -> Iterator[Path]:
+    """The same for a folder that may hold a user's files. Ours are entered in `record`."""
+    partial = partial_beside(path)
+    partial.mkdir(parents=True)
+    try:
+        yield partial
+        for file in sorted(one for one in partial.rglob("*") if one.is_file()):
+            final = Path(path, file.relative_to(partial))
+            final.parent.mkdir(parents=True, exist_ok=True)
+            record.outputs[str(file.replace(final))] = None
     finally:
         shutil.rmtree(partial, ignore_errors=True)

@@ -10,13 +10,15 @@ import time
 import traceback
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, TextIO
 
 from rhotau import __version__
 from rhotau.errors import InputError, RhotauWarning
-from rhotau.pipeline.records import ERROR_MARK, Record, write_json
+from rhotau.pipeline.ledger import own_digest
+from rhotau.pipeline.records import ERROR_MARK, Record, read_json, state_of, write_json
+from rhotau.pipeline.state import KEYS, STATE, output_of, working_in
 
 THREAD_VARIABLES = (
     "NUMBA_NUM_THREADS",
@@ -40,9 +42,10 @@ def job(rule: Any, stage: str) -> Iterator[Record]:
     record = Record(stage, unit, rule.params.settings, rule.params.code)
     started = time.monotonic()
     Path(str(rule.log)).parent.mkdir(parents=True, exist_ok=True)
-    with Path(str(rule.log)).open("w", encoding="utf-8", buffering=1) as log:
+    with Path(str(rule.log)).open("w", encoding="utf-8", buffering=1) as log, ExitStack() as stack:
         print(f"rhotau {__version__}, {stage} of {unit}, threads: {rule.threads}", file=log)
         try:
+            output = stack.enter_context(_enrolled(record, rule.output.record))
             with _gathering_warnings(record, log):
                 os.environ.update(dict.fromkeys(THREAD_VARIABLES, str(rule.threads)))
                 yield record
@@ -51,12 +54,41 @@ def job(rule: Any, stage: str) -> Iterator[Record]:
             record.libraries = _library_versions()
             record.cost = _cost(started, rule.threads)
             print(", ".join(f"{key}: {value}" for key, value in record.cost.items()), file=log)
+            if output:
+                record.outputs = _outputs(rule, record, output)
             write_json(rule.output.record, vars(record))
         except Exception as error:
             if not isinstance(error, InputError):
                 traceback.print_exc(file=log)
             print(f"{ERROR_MARK}{_explain(error, str(rule.log))}", file=log)
             raise SystemExit(1) from None
+
+
+@contextmanager
+def _enrolled(record: Record, path: str) -> Iterator[Path | None]:
+    """Take the job's key from the run that holds its output folder, which is yielded."""
+    if (output := output_of(path)) is None:
+        yield None
+        return
+    with working_in(output):
+        run = read_json(output / STATE / KEYS)
+        record.name = Path(path).relative_to(output).as_posix()
+        own, record.key = run["jobs"].get(record.name, (None, ""))
+        if own != own_digest(record.settings, record.code, run["output"]):
+            raise InputError(
+                f"The code or the config has changed since this job's run began in {output}. "
+                "Run again."
+            )
+        yield output
+
+
+def _outputs(rule: Any, record: Record, output: Path) -> dict[str, list | None]:
+    """Of a folder, only the files that the job entered in its record: a user's may lie there too."""
+    paths = [Path(path) for path in (*rule.output, *record.outputs) if path != rule.output.record]
+    states = {path: state_of(path) for path in paths if path.is_file()} | {
+        Path(str(rule.log)): None
+    }
+    return {path.relative_to(output).as_posix(): state for path, state in states.items()}
 
 
 def thread_counts() -> dict[str, int]:

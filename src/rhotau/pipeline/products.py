@@ -175,5 +175,14 @@ def final_records(plan: Plan) -> list[str]:
     return list(dict.fromkeys(found))
 
 
+def all_records(plan: Plan) -> list[str]:
+    """Those of the last jobs of every target, from which all other jobs follow."""
+    shared = ["overview", "comparison"] if len(plan.units) > 1 else ["overview"]
+    return [
+        *(plan.work(SHARED, f"{name}.json") for name in shared),
+        plan.work("calibration", "calibration.json"),
+    ]
+
+
 def _distinct(files: Any) -> list[str]:
     return list(dict.fromkeys(paths_in(files)))

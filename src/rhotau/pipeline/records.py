@@ -1,6 +1,5 @@
 """What each job leaves beside its outputs: how they were made, and what a user should know."""
 
-import hashlib
 import json
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -10,8 +9,10 @@ from typing import Any
 
 from rhotau import __version__
 from rhotau.files.atomic import PathLike, write_text
+from rhotau.pipeline.state import HASHES, STATE, output_of, sha256_of
 from rhotau.settings import merged
 
+MOST_HASHED_BYTES = 1 << 24
 ERROR_MARK = "Failed: "
 """In a log, what follows this is the message for the user."""
 
@@ -30,6 +31,9 @@ class Record:
         Entries for summary.json.
     warnings, remarks
         What casts doubt on a result, and what was left out and why.
+    name, key, outputs
+        Its own path, a digest of all that it was made from (see `ledger`), and the `state_of` each
+        of its files. Paths count from the output folder.
     """
 
     stage: str
@@ -43,6 +47,9 @@ class Record:
     warnings: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
     cost: dict[str, float] = field(default_factory=dict)
+    name: str = ""
+    key: str = ""
+    outputs: dict[str, list | None] = field(default_factory=dict)
 
 
 def provenance(records: Iterable[Record]) -> dict[str, Any]:
@@ -64,13 +71,25 @@ def read_record(path: PathLike) -> Record:
     return Record(**read_json(path))
 
 
-def identify(paths: Iterable[PathLike]) -> list[dict[str, Any]]:
-    identities = []
-    for path in map(Path, paths):
-        with path.open("rb") as file:
-            digest = hashlib.file_digest(file, "sha256").hexdigest()
-        identities.append({"path": str(path), "bytes": path.stat().st_size, "sha256": digest})
-    return identities
+def identify(paths: Iterable[PathLike], output: PathLike | None = None) -> list[dict[str, Any]]:
+    """`output` is any path in an output folder, whose run has already hashed the files."""
+    folder = output_of(output) if output else None
+    known = read_json(folder / STATE / HASHES) if folder else {}
+    return [
+        {"path": str(path), "bytes": Path(path).stat().st_size, "sha256": sha256_of(path, known)}
+        for path in paths
+    ]
+
+
+def state_of(path: Path) -> list:
+    """The size, and the hash unless reading the file would take long."""
+    size = path.stat().st_size
+    return [size, sha256_of(path, {}) if size < MOST_HASHED_BYTES else None]
+
+
+def is_intact(path: Path, state: list | None) -> bool:
+    """A log has no state."""
+    return state is None or (path.is_file() and state_of(path) == state)
 
 
 def read_json(path: PathLike) -> Any:

@@ -1,0 +1,189 @@
+"""Which results of an output folder are current. Each one's own record decides, and no date.
+
+A job's *key* is a digest of its settings, its code and all that it reads: the content of the user's
+files, and the keys of the jobs before it. A result is current if its record has the key that the
+config leads to, and its files are as the job left them. All else that rhotau wrote is moved to
+`superseded/`, from where it comes back if it becomes true again.
+"""
+
+import hashlib
+import json
+import shutil
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from rhotau.pipeline.format_1 import files_of
+from rhotau.pipeline.records import Record, is_intact, read_json, read_record, write_json
+from rhotau.pipeline.state import HASHES, KEYS, STATE, sha256_of
+
+SUPERSEDED = "superseded"
+
+
+@dataclass(frozen=True)
+class Job:
+    """A job that the config leads to.
+
+    Attributes
+    ----------
+    own
+        `own_digest` of its settings and code.
+    outputs
+        Its files and folders, below the output folder.
+    after, files
+        The records of the jobs whose results it reads, and the user's files that it reads.
+    """
+
+    own: str
+    outputs: tuple[str, ...]
+    after: tuple[str, ...]
+    files: tuple[str, ...]
+
+
+def own_digest(settings: Mapping[str, Any], code: str, output: str) -> str:
+    """Paths within the output folder count from there, so that it can be copied or renamed."""
+    text = json.dumps([settings, code], default=str)
+    return _digest(text.replace(json.dumps(f"{output}/")[:-1], '"'))
+
+
+class Ledger:
+    """`jobs` go by the path of their record below `output`."""
+
+    def __init__(self, output: str, jobs: Mapping[str, Job]) -> None:
+        self.output, self.jobs = Path(output), jobs
+        self._keys: dict[str, str] = {}
+        self._hashes: dict[str, list] = {}
+        with suppress(OSError, ValueError):
+            self._hashes = read_json(self.output / STATE / HASHES)
+
+    def key(self, name: str) -> str:
+        if name not in self._keys:
+            job = self.jobs[name]
+            files = [sha256_of(path, self._hashes) for path in job.files]
+            self._keys[name] = _digest([name, job.own, [*map(self.key, job.after)], files])
+        return self._keys[name]
+
+    @cached_property
+    def found(self) -> dict[str, Record]:
+        return dict(_records(self.output))
+
+    @cached_property
+    def current(self) -> set[str]:
+        return {name for name in self.found if self._holds(self.output, name, self.found[name])}
+
+    def outdated(self) -> list[str]:
+        """The files that are no longer true, or that stand without a record where a job writes."""
+        files = []
+        for name, record in self.found.items():
+            if name not in self.current:
+                files += [*(record.outputs or files_of(self.output, name, record)), name]
+        for name in self.jobs.keys() - self.current:
+            files += self.jobs[name].outputs
+        return [name for name in dict.fromkeys(files) if (self.output / name).is_file()]
+
+    def settle(self) -> list[str]:
+        """Leave only current results in the folder, and say what that took."""
+        aside = self.output / SUPERSEDED / time.strftime("%Y-%m-%d_%H%M%S")
+        aside = next(path for path in _numbered(aside) if not path.exists())
+        keys = {name: [job.own, self.key(name)] for name, job in self.jobs.items()}
+        _move(outdated := self.outdated(), self.output, aside)
+        restored = sum(map(self._restore, sorted(self.jobs.keys() - self.current)))
+        for folder in {
+            (self.output / name).parent for job in self.jobs.values() for name in job.outputs
+        }:
+            self._remove_leftovers(folder)
+        write_json(self.output / STATE / HASHES, self._hashes)
+        write_json(self.output / STATE / KEYS, {"output": str(self.output), "jobs": keys})
+
+        said = []
+        if outdated:
+            said.append(
+                f"{len(outdated)} files in {self.output} are not those of this config, its inputs "
+                f"and this version, among them {_examples(outdated)}. They are now in {aside}, "
+                "which you may delete."
+            )
+        if restored:
+            said.append(
+                f"The results of {restored} jobs are true again, and are back from {aside.parent}."
+            )
+        return said
+
+    def _holds(self, folder: Path, name: str, record: Record) -> bool:
+        if name not in self.jobs or not record.key or record.key != self.key(name):
+            return False
+        # A large file that was deleted to save space is made again only when a job needs it.
+        kept = {
+            file: state
+            for file, state in record.outputs.items()
+            if file not in self.jobs[name].outputs or (folder / file).exists()
+        }
+        return all(is_intact(folder / file, state) for file, state in kept.items())
+
+    def _restore(self, name: str) -> bool:
+        for folder in self._earlier:
+            record = _read(folder / name)
+            if record and self._holds(folder, name, record):
+                files = [file for file in record.outputs if (folder / file).is_file()]
+                if not any((self.output / file).exists() for file in files):
+                    _move([*files, name], folder, self.output)
+                    self.current.add(name)
+                    return True
+        return False
+
+    @cached_property
+    def _earlier(self) -> list[Path]:
+        return sorted((self.output / SUPERSEDED).glob("*"), reverse=True)
+
+    def _remove_leftovers(self, folder: Path) -> None:
+        """Of jobs that were killed while they wrote."""
+        for path in folder.glob(".partial.*"):
+            shutil.rmtree(path) if path.is_dir() else path.unlink()
+
+
+def _records(output: Path) -> Iterator[tuple[str, Record]]:
+    """A user's copy of a dataset's folder holds records too, but of another name."""
+    for pattern in ("*/work/**/*.json", "*/samples/*/work/**/*.json"):
+        for path in sorted(output.glob(pattern)):
+            name, record = path.relative_to(output).as_posix(), _read(path)
+            if record and (record.name == name if record.name else files_of(output, name, record)):
+                yield name, record
+
+
+def _read(path: Path) -> Record | None:
+    with suppress(OSError, ValueError, TypeError):
+        return read_record(path)
+    return None
+
+
+def _move(names: list[str], source: Path, target: Path) -> None:
+    """Folders that this empties go too."""
+    for name in names:
+        (target / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.move(source / name, target / name)
+    for name in names:
+        with suppress(OSError):
+            for folder in Path(name).parents[:-1]:
+                if [path.name for path in (source / folder).iterdir()] == [".snakemake_timestamp"]:
+                    (source / folder / ".snakemake_timestamp").unlink()
+                (source / folder).rmdir()
+
+
+def _numbered(path: Path) -> Iterator[Path]:
+    yield path
+    yield from (path.with_name(f"{path.name}.{number}") for number in count(2))
+
+
+def _examples(names: list[str]) -> str:
+    shown = sorted(
+        names, key=lambda name: ("/work/" in name or "/logs/" in name, "summary" not in name)
+    )
+    return " and ".join(shown[:2])
+
+
+def _digest(value: object) -> str:
+    return hashlib.sha256(json.dumps(value).encode()).hexdigest()[:24]

@@ -1,0 +1,147 @@
+"""A run of Snakemake on an output folder: it holds the folder, and the records say what is current.
+
+Snakemake has no hook between reading its options and planning its jobs, so this wraps `execute`.
+It is the one place that uses Snakemake's private parts.
+"""
+
+import os
+import sys
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
+from functools import cache
+from typing import Any
+
+from snakemake.io import _IOFile
+from snakemake.iocontainers import Wildcards
+
+from rhotau.errors import InputError
+from rhotau.pipeline import products
+from rhotau.pipeline.ledger import Job, Ledger, own_digest
+from rhotau.pipeline.plan import Plan
+from rhotau.pipeline.state import running_in
+from rhotau.settings import suggestion
+
+
+def take_charge(workflow: Any, plan: Plan) -> None:
+    """Call this once all rules are defined."""
+    execute, is_ours = workflow.execute, workflow.modifier.is_main_snakefile()
+    rules = [rule for rule in workflow.rules if rule.params.get("code") and _writes_to(rule, plan)]
+
+    def in_charge(**options: Any) -> Any:
+        with ExitStack() as stack:
+            workflow._executor_plugin = options["executor_plugin"]
+            try:
+                _prepare(workflow, plan, rules, stack, is_ours)
+            except InputError as error:
+                sys.exit(f"Error: {error}")
+            except OSError as error:
+                sys.exit(
+                    f"Error: the output {plan.output} cannot be written: {error}. Check the free space and the permissions, or choose another output."
+                )
+            return execute(**options)
+
+    if workflow.is_main_process:
+        workflow.execute = in_charge
+
+
+def _writes_to(rule: Any, plan: Plan) -> bool:
+    return str(rule.output.get("record", "")).startswith(f"{plan.output}/")
+
+
+def _prepare(workflow: Any, plan: Plan, rules: list, stack: ExitStack, is_ours: bool) -> None:
+    targets = [
+        os.path.relpath(name) if not os.path.isabs(name) else name
+        for name in workflow.dag_settings.targets
+        if not workflow.is_rule(name)
+    ]
+    if is_ours:
+        _check_targets(targets, workflow)
+    locked = not workflow.dryrun and stack.enter_context(running_in(plan.output))
+    ledger = Ledger(plan.output, _jobs(plan, rules, [*products.all_records(plan), *targets]))
+    if workflow.dryrun:
+        _pretend(workflow, plan, ledger)
+    else:
+        for line in ledger.settle():
+            print(line, file=sys.stderr)
+    _ignore_dates(rules)
+    if is_ours:
+        # What Snakemake remembers in .snakemake/ may be of another folder, or of a killed run.
+        workflow.dag_settings.rerun_triggers = frozenset(
+            t for t in workflow.rerun_triggers if t.name == "MTIME"
+        )
+        workflow.execution_settings.ignore_incomplete = True
+        workflow.execution_settings.lock &= not locked
+
+
+def _check_targets(targets: Iterable[str], workflow: Any) -> None:
+    for name in targets:
+        if not any(rule.is_producer(name) for rule in workflow.rules):
+            raise InputError(
+                f"There is no target {name!r}, and this config makes no such file. "
+                + suggestion(name, [*products.TARGETS, "all", "calibration"])
+            )
+
+
+def _jobs(plan: Plan, rules: list, wanted: Iterable[str]) -> dict[str, Job]:
+    """The jobs behind some files, as Snakemake's rules define them."""
+    jobs: dict[str, Job] = {}
+
+    def below(path: str) -> str:
+        return str(path).removeprefix(f"{plan.output}/")
+
+    @cache
+    def producer(path: str) -> str | None:
+        rule = next((rule for rule in rules if rule.is_producer(path)), None)
+        if rule is None:
+            return None
+        wildcards = rule.get_wildcards(path)
+        outputs = rule.expand_output(wildcards)[0]
+        if (name := below(outputs.record)) not in jobs:
+            named = Wildcards(fromdict=wildcards)
+            inputs = rule.expand_input(named)[0]
+            params = rule.expand_params(named, inputs, outputs, None)[0]
+            read = {str(file): producer(str(file)) for file in inputs}
+            waited_for = {str(file) for file in inputs if file.is_ancient}
+            waited_for -= {str(file) for file in inputs if not file.is_ancient}
+            jobs[name] = Job(
+                own_digest(params.settings, params.code, plan.output),
+                tuple(map(below, outputs)),
+                tuple(job for file, job in read.items() if job and file not in waited_for),
+                tuple(file for file, job in read.items() if not job),
+            )
+        return name
+
+    for path in wanted:
+        producer(path)
+    return jobs
+
+
+def _pretend(workflow: Any, plan: Plan, ledger: Ledger) -> None:
+    """A dry run moves nothing, so it is told which files would be gone."""
+    if outdated := ledger.outdated():
+        print(
+            f"{len(outdated)} outdated files in {plan.output} would be moved aside.",
+            file=sys.stderr,
+        )
+    stale = {
+        f"{plan.output}/{file}"
+        for name in ledger.jobs.keys() - ledger.current
+        for file in ledger.jobs[name].outputs
+    }
+    build = workflow._build_dag
+
+    def build_forced() -> None:
+        workflow.dag.forcefiles.update(filter(os.path.exists, stale))
+        build()
+
+    workflow._build_dag = build_forced
+
+
+def _ignore_dates(rules: list) -> None:
+    """Copying a folder shuffles them."""
+    is_newer: Callable = _IOFile.is_newer
+
+    async def unless_ours(file: Any, time: float) -> bool:
+        return file.rule not in rules and await is_newer(file, time)
+
+    _IOFile.is_newer = unless_ours
