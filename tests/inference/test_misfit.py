@@ -1,5 +1,6 @@
 """A fit that fails its χ², and the fit with the noise of matched stars."""
 
+import re
 import warnings
 from dataclasses import replace
 
@@ -90,3 +91,26 @@ def test_total_is_unbiased_where_tau_shares_the_noise_of_rho():
     assert (abs(np.mean(found["lsq"], axis=0) - TRUTH) > limit * errors.mean(axis=0)).any()
     np.testing.assert_allclose(best.std(axis=0), errors.mean(axis=0), rtol=0.15)
     assert reduced.mean() == pytest.approx(1, abs=0.06)
+
+
+@pytest.mark.parametrize("sampler", ["lsq", "total"])
+@pytest.mark.parametrize("prior", [{"min": 0.5}, {"mean": 0.5, "sigma": 0.001}])
+def test_a_prior_that_the_data_contradict_gets_the_blame(sampler, prior):
+    options = FitOptions.from_config({"draws": 10, "priors": {"alpha": prior}})
+    with pytest.warns(RhotauWarning):
+        found = fit(MODEL, *toy(MODEL, TRUTH), sampler, options=options, seed=1)
+    assert "comes from the priors" in found.diagnostics["misfit"]
+
+
+@pytest.mark.parametrize("section", [{"per_bin": "alpha"}, {"priors": {"beta": [0, 1.2]}}, {}])
+@pytest.mark.parametrize("seed", range(4))
+def test_the_gains_never_exceed_the_whole(section, seed):
+    rho, tau, cov_tau, cov_rho = toy(MODEL, TRUTH, seed=seed, rho_noise=0.1)
+    tau = spoiled(
+        drawn(tau, cov_tau, np.random.default_rng(seed)), cov_tau, Statistic("e", "q"), [1, 5], 30
+    )
+    options = FitOptions.from_config({"draws": 10} | section)
+    with pytest.warns(RhotauWarning):
+        found = fit(MODEL, rho, tau, cov_tau, cov_rho, "total", options=options, seed=1)
+    gains = [float(gain) for gain in re.findall(r"Δχ² = (\d+)", found.diagnostics["misfit"])]
+    assert 0 < sum(gains) < found.chi2 + 2

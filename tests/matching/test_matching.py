@@ -8,6 +8,7 @@ import pytest
 from rhotau.analysis.statistics import configured, match_stars, prepare
 from rhotau.catalogs.catalog import Catalog, sky_coordinates
 from rhotau.catalogs.matching import match, read_matching, write_matching
+from rhotau.errors import InputError, RhotauWarning
 from rhotau.inference.xi_sys import xi_sys_at
 from rhotau.mocks.settings import MockSettings, SurveySettings
 from rhotau.mocks.spectra import compute_spectra
@@ -110,3 +111,19 @@ def test_matched_stars_predict_the_contamination_of_an_uneven_survey():
     np.testing.assert_allclose(
         xi_sys_at(STANDARD, survey.correlation("rho"), truth), injected, rtol=0.1
     )
+
+
+def test_a_deep_field_that_rests_on_a_few_stars_is_named():
+    rng = np.random.default_rng(5)
+    galaxies = scattered(
+        rng, 200_000, weight=lambda ra, dec: 1 + 500 * (np.hypot(ra - 4, dec - 4) < 0.2)
+    )
+    with pytest.warns(RhotauWarning, match="lies where stars are few"):
+        match(scattered(rng, 40_000), galaxies)
+
+
+def test_stars_that_only_border_on_the_galaxies_are_refused():
+    rng = np.random.default_rng(6)
+    stars = scattered(rng, 20_000, lambda ra, dec: ra < 3)
+    with pytest.raises(InputError, match="No star lies among the galaxies"):
+        match(stars, scattered(rng, 400_000, lambda ra, dec: ra > 3.4))

@@ -81,3 +81,11 @@ def test_chance_neighbours_in_a_dense_field_are_no_repeats(seed):
     with warnings.catch_warnings(action="error"):
         assert set(check_repeats(stars, galaxies).values()) == {0}
     assert merged(stars) is stars
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_visits_of_a_deep_field_are_found_in_a_large_catalogue(seed):
+    rng = np.random.default_rng(seed)
+    deep = rng.uniform(1, 19, (2, 1)) + rng.uniform(0, 0.2, (2, 100))
+    stars = at(np.c_[rng.uniform(0, 20, (2, 800_000)), np.tile(deep, 300)], rng)
+    assert check_repeats(stars, None)["repeated_star_rows"] == pytest.approx(29_900, rel=0.02)

@@ -53,6 +53,11 @@ def measure(survey: Survey, name: str) -> dict[str, Any]:
         correlation.require_pairs(SYMBOLS[name])
     except InputError as error:
         if name != "xi":  # which no fit needs
+            matching = survey.known.get("matching")
+            if matching and (lost := matching.findings["rows_without_galaxies"]):
+                raise InputError(
+                    f"{error} The matching left out {lost} stars beyond the galaxies."
+                ) from None
             raise
         warn(str(error))
     if survey["engine"] != "fused":

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from rhotau.catalogs.catalog import INDEX_ORDER, Catalog, run_starts
 from rhotau.catalogs.footprint import pixel_area_deg2
 from rhotau.catalogs.repeats import noise_factor, objects
+from rhotau.errors import InputError, warn
 from rhotau.files.archive import read_archive, write_fields
 from rhotau.files.atomic import PathLike
 
@@ -27,6 +28,8 @@ LEAST_SIGNAL = 0.1
 """A scale is left alone if less than this share of its differences is real."""
 SHARING_GAIN = 0.8
 """The rows of a star share one weight if that leaves less than this share of the mismatch."""
+LEAST_KEPT = 0.2
+"""Of the effective number of stars; less earns a warning."""
 EMPTY_BESIDE = 10
 """A pixel without galaxies is outside their footprint, if most others have at least this many."""
 
@@ -72,6 +75,12 @@ def match(stars: Catalog, galaxies: Catalog) -> Matching:
     cell_of = np.searchsorted(cells, stars.cells).repeat(np.diff(stars.offsets))
     inside = _among(stars.cells, galaxies).repeat(np.diff(stars.offsets))
 
+    if not inside.any():
+        raise InputError(
+            "No star lies among the galaxies, so none can be matched to them. Check the files and "
+            "their selections, or set match_stars: false."
+        )
+
     numbers = objects(stars)
     member = (
         np.arange(len(stars)) if numbers is None else np.unique(numbers, return_inverse=True)[1]
@@ -91,7 +100,8 @@ def match(stars: Catalog, galaxies: Catalog) -> Matching:
 
     factors = shares[best] * chosen.factors[cell_of_star[member]]
     factors *= stars.sum_weights / (factors @ stars.weight)
-    before, after = (np.bincount(member, f * stars.weight) for f in (1, factors))
+    before, after = (np.bincount(member, f * stars.weight) for f in (inside, factors))
+    kept = float((after.sum() / before.sum()) ** 2 * (before @ before) / (after @ after))
     findings = {
         "finest_scale_arcmin": 60 * pixel_area_deg2(chosen.orders[-1]) ** 0.5
         if chosen.orders
@@ -100,9 +110,16 @@ def match(stars: Catalog, galaxies: Catalog) -> Matching:
         "mismatch_after": float(chosen.unmatched) ** 0.5,
         "rows_share_a_weight": bool(best),
         "rows_without_galaxies": int((~inside).sum()),
-        "factor_range": np.percentile(factors[inside], [1, 99]).tolist(),
-        "effective_stars_kept": float(before @ before / (after @ after)),
+        "factor_range": np.percentile(factors[inside], [0, 100]).tolist(),
+        "effective_stars_kept": kept,
     }
+    if kept < LEAST_KEPT:
+        warn(
+            f"Matched to the galaxies, the stars count as {kept:.1%} of their number, with factors "
+            f"up to {factors.max():.3g}: much of the galaxies' weight lies where stars are few. "
+            "The fits rest on those few, and their errors cannot be trusted. See the figure maps, "
+            "and cut that region with select or make it a sample of its own."
+        )
     changed = chosen.orders or best or not inside.all()
     return Matching(factors.astype(np.float32) if changed else None, findings)
 

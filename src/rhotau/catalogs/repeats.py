@@ -54,10 +54,15 @@ def merged(catalog: Catalog) -> Catalog:
 
 def repeated_share(catalog: Catalog) -> float:
     """The share of the rows that repeat an earlier one, beyond chance."""
-    xyz = catalog.xyz[catalog.rows_in(_some_cells(catalog))]
+    # A deep field is a few full cells, which a fair sample of the sky would miss.
+    counts = np.diff(catalog.offsets)
+    chance = np.minimum(SAMPLED_ROWS / len(catalog) * np.maximum(counts / counts.mean(), 1), 1)
+    cells = np.flatnonzero(np.random.default_rng(0).random(len(counts)) < chance)
+    xyz, stands_for = catalog.xyz[catalog.rows_in(cells)], (1 / chance[cells]).repeat(counts[cells])
     _, first = np.unique(_objects(xyz), return_index=True)
-    distinct = KDTree(xyz[first])
-    return _beyond_chance(len(xyz) - len(first), _by_chance(distinct, distinct) / 2) / len(xyz)
+    distinct, repeats = KDTree(xyz[first]), np.delete(stands_for, first)
+    real = _beyond_chance(len(repeats), _by_chance(distinct, distinct) / 2)
+    return real and real * float(repeats.mean() / stands_for.sum())
 
 
 def noise_factor(catalog: Catalog) -> float:

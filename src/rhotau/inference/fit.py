@@ -79,9 +79,9 @@ def fit(
         # lsq and mcmc have one χ², and so share one warning.
         kind = "total" if sampler == "total" else "plain"
         warn(
-            f"{label.replace(sampler, kind, 1)} fails: {fault} Either the model lacks a template "
-            "or the covariance is too small, so do not quote its errors. Add a template, or leave "
-            "those scales out with fit.min_arcmin and fit.max_arcmin."
+            f"{label.replace(sampler, kind, 1)} fails: {fault} Do not quote its errors. The model "
+            "may lack a template, or the covariance be too small; fit.min_arcmin and "
+            "fit.max_arcmin leave scales out."
         )
     return Fit(
         model,

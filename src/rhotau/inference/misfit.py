@@ -25,12 +25,18 @@ def misfit(problem: Problem, solution: Solution, dof: int, binning: Binning) -> 
         return None
     linear, edges = problem.linear, binning.edges_arcmin
     fitted = np.flatnonzero(linear.used)
+    precision = _precision(problem, solution)
+    residual, free = linear.residual(solution.best), len(linear.tau) - len(linear.parameters)
     places = [
         f"{_name(linear.tau_statistics[block])} from {edges[fitted[low]]:.3g}′ to "
         f"{edges[fitted[high - 1] + 1]:.3g}′ (Δχ² = {gain:.0f})"
-        for block, low, high, gain in _worst(problem, solution, dof)
+        for block, low, high, gain in _worst(precision, residual, len(fitted), free)
     ]
     where = f"Most of the excess is in {', then '.join(places)}" if places else ""
+    priors = problem.priors
+    bound = priors.weight.any() or not priors.allow(problem.unbounded)
+    if bound and residual @ precision @ residual - free < (solution.chi2 - dof) / 2:
+        where = "Most of the excess comes from the priors (fit.priors)"
     return (
         f"χ² = {solution.chi2:.1f} for {dof} degrees of freedom, which chance exceeds with a "
         f"probability of {pte:.1g}. {where or 'No statistic or scale stands out'}."
@@ -42,19 +48,24 @@ def _name(statistic: Statistic) -> str:
     return f"τ{_NUMBERS[template]}{sign}" if template in _NUMBERS else f"τ{sign} of {template}"
 
 
-def _worst(problem: Problem, solution: Solution, dof: int) -> Iterator[tuple[int, int, int, float]]:
-    """Blocks of τ, each with a range of fitted bins and the fall in χ² of a fit without them."""
-    linear, chi2 = problem.linear, solution.chi2
-    weight = problem.whitener.T @ problem.whitener if solution.weight is None else solution.weight
-    # In units of each entry's error, and after the parameters have taken up what they can.
-    scale = np.diag(weight) ** -0.5
-    weight, design = weight * np.outer(scale, scale), linear.measured[:, :-1] / scale[:, None]
-    pulled = weight @ design
-    fisher = design.T @ pulled + np.diag(problem.priors.weight**2)
-    pulls = weight @ (linear.residual(solution.best) / scale)
-    precision = weight - pulled @ np.linalg.solve(fisher, pulled.T)
+def _fits(chi2: float, dof: int) -> bool:
+    return dof < 1 or chdtrc(dof, max(chi2, 0)) >= LEAST_PTE
 
-    bins = int(linear.used.sum())
+
+def _precision(problem: Problem, solution: Solution) -> NDArray:
+    """That of the residual, after the parameters have taken up what they can without priors."""
+    weight = problem.whitener.T @ problem.whitener if solution.weight is None else solution.weight
+    design = problem.linear.measured[:, :-1] * problem.errors
+    pulled = weight @ design
+    return weight - pulled @ np.linalg.pinv(design.T @ pulled, hermitian=True) @ pulled.T
+
+
+def _worst(
+    precision: NDArray, residual: NDArray, bins: int, dof: int
+) -> Iterator[tuple[int, int, int, float]]:
+    """Blocks of τ, each with a range of fitted bins and the fall in χ² of a fit without them."""
+    chi2, scale = residual @ precision @ residual, np.diag(precision).clip(1e-300) ** -0.5
+    pulls, precision = scale * (precision @ residual), precision * np.outer(scale, scale)
     ends = np.unique(np.linspace(0, bins, MOST_EDGES).round().astype(int))
     windows = [(b, *pair) for b in range(len(pulls) // bins) for pair in combinations(ends, 2)]
 
@@ -68,14 +79,14 @@ def _worst(problem: Problem, solution: Solution, dof: int) -> Iterator[tuple[int
         return float(pulls[rows] @ inverse @ pulls[rows])
 
     for _ in range(MOST_PLACES):
+        if _fits(chi2, dof) or not windows:
+            return
         window = max(windows, key=lambda one: gain(one) - PRICE * (one[2] - one[1]))
         found, length = gain(window), window[2] - window[1]
         if chdtrc(length, found) > LEAST_PTE:
             return
         yield *window, found
         chi2, dof = chi2 - found, dof - length
-        if dof < 1 or chdtrc(dof, max(chi2, 0)) >= LEAST_PTE:
-            return
         rows, inverse = left_out(window)
         pulls = pulls - precision[:, rows] @ inverse @ pulls[rows]
         precision = precision - precision[:, rows] @ inverse @ precision[rows]
@@ -84,5 +95,3 @@ def _worst(problem: Problem, solution: Solution, dof: int) -> Iterator[tuple[int
             for one in windows
             if one[0] != window[0] or one[1] >= window[2] or one[2] <= window[1]
         ]
-        if not windows:
-            return

@@ -67,6 +67,8 @@ def solve_total(
         if found is None or (abs(found.point - point) < 10 * TOLERANCE * problem.errors).all():
             break
         point = found.point
+    else:
+        found = found if sides is None else None  # they never stood still
     assert start is not None
     if found is None:
         warn(
@@ -111,7 +113,7 @@ def _ratio_bias(
     moves = response @ (linear.shared_noise(point, sides) - linear.jacobian(point) @ rho_root)
     # Each parameter's column of R against that parameter's own move.
     together = np.pad(rho_root @ moves.T, ((0, 0), (0, 1)))[linear.source, linear.column]
-    return -response @ together.sum(axis=1) / problem.hartlap
+    return -response @ together.sum(axis=1)
 
 
 def expand(
