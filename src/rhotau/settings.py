@@ -17,6 +17,7 @@ import yaml
 
 from rhotau.errors import InputError
 from rhotau.files.bundle import SCHEMA
+from rhotau.files.paths import with_variables
 
 Config = dict[str, Any]
 
@@ -121,8 +122,11 @@ def adapted(value: Any, rule: Any, folder: Path | None = None) -> Any:
         return int(value)
     if "string" in types and "number" not in types and type(value) in (int, float):
         value = str(value)
-    if isinstance(value, str | Path) and rule.get("format") == "path" and folder is not None:
-        return str(folder / Path(value).expanduser())
+    if isinstance(value, str | Path) and rule.get("format") in ("path", "folder"):
+        is_joined = rule["format"] == "path" and folder is not None
+        return (
+            str(Path(folder or "", with_variables(value))) if is_joined else with_variables(value)
+        )
     return str(value) if isinstance(value, Path) else value
 
 
@@ -157,6 +161,8 @@ def _explain(error: Any, where: str) -> str:
             fault = "must name each entry once"
         case "minItems":
             fault = f"needs {limit} or more entries"
+        case "maxItems":
+            fault = f"takes at most {limit} entries"
         case "minLength":
             fault = "must not be empty"
         case _:

@@ -7,7 +7,9 @@ from numpy.typing import NDArray
 
 from rhotau.errors import InputError, warn
 from rhotau.files.atomic import PathLike
+from rhotau.files.paths import expanded
 from rhotau.files.tables.files import find_tables
+from rhotau.files.tables.missing import as_floats
 from rhotau.files.tables.table import Table
 
 _ROLES = {
@@ -15,6 +17,7 @@ _ROLES = {
     "lower": r"z(lo|low|lower|min|left)|binstart",
     "upper": r"z(hi|high|up|upper|max|right)|binend",
 }
+_DENSITY = r"[np](of)?z?|d[np]dz|pdf|density|counts?|bin\d+"
 
 
 def read_nz(path: PathLike, column: str | int | None = None) -> tuple[NDArray, NDArray]:
@@ -23,19 +26,21 @@ def read_nz(path: PathLike, column: str | int | None = None) -> tuple[NDArray, N
     Redshifts are the column z, z_mid or the like, the centres of z_low and z_high, or else the
     first column. `column` picks among several distributions, by name or by position from 0.
     """
-    table = _choose_table(path)
+    table = _choose_table(expanded(path, "nz"))
     names = [
         name for name, item in table.columns.items() if item.kind == "number" and not item.length
     ]
     chunks = list(table.chunks(names)) if len(names) > 1 else []
     if not chunks:
         raise InputError(f"{table.label} needs rows with two columns of numbers: z and n(z).")
-    data = {name: np.concatenate([chunk[name] for chunk in chunks]).astype(float) for name in names}
+    data = {name: np.concatenate([as_floats(chunk[name]) for chunk in chunks]) for name in names}
     data = {name: values for name, values in data.items() if not np.isnan(values).all()}
-    roles = _roles(list(data)) or {"middle": next(iter(data), "")}
+    roles = _roles(list(data))
+    if data and (not roles or table.names_are_guessed):
+        roles = _vetted(roles, data, table.label)
     others = [name for name in data if name not in roles.values() and name[0] != "/"]
-    if len(others) > 1:  # leave out a data frame's row numbers
-        others = [name for name in others if (np.diff(data[name]) != 1).any() or data[name][0] > 1]
+    if len(others) > 1:
+        others = [name for name in others if not _are_row_numbers(data[name])]
     name = _choose_column(table, others, column)
     z, nz = data[roles.get("middle") or next(iter(roles.values()))], data[name]
     if "middle" not in roles and len(roles) == 2:
@@ -54,8 +59,45 @@ def _roles(names: list[str]) -> dict[str, str]:
         role: name
         for role, pattern in _ROLES.items()
         for name in reversed(names)
-        if re.fullmatch(pattern, re.sub("[^a-z0-9]", "", name.lower()))
+        if re.fullmatch(pattern, _letters(name))
     }
+
+
+def _vetted(roles: dict[str, str], data: dict[str, NDArray], label: str) -> dict[str, str]:
+    """Where no header names the redshifts for sure, their column must look the part.
+
+    A comment such as "photo z" has as many words as the table has columns, and is no header.
+    """
+    names = [name for name in data if len(data) < 3 or not _are_row_numbers(data[name])] or [*data]
+    first, grades = names[0], {name: _regularity(data[name]) for name in data}
+    named = next(iter(roles.values()), first)
+    if first not in roles.values() and grades[first] > grades[named]:
+        roles, named = {}, first
+    rivals = [name for name in names if grades[name] > grades[named]]
+    if named != first and first not in roles.values() and grades[first] == grades[named]:
+        rivals += [] if re.fullmatch(_DENSITY, _letters(first)) else [first]
+    if rivals:
+        raise InputError(
+            f"{label}: the redshifts could be the column {named} or {rivals[0]}. Name their "
+            "column z, in a line of names without # above the numbers."
+        )
+    return roles or {"middle": first}
+
+
+def _regularity(values: NDArray) -> int:
+    """2 for even steps, 1 for steps of one sign, and else 0."""
+    steps = np.diff(values[np.isfinite(values)])
+    if len(steps) < 2 or not ((steps > 0).all() or (steps < 0).all()):
+        return 0
+    return 2 if np.ptp(steps) < 0.2 * abs(steps.mean()) else 1
+
+
+def _are_row_numbers(values: NDArray) -> bool:
+    return values[0] in (0, 1) and bool((np.diff(values) == 1).all())
+
+
+def _letters(name: str) -> str:
+    return re.sub("[^a-z0-9]", "", name.lower())
 
 
 def _choose_table(path: PathLike) -> Table:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 from astropy import units
@@ -14,6 +14,10 @@ from rhotau.correlate.binning import Binning
 from rhotau.correlate.result import Correlation
 from rhotau.errors import InputError
 from rhotau.files.atomic import PathLike
+from rhotau.files.tables.files import file_format, find_tables
+from rhotau.files.tables.missing import as_floats
+from rhotau.files.tables.table import Table
+from rhotau.files.text import open_text
 from rhotau.io.columns import table_columns
 from rhotau.io.statistics import BINNING_KEYWORDS, XI_COLUMNS
 from rhotau.models import Model, Statistic
@@ -114,66 +118,57 @@ def _correlation(table: _Table, theta: NDArray, columns: Mapping[str, Statistic]
 def _read(path: PathLike, where: str) -> _Table:
     title = f"{path} ({where})"
     try:
-        with Path(path).open("rb") as file:
-            is_fits = file.read(6).startswith((b"SIMPLE", b"\x1f\x8b"))
-        return _read_fits(path, title) if is_fits else _read_text(path, title)
-    except InputError:
-        raise
-    except (OSError, ValueError, TypeError) as error:
-        raise InputError(
-            f"{title} cannot be read as a FITS table or as TreeCorr's text output: {error}"
-        ) from error
-
-
-def _read_fits(path: PathLike, title: str) -> _Table:
-    with fits.open(path, memmap=False) as file:
-        tables = [hdu for hdu in file if isinstance(hdu, fits.BinTableHDU | fits.TableHDU)]
-        if not tables:
-            raise InputError(f"{title} holds no table. Check the path.")
-        if two_point := [hdu for hdu in tables if hdu.name in _TWO_POINT_XI]:
+        tables, _ = find_tables(path)
+        if two_point := [table for table in tables if _name(table) in _TWO_POINT_XI]:
             return _Table(title, _two_point_columns(two_point, title))
-        table = tables[0]
-        columns = _fits_columns(table)
-        edges = [table.header.get(keyword) for keyword in BINNING_KEYWORDS]
+        header = _header(path, tables[0])
+        edges: list[Any] = [header.get(keyword) for keyword in BINNING_KEYWORDS]
+        columns = _numbers(tables[0], header.get("SEP_UNITS"))
         return _Table(title, columns, None if None in edges else Binning(*edges))
+    except (OSError, ValueError) as error:
+        raise InputError(f"{title} cannot be read as a table: {error}") from error
 
 
-def _fits_columns(table: fits.BinTableHDU) -> dict[str, NDArray]:
+def _name(table: Table) -> str:
+    return str(table.keys[-1]).upper() if table.keys else ""
+
+
+def _header(path: PathLike, table: Table) -> Mapping[str, Any]:
+    """FITS keywords, or the unit in the line of settings above TreeCorr's text output."""
+    kind = file_format(path)
+    if kind == "fits":
+        return fits.getheader(path, table.keys[0])
+    if kind != "text":
+        return {}
+    with open_text(path) as file:
+        unit = re.search(r"'sep_units': '(\w+)'", file.read())
+    if all(
+        re.fullmatch(r"col\d+", name) or item.kind == "empty"
+        for name, item in table.columns.items()
+    ):
+        raise ValueError("it has no line of column names above rows of numbers.")
+    return {"SEP_UNITS": unit[1]} if unit else {}
+
+
+def _numbers(table: Table, separation_unit: str | None = None) -> dict[str, NDArray]:
+    names = [name for name, column in table.columns.items() if column.kind == "number"]
+    chunks = list(table.chunks(names)) if names else []
+    return {
+        name.lower(): np.concatenate([as_floats(chunk[name]) for chunk in chunks])
+        * _to_arcmin(name.lower(), table.columns[name].unit or separation_unit)
+        for name in (names if chunks else ())
+    }
+
+
+def _two_point_columns(tables: list[Table], title: str) -> dict[str, NDArray]:
     columns = {}
-    for column in table.columns:
-        name, values = column.name.lower(), table.data[column.name]
-        if values.dtype.kind in "fiu":
-            unit = column.unit or table.header.get("SEP_UNITS")
-            columns[name] = np.array(values, float) * _to_arcmin(name, unit)
-    return columns
-
-
-def _two_point_columns(tables: list[fits.BinTableHDU], title: str) -> dict[str, NDArray]:
-    columns = {}
-    for hdu in tables:
-        table = _Table(title, _fits_columns(hdu))
+    for found in tables:
+        table = _Table(title, _numbers(found))
         if np.ptp(table.column("bin1")) or np.ptp(table.column("bin2")):
             raise InputError(f"{title} holds ξ± of several pairs of bins. Give a file with one.")
-        columns.update(
-            {"meanr": table.column("ang"), _TWO_POINT_XI[hdu.name]: table.column("value")}
-        )
+        name = _TWO_POINT_XI[_name(found)]
+        columns.update({"meanr": table.column("ang"), name: table.column("value")})
     return columns
-
-
-def _read_text(path: PathLike, title: str) -> _Table:
-    """Numbers under a line of names, which may be the last of several comment lines."""
-    text = Path(path).read_text(encoding="utf-8-sig")
-    lines = [line.replace(",", " ") for line in text.splitlines() if line.strip()]
-    start = next((i for i, line in enumerate(lines) if re.match(r"\s*[-+.\d]", line)), 0)
-    if not start:
-        raise ValueError("it has no line of column names above rows of numbers")
-    names = lines[start - 1].lstrip("# ").lower().split()
-    rows = np.loadtxt(lines[start:], ndmin=2)
-    if rows.shape[1] != len(names):
-        raise ValueError(f"it has {len(names)} column names for {rows.shape[1]} columns")
-    unit = re.search(r"'sep_units': '(\w+)'", text)
-    scales = [_to_arcmin(name, unit[1] if unit else None) for name in names]
-    return _Table(title, dict(zip(names, (rows * scales).T, strict=True)))
 
 
 def _to_arcmin(name: str, unit: str | None) -> float:

@@ -8,6 +8,7 @@ from rhotau.catalogs.recipe import check_columns
 from rhotau.correlate.binning import Binning
 from rhotau.covariance.methods import METHODS
 from rhotau.errors import InputError
+from rhotau.files.paths import expanded
 from rhotau.inference.matrices import require_realisations
 from rhotau.inference.options import FitOptions
 from rhotau.io.published import block_for, block_models
@@ -49,7 +50,7 @@ def check_plan(plan: Plan) -> None:
 
 
 def _check_output(output: str) -> None:
-    _refuse_braces(output, "output")
+    _refuse_braces(expanded(output, "output"), "output")
     existing = next(folder for folder in (Path(output), *Path(output).parents) if folder.exists())
     if not existing.is_dir():
         raise InputError(f"output is {output}, but {existing} is a file. Name a folder.")
@@ -80,7 +81,7 @@ def _check_statistics(plan: Plan, unit: Unit) -> None:
 
 def _check_input(plan: Plan, name: str, where: str) -> None:
     path = Path(name)
-    _refuse_braces(name, where)
+    _refuse_braces(expanded(name, where), where)
     if not path.is_file():
         hint = "Check the path" if path.is_absolute() else "Check the path, or the key folder"
         raise InputError(f"{where}: there is no file {path.absolute()}. {hint}.")

@@ -1,7 +1,9 @@
 """Text tables: CSV, TSV, white space, ECSV and SExtractor's catalogues."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from itertools import islice
 from operator import itemgetter
 
@@ -9,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rhotau.errors import InputError, warn
-from rhotau.files.tables.cells import number
-from rhotau.files.tables.layout import find_layout, is_content, split
+from rhotau.files.tables.cells import BOOLEANS, is_null, is_number, number
+from rhotau.files.tables.layout import could_be_row, find_layout, is_content, split, uncommented
+from rhotau.files.tables.missing import as_floats, whole_numbers, with_missing
 from rhotau.files.tables.table import Chunk, Table, by_name
 from rhotau.files.text import open_text
 
@@ -18,6 +21,10 @@ SAMPLE_ROWS = 200
 BLOCK_ROWS = 1 << 13
 _OPEN_QUOTE = re.compile(r'(^|[,;\t|])"([^"]|"")*$')
 _SUMMARIES = {"total", "sum", "mean", "average"}
+_LEFT_OUT = {
+    "commented": "taken for comments. If # starts a name there, put quotes around that cell.",
+    "empty": "left out, as they hold no value.",
+}
 
 
 class TextTable(Table):
@@ -30,6 +37,7 @@ class TextTable(Table):
                 break
         self.layout = layout = find_layout(lines, path)
         self.columns = by_name(zip(layout.names, layout.columns, strict=True))
+        self.names_are_guessed = layout.commented
 
     def blocks(self, names: Sequence[str]) -> Iterator[Chunk]:
         rows = self._rows()
@@ -59,13 +67,14 @@ class TextTable(Table):
 
     def _rows(self) -> Iterator[tuple[int, list[str]]]:
         layout, width = self.layout, len(self.layout.names)
-        named = max(i + 1 for i, name in enumerate(layout.names) if name != f"col{i + 1}" or not i)
+        header = ["" if name == f"col{i + 1}" else name for i, name in enumerate(layout.names)]
+        named = max((i + 1 for i, name in enumerate(header) if name), default=1)
+        skipped: dict[str, list[int]] = defaultdict(list)
+        last = 0
         for i, line in islice(enumerate(self._lines(), 1), layout.first_line, None):
-            if not line[:1].isdigit() and not is_content(line):
-                continue
             row = split(line, layout.separator)
-            if layout.columns[0].kind == "number" and row[0].strip(" :").lower() in _SUMMARIES:
-                warn(f"{self.label}, line {i}: the row {row[0]!r} is no object, and was left out.")
+            if not line[:1].isdigit() and (kind := self._kind_of_line(i, line, row)) != "row":
+                skipped[kind].append(i)
                 continue
             if len(row) != width:
                 if "".join(row[width:]).strip() or len(row) < (named if named > 1 else width):
@@ -75,27 +84,80 @@ class TextTable(Table):
                     )
                 row += [""] * (width - len(row))
             # Files that were joined repeat their header.
-            if row[named - 1].strip() != layout.names[named - 1]:
-                yield i, row
+            if row[named - 1].strip() == header[named - 1] and self._is_header(row, header):
+                continue
+            last = i
+            yield i, row
+        # Spreadsheets pad a table with empty rows.
+        skipped["empty"] = [i for i in skipped["empty"] if i < last]
+        for kind, cause in _LEFT_OUT.items():
+            if found := skipped[kind]:
+                warn(f"{self.label}: {len(found)} row(s), from line {found[0]} on, were {cause}")
+
+    def _kind_of_line(self, i: int, line: str, row: list[str]) -> str:
+        """row, other, or a key of `_LEFT_OUT`."""
+        layout, first = self.layout, self.layout.columns[0].kind
+        if is_content(line):
+            if first == "number" and row[0].strip(" :").lower() in _SUMMARIES:
+                warn(f"{self.label}, line {i}: the row {row[0]!r} is no object, and was left out.")
+                return "other"
+            return "row"
+        if line.strip() and could_be_row(row, layout.columns):
+            if first == "text" and any(map(is_number, row)):
+                return "commented" if line.lstrip().startswith("#") else "row"
+            if all(map(is_null, row)):
+                return "row" if layout.declared else "empty"
+        names = re.split(r"[\s,;|]+", uncommented(line).strip())
+        if layout.commented and names != layout.names and sorted(names) == sorted(layout.names):
+            raise InputError(
+                f"{self.label}, line {i}: the columns change their order, to "
+                f"{', '.join(names)}. Keep the parts in files of their own."
+            )
+        return "other"
+
+    def _is_header(self, row: list[str], header: list[str]) -> bool:
+        is_repeat = [cell.strip() for cell in row[: len(header)]] == header
+        return is_repeat and any(header) and not self.layout.declared
 
     def _values(self, name: str, cells: list[str], lines: Sequence[int]) -> NDArray:
-        if self.columns[name].kind == "text":
+        column, decimal = self.columns[name], self.layout.decimal
+        if column.kind == "text":
             return np.array(cells)
-        decimal = self.layout.decimal
-        # Whole numbers stay whole: object numbers and flags can have more digits than a float.
-        for dtype in (np.int64, float):
-            try:
-                if decimal == ".":
-                    return np.array(cells, dtype)
-                return np.array([cell.replace(".", "!").replace(",", ".") for cell in cells], dtype)
-            except (ValueError, OverflowError):
-                pass
-        values = [number(cell, decimal) for cell in cells]
+        values = _plain_numbers(cells, decimal)
+        if values is None:
+            missing = np.fromiter(map(is_null, cells), bool)
+            cells = ["0" if gap else cell for cell, gap in zip(cells, missing, strict=True)]
+            values = _plain_numbers(cells, decimal)
+            values = self._spelled_numbers(name, cells, lines) if values is None else values
+            values = with_missing(values, missing)
+        # At the precision that ECSV declares, a stored 0.3 is <= 0.3.
+        is_float = column.description in ("float16", "float32", "float64")
+        return as_floats(values).astype(column.description) if is_float else values
+
+    def _spelled_numbers(self, name: str, cells: list[str], lines: Sequence[int]) -> NDArray:
+        values = [number(cell, self.layout.decimal) for cell in cells]
         if None in values:
             row = values.index(None)
             raise InputError(
                 f"{self.label}, line {lines[row]}: {cells[row].strip()!r} in the column {name} is "
-                f"not a plain number with the file's decimal mark {decimal!r}. Write it as one, "
-                "without units or separators of thousands, or leave the cell empty."
+                f"not a plain number with the file's decimal mark {self.layout.decimal!r}. Write "
+                "it as one, without units or separators of thousands, or leave the cell empty."
             )
-        return np.array(values)
+        are_booleans = all(cell == "0" or cell.strip().lower() in BOOLEANS for cell in cells)
+        return np.array(values, bool if are_booleans else float)
+
+
+def _plain_numbers(cells: list[str], decimal: str) -> NDArray | None:
+    """Whole numbers stay whole: object numbers and flags can have more digits than a float."""
+    if decimal == ",":
+        cells = [cell.replace(".", "!").replace(",", ".") for cell in cells]
+    with suppress(ValueError, OverflowError):
+        return whole_numbers(cells)
+    try:
+        values = np.array(cells, float)
+    except ValueError:
+        return None
+    if (missing := np.isnan(values)).any() and (values == values.round())[~missing].all():
+        with suppress(ValueError, OverflowError):
+            return with_missing(whole_numbers(np.where(missing, "0", cells).tolist()), missing)
+    return values

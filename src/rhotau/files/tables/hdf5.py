@@ -6,13 +6,18 @@ from collections.abc import Iterator, Sequence
 
 import h5py
 import numpy as np
+from numpy.typing import NDArray
 
 from rhotau.errors import InputError
+from rhotau.files.tables.astropy_meta import with_units
+from rhotau.files.tables.missing import with_missing
+from rhotau.files.tables.pandas_hdf5 import PandasTable, is_frame
 from rhotau.files.tables.table import BLOCK_BYTES, CHUNK_ROWS, Chunk, Column, Table
 
 GROUP_NUMBER = "group_number"
 """A column that holds the number at the end of a group's name, as in `bin_3`."""
 _MAX_DEPTH = 8
+_ASTROPY_META = ".__table_column_meta__"
 
 
 def open_hdf5(path: str) -> h5py.File:
@@ -21,27 +26,47 @@ def open_hdf5(path: str) -> h5py.File:
 
 def hdf5_tables(path: str) -> Iterator[Table]:
     with open_hdf5(path) as file:
-        datasets = dict(_datasets(file, ""))
+        items = dict(_items(file, ""))
+        datasets = {name: item for name, item in items.items() if isinstance(item, h5py.Dataset)}
         plain = {name: data for name, data in datasets.items() if not data.dtype.names}
         groups = dict.fromkeys(name.rpartition("/")[0] for name in plain)
         tables: list[Table] = [GroupTable(path, group, plain) for group in groups]
         tables += [CompoundTable(path, n, data) for n, data in datasets.items() if n not in plain]
+        tables += [PandasTable(path, n, frame) for n, frame in items.items() if n not in datasets]
     yield from tables
 
 
-def _datasets(group: h5py.Group, prefix: str) -> Iterator[tuple[str, h5py.Dataset]]:
-    """Unlike `visit`, this follows links, of which master catalogues are made."""
+def _items(group: h5py.Group, prefix: str) -> Iterator[tuple[str, h5py.Dataset | h5py.Group]]:
+    """Datasets and data frames. Unlike `visit`, this follows links, as master catalogues need."""
     for key in group:
         item = group.get(key)
-        if isinstance(item, h5py.Dataset) and item.ndim and "__table_column_meta__" not in key:
+        if (isinstance(item, h5py.Dataset) and item.ndim and not key.endswith(_ASTROPY_META)) or (
+            isinstance(item, h5py.Group) and is_frame(item)
+        ):
             yield f"{prefix}/{key}", item
         elif isinstance(item, h5py.Group) and prefix.count("/") < _MAX_DEPTH:
-            yield from _datasets(item, f"{prefix}/{key}")
+            yield from _items(item, f"{prefix}/{key}")
+
+
+def _column(dtype: np.dtype, shape: tuple[int, ...] = (), unit: str = "") -> Column:
+    if dtype.base.kind == "O" and not h5py.check_string_dtype(dtype.base):
+        return Column("unusable", "an array of variable length")
+    return Column.of(dtype, shape, unit)
 
 
 def _unit(dataset: h5py.Dataset) -> str:
     unit = dataset.attrs.get("unit", dataset.attrs.get("units", ""))
     return unit.decode("utf-8", "replace") if isinstance(unit, bytes) else str(unit)
+
+
+def _read(dataset: h5py.Dataset | NDArray, rows: slice) -> NDArray:
+    """With the gaps that the attributes of netCDF's convention mark."""
+    values, attributes = dataset[rows], getattr(dataset, "attrs", {})
+    for key in ("_FillValue", "missing_value"):
+        if key in attributes and values.dtype.kind in "iuf":
+            marks = np.asarray(attributes[key]).astype(values.dtype)
+            values = with_missing(values, np.isin(values, marks))
+    return values
 
 
 class GroupTable(Table):
@@ -54,7 +79,7 @@ class GroupTable(Table):
         self.rows = rows = Counter(len(data) for data in own.values()).most_common(1)[0][0]
         columns = {}
         for name, data in {**own, **datasets}.items():
-            column = Column.of(data.dtype, data.shape[1:], _unit(data))
+            column = _column(data.dtype, data.shape[1:], _unit(data))
             if name in own:
                 wrong = Column("unusable", f"{len(data)} rows long, and the others {rows}")
                 columns[name.rpartition("/")[2]] = column if len(data) == rows else wrong
@@ -75,30 +100,27 @@ class GroupTable(Table):
                 for name in names
             }
             for start in range(0, self.rows or 0, CHUNK_ROWS):
-                yield {name: data[start : start + CHUNK_ROWS] for name, data in datasets.items()}
+                rows = slice(start, start + CHUNK_ROWS)
+                yield {name: _read(data, rows) for name, data in datasets.items()}
 
 
 class CompoundTable(Table):
     def __init__(self, path: str, name: str, dataset: h5py.Dataset) -> None:
         self.label, self.keys = f"{path} (dataset {name})", (name.strip("/"),)
         self._path, self._name, self.rows = path, name, len(dataset)
-        self.columns = {key: Column.of(dataset.dtype[key]) for key in dataset.dtype.names}
+        columns = {key: _column(dataset.dtype[key]) for key in dataset.dtype.names}
+        meta = dataset.file.get(name + _ASTROPY_META)
+        self.columns = with_units(columns, None if meta is None else b"\n".join(meta[:]))
 
     def blocks(self, names: Sequence[str]) -> Iterator[Chunk]:
-        # Astropy keeps the nulls of a column in one beside it.
-        masks = {name: f"{name}.mask" for name in names if f"{name}.mask" in self.columns}
         with open_hdf5(self._path) as file:
             dataset = file[self._name]
             if dataset.ndim > 1:
                 raise InputError(
                     f"{self.label} has the shape {dataset.shape}, not that of a table."
                 )
-            wanted = dataset.fields(list(dict.fromkeys([*names, *masks.values()])))
+            wanted = dataset.fields(list(dict.fromkeys(names)))
             step = min(max(BLOCK_BYTES // dataset.dtype.itemsize, 1), CHUNK_ROWS)
             for start in range(0, len(dataset), step):
                 rows = wanted[start : start + step]
-                block = {name: rows[name] for name in names}
-                for name, mask in masks.items():
-                    if self.columns[name].kind != "text":
-                        block[name] = np.where(rows[mask], np.nan, rows[name])
-                yield block
+                yield {name: rows[name] for name in names}

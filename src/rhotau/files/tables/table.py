@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rhotau.errors import InputError
+from rhotau.files.tables.missing import joined, with_missing
 
 CHUNK_ROWS = 1 << 19
 BLOCK_BYTES = 1 << 23
@@ -35,24 +36,31 @@ class Column:
 
 
 class Table(ABC):
-    """`label` names the table in messages, and `keys` are what `hdu` or `group` can call it."""
+    """`label` names the table in messages, and `keys` are what `hdu` or `group` can call it.
+
+    `names_are_guessed` where they come from a comment, which may be no header at all.
+    """
 
     label: str
     keys: tuple[int | str, ...] = ()
     columns: Mapping[str, Column]
     rows: int | None = None
+    names_are_guessed = False
 
     @abstractmethod
     def blocks(self, names: Sequence[str]) -> Iterator[Chunk]:
-        """The named columns in pieces of any size, with NaN for a missing number."""
+        """The named columns in pieces of any size, with gaps as `with_missing` marks them."""
 
     def chunks(self, names: Sequence[str]) -> Iterator[Chunk]:
         """The same in native byte order, in pieces of about `CHUNK_ROWS` rows."""
         pending: list[Chunk] = []
         count = 0
+        masks = self._masks(names)
         try:
-            for block in self.blocks(names):
-                pending.append({name: _native(values) for name, values in block.items()})
+            for block in self.blocks(list(dict.fromkeys([*names, *masks.values()]))):
+                block = {name: _native(values) for name, values in block.items()}
+                block |= {name: with_missing(block[name], block[m]) for name, m in masks.items()}
+                pending.append({name: block[name] for name in names})
                 count += len(block[names[0]])
                 if count >= CHUNK_ROWS:
                     yield _joined(pending)
@@ -63,6 +71,15 @@ class Table(ABC):
             raise damaged(self.label, error) from error
         if count:
             yield _joined(pending)
+
+    def _masks(self, names: Sequence[str]) -> dict[str, str]:
+        """In any format, astropy may keep the gaps of a column in one beside it."""
+        return {
+            name: f"{name}.mask"
+            for name in names
+            if (mask := self.columns.get(f"{name}.mask"))
+            and (mask.kind, mask.length) == ("boolean", self.columns[name].length)
+        }
 
 
 READ_ERRORS = (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError)
@@ -83,6 +100,8 @@ def _native(values: NDArray) -> NDArray:
     if values.ndim > 1:
         width = int(np.prod(values.shape[1:]))
         values = values.reshape(len(values), *([width] if width > 1 else []))
+    if isinstance(values, np.ma.MaskedArray):
+        return with_missing(_native(values.data), values.mask)
     if values.dtype.kind == "O":
         values = np.array(
             [v.decode("utf-8", "replace") if isinstance(v, bytes) else v for v in values]
@@ -97,4 +116,4 @@ def _native(values: NDArray) -> NDArray:
 def _joined(blocks: list[Chunk]) -> Chunk:
     if len(blocks) == 1:
         return blocks[0]
-    return {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
+    return {name: joined([block[name] for block in blocks]) for name in blocks[0]}
