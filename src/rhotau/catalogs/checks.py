@@ -14,16 +14,13 @@ from rhotau.catalogs.catalog import (
     sky_coordinates,
     unit_vectors,
 )
-from rhotau.catalogs.sign import leakage_by_component, shear_parity
+from rhotau.catalogs.frames import check_frames
 from rhotau.errors import InputError, warn
 from rhotau.models import SHAPE
 
 LEAST_OVERLAP = 0.8
 HIGH_SHAPE_NOISE = 0.4
 LEAST_EFFECTIVE_SHARE = 0.1
-PARITY_SIGMA = 3.5
-LEAKAGE_SIGMA = 2.5
-"""Noise alone passes either threshold, the second in both components, once in 4,000 or less."""
 _SAMPLE = 20_000
 
 
@@ -40,7 +37,7 @@ def check_pair(stars: Catalog, galaxies: Catalog | None, *, where: str = "") -> 
             )
     if galaxies is None:
         return {}
-    found = _check_overlap(stars, galaxies, where) | _check_signs(stars, galaxies, where)
+    found = _check_overlap(stars, galaxies, where) | check_frames(stars, galaxies, where)
     sigma = (galaxies.second_moment(SHAPE, SHAPE) / 2) ** 0.5
     if sigma > HIGH_SHAPE_NOISE:
         warn(
@@ -109,25 +106,3 @@ def _extent(catalog: Catalog) -> str:
     ra, dec = sky_coordinates(_sample(catalog))
     ra = min(ra, (ra + 180) % 360 - 180, key=np.ptp)
     return f"RA {ra.min():.4g}° to {ra.max():.4g}°, Dec {dec.min():.4g}° to {dec.max():.4g}°"
-
-
-def _check_signs(stars: Catalog, galaxies: Catalog, where: str) -> dict[str, Any]:
-    parity = shear_parity(galaxies)
-    if parity < -PARITY_SIGMA:
-        warn(
-            f"{where}the sign of the galaxies' e2 is likely wrong: their ξ− grows by "
-            f"{-parity:.1f}σ when e2 is negated. Negate e2, and the stars' too if they share its "
-            "convention. North is up and west is to the right."
-        )
-    leakage = leakage_by_component(stars, galaxies)
-    opposed = [
-        f"{first:.1f}σ in e1 and {second:.1f}σ in e2 for {name}"
-        for name, (first, second) in leakage.items()
-        if first * second < 0 and min(abs(first), abs(second)) > LEAKAGE_SIGMA
-    ]
-    if opposed:
-        warn(
-            f"{where}stars and galaxies likely differ in the sign of e2: the galaxies follow the "
-            f"PSF with opposite signs, by {'; '.join(opposed)}. Negate e2 in one catalogue."
-        )
-    return {"parity_sigma": parity, "leakage_sigma": leakage}

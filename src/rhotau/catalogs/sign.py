@@ -1,7 +1,6 @@
 """Two statistics that reveal a wrong sign of e2, both on maps of the catalogues.
 
-Each is quoted in units of its error, which is the larger of the scatter of single terms and that
-of blocks of sky. So cosmic variance and a patchy PSF do not pass for a detection.
+Each is quoted in units of its error.
 """
 
 from typing import NamedTuple
@@ -11,17 +10,31 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from rhotau.catalogs.catalog import INDEX_ORDER, Catalog, pixel_centres
+from rhotau.catalogs.maps import Map, variance_of_sum
 from rhotau.models import SHAPE
 
-BLOCK_ORDERS = (7, 6)
-"""Blocks are 27′ and 55′ wide."""
 MAX_CELLS = 100_000
 """1,300 deg², which bounds the number of pairs."""
 
 
-class _Map(NamedTuple):
-    pixels: NDArray
-    sums: NDArray  # Σ w (value − mean)
+class ShearPairs(NamedTuple):
+    """Pairs of cells between 7′ and 30′ apart, whose ξ− is the sum of `products * rotations`."""
+
+    products: NDArray
+    rotations: NDArray
+    cells: NDArray
+
+    @classmethod
+    def of(cls, shear: Map) -> "ShearPairs":
+        xyz, sums = pixel_centres(shear.cells[:MAX_CELLS], INDEX_ORDER), shear.by_cell(SHAPE)
+        i, j = KDTree(xyz).query_pairs(np.radians(0.5), output_type="ndarray").T
+        rotations = (_direction(xyz[i], xyz[j]) * _direction(xyz[j], xyz[i])).conj() ** 2
+        # ξ− falls about as the root of the separation.
+        weight = np.linalg.norm(xyz[i] - xyz[j], axis=1) ** -0.5
+        return cls(weight * sums[i] * sums[j], rotations, shear.cells[i])
+
+    def parity(self) -> float:
+        return _significance(-self.products.imag * self.rotations.imag, self.cells)
 
 
 def shear_parity(galaxies: Catalog) -> float:
@@ -30,14 +43,7 @@ def shear_parity(galaxies: Catalog) -> float:
     Lensing makes E modes, whose ξ− is positive, and mirrored shapes have none. So this is
     positive for the right sign and negative for the wrong one.
     """
-    shear = _map(galaxies, SHAPE)
-    xyz = pixel_centres(shear.pixels[:MAX_CELLS], INDEX_ORDER)
-    i, j = KDTree(xyz).query_pairs(np.radians(0.5), output_type="ndarray").T
-    rotation = (_direction(xyz[i], xyz[j]) * _direction(xyz[j], xyz[i])).conj() ** 2
-    # ξ− falls about as the root of the separation.
-    weight = np.linalg.norm(xyz[i] - xyz[j], axis=1) ** -0.5
-    terms = -weight * (shear.sums[i] * shear.sums[j]).imag * rotation.imag
-    return _significance(terms, shear.pixels[i])
+    return ShearPairs.of(Map(galaxies, [SHAPE])).parity()
 
 
 def leakage_by_component(stars: Catalog, galaxies: Catalog) -> dict[str, list[float]]:
@@ -45,25 +51,18 @@ def leakage_by_component(stars: Catalog, galaxies: Catalog) -> dict[str, list[fl
 
     Leakage gives both the same sign, unless one catalogue is mirrored.
     """
-    shear, found = _map(galaxies, SHAPE), {}
-    for name in (name for name in ("p", "q") if name in stars.fields):
-        psf = _map(stars, name)
-        cells, i, j = np.intersect1d(shear.pixels, psf.pixels, return_indices=True)
-        e, b = shear.sums[i], psf.sums[j]
+    psf = Map(stars, [name for name in ("p", "q") if name in stars.fields])
+    return leakage_on_maps(psf, Map(galaxies, [SHAPE]))
+
+
+def leakage_on_maps(psf: Map, shear: Map) -> dict[str, list[float]]:
+    cells, i, j = np.intersect1d(shear.cells, psf.cells, return_indices=True)
+    e = shear.by_cell(SHAPE)[i]
+    found: dict[str, list[float]] = {}
+    for name in (name for name in ("p", "q") if name in psf.sums):
+        b = psf.by_cell(name)[j]
         found[name] = [_significance(part, cells) for part in (e.real * b.real, e.imag * b.imag)]
     return found
-
-
-def _map(catalog: Catalog, name: str) -> _Map:
-    weights, sums = np.zeros(len(catalog.cells)), np.zeros(len(catalog.cells), complex)
-    for rows in catalog.chunks():
-        weight = catalog.weight[rows]
-        first = np.searchsorted(catalog.offsets, rows.start, "right") - 1
-        stop = np.searchsorted(catalog.offsets, rows.start + len(weight))
-        starts = (catalog.offsets[first:stop] - rows.start).clip(min=0)
-        weights[first:stop] += np.add.reduceat(weight, starts)
-        sums[first:stop] += np.add.reduceat(weight * catalog.fields[name][rows], starts)
-    return _Map(catalog.cells, sums - weights * sums.sum() / weights.sum())
 
 
 def _direction(origin: NDArray, target: NDArray) -> NDArray:
@@ -74,12 +73,5 @@ def _direction(origin: NDArray, target: NDArray) -> NDArray:
 
 
 def _significance(terms: NDArray, cells: NDArray) -> float:
-    variance = np.square(terms).sum()
-    if not variance:
-        return 0.0
-    for order in BLOCK_ORDERS:
-        labels = np.unique(cells >> 2 * (INDEX_ORDER - order), return_inverse=True)[1]
-        count = labels.max() + 1
-        residuals = np.bincount(labels, terms - terms.mean())
-        variance = max(variance, np.square(residuals).sum() * count / max(count - 1, 1))
-    return float(terms.sum() / np.sqrt(variance))
+    variance = variance_of_sum(terms, cells)
+    return float(terms.sum() / np.sqrt(variance)) if variance else 0.0
