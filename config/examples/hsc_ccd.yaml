@@ -32,7 +32,8 @@ datasets:
       path: src_HSC_i_903986_31.fits
       hdu: 1
       ellipticity: distortion
-      select: base_ClassificationExtendedness_value == 1 and not flags[40] and flags[111]
+      select: isfinite(extended) and extended == 1 and not flags[40] and flags[111]
+      define: {extended: base_ClassificationExtendedness_value}
       columns:
         ra: coord_ra * 180 / pi
         dec: coord_dec * 180 / pi

@@ -54,5 +54,5 @@ def _parser() -> argparse.ArgumentParser:
     )
     commands.add_parser("run", help="run the workflow; the arguments go to Snakemake")
     inspect = commands.add_parser("inspect", help="list a catalogue's columns and draft its config")
-    inspect.add_argument("file", type=Path)
+    inspect.add_argument("file", type=Path, help="a file, or a folder of Parquet")
     return parser

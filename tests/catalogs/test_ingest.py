@@ -67,7 +67,7 @@ def test_built_in_and_further_templates(stars):
     ("field", "template", "message"),
     [
         ("p4", {}, "m4_1_star"),
-        ("other", {}, "No template is called"),
+        ("other", {"value": "ra"}, "No template is called"),
         ("mine", {"e1": "ra"}, "needs either e1 and e2"),
         ("mine", {"value": "ra.real"}, "templates.mine.value"),
         ("mine", {"e1": "e1_star", "e2": "e2_star"}, "both a column"),
@@ -244,7 +244,7 @@ def test_real_des_stars(real_data, tmp_path):
     block = {"path": path, "ellipticity": "distortion", "columns": columns}
     with pytest.warns(RhotauWarning, match="were cut|differ in size"):
         assert load(tmp_path, block, "stars")[1]["cut"]["missing"] == 511
-    block["select"] = "abs(1 - size_model / size_star) < 0.5"
+    block["select"] = "isfinite(size_model / size_star) and abs(1 - size_model / size_star) < 0.5"
     catalog, _ = load(tmp_path, block, "stars")
     assert len(catalog) == 131104 - 511 - 295
     data = fits.getdata(path)
@@ -264,8 +264,9 @@ def test_real_hsc_galaxies(real_data, tmp_path):
         "select": "base_ClassificationExtendedness_value == 1 and not flags[40] and flags[111]",
         "columns": columns | {key: f"coord_{key} * 180 / pi" for key in ("ra", "dec")},
     }
-    with pytest.warns(RhotauWarning, match="shape above 1"):
-        assert load(tmp_path, block, "galaxies")[1]["rows_selected"] == 283
+    with pytest.warns(RhotauWarning, match="shape above 1|67 rows were left out"):
+        report = load(tmp_path, block, "galaxies")[1]
+    assert (report["rows_selected"], report["rows_undecided"]) == (283, 67)
     block["columns"]["ra"] = "coord_ra"
     with pytest.raises(InputError, match="coord_ra is in rad"):
         load(tmp_path, block, "galaxies")

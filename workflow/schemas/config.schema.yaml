@@ -62,7 +62,7 @@ $defs:
     type: string
     description: A survey's layout and calibration, such as des_y3. Any key overrides it.
   catalog: &catalog
-    path: {<<: *paths, description: "A file, a pattern such as tile_*.fits, or a list of them."}
+    path: {<<: *paths, description: "A file, a folder of Parquet, a pattern such as tile_*.fits, or a list of them."}
     preset: *preset
     hdu: {type: [number, string, "null"], description: "The FITS extension, by number or name."}
     group: {type: [string, "null"], description: The HDF5 group or compound dataset.}
@@ -70,6 +70,19 @@ $defs:
       enum: [shear, distortion]
       default: shear
       description: What the shape columns hold, shear or distortion. A distortion is converted.
+    rotation_deg:
+      type: [string, number, "null"]
+      description: >-
+        For shapes in a pixel frame: the angle of its x axis from west through north, as a number
+        or an expression.
+    jacobian:
+      type: [array, "null"]
+      minItems: 4
+      maxItems: 4
+      items: {type: [string, number]}
+      description: >-
+        Or that frame's [du/dx, du/dy, dv/dx, dv/dy], with u to the west and v to the north, as
+        numbers or expressions.
     select: {type: [string, "null"], description: The condition that a row must meet.}
     columns: {<<: *expressions, description: The column or expression of each quantity. Angles are in degrees.}
     define:
@@ -93,6 +106,16 @@ $defs:
       <<: *positive
       type: [number, "null"]
       description: Rows with a larger shear are cut. By default 1 for stars and 2 for galaxies.
+  metadetect: &metadetect
+    type: [boolean, object, "null"]
+    additionalProperties: false
+    description: >-
+      Divide the shapes by the response of the versions 1p, 1m, 2p and 2m, and keep the unsheared
+      one. True reads them from five tables.
+    properties:
+      column: {type: [string, "null"], description: "Where one table holds all five, the column that names each row's."}
+      step: {<<: *positive, maximum: 0.1, default: 0.01, description: The shear that was applied.}
+      response: {<<: *positive, description: "A known response, in place of the measured one."}
   cut: &cut
     type: [string, object]
     minLength: 1
@@ -128,9 +151,10 @@ $defs:
       description: The τ of mocks, as a .npy file with one mock per row or as a pattern of tables.
 
 properties:
-  output: {type: string, minLength: 1, default: results, description: The folder of the results.}
+  output: {type: string, format: folder, minLength: 1, default: results, description: The folder of the results.}
   folder:
     type: string
+    format: folder
     minLength: 1
     description: Where input files with a relative path are. By default, the working directory.
   download:
@@ -319,7 +343,7 @@ properties:
           <<: *block
           description: The galaxy catalogue. Without it, only ρ and its covariance are measured.
           required: [path]
-          properties: {<<: *catalog, nz: *nz}
+          properties: {<<: *catalog, nz: *nz, metadetect: *metadetect}
         area_deg2: *area
         samples:
           type: object

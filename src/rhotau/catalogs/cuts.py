@@ -64,12 +64,10 @@ def _faults(recipe: Recipe, rows: Rows) -> Iterator[tuple[str, NDArray]]:
     inputs = list(dict.fromkeys(leaf for node in recipe.measured for leaf in _inputs(node, recipe)))
     for leaf in inputs:
         yield "missing", ~np.isfinite(rows.numbers(leaf))
-    positions = columns_of(given["ra"], given["dec"])
+    angles = columns_of(given["ra"], given["dec"], *recipe.jacobian)
     for leaf in inputs:
         # A declination of −10 is a place in the sky.
-        marks = [
-            v for v in source.sentinels if abs(v) > 360 or columns_of(leaf)[0] not in positions
-        ]
+        marks = [v for v in source.sentinels if abs(v) > 360 or columns_of(leaf)[0] not in angles]
         yield "sentinel", is_sentinel(rows.numbers(leaf), tuple(marks))
     if ready(given["ra"], given["dec"]):
         ra, dec = rows.numbers(given["ra"]), rows.numbers(given["dec"])

@@ -1,7 +1,7 @@
 """The value of an expression's tree on a chunk of rows.
 
-Arithmetic is in float64. A missing value is NaN, and a condition on it is unknown, also NaN, so
-that `not FLAG > 0` does not let a row without a flag through.
+Whole numbers stay exact, and all other arithmetic is in float64. A condition on a missing value is
+missing too, so that `not FLAG > 0` does not let a row without a flag through.
 """
 
 from collections.abc import Mapping
@@ -12,18 +12,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rhotau.catalogs.expression import Node, columns_of
+from rhotau.catalogs.pixel_frame import ON_SKY
+from rhotau.catalogs.whole import comparable, exact, is_whole
 from rhotau.errors import InputError
+from rhotau.files.tables.missing import as_floats, is_missing, with_missing
 
 _ARITHMETIC = {
     "+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "**": np.power, "%": np.mod,
     "negative": np.negative, "positive": np.positive, "abs": np.abs, "sqrt": np.sqrt,
-    "exp": np.exp, "log": np.log, "log10": np.log10, "sin": np.sin, "cos": np.cos,
+    "//": np.floor_divide, "exp": np.exp, "log": np.log, "log10": np.log10, "sin": np.sin,
+    "cos": np.cos,
 }  # fmt: skip
 _COMPARISONS = {
     "==": np.equal, "!=": np.not_equal,
     "<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal,
 }  # fmt: skip
-_BITWISE = {"&": np.bitwise_and, "|": np.bitwise_or}
 
 
 class Rows:
@@ -41,10 +44,14 @@ class Rows:
         return Rows({name: values[rows] for name, values in self.columns.items()}, self.means)
 
     def numbers(self, node: Node) -> NDArray:
-        return np.broadcast_to(np.asarray(self._value(node), float), self.count)
+        return np.broadcast_to(as_floats(self._value(node)), self.count)
 
     def holds(self, node: Node) -> NDArray:
-        return np.broadcast_to(_truth(self._value(node)) == 1, self.count)
+        return np.broadcast_to(np.ma.filled(_truth(self._value(node)), False), self.count)
+
+    def lacks(self, node: Node) -> NDArray:
+        """Where a value is missing, or a condition is neither true nor false."""
+        return np.broadcast_to(is_missing(self._value(node)), self.count)
 
     def _value(self, node: Node) -> Any:
         if node not in self._known:
@@ -61,8 +68,10 @@ class Rows:
                 return self.columns[node.value]
             case "item":
                 return values[0][:, node.value]
+            case "real" | "imag":
+                return getattr(values[0], op)
             case "isfinite":
-                return np.isfinite(values[0])
+                return np.isfinite(as_floats(values[0]))
             case "not":
                 return _not(values[0])
             case "and":
@@ -70,46 +79,54 @@ class Rows:
             case "or":
                 return _not(reduce(_and, map(_not, values)))
             case "&" | "|":
-                return _bitwise(node, *values)
-            case "%" if all(np.asarray(value).dtype.kind in "iu" for value in values):
-                # Object numbers have more digits than a float.
-                return np.mod(*(np.asarray(value).astype(np.int64) for value in values))
+                return exact(op, *(_as_whole(value, node) for value in values))
+        if op in ON_SKY:
+            return ON_SKY[op](*map(as_floats, values))
         if op in _COMPARISONS:
-            # A plain number takes the precision of the column, so a float32 0.3 is <= 0.3.
-            return _unknown_where_missing(_COMPARISONS[op](*values), *values)
-        result = _ARITHMETIC[op](*(np.asarray(value, float) for value in values))
+            return _compare(op, *values)
+        if (result := exact(op, *values)) is not None:
+            return result
+        result = _ARITHMETIC[op](*map(as_floats, values))
+        # NumPy has NaN ** 0 = 1 ** NaN = 1.
+        result = _unless_missing(result, *values) if op == "**" else result
         return result if result.ndim else float(result)
 
 
-def _unknown_where_missing(result: Any, *values: Any) -> Any:
-    for value in values:
-        if np.asarray(value).dtype.kind == "f" and (missing := np.isnan(value)).any():
-            result = np.where(missing, np.nan, result)
-    return result
+def _unless_missing(result: Any, *values: Any) -> NDArray:
+    return with_missing(np.asarray(result), reduce(np.logical_or, map(is_missing, values)))
+
+
+def _compare(op: str, first: Any, second: Any) -> NDArray:
+    result = _COMPARISONS[op](comparable(first, second), comparable(second, first))
+    asks_if_empty = any(isinstance(value, str) and not value for value in (first, second))
+    return result if asks_if_empty else _unless_missing(result, first, second)
 
 
 def _truth(value: Any) -> NDArray:
-    value = np.asarray(value)
-    return value if value.dtype == bool else _unknown_where_missing(value != 0, value)
+    data = np.asarray(value)
+    return _unless_missing(data if data.dtype == bool else data != 0, value)
 
 
 def _not(value: Any) -> NDArray:
-    truth = _truth(value)
-    return ~truth if truth.dtype == bool else 1 - truth
+    return _unless_missing(~np.asarray(_truth(value)), value)
 
 
 def _and(first: Any, second: Any) -> NDArray:
-    a, b = _truth(first), _truth(second)
-    return a & b if a.dtype == b.dtype == bool else np.where((a == 0) | (b == 0), 0.0, a * b)
+    """False if either is, even where the other is missing."""
+    possible = np.ma.filled(_truth(first), True) & np.ma.filled(_truth(second), True)
+    missing = is_missing(first) | is_missing(second)
+    return with_missing(np.asarray(possible), possible & missing if missing.any() else False)
 
 
-def _bitwise(node: Node, *values: Any) -> NDArray:
-    whole = []
-    for value in map(np.asarray, values):
-        if value.dtype.kind == "f" and (value % 1 > 0).any():
-            raise InputError(
-                f"{node.op} needs whole numbers, but is applied to fractions from "
-                f"{', '.join(columns_of(node)) or 'a constant'}. Join conditions with and/or."
-            )
-        whole.append(value.astype(np.int64))
-    return _unknown_where_missing(_BITWISE[node.op](*whole), *values)
+def _as_whole(value: Any, node: Node) -> Any:
+    """Flags with gaps are often stored as floats."""
+    if is_whole(value):
+        return value
+    missing = ~np.isfinite(value)
+    if np.any(value % 1 > 0):
+        raise InputError(
+            f"{node.op} needs whole numbers, but is applied to fractions from "
+            f"{', '.join(columns_of(node)) or 'a constant'}. Join conditions with and/or."
+        )
+    missing |= np.abs(value) >= 2.0**63
+    return with_missing(np.where(missing, 0, value).astype(np.int64), missing)

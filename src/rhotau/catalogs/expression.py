@@ -1,10 +1,11 @@
 """The expression language of `columns`, `select` and `templates`: from text to a tree."""
 
 import ast
+import keyword
 import math
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from rhotau.errors import InputError
@@ -20,8 +21,8 @@ FUNCTIONS = {
 
 _OPERATORS: dict[type, str] = {
     ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**", ast.Mod: "%",
-    ast.BitAnd: "&", ast.BitOr: "|", ast.And: "and", ast.Or: "or", ast.Not: "not",
-    ast.USub: "negative", ast.UAdd: "positive",
+    ast.FloorDiv: "//", ast.BitAnd: "&", ast.BitOr: "|", ast.And: "and", ast.Or: "or",
+    ast.Not: "not", ast.USub: "negative", ast.UAdd: "positive",
     ast.Eq: "==", ast.NotEq: "!=", ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=",
 }  # fmt: skip
 _HINTS: dict[type, str] = {
@@ -57,16 +58,24 @@ def means_of(*nodes: Node) -> list[Node]:
     return list(dict.fromkeys(part for node in nodes for part in walk(node) if part.op == "mean"))
 
 
+def substitute(node: Node, values: Mapping[str, Node]) -> Node:
+    """A tree with each of its names replaced."""
+    if node.op == "name":
+        return values[node.value]
+    return node._replace(args=tuple(substitute(part, values) for part in node.args))
+
+
 def show(node: Node, *, inner: bool = False) -> str:
     """A tree as an expression that gives it."""
-    parts = [show(part, inner=node.op not in FUNCTIONS) for part in node.args]
+    parts = [show(part, inner=node.op in _OPERATORS.values()) for part in node.args]
     if node.op == "constant":
         return repr(node.value)
     if not parts:
-        return node.value if node.value.isidentifier() else f"`{node.value}`"
+        is_word = keyword.iskeyword(node.value.lower()) or node.value in ("pi", "true", "false")
+        return node.value if node.value.isidentifier() and not is_word else f"`{node.value}`"
     if node.op == "item":
         return f"{parts[0]}[{node.value}]"
-    if node.op in FUNCTIONS:
+    if node.op not in _OPERATORS.values():
         return f"{node.op}({', '.join(parts)})"
     prefix = {"negative": "-", "positive": "+", "not": "not "}.get(node.op, "")
     text = prefix + f" {node.op} ".join(parts)
@@ -128,6 +137,9 @@ def _convert(tree: ast.expr, quoted: dict[str, str], depth: int) -> Node:
     match tree:
         case ast.Constant(value=int() as number) if abs(number) >= 1 << 64:
             raise _Refused("A whole number in it needs more than 64 bits.")
+        case ast.Constant(value=float() as number) if number.is_integer() and number < 1 << 64:
+            # Equal trees are computed once, so 2.0 and 2 must mean the same.
+            return Node("constant", value=int(number))
         case ast.Constant(value=int() | float() | str() as constant):
             return Node("constant", value=constant)
         case ast.Name(id=name) if name in quoted:

@@ -9,13 +9,17 @@ from numpy.typing import NDArray
 from rhotau.catalogs.catalog import Catalog
 from rhotau.catalogs.cuts import usable
 from rhotau.catalogs.evaluate import Rows
+from rhotau.catalogs.expression import means_of
 from rhotau.catalogs.means import resolve_means
+from rhotau.catalogs.metadetect import calibrated, measure_response, version
 from rhotau.catalogs.names import same_but_for_case
 from rhotau.catalogs.recipe import Recipe, Templates, make_recipe, open_parts
 from rhotau.catalogs.source import DEFAULT_FIELDS, OPTIONAL, REQUIRED, Source, resolve_source
+from rhotau.catalogs.steps import UNSHEARED
 from rhotau.catalogs.store import write_catalog
 from rhotau.catalogs.tally import Tally
 from rhotau.catalogs.vetting import vet_headers, vet_rows
+from rhotau.errors import InputError
 from rhotau.files.atomic import PathLike
 from rhotau.files.tables.memory import MemoryTable
 
@@ -49,7 +53,7 @@ def catalog_from_table(
     templates: Templates | None = None,
     select: str | Mapping[str, Any] | None = None,
 ) -> Catalog:
-    """The same for a mapping of arrays, a record array, an astropy Table or a DataFrame.
+    """The same for a mapping of arrays, a record array, an astropy or Arrow table or a DataFrame.
 
     Without a preset, a quantity that `block["columns"]` omits is the column of its own name.
     """
@@ -60,6 +64,11 @@ def catalog_from_table(
         own_names = {key: key for key in (*REQUIRED.get(kind, ()), *present)}
         block["columns"] = {**own_names, **block.get("columns", {})}
     source = resolve_source(block, kind, preset=preset, in_memory=True).for_sample(select)
+    if source.metadetect and not source.metadetect.column:
+        raise InputError(
+            f"{kind}.metadetect: one table needs metadetect.column, the column with each row's "
+            "step: noshear, 1p, 1m, 2p or 2m. Stack five tables with such a column."
+        )
     parts = list(_chunks([make_recipe(source, memory, fields, templates or {})], {}))
     if len(parts) == 1:
         return parts[0]
@@ -72,9 +81,14 @@ def catalog_from_table(
 
 def _chunks(recipes: Sequence[Recipe], report: dict[str, Any]) -> Iterator[Catalog]:
     """The usable rows. At their end they are vetted as a whole, and `report` is filled in."""
+    versions, recipes = recipes, version(recipes, UNSHEARED)
     vet_headers(recipes)
-    tally = Tally()
-    for recipe, means in zip(recipes, resolve_means(recipes), strict=True):
+    tally, all_means = Tally(), resolve_means(recipes)
+    if settings := recipes[0].source.metadetect:
+        known = [all_means[0][node] for node in means_of(*recipes[0].measured)]
+        report["response"] = response = measure_response(versions, settings, known)
+        recipes = [calibrated(recipe, response["R"]) for recipe in recipes]
+    for recipe, means in zip(recipes, all_means, strict=True):
         for columns in recipe.table.chunks(recipe.columns):
             rows = Rows(columns, means)
             tally.read += rows.count

@@ -11,6 +11,7 @@ from rhotau.catalogs.evaluate import Rows
 from rhotau.catalogs.expression import Node, means_of, walk
 from rhotau.catalogs.recipe import Recipe
 from rhotau.errors import InputError
+from rhotau.files.tables.missing import as_floats
 
 MAX_NESTING = 3
 
@@ -52,7 +53,7 @@ def _terms(recipe: Recipe, rows: Rows, nodes: list[Node]) -> Iterator[tuple[int,
     for condition in recipe.selections.values():
         selected = selected.where(selected.holds(condition))
     keep, _ = usable(recipe, selected)
-    weights = selected.numbers(recipe.given.get("weight", Node("constant", value=1)))
+    weights = selected.numbers(recipe.weight)
     for i, node in enumerate(nodes):
         if not all(inner in rows.means for inner in means_of(*node.args)):
             continue
@@ -62,8 +63,8 @@ def _terms(recipe: Recipe, rows: Rows, nodes: list[Node]) -> Iterator[tuple[int,
             value, weight = map(rows.numbers, node.args)
             good = np.isfinite(weight) & (weight > 0)
             for leaf in walk(node):
-                if leaf.op == "column" and rows.columns[leaf.value].dtype.kind == "f":
-                    values = rows.columns[leaf.value].reshape(rows.count, -1)
+                if leaf.op == "column" and rows.columns[leaf.value].dtype.kind in "iuf":
+                    values = as_floats(rows.columns[leaf.value]).reshape(rows.count, -1)
                     for component in values.T:
                         good &= ~is_sentinel(component, recipe.source.sentinels)
         good = good & np.isfinite(value)

@@ -1,6 +1,7 @@
 """Surveys' layouts and calibrations, read from the data files in `rhotau/presets`."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -10,15 +11,43 @@ from rhotau.files.yaml_file import read_yaml
 FOLDER = Path(__file__).parent.parent / "presets"
 
 
+@dataclass(frozen=True)
+class Doubt:
+    """What a preset's source leaves open. It is said until the user sets one of `keys`.
+
+    It may hold only for a file that `lacks` one of some columns, or a run that `uses` a quantity.
+    """
+
+    text: str
+    keys: Iterable[str]
+    lacks: Iterable[str] = ()
+    uses: str | None = None
+
+    @property
+    def is_unconditional(self) -> bool:
+        return not (self.lacks or self.uses)
+
+
+def doubts_of(entries: Iterable[Mapping[str, Any]], block: Mapping[str, Any]) -> list[Doubt]:
+    """Those under a preset's `confirm` that the user's block does not settle."""
+
+    def is_set(key: str) -> bool:
+        section, _, name = key.partition(".")
+        return name in (block.get(section) or ()) if name else section in block
+
+    return [Doubt(**entry) for entry in entries if not any(map(is_set, entry["keys"]))]
+
+
 def preset_names() -> list[str]:
     return sorted(path.stem for path in FOLDER.glob("*.yaml"))
 
 
 def preset_blocks(name: str, where: str = "preset") -> dict[str, dict[str, Any]]:
-    """A preset's `stars` and `galaxies` blocks, as far as it has them."""
+    """A preset's `stars` and `galaxies` blocks, as far as it has or borrows them."""
     if str(name).lower() not in preset_names():
         raise InputError(f"{where}: no preset is called {name!r}: {', '.join(preset_names())}.")
-    return read_yaml(FOLDER / f"{name.lower()}.yaml")
+    blocks = read_yaml(FOLDER / f"{name.lower()}.yaml")
+    return {k: preset_blocks(v)[k] if isinstance(v, str) else v for k, v in blocks.items()}
 
 
 def read_preset(name: str, kind: str, where: str) -> dict[str, Any]:

@@ -1,12 +1,14 @@
 """Everything that is computed from a table's rows, as trees bound to its columns."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from rhotau.catalogs.expression import Node, columns_of, means_of, parse, walk
+from rhotau.catalogs.expression import Node, columns_of, means_of, parse, show, substitute, walk
 from rhotau.catalogs.names import Binder
+from rhotau.catalogs.pixel_frame import on_sky, rotation_jacobian
 from rhotau.catalogs.source import DEFAULT_FIELDS, FOURTH_MOMENTS, REQUIRED, Source
+from rhotau.catalogs.steps import UNSHEARED, require_steps, step_of, with_siblings
 from rhotau.errors import InputError
 from rhotau.files.tables.files import find_tables
 from rhotau.files.tables.row_lists import with_row_lists
@@ -29,9 +31,13 @@ _BUILT_IN = {
     "q4": ("m4_1_star - m4_1_model", "m4_2_star - m4_2_model"),
 }
 _SHAPES = {"stars": (("e1_star", "e2_star"), ("e1_model", "e2_model")), "galaxies": (("e1", "e2"),)}
+_MOMENTS = (("m4_1_star", "m4_2_star"), ("m4_1_model", "m4_2_model"))
 _TO_DEGREES = {
     **dict.fromkeys(["rad", "radian"], "180 / pi"),
     **dict.fromkeys(["h", "hr", "hour", "hourangle"], "15"),
+    "arcmin": "1 / 60",
+    "arcsec": "1 / 3600",
+    "mas": "1 / 3600000",
 }
 
 
@@ -44,9 +50,13 @@ class Recipe:
     selections
         The conditions, by the text that the user wrote.
     given, quantities
-        The entries of `columns`: as written, and with distortions converted to shears.
+        The entries of `columns`: as written, and as shears on the sky.
     fields
         Two components for spin 2, one for a scalar.
+    jacobian
+        From the frame of the shapes to the sky, if they differ.
+    step
+        Each row's version in a metadetect catalogue: a column, or a constant.
     """
 
     source: Source
@@ -55,6 +65,17 @@ class Recipe:
     given: Mapping[str, Node]
     quantities: Mapping[str, Node]
     fields: Mapping[str, tuple[Node, ...]]
+    jacobian: tuple[Node, ...] = ()
+    step: Node | None = None
+
+    @property
+    def weight(self) -> Node:
+        return self.given.get("weight", Node("constant", value=1))
+
+    @property
+    def shears(self) -> dict[str, Node]:
+        """The quantities along the file's own axes."""
+        return _as_shear(self.given, self.source)
 
     @property
     def measured(self) -> list[Node]:
@@ -62,7 +83,7 @@ class Recipe:
 
     @property
     def columns(self) -> list[str]:
-        return columns_of(*self.selections.values(), *self.measured)
+        return columns_of(*self.selections.values(), *self.measured, *filter(None, [self.step]))
 
     @property
     def shapes(self) -> tuple[tuple[str, str], ...]:
@@ -72,6 +93,13 @@ class Recipe:
 def open_parts(source: Source, fields: Iterable[str], templates: Templates) -> list[Recipe]:
     """A recipe for each table of the source's files, in reading order."""
     fields = tuple(fields)
+    if source.metadetect and not source.metadetect.column:
+        return [
+            replace(
+                make_recipe(source, table, fields, templates), step=Node("constant", value=step)
+            )
+            for table, step in _step_tables(source)
+        ]
     tables = [table for path in source.paths for table in _choose_tables(source, path)]
     if source.index:
         path = source.index.get("path", source.paths[0])
@@ -110,8 +138,10 @@ def make_recipe(
         for key, texts in source.columns.items()
         if fourth or key in named or key not in FOURTH_MOMENTS
     }
-    _refuse_other_units(source, table, given)
-    binder.quantities = quantities = _as_shear(given, source)
+    for key in ("ra", "dec"):
+        _require_degrees(given[key], table, f"{source.where}.columns.{key}")
+    jacobian = _jacobian(binder)
+    binder.quantities = quantities = _on_sky(_as_shear(given, source), jacobian, source.kind)
     cuts = {f"{source.where}.select": source.select, f"{source.where} (sample)": source.sample}
     selections = {text: binder.bind((text,), where) for where, text in cuts.items() if text}
     if means_of(*selections.values(), given.get("weight", Node("constant"))):
@@ -122,24 +152,27 @@ def make_recipe(
     trees = {
         name: tuple(binder.bind((text,), where) for where, text in custom[name].items())
         if name in custom
-        else tuple(_substitute(parse(text), quantities) for text in _BUILT_IN[name])
+        else tuple(substitute(parse(text), quantities) for text in _BUILT_IN[name])
         for name in fields
     }
     for name in custom:
         _refuse_two_meanings(custom[name], binder)
-    return Recipe(source, table, selections, given, quantities, trees)
+    return Recipe(source, table, selections, given, quantities, trees, jacobian, _step(binder))
 
 
 def to_degrees(unit: str) -> str | None:
     """The factor for an angle whose stated unit is not degrees."""
-    return _TO_DEGREES.get(unit.lower().removesuffix("s"))
+    return _TO_DEGREES.get(unit.lower()) or _TO_DEGREES.get(unit.lower().removesuffix("s"))
 
 
 def _choose_tables(source: Source, path: str) -> list[Table]:
     tables, named = find_tables(path, hdu=source.hdu, group=source.group)
-    if named or len(tables) == 1:
-        return tables
+    return tables if named else _best_table(source, tables)
 
+
+def _best_table(source: Source, tables: list[Table]) -> list[Table]:
+    if len(tables) < 2:
+        return tables
     required = REQUIRED[source.kind]
 
     def found(table: Table) -> int:
@@ -151,9 +184,57 @@ def _choose_tables(source: Source, path: str) -> list[Table]:
         raise InputError(
             f"{source.where}: several tables have the columns: "
             f"{'; '.join(table.label for table in best[:6])}. Choose with hdu for FITS or group "
-            "for HDF5; a pattern such as '*' reads them all."
+            "for HDF5; a pattern such as '*' reads them all. For the five of metadetect, set "
+            "metadetect: true."
         )
     return best[:1]
+
+
+def _step_tables(source: Source) -> list[tuple[Table, str]]:
+    """Metadetect's tables, each with its step."""
+    if source.index:
+        raise InputError(f"{source.where}.index cannot number the rows of five tables. Remove it.")
+    chosen = []
+    for path in source.paths:
+        tables, named = find_tables(path, hdu=source.hdu, group=source.group)
+        if named:
+            tables = with_siblings(tables, find_tables(path)[0])
+        steps = [step_of(table, path) for table in tables]
+        if not any(steps):
+            require_steps([], path, source.where)
+        for step in filter(None, dict.fromkeys(steps)):
+            alike = [table for table, own in zip(tables, steps, strict=True) if own == step]
+            chosen += [(table, step) for table in (alike if named else _best_table(source, alike))]
+    known = source.metadetect and source.metadetect.response is not None
+    if not known or all(step != UNSHEARED for _, step in chosen):
+        require_steps([step for _, step in chosen], source.paths[0], source.where)
+    return chosen
+
+
+def _step(binder: Binder) -> Node | None:
+    settings, where = binder.source.metadetect, f"{binder.source.where}.metadetect.column"
+    if not settings or not settings.column:
+        return None
+    # Binding it in a comparison checks that the column holds text.
+    return binder.bind((f"`{settings.column}` == '{UNSHEARED}'",), where).args[0]
+
+
+def _jacobian(binder: Binder) -> tuple[Node, ...]:
+    source = binder.source
+    if source.rotation_deg is None:
+        return tuple(binder.bind((text,), f"{source.where}.jacobian") for text in source.jacobian)
+    where = f"{source.where}.rotation_deg"
+    angle = binder.bind((source.rotation_deg,), where)
+    _require_degrees(angle, binder.table, where)
+    return rotation_jacobian(angle)
+
+
+def _on_sky(shears: dict[str, Node], jacobian: tuple[Node, ...], kind: str) -> dict[str, Node]:
+    pairs = dict.fromkeys(_SHAPES[kind], "shear_on_sky") | dict.fromkeys(_MOMENTS, "moment_on_sky")
+    for keys, op in pairs.items():
+        if jacobian and set(keys) <= set(shears):
+            shears = shears | on_sky(op, keys, shears, jacobian)
+    return shears
 
 
 def _template(name: str, templates: Templates) -> dict[str, str]:
@@ -179,16 +260,13 @@ def _refuse_two_meanings(texts: Mapping[str, str], binder: Binder) -> None:
                 )
 
 
-def _refuse_other_units(source: Source, table: Table, given: Mapping[str, Node]) -> None:
-    for key in ("ra", "dec"):
-        if given[key].op == "column":
-            name = given[key].value
-            unit = table.columns[name].unit
-            if factor := to_degrees(unit):
-                raise InputError(
-                    f"{source.where}.columns.{key}: {name} is in {unit} in {table.label}, but "
-                    f"angles must be in degrees. Write {name} * {factor}."
-                )
+def _require_degrees(angle: Node, table: Table, where: str) -> None:
+    unit = table.columns[angle.value].unit if angle.op == "column" else ""
+    if factor := to_degrees(unit):
+        raise InputError(
+            f"{where}: {angle.value} is in {unit} in {table.label}, but angles must be in degrees. "
+            f"Write {show(angle)} * {factor}."
+        )
 
 
 def _as_shear(given: Mapping[str, Node], source: Source) -> dict[str, Node]:
@@ -197,11 +275,5 @@ def _as_shear(given: Mapping[str, Node], source: Source) -> dict[str, Node]:
         for first, second in _SHAPES[source.kind]:
             pair = {"a": given[first], "b": given[second]}
             for key, name in ((first, "a"), (second, "b")):
-                quantities[key] = _substitute(parse(f"{name} / (1 + sqrt(1 - (a*a + b*b)))"), pair)
+                quantities[key] = substitute(parse(f"{name} / (1 + sqrt(1 - (a*a + b*b)))"), pair)
     return quantities
-
-
-def _substitute(node: Node, values: Mapping[str, Node]) -> Node:
-    if node.op == "name":
-        return values[node.value]
-    return node._replace(args=tuple(_substitute(part, values) for part in node.args))

@@ -8,8 +8,10 @@ from typing import Any
 
 from rhotau import moved
 from rhotau.catalogs.expression import parse
-from rhotau.catalogs.presets import merge, read_preset
+from rhotau.catalogs.presets import Doubt, doubts_of, merge, read_preset
 from rhotau.errors import InputError
+from rhotau.files.paths import expanded
+from rhotau.files.tables.folders import BOOKKEEPING, parquet_files
 from rhotau.settings import checked, default, refuse_unknown, rule_of
 
 REQUIRED = {
@@ -23,6 +25,15 @@ __getattr__ = moved.names(check_columns="rhotau.catalogs.recipe")
 
 Alternatives = tuple[str, ...]
 """Expressions for one quantity. The first whose columns exist is used."""
+
+
+@dataclass(frozen=True)
+class Metadetect:
+    """Where the five versions of a metadetect catalogue are, as the key `metadetect` says."""
+
+    column: str | None = None
+    step: float = default("datasets.*.galaxies.metadetect.step")
+    response: float | None = None
 
 
 @dataclass(frozen=True)
@@ -50,8 +61,12 @@ class Source:
         Values that mark a failed measurement, beside any of magnitude 1e29 or more.
     max_ellipticity
         Rows with a larger shear are cut. By default 1 for stars and 2 for galaxies.
-    cautions
-        What the preset had to assume.
+    cautions, doubts
+        What the preset had to assume: in any case, and depending on the file's columns.
+    rotation_deg, jacobian
+        The frame of the shapes, if it is not the sky's: one expression, or four.
+    metadetect
+        Set where the response comes from sheared versions of the catalogue.
     """
 
     kind: str
@@ -69,6 +84,10 @@ class Source:
     sentinels: tuple[float, ...] = tuple(default("datasets.*.stars.sentinels"))
     max_ellipticity: float | None = None
     cautions: tuple[str, ...] = ()
+    doubts: tuple[Doubt, ...] = ()
+    rotation_deg: str | None = None
+    jacobian: tuple[str, ...] = ()
+    metadetect: Metadetect | None = None
 
     @property
     def files(self) -> tuple[str, ...]:
@@ -110,25 +129,33 @@ def resolve_source(
     block = checked(f"datasets.*.{kind}", block | {"path": kind} if in_memory else block, where)
     preset = block.get("preset", preset)
     defaults = read_preset(preset, kind, where) if preset else {}
-    cautions = [text for key, text in defaults.pop("confirm", {}).items() if key not in block]
+    doubts = doubts_of(defaults.pop("confirm", []), block)
     if isinstance(block.get("index"), str):
         block = {**block, "index": {"path": block["index"]}}
+    if isinstance(block.get("metadetect"), bool):
+        block = {**block, "metadetect": {} if block["metadetect"] else None}
     settings = merge(defaults, block)
+    if "rotation_deg" in settings and "jacobian" in settings:
+        raise InputError(f"{where} has both rotation_deg and jacobian. Keep one of them.")
     source = Source(
         kind=kind,
         where=where,
         columns=_columns(settings.get("columns"), kind, f"{where}.columns"),
-        paths=() if in_memory else _expand(settings.get("path"), f"{where}.path"),
+        paths=() if in_memory else find_files(settings.get("path"), f"{where}.path"),
         preset=preset,
         hdu=settings.get("hdu"),
         group=settings.get("group"),
         ellipticity=settings.get("ellipticity", Source.ellipticity),
         select=_text(settings.get("select")),
         define=_expressions(settings.get("define")),
-        index=_index(settings.get("index")),
+        index=_index(settings.get("index"), f"{where}.index"),
         sentinels=tuple(settings.get("sentinels", Source.sentinels)),
         max_ellipticity=settings.get("max_ellipticity"),
-        cautions=tuple(f"{where}: {text}" for text in cautions),
+        cautions=tuple(f"{where}: {doubt.text}" for doubt in doubts if doubt.is_unconditional),
+        doubts=tuple(doubt for doubt in doubts if not doubt.is_unconditional),
+        rotation_deg=_text(settings.get("rotation_deg")),
+        jacobian=tuple(map(str, settings.get("jacobian", ()))),
+        metadetect=Metadetect(**settings["metadetect"]) if "metadetect" in settings else None,
     )
     if not in_memory:
         _check_syntax(source)
@@ -178,27 +205,33 @@ def _columns(block: Any, kind: str, where: str) -> dict[str, Alternatives]:
     return columns
 
 
-def _index(block: Any) -> dict[str, str]:
+def _index(block: Any, where: str) -> dict[str, str]:
     if block is None:
         return {}
     index = {"group": str(block.get("group", "index"))}
     if "path" in block:
-        index["path"] = str(Path(block["path"]).expanduser())
+        index["path"] = expanded(block["path"], where)
     return index
 
 
-def _expand(patterns: Any, where: str) -> tuple[str, ...]:
+def find_files(patterns: Any, where: str) -> tuple[str, ...]:
+    """The files behind a path, a folder or a pattern, or behind a list of them."""
     patterns = patterns if isinstance(patterns, list) else [patterns]
     paths: dict[Path, str] = {}
-    for pattern in (str(Path(item).expanduser()) for item in patterns):
-        literal = Path(pattern).exists() or not set(pattern) & set("*?[")
-        matches = [pattern] if literal else sorted(glob.glob(pattern, recursive=True))  # noqa: PTH207
-        if not matches:
-            raise InputError(f"{where}: no file matches {pattern}.")
-        for path in matches:
-            if Path(path).is_dir():
-                raise InputError(f"{where}: {path} is a folder. Name its files, as in {path}/*.")
+    for pattern in (str(Path(expanded(item, where))) for item in patterns):
+        for path in _matches(pattern, where):
             if (real := Path(path).resolve()) in paths:
                 raise InputError(f"{where} names {path} twice, which would repeat its rows.")
             paths[real] = path
     return tuple(paths.values())
+
+
+def _matches(pattern: str, where: str) -> list[str]:
+    literal = Path(pattern).exists() or not set(pattern) & set("*?[")
+    found = [pattern] if literal else sorted(glob.glob(pattern, recursive=True))  # noqa: PTH207
+    found = [path for path in found if literal or Path(path).name not in BOOKKEEPING]
+    if not found:
+        raise InputError(f"{where}: no file matches {pattern}.")
+    groups = (parquet_files(Path(p), where) if Path(p).is_dir() else [p] for p in found)
+    # `**` matches a folder and its files.
+    return list(dict.fromkeys(path for group in groups for path in group))

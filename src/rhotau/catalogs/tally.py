@@ -11,7 +11,9 @@ from rhotau.catalogs.catalog import Catalog
 from rhotau.catalogs.cuts import REASONS
 from rhotau.catalogs.evaluate import Rows
 from rhotau.catalogs.expression import Node, columns_of, show
+from rhotau.catalogs.pileups import PileUps
 from rhotau.catalogs.recipe import Recipe
+from rhotau.files.tables.missing import as_floats, is_missing
 
 LARGE_SIZE_RESIDUAL = 0.5
 
@@ -21,6 +23,8 @@ class Tally:
         self.read = self.selected = self.kept = 0
         self.passed: Counter[str] = Counter()  # rows left after each selection
         self.clauses: dict[str, Counter[str]] = defaultdict(Counter)  # of selections that fail
+        self.undecided: Counter[str] = Counter()  # by selection: neither true nor false
+        self.undecided_columns: dict[str, dict[str, None]] = defaultdict(dict)
         self.cut: Counter[str] = Counter()
         self.missing: Counter[str] = Counter()  # by column
         self.ranges: dict[str, tuple[float, float]] = {}
@@ -29,9 +33,15 @@ class Tally:
         self.sums: dict[str, complex] = defaultdict(float)
         self.varies: dict[str, bool] = defaultdict(bool)
         self.means: dict[str, float] = {}
+        self.pile_ups = PileUps()
 
     def add_selection(self, text: str, condition: Node, rows: Rows) -> None:
         self.passed[text] += int(rows.holds(condition).sum())
+        if (undecided := rows.lacks(condition)).any():
+            self.undecided[text] += int(undecided.sum())
+            for name in columns_of(condition):
+                if is_missing(rows.columns[name][undecided]).any():
+                    self.undecided_columns[text][name] = None
         if not self.passed[text] and condition.op == "and":
             for clause in condition.args:
                 self.clauses[text][show(clause)] += int(rows.holds(clause).sum())
@@ -41,13 +51,14 @@ class Tally:
         self.cut.update(counts)
         self.means = {show(node): value for node, value in rows.means.items()}
         for name in columns_of(*recipe.measured) if counts["missing"] else ():
-            if (values := rows.columns[name]).dtype.kind == "f":
-                self.missing[name] += int((~np.isfinite(values)).sum())
+            if (values := rows.columns[name]).dtype.kind != "U":
+                self.missing[name] += int((~np.isfinite(as_floats(values))).sum())
 
     def add_kept(
         self, recipe: Recipe, rows: Rows, keep: NDArray, ra: NDArray, dec: NDArray, chunk: Catalog
     ) -> None:
         self.kept += len(chunk)
+        self.pile_ups.add(recipe, rows, keep)
         for key, values in (("ra", ra), ("dec", dec), ("weight", chunk.weight)):
             low, high = self.ranges.get(key, (np.inf, -np.inf))
             self.ranges[key] = min(low, float(values.min())), max(high, float(values.max()))
@@ -73,9 +84,11 @@ class Tally:
             "ellipticity": source.ellipticity,
             "select": list(recipe.selections),
             "rows_read": self.read,
+            "rows_undecided": self.undecided.total(),
             "rows_selected": self.selected,
             "rows_kept": self.kept,
             "cut": {reason: self.cut[reason] for reason in REASONS if self.cut[reason]},
+            "pile_ups": self.pile_ups.found(),
             "expression_means": self.means,
             "means": {
                 name: [mean.real, mean.imag] if isinstance(mean, complex) else mean

@@ -7,10 +7,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from rhotau.catalogs.cuts import REASONS, shape_limit
+from rhotau.catalogs.expression import Node, show
 from rhotau.catalogs.names import same_but_for_case
+from rhotau.catalogs.presets import Doubt
 from rhotau.catalogs.recipe import Recipe
 from rhotau.catalogs.tally import LARGE_SIZE_RESIDUAL, Tally
 from rhotau.errors import InputError, warn
+from rhotau.files.tables.table import Column
 
 _ADVICE = {
     "position_out_of_range": "Check that ra and dec are in degrees and not swapped.",
@@ -25,6 +28,9 @@ def vet_headers(recipes: Sequence[Recipe]) -> None:
     recipe, where = recipes[0], recipes[0].source.where
     for caution in recipe.source.cautions:
         warn(caution)
+    for doubt in recipe.source.doubts:
+        if any(_applies(doubt, part) for part in recipes):
+            warn(f"{where}: {doubt.text}")
     for key in ("size_star", "size_model"):
         name = _plain_column(recipe, key)
         if name and re.search("sigma|fwhm|radius", name, re.IGNORECASE):
@@ -43,10 +49,14 @@ def vet_rows(recipe: Recipe, tally: Tally) -> None:
     for text in recipe.selections:
         if not tally.passed[text]:
             clauses = "; ".join(f"{key} keeps {n}" for key, n in tally.clauses[text].items())
+            gaps = f"{_undecided(recipe, tally, text)} " if tally.undecided[text] else ""
             raise InputError(
                 f"{where}: the selection {text!r} leaves none of {before} rows of "
-                f"{recipe.table.label}. {f'Alone, {clauses}. ' if clauses else ''}Change select."
+                f"{recipe.table.label}. {f'Alone, {clauses}. ' if clauses else ''}{gaps}"
+                "Change select."
             )
+        if tally.undecided[text]:
+            warn(f"{where}: {_undecided(recipe, tally, text)}")
         before = tally.passed[text]
     if not tally.kept:
         raise InputError(f"{where}: no usable row in {recipe.table.label}. {_cuts(recipe, tally)}")
@@ -72,7 +82,36 @@ def vet_rows(recipe: Recipe, tally: Tally) -> None:
         )
     for name in (name for name, varies in tally.varies.items() if not varies):
         warn(f"{where}: the field {name} is 0 in every row. Do two keys name the same column?")
+    for condition, count in tally.pile_ups.found().items():
+        warn(
+            f"{where}: {count} of the {tally.kept} rows that were kept "
+            f"({100 * count / tally.kept:.2g}%) have exactly {condition}. If that marks a failed "
+            f"measurement, cut them with select: not ({condition})"
+        )
     _vet_angles(recipe, tally)
+
+
+def _applies(doubt: Doubt, recipe: Recipe) -> bool:
+    lacking = any(not same_but_for_case(name, recipe.table.columns) for name in doubt.lacks)
+    return lacking or doubt.uses in recipe.given
+
+
+def _undecided(recipe: Recipe, tally: Tally, text: str) -> str:
+    names = list(tally.undecided_columns[text])
+    count = f"{tally.undecided[text]} rows were left out, since {text!r} is neither true nor false"
+    if not names:
+        return f"{count} for them. {_ADVICE['not_finite']}"
+    tests = (_is_present(name, recipe.table.columns[name]) for name in names)
+    present = " and ".join(tests)
+    return (
+        f"{count} where a value is missing in {', '.join(names)}. To confirm that, write "
+        f"{present} and ({text}); to keep them, not ({present}) or ({text})."
+    )
+
+
+def _is_present(name: str, column: Column) -> str:
+    value = show(Node("column", value=name)) + ("[…]" if column.length else "")
+    return f"{value} != ''" if column.kind == "text" else f"isfinite({value})"
 
 
 def _cuts(recipe: Recipe, tally: Tally) -> str:

@@ -1,4 +1,6 @@
 # DES Y3: Piff stars and metacalibration. Set galaxies.index to the file with the selections.
+# Signs and sizes: rmjarvis/DESWL psf/run_rho2.py passes the stars to TreeCorr as stored.
+# johannesulf/dsigma scripts/process_des_y3.py keeps the galaxies' signs, and has this response.
 stars:
   columns:
     ra: ra

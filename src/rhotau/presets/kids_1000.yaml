@@ -1,4 +1,5 @@
 # KiDS-1000 lensfit shapes, as FITS or LDAC. Its stars are not public.
+# Signs: KiDS-WL/Cat_to_Obs_K1000_P1 calc_xi_w_treecorr.py passes e1 and e2 to TreeCorr as stored.
 galaxies:
   select: photoz_bin > 0
   max_ellipticity: 2

@@ -1,4 +1,6 @@
-# The Object table of Rubin DP1 in the i band, for stars and galaxies alike. e2 changes sign.
+# The Object table of Rubin DP1 in the i band, for stars and galaxies alike.
+# Signs and sizes: lsst/analysis_tools calcRhoStatistics.py passes +2 ixy / T to TreeCorr, since a
+# coadd's x runs west and its y north (lsst/skymap wcsFactory.py).
 stars:
   ellipticity: distortion
   select: i_calib_psf_reserved
@@ -6,10 +8,10 @@ stars:
     ra: coord_ra
     dec: coord_dec
     e1_star: (i_ixx - i_iyy) / (i_ixx + i_iyy)
-    e2_star: -2 * i_ixy / (i_ixx + i_iyy)
+    e2_star: 2 * i_ixy / (i_ixx + i_iyy)
     size_star: i_ixx + i_iyy
     e1_model: (i_ixxPSF - i_iyyPSF) / (i_ixxPSF + i_iyyPSF)
-    e2_model: -2 * i_ixyPSF / (i_ixxPSF + i_iyyPSF)
+    e2_model: 2 * i_ixyPSF / (i_ixxPSF + i_iyyPSF)
     size_model: i_ixxPSF + i_iyyPSF
 galaxies:
   # Noisy distortions may exceed 1, so they become shears through the responsivity.
@@ -24,4 +26,4 @@ galaxies:
     ra: coord_ra
     dec: coord_dec
     e1: i_hsmShapeRegauss_e1 / (2 * responsivity)
-    e2: -i_hsmShapeRegauss_e2 / (2 * responsivity)
+    e2: i_hsmShapeRegauss_e2 / (2 * responsivity)

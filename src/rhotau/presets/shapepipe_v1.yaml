@@ -1,4 +1,6 @@
-# ShapePipe v1 (UNIONS). The E columns are of shear type, and SIGMA is a length.
+# ShapePipe v1 (UNIONS).
+# Signs and sizes: CosmoStat/shapepipe psfex_interp.py stores HSM's shear under E and its σ under
+# SIGMA. CosmoStat/sp_validation cosmo_val/cat_config.yaml names the shapes with no change of sign.
 stars:
   select: FLAG_STAR_HSM == 0 and FLAG_PSF_HSM == 0
   columns:

@@ -1,4 +1,5 @@
 # ShapePipe v2, as FITS or as HDF5. TOM_BIN_ID selects a tomographic bin.
+# Signs and sizes: CosmoStat/sp_validation cosmo_val/cat_config.yaml takes them as stored.
 stars:
   select: HSM_FLAG_STAR == 0 and HSM_FLAG_PSF == 0
   columns:

@@ -1,0 +1,88 @@
+"""The response of a metadetect catalogue, from its versions on artificially sheared images.
+
+Each version is selected, cut and weighted on its own values, so the response holds the effects of
+detection and selection too.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from rhotau.catalogs.cuts import usable
+from rhotau.catalogs.evaluate import Rows
+from rhotau.catalogs.expression import Node, means_of, show
+from rhotau.catalogs.recipe import Recipe
+from rhotau.catalogs.source import Metadetect
+from rhotau.catalogs.steps import SPELLINGS, UNSHEARED, is_step
+from rhotau.errors import InputError, warn
+from rhotau.models import SHAPE
+
+PLAUSIBLE_RESPONSE = (0.1, 2.0)
+LARGEST_ANISOTROPY = 0.2
+
+
+def version(recipes: Sequence[Recipe], step: str) -> list[Recipe]:
+    """The recipes that read one step alone."""
+    chosen = []
+    for recipe in recipes:
+        condition = is_step(recipe.step or Node("constant", value=UNSHEARED), step)
+        if condition.op != "constant":
+            text = f"{show(condition.args[0].args[0])} is {' or '.join(SPELLINGS[step])}"
+            chosen.append(replace(recipe, selections={text: condition, **recipe.selections}))
+        elif condition.value:
+            chosen.append(recipe)
+    return chosen
+
+
+def measure_response(
+    recipes: Sequence[Recipe], settings: Metadetect, means: Sequence[float]
+) -> dict[str, float]:
+    """R11, R22 and their mean R. `means` are the values of the unsheared rows' `mean(…)`."""
+    if settings.response is not None:
+        return {"R": settings.response}
+    shapes = _mean_shapes(recipes, means)
+    # Where `columns` negates a component, its step changes sign with it.
+    r11, r22 = (abs(shapes[f"{i}p"] - shapes[f"{i}m"]) / (2 * settings.step) for i in "12")
+    response, where = (r11 + r22) / 2, f"{recipes[0].source.where}.metadetect"
+    found = f"{where}: the response is R11 = {r11:.3g}, R22 = {r22:.3g}"
+    fix = "If the sample is too small to measure it, set metadetect.response to a known value."
+    if not PLAUSIBLE_RESPONSE[0] < response < PLAUSIBLE_RESPONSE[1]:
+        raise InputError(f"{found}. Check metadetect.step, and that e1 and e2 are raw. {fix}")
+    if abs(r11 - r22) > LARGEST_ANISOTROPY * response:
+        warn(f"{found}, which should agree. {fix}")
+    return {"R": response, "R11": r11, "R22": r22}
+
+
+def calibrated(recipe: Recipe, response: float) -> Recipe:
+    shape = (Node("/", (part, Node("constant", value=response))) for part in recipe.fields[SHAPE])
+    return replace(recipe, fields={SHAPE: tuple(shape)})
+
+
+def _mean_shapes(recipes: Sequence[Recipe], means: Sequence[float]) -> dict[str, float]:
+    """The weighted mean of the component that each step shears, along the file's own axes."""
+    sums = {step: np.zeros(2) for step in SPELLINGS if step != UNSHEARED}
+    for recipe in recipes:
+        steps = [step for step in sums if version([recipe], step)]
+        known = dict(zip(means_of(*recipe.measured), means, strict=True))
+        for columns in recipe.table.chunks(recipe.columns) if steps else ():
+            for step in steps:
+                sums[step] += _sums(version([recipe], step)[0], f"e{step[0]}", columns, known)
+    if empty := [step for step, (_, weight) in sums.items() if not weight]:
+        raise InputError(
+            f"{recipes[0].source.where}.metadetect: no row of {', '.join(empty)} is left in "
+            f"{recipes[0].table.label}. The response needs all four sheared versions, so select "
+            "must not pick a step. Or set metadetect.response to a known value."
+        )
+    return {step: float(total / weight) for step, (total, weight) in sums.items()}
+
+
+def _sums(
+    recipe: Recipe, key: str, columns: Mapping[str, np.ndarray], means: Mapping[Node, float]
+) -> tuple[float, float]:
+    rows = Rows(columns, means)
+    for condition in recipe.selections.values():
+        rows = rows.where(rows.holds(condition))
+    keep, _ = usable(recipe, rows)
+    weight = rows.numbers(recipe.weight)[keep]
+    return (weight * rows.numbers(recipe.shears[key])[keep]).sum(), weight.sum()

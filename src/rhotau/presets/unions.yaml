@@ -1,0 +1,27 @@
+# UNIONS v1.4.6 and later, as FITS, HDF5 or HATS. e1 and e2 are not corrected for leakage.
+# Signs and sizes: CosmoStat/sp_validation cosmo_val/cat_config.yaml takes them as stored.
+stars:
+  select: HSM_FLAG_STAR == 0 and HSM_FLAG_PSF == 0
+  confirm:
+    - keys: [define.m4_sign, columns.m4_2_star]
+      uses: m4_2_star
+      text: >-
+        The fourth moments were taken to lie in the frame of the second, which the UNIONS
+        configuration does not state. Set define: {m4_sign: 1} if so, or -1 for its mirror image.
+  define: {m4_sign: 1}
+  columns:
+    ra: RA
+    dec: DEC
+    e1_star: HSM_G1_STAR
+    e2_star: HSM_G2_STAR
+    size_star: HSM_T_STAR
+    e1_model: HSM_G1_PSF
+    e2_model: HSM_G2_PSF
+    size_model: HSM_T_PSF
+    m4_1_star: HSM_M4_1_STAR
+    m4_2_star: m4_sign * HSM_M4_2_STAR
+    m4_1_model: HSM_M4_1_PSF
+    m4_2_model: m4_sign * HSM_M4_2_PSF
+galaxies:
+  max_ellipticity: 2 # already divided by the response
+  columns: {ra: RA, dec: Dec, e1: e1, e2: e2, weight: w_des}
