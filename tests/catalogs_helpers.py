@@ -1,10 +1,16 @@
 """Small skies whose truth is known, and a short way from a config block to a catalogue."""
 
 import numpy as np
+import yaml
 
+from rhotau.catalogs.catalog import Catalog, sky_coordinates
 from rhotau.catalogs.ingest import ingest
+from rhotau.catalogs.inspect import inspect_file
 from rhotau.catalogs.source import REQUIRED, resolve_source
 from rhotau.catalogs.store import read_catalog
+from rhotau.files.tables.files import find_tables
+
+BOX = {"ra": (40.0, 50.0), "dec": (-5.0, 5.0)}
 
 
 def positions(rng, count, ra=(40.0, 42.0), dec=(-31.0, -29.0)):
@@ -55,6 +61,27 @@ def galaxy_table(rng, count=1000, **box):
     return {"ra": ra, "dec": dec, "e1": e.real, "e2": e.imag, "weight": rng.uniform(0.5, 2, count)}
 
 
+def lensing(rng, ra, dec, modes=100):
+    """E modes: each plane wave stretches along its own direction. x runs west."""
+    k = rng.uniform(10, 25, modes) * np.exp(2j * np.pi * rng.random(modes))
+    waves = np.cos(np.outer(-ra, k.real) + np.outer(dec, k.imag) + rng.uniform(0, 7, modes))
+    return waves @ (k / abs(k)) ** 2 / np.sqrt(modes)
+
+
+def lensed_pair(seed, *, leakage=0.0, shear=0.0, beta=0.0, count=30_000, star_box=BOX):
+    rng = np.random.default_rng(seed)
+    psf = smooth_shapes(rng, 0.2, 0.03)
+    ra, dec = positions(rng, count // 3, **star_box)
+    stars = Catalog.from_arrays(ra, dec, {"p": psf(ra, dec), "q": noise(rng, len(ra), 0.01)})
+    ra, dec = positions(rng, count, **BOX)
+    e = noise(rng, count, 0.1) + leakage * psf(ra, dec) + shear * lensing(rng, ra, dec)
+    if beta:
+        residual = smooth_shapes(rng, 0.1, 0.01)
+        stars.fields["q"] += residual(*sky_coordinates(stars.xyz))
+        e += beta * residual(ra, dec)
+    return stars, Catalog.from_arrays(ra, dec, {"e": e})
+
+
 def block_for(kind, path, **settings):
     """A block for a file with the columns of `star_table` or `galaxy_table`."""
     columns = {key: key for key in REQUIRED[kind] + ("weight",) * (kind == "galaxies")}
@@ -66,6 +93,19 @@ def load(folder, block, kind, **options):
     path = folder / f"ingested_{len(list(folder.glob('ingested_*')))}.h5"
     report = ingest(resolve_source(block, kind), path, **options)
     return read_catalog(path), report
+
+
+def read_columns(path):
+    """The usable columns of a small file's first table, as lists."""
+    table = find_tables(path)[0][0]
+    names = [name for name, column in table.columns.items() if column.kind != "unusable"]
+    return {name: values.tolist() for name, values in next(table.chunks(names)).items()}
+
+
+def drafted(path):
+    """The blocks that `rhotau inspect` prints."""
+    text = inspect_file(path)
+    return yaml.safe_load(text[text.index("datasets:") :])["datasets"]["survey"]
 
 
 def by_ra(catalog, values):

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import treecorr
-from catalogs_helpers import noise, positions, smooth_shapes
+from catalogs_helpers import BOX, lensed_pair, lensing, noise, positions, smooth_shapes
 
 from rhotau.catalogs.catalog import Catalog
 from rhotau.catalogs.checks import check_pair
@@ -13,32 +13,14 @@ from rhotau.catalogs.sign import leakage_by_component, shear_parity
 from rhotau.errors import InputError, RhotauWarning
 
 pytestmark = pytest.mark.filterwarnings("error::rhotau.errors.RhotauWarning")
-BOX = {"ra": (40.0, 50.0), "dec": (-5.0, 5.0)}
 
 
 def mirrored(catalog):
     return replace(catalog, fields={name: values.conj() for name, values in catalog.fields.items()})
 
 
-def lensing(rng, ra, dec, modes=100):
-    """E modes: each plane wave stretches along its own direction. x runs west."""
-    k = rng.uniform(10, 25, modes) * np.exp(2j * np.pi * rng.random(modes))
-    waves = np.cos(np.outer(-ra, k.real) + np.outer(dec, k.imag) + rng.uniform(0, 7, modes))
-    return waves @ (k / abs(k)) ** 2 / np.sqrt(modes)
-
-
-def pair(seed, *, leakage=0.0, shear=0.0, count=30_000, star_box=BOX):
-    rng = np.random.default_rng(seed)
-    psf = smooth_shapes(rng, 0.2, 0.03)
-    ra, dec = positions(rng, count // 3, **star_box)
-    stars = Catalog.from_arrays(ra, dec, {"p": psf(ra, dec), "q": noise(rng, len(ra), 0.01)})
-    ra, dec = positions(rng, count, **BOX)
-    e = noise(rng, count, 0.1) + leakage * psf(ra, dec) + shear * lensing(rng, ra, dec)
-    return stars, Catalog.from_arrays(ra, dec, {"e": e})
-
-
 def test_one_weight_that_outweighs_the_rest_is_reported():
-    stars, _ = pair(0, count=3000)
+    stars, _ = lensed_pair(0, count=3000)
     stars.weight[7] = 1e5
     with pytest.warns(RhotauWarning, match="1000 rows count as 1.02"):
         check_pair(stars, None)
@@ -55,7 +37,7 @@ def test_these_e_modes_have_a_positive_xi_minus_in_treecorr():
 
 
 def test_a_wrong_sign_of_e2_in_both_catalogues():
-    stars, galaxies = pair(1, shear=0.06)
+    stars, galaxies = lensed_pair(1, shear=0.06)
     assert check_pair(stars, galaxies)["parity_sigma"] > 5
     with pytest.warns(RhotauWarning, match="galaxies' e2 is likely wrong"):
         check_pair(mirrored(stars), mirrored(galaxies))
@@ -63,7 +45,7 @@ def test_a_wrong_sign_of_e2_in_both_catalogues():
 
 @pytest.mark.parametrize("leakage", [0.3, -0.3])
 def test_a_wrong_sign_of_e2_between_the_catalogues(leakage):
-    stars, galaxies = pair(2, leakage=leakage)
+    stars, galaxies = lensed_pair(2, leakage=leakage)
     check_pair(stars, galaxies)
     with pytest.warns(RhotauWarning, match="differ in the sign of e2"):
         check_pair(mirrored(stars), galaxies)
@@ -87,13 +69,13 @@ def test_footprints_that_differ():
     with pytest.warns(
         RhotauWarning, match=r"only in part: 100% of the stars.*3\d% of the galaxies"
     ):
-        check_pair(*pair(4, star_box=BOX | {"ra": (40, 43)}))
+        check_pair(*lensed_pair(4, star_box=BOX | {"ra": (40, 43)}))
     with pytest.raises(InputError, match=r"do not overlap.*RA 100° to 110°"):
-        check_pair(*pair(4, star_box=BOX | {"ra": (100, 110)}))
+        check_pair(*lensed_pair(4, star_box=BOX | {"ra": (100, 110)}))
 
 
 def test_sparse_stars_are_not_taken_for_a_different_footprint():
-    stars, galaxies = pair(5)
+    stars, galaxies = lensed_pair(5)
     assert (
         check_pair(stars.subset(np.arange(0, 10_000, 100)), galaxies)["galaxies_among_stars"] > 0.9
     )
@@ -108,11 +90,11 @@ def test_sparse_stars_are_not_taken_for_a_different_footprint():
 )
 def test_the_unit_that_would_make_them_overlap_is_named(ra, dec, hint):
     with pytest.raises(InputError, match=hint):
-        check_pair(*pair(6, count=3000, star_box={"ra": ra, "dec": dec}))
+        check_pair(*lensed_pair(6, count=3000, star_box={"ra": ra, "dec": dec}))
 
 
 def test_distortions_taken_for_shears():
-    stars, galaxies = pair(7, count=3000)
+    stars, galaxies = lensed_pair(7, count=3000)
     shear = 2.7 * galaxies.fields["e"]
     check_pair(stars, replace(galaxies, fields={"e": shear}))
     with pytest.warns(RhotauWarning, match="ellipticity: distortion"):

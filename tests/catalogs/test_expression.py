@@ -1,3 +1,6 @@
+import operator
+from fractions import Fraction
+
 import numpy as np
 import pytest
 from catalogs_helpers import by_ra, galaxy_table
@@ -41,6 +44,11 @@ def value(text, table=TABLE, **define):
         ("n ** -1", [1 / 200, 1 / 3, 1 / 4, 1 / 6]),
         ("180 / pi", [np.degrees(1)] * 4),
         ("id % 2", [1, 0, 1, 0]),
+        ("x < 2.0 and id % 2.0 == 1 or id // 1e0 - 2**60 == 2", [1, 1, nan, 0]),
+        ("id == 1152921504606846976.0", [0, 0, 0, 0]),
+        ("n % (n - 3)", [3, nan, 0, 0]),
+        ("x ** 0", [1, 1, nan, 1]),
+        ("x & 1", [1, 0, nan, 1]),
         ("n & 2 == 0", [1, 0, 1, 0]),
         ("(n > 3) & (n < 100)", [0, 0, 1, 1]),
         ("0.1 < z <= 0.3", [1, 0, 0, 0]),
@@ -80,6 +88,67 @@ def test_random_arithmetic_equals_numpy_and_survives_being_shown():
         text, expected = build(4)
         np.testing.assert_array_equal(value(text, table), expected)
         assert parse(show(parse(text))) == parse(text)
+
+
+def _both(a, b):
+    return False if a == 0 or b == 0 else None if None in (a, b) else True
+
+
+def _negated(a):
+    return None if a is None else not a
+
+
+EXACT = {
+    "+": operator.add, "-": operator.sub, "*": operator.mul, "&": operator.and_, "|": operator.or_,
+    "%": lambda a, b: a % b if b else None, "//": lambda a, b: a // b if b else None,
+    "==": operator.eq, "!=": operator.ne, "<": operator.lt, ">=": operator.ge,
+}  # fmt: skip
+
+
+def test_random_expressions_of_whole_numbers_are_exact():
+    """Against Python's integers and fractions, with None for what is missing."""
+    rng, rows = np.random.default_rng(3), 12
+    table = {}
+    for dtype in ("i1", "u2", "i4", "i8", "u8"):
+        values = rng.integers(np.iinfo(dtype).min, np.iinfo(dtype).max, rows, dtype, endpoint=True)
+        values[:3] = np.iinfo(dtype).min, np.iinfo(dtype).max, 0
+        table |= {
+            dtype: values,
+            f"gappy_{dtype}": np.ma.masked_array(values, rng.random(rows) < 0.3),
+        }
+    table["near"] = table["i8"].astype(float)
+
+    def build(depth):
+        choice = rng.random()
+        if depth == 0 and choice < 0.3:
+            number = int(rng.choice([0, 1, 2, 7, 1000, 2**53, 2**62]))
+            return f"{number}{rng.choice(['', '.0', 'e0'])}", [number] * rows
+        if depth == 0:
+            name = str(rng.choice(list(table)[:-1]))
+            return name, table[name].tolist()
+        (left, a), (right, b) = build(depth - 1), build(rng.integers(depth))
+        if choice < 0.1:
+            return f"({left} and {right}) * 1", list(map(_both, a, b))
+        if choice < 0.2:
+            either = map(_both, map(_negated, a), map(_negated, b))
+            return f"({left} or {right}) * 1", list(map(_negated, either))
+        if choice < 0.3:
+            text, sign, b = f"({left})**2 * -1", "*", [v and -v for v in a]
+        elif choice < 0.4:
+            text, sign, b = f"(({left}) < near) * 1", "<", list(map(Fraction, table["near"]))
+        else:
+            sign = str(rng.choice(list(EXACT)))
+            text = f"(({left}) {sign} ({right})) * 1"
+        return text, [
+            None if None in pair else EXACT[sign](*pair) for pair in zip(a, b, strict=True)
+        ]
+
+    for _ in range(300):
+        text, expected = build(rng.integers(1, 4))
+        # Two remainders pin down a number that no float can hold.
+        for prime in (1_000_003, 2**31 - 1):
+            remainders = [nan if v is None else v % prime for v in expected]
+            np.testing.assert_array_equal(value(f"({text}) % {prime}", table), remainders, text)
 
 
 @pytest.mark.parametrize(

@@ -1,16 +1,18 @@
 """Each survey's layout, written from a sky with known leakage, and read back by its preset."""
 
+import re
+import warnings
 from types import SimpleNamespace
 
 import h5py
 import numpy as np
 import pandas as pd
 import pytest
-import yaml
 from astropy.io import fits
 from astropy.table import Table
-from catalogs_helpers import by_ra, load, noise, positions, smooth_field, smooth_shapes
+from catalogs_helpers import by_ra, drafted, load, noise, positions, smooth_field, smooth_shapes
 
+from rhotau import api
 from rhotau.catalogs.inspect import inspect_file
 from rhotau.catalogs.presets import preset_names
 from rhotau.correlate.binning import Binning
@@ -59,9 +61,10 @@ def write_hdf5(path, **groups):
     return {"path": str(path)}
 
 
-def moments(shear, trace):
-    """xx, yy and xy of an ellipse with this shear, in a frame whose x axis points east."""
-    ratio, angle = (1 - abs(shear)) / (1 + abs(shear)), -np.angle(shear) / 2
+def moments(shear, trace, x_runs):
+    """xx, yy and xy of an ellipse with this shear, in a frame with north up."""
+    ratio = (1 - abs(shear)) / (1 + abs(shear))
+    angle = {"west": 1, "east": -1}[x_runs] * np.angle(shear) / 2
     major, minor = trace / (1 + ratio**2), trace * ratio**2 / (1 + ratio**2)
     cos, sin = np.cos(angle), np.sin(angle)
     return (
@@ -69,6 +72,18 @@ def moments(shear, trace):
         major * sin**2 + minor * cos**2,
         (major - minor) * sin * cos,
     )
+
+
+def fourth_moments(shear):
+    """M40, M04, M13 and M31 along west and north, whose spin-2 part is twice this shear."""
+    x, y = shear.real, shear.imag
+    return {"40": 0.75 + x, "04": 0.75 - x, "13": 0.7 * y, "31": 0.3 * y}
+
+
+def sheared_versions(g, unsheared):
+    """Shapes with a response of 0.8, by step."""
+    steps = {unsheared: 0, "1p": 0.01, "1m": -0.01, "2p": 0.01j, "2m": -0.01j}
+    return {step: 0.8 * (g.e + shear) for step, shear in steps.items()}
 
 
 def shapepipe_v1(folder, s, g):
@@ -94,6 +109,38 @@ def shapepipe_v2(folder, s, g):
         "path": str(folder / "g.h5"),
         "select": "TOM_BIN_ID",
     }
+
+
+def unions(folder, s, g):
+    stars = Table.read(shapepipe_v2(folder, s, g)[0]["path"])
+    for name, e in (("STAR", s.star), ("PSF", s.model)):
+        stars[f"HSM_M4_1_{name}"], stars[f"HSM_M4_2_{name}"] = 2 * e.real, 2 * e.imag
+    galaxies = {"RA": g.ra, "Dec": g.dec, "e1": g.e.real, "e2": g.e.imag, "w_des": g.w}
+    galaxies |= {"e1_leak_corrected": 0.0, "e2_leak_corrected": 0.0, "Norder": 1 + (g.w > 1.5)}
+    pd.DataFrame(galaxies)[~g.bad].to_parquet(folder / "hats", partition_cols=["Norder"])
+    block = write_fits(folder / "psf.fits", stars) | {"define": {"m4_sign": 1}}
+    return block, {"path": str(folder / "hats")}
+
+
+def des_y6(folder, s, g):
+    stars = {"RA": s.ra, "DEC": s.dec, "STARGAL_COLOR_WEIGHT_W_OUTLIERS": 1.0 * ~s.bad}
+    for name, e, t in (("DATA", s.star, s.t_star), ("MODEL", s.model, s.t_model)):
+        stars |= {f"G1_{name}": e.real, f"G2_{name}": e.imag, f"T_{name}": t}
+        stars |= {f"G41_{name}": 2 * e.real, f"G42_{name}": 2 * e.imag}
+    groups = {}
+    for step, e in sheared_versions(g, "noshear").items():
+        columns = {"ra": g.ra, "dec": g.dec, "gauss_g_1": e.real, "gauss_g_2": e.imag}
+        columns |= {f"gauss_g_cov_{i}_{i}": 0.01 * g.w for i in "12"}
+        groups[f"mdet/{step}"] = {name: values[~g.bad] for name, values in columns.items()}
+    return write_fits(folder / "s.fits", stars), write_hdf5(folder / "g.h5", **groups)
+
+
+def kids_legacy(folder, s, g):
+    bins = np.where(g.bad, 0, 1 + np.arange(ROWS) % 6)
+    e = g.e * (1 + np.array([0, -2.3, -1.6, -1.1, 2.0, 3.0, 4.5])[bins] / 100)
+    galaxies = {"RAJ2000": g.ra, "DECJ2000": g.dec, "e1": e.real, "e2": e.imag, "TOMOBIN": bins}
+    block = write_fits(folder / "g.fits.gz", galaxies | {"weight": g.w})
+    return piff(folder, s, g)[0] | {"preset": "piff"}, block
 
 
 def des_y3(folder, s, g):
@@ -135,40 +182,65 @@ def hsc_y3(folder, s, g):
     stars = {"i_ra": s.ra, "i_dec": s.dec}
     for name, e, t in (("", s.star, s.t_star), ("psf_", s.model, s.t_model)):
         keys = (f"i_sdssshape_{name}shape{ij}" for ij in (11, 22, 12))
-        stars |= dict(zip(keys, moments(e, t), strict=True))
+        stars |= dict(zip(keys, moments(e, t, "east"), strict=True))
     for name, e in (("star", s.star), ("model", s.model)):
-        fourth = {
-            "40": 0.75 + e.real,
-            "04": 0.75 - e.real,
-            "13": -0.7 * e.imag,
-            "31": -0.3 * e.imag,
-        }
-        stars |= {f"{name}_moment{key}": values for key, values in fourth.items()}
+        # LSSTDESC/star-challenge negates e2 for TreeCorr, but not 2 (M13 + M31).
+        stars |= {f"{name}_moment{key}": values for key, values in fourth_moments(e).items()}
     pd.DataFrame(stars)[~s.bad].to_csv(folder / "s.csv", index=False)
     rms, m, c = 0.2 + 0.15 * g.w, -0.1 * g.w, 0.3 * g.model
     responsivity = 1 - np.average(rms[~g.bad] ** 2, weights=g.w[~g.bad])
-    e = 2 * responsivity * (g.e.conj() * (1 + np.average(m[~g.bad], weights=g.w[~g.bad])) + c)
+    # The inverse of get_shear_regauss in utils_shear_ana, with star-challenge's numbers.
+    bins = np.where(g.bad, 0, 1 + np.arange(ROWS) % 4)
+    a_sel = np.array([0, 0.00575730008, 0.00796688950, 0.00842856452, 0.00838272388])[bins]
+    m_sel = np.array([0, 0.01711262019, 0.01837759550, 0.01180732155, -0.00063605537])[bins]
+    xx, yy, xy = moments(g.model, g.t_model, "east")
+    e = g.e.conj() * (1 + m_sel) + a_sel * (xx - yy + 2j * xy) / (xx + yy)
+    e = 2 * responsivity * (e * (1 + np.average(m[~g.bad], weights=g.w[~g.bad])) + c)
     derived = {"weight": g.w, "rms_e": rms, "shear_bias_m": m}
     derived |= {"shear_bias_c1": c.real, "shear_bias_c2": c.imag}
-    galaxies = {"i_ra": g.ra, "i_dec": g.dec, "hsc_y3_zbin": 1 + (g.w > 1.5)}
+    galaxies = {"i_ra": g.ra, "i_dec": g.dec, "hsc_y3_zbin": bins}
+    galaxies |= {f"i_sdssshape_psf_shape{ij}": v for ij, v in ((11, xx), (22, yy), (12, xy))}
     galaxies |= {"i_hsmshaperegauss_e1": e.real, "i_hsmshaperegauss_e2": e.imag}
     galaxies |= {f"i_hsmshaperegauss_derived_{key}": values for key, values in derived.items()}
     for field, rows in (("XMM", g.w < 1.3), ("GAMA09H", g.w >= 1.3)):
-        write_fits(folder / f"g_{field}.fits", Table(galaxies)[rows & ~g.bad])
+        write_fits(folder / f"g_{field}.fits", Table(galaxies)[rows])
     return {"path": str(folder / "s.csv")}, {"path": str(folder / "g_*.fits")}
 
 
-def rubin_dp1(folder, s, g):
+def rubin_stars(s):
+    """lsst/analysis_tools gives TreeCorr, whose x runs west, these moments unflipped."""
     stars = {"coord_ra": s.ra, "coord_dec": s.dec, "refExtendedness": 0.0}
     stars |= {"i_calib_psf_used": s.bad, "i_calib_psf_reserved": ~s.bad}
     for name, e, t in (("", s.star, s.t_star), ("PSF", s.model, s.t_model)):
-        stars |= dict(
-            zip((f"i_i{ij}{name}" for ij in ("xx", "yy", "xy")), moments(e, t), strict=True)
-        )
+        keys = (f"i_i{ij}{name}" for ij in ("xx", "yy", "xy"))
+        stars |= dict(zip(keys, moments(e, t, "west"), strict=True))
+    return stars
+
+
+def rubin_dp2(folder, s, g):
+    stars = rubin_stars(s)
+    for name, e in (("", s.star), ("Psf", s.model)):
+        stars |= {f"i_hsm_moments{name}_{key}": v for key, v in fourth_moments(e).items()}
+    pd.DataFrame(stars).to_parquet(folder / "object.parq")
+    same = {"ra": g.ra, "dec": g.dec, "gauss_g1_g1_Cov": 0.01 * g.w, "gauss_g2_g2_Cov": 0.01}
+    same |= {"is_primary": ~g.bad | (g.w > 1.5), "gauss_flags": 4 * (g.bad & (g.w > 1.5))}
+    pd.concat(
+        pd.DataFrame(same | {"metaStep": step, "gauss_g1": e.real, "gauss_g2": e.imag})
+        for step, e in sheared_versions(g, "ns").items()
+    ).to_parquet(folder / "shear.parq")
+    return (
+        {"path": str(folder / "object.parq"), "define": {"m4_sign": 1}},
+        {"path": str(folder / "shear.parq"), "define": {"source_cuts": "true"}},
+    )
+
+
+def rubin_dp1(folder, s, g):
+    stars = rubin_stars(s)
     # The responsivity R solves R = 1 − ⟨|2 R g|²⟩ / 2.
     responsivity = np.roots([2 * np.mean(abs(g.e[~g.bad]) ** 2), 1, -1]).max()
-    e = 2 * responsivity * g.e.conj()
+    e = 2 * responsivity * g.e
     galaxies = {"coord_ra": g.ra, "coord_dec": g.dec, "refExtendedness": 1.0}
+    galaxies |= {"i_calib_psf_reserved": False}
     galaxies |= {"i_hsmShapeRegauss_e1": e.real, "i_hsmShapeRegauss_e2": e.imag}
     table = pd.concat(
         [pd.DataFrame(stars), pd.DataFrame(galaxies | {"i_hsmShapeRegauss_flag": g.bad})]
@@ -178,17 +250,30 @@ def rubin_dp1(folder, s, g):
 
 
 def txpipe(folder, s, g):
+    """Of a pipeline with flip_g2, and with psf_size_units at its default, sigma."""
     stars = {"ra": s.ra, "dec": s.dec, "calib_psf_reserved": ~s.bad}
     for name, e, t in (("measured", s.star, s.t_star), ("model", s.model, s.t_model)):
+        stars |= {f"{name}_moment4_e1": 2 * e.real, f"{name}_moment4_e2": -2 * e.imag}
         e = 2 * e / (1 + abs(e) ** 2)
-        stars |= {f"{name}_e1": e.real, f"{name}_e2": e.imag, f"{name}_T": t}
-    galaxies = {"ra": g.ra, "dec": g.dec, "g1": g.e.real, "g2": g.e.imag, "weight": g.w}
+        stars |= {f"{name}_e1": e.real, f"{name}_e2": -e.imag, f"{name}_T": np.sqrt(t / 2)}
+    galaxies = {"ra": g.ra, "dec": g.dec, "g1": g.e.real, "g2": -g.e.imag, "weight": g.w}
     bins = {
         f"shear/bin_{name}": {key: values[rows & ~g.bad] for key, values in galaxies.items()}
         for name, rows in {0: g.w < 1.5, 1: g.w >= 1.5, "all": g.w > 0}.items()
     }
-    block = write_hdf5(folder / "s.h5", stars=stars) | {"ellipticity": "distortion"}
-    return block, write_hdf5(folder / "g.h5", **bins)
+    settings = {"ellipticity": "distortion", "define": {"e2_sign": -1, "size_power": 2}}
+    block = write_hdf5(folder / "s.h5", stars=stars) | settings
+    return block, write_hdf5(folder / "g.h5", **bins) | {"define": {"e2_sign": -1}}
+
+
+def txpipe_metadetect(folder, s, g):
+    same = {"ra": g.ra, "dec": g.dec, "weight": g.w, "flags": 1 * g.bad}
+    groups = {
+        f"shear/{step}": same | {"g1": e.real, "g2": e.imag}
+        for step, e in sheared_versions(g, "00").items()
+    }
+    define = {"e2_sign": 1, "source_cuts": "weight > 0"}
+    return txpipe(folder, s, g)[0], write_hdf5(folder / "raw.h5", **groups) | {"define": define}
 
 
 def piff(folder, s, g):
@@ -230,14 +315,15 @@ def test_a_preset_recovers_the_leakage(name, sky, tmp_path):
 @pytest.mark.parametrize("name", preset_names())
 def test_inspect_recognises_a_preset_and_prints_a_block_that_works(name, sky, tmp_path):
     for kind, block in zip(("stars", "galaxies"), globals()[name](tmp_path, *sky), strict=True):
-        text = inspect_file(block["path"].replace("*", "XMM"))
-        printed = yaml.safe_load(text[text.index("datasets:") :])["datasets"]["survey"][kind]
-        assert "columns" in block or f"preset {block.get('preset', name)}" in text.replace(
-            ", and", " preset"
+        path = block["path"].replace("*", "XMM")
+        printed, names = (
+            drafted(path)[kind],
+            re.findall(rf"{kind} fit the (.*)", inspect_file(path)),
         )
+        assert "columns" in block or block.get("preset", name) in re.findall(r"\w+", names[0])
         if "index" in printed:
             printed["index"] = block["index"]
-        printed["ellipticity"] = block.get("ellipticity", "shear")
+        printed |= {key: block[key] for key in ("ellipticity", "define") if key in block}
         assert load(tmp_path, printed, kind)[1]["rows_kept"] > ROWS / 4
 
 
@@ -248,10 +334,77 @@ def test_any_key_can_be_overridden_or_removed(sky, tmp_path):
     np.testing.assert_allclose(by_ra(galaxies, galaxies.fields["e"]), sky[1].e.real / 2, rtol=0.02)
 
 
-def test_hsc_fourth_moments(sky, tmp_path):
-    stars, _ = read(tmp_path, sky, "hsc_y3", "stars", fields=("p", "q", "p4", "q4"))
-    for name in "pq":
-        np.testing.assert_allclose(stars.fields[f"{name}4"], 2 * stars.fields[name], atol=1e-7)
+@pytest.mark.filterwarnings("error::rhotau.errors.RhotauWarning")
+@pytest.mark.parametrize("name", ["des_y6", "hsc_y3", "rubin_dp2", "txpipe", "unions"])
+def test_fourth_moments(name, sky, tmp_path):
+    stars, _ = read(tmp_path, sky, name, "stars", fields=("p", "q", "p4", "q4"))
+    for field in "pq":
+        np.testing.assert_allclose(stars.fields[f"{field}4"], 2 * stars.fields[field], atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("name", "kind", "fields", "asked"),
+    [
+        ("txpipe", "stars", "p", ["set ellipticity", "e2_sign", "size_power"]),
+        ("txpipe", "galaxies", "p", ["e2_sign"]),
+        ("txpipe_metadetect", "galaxies", "p", ["e2_sign", "source_cuts"]),
+        ("rubin_dp2", "galaxies", "p", ["source_cuts"]),
+        ("unions", "stars", "p", []),
+        ("unions", "stars", ["p4"], ["m4_sign"]),
+    ],
+)
+def test_a_preset_asks_what_its_source_leaves_open(name, kind, fields, asked, sky, tmp_path):
+    path = globals()[name](tmp_path, *sky)[kind == "galaxies"]["path"]
+    with warnings.catch_warnings(record=True, action="always") as said:
+        load(tmp_path, {"preset": name, "path": path}, kind, fields=fields)
+    assert all(word in str(one.message) for word, one in zip(asked, said, strict=True))
+
+
+@pytest.mark.filterwarnings("error::rhotau.errors.RhotauWarning")
+def test_a_file_that_piff_wrote(real_data, tmp_path):
+    """Gaussian stars with σ = 0.45″ and the shear (0.03, 0.06) on the sky, on a turned CCD."""
+    path = real_data / "piff/hsm_catalog.fits"
+    assert drafted(path)["stars"]["preset"] == "piff"
+    fields = ("p", "q", "s", "p4", "q4")
+    stars, _ = load(tmp_path, {"preset": "piff", "path": path}, "stars", fields=fields)
+    table = Table.read(path)
+    table.sort("ra")
+    # The pixel adds its variance, and so rounds the shape.
+    (scale, *_), *_ = np.linalg.lstsq(np.c_[table["x"], table["y"], np.ones(64)], table["u"])
+    pixel = (scale / np.cos(np.radians(30))) ** 2 / 6
+    assert stars.mean("p") == pytest.approx((0.03 + 0.06j) / (1 + pixel / 0.405), rel=0.005)
+    assert table["T_model"].mean() == pytest.approx(2 * 0.45**2 + pixel, rel=0.01)
+    model, star = (table[f"g41_{of}"] + 1j * table[f"g42_{of}"] for of in ("model", "data"))
+    expected = {"p4": model, "q4": star - model, "s": 1 - table["T_model"] / table["T_data"]}
+    for name, values in expected.items():
+        np.testing.assert_allclose(by_ra(stars, stars.fields[name]), values, rtol=1e-6)
+    assert abs(stars.mean("p4")) < 1e-5  # a Gaussian has none, whatever its shear
+
+
+def test_piff_before_its_flag_psf(sky, tmp_path):
+    table = Table.read(piff(tmp_path, *sky)[0]["path"])
+    del table["flag_psf"]
+    table.write(path := tmp_path / "1.3.fits")
+    assert drafted(path)["stars"]["preset"] == "piff" and "matter: reserve." in inspect_file(path)
+    with pytest.warns(RhotauWarning, match="before Piff 1.4"):
+        right = api.stars(table, preset="piff")
+    assert len(right) == 0.9 * ROWS
+    table["T_data"], table["T_model"] = (np.sqrt(table[key] / 2) for key in ("T_data", "T_model"))
+    with warnings.catch_warnings(action="error"):
+        older = api.stars(table, preset="piff", define={"size_power": 2})
+    np.testing.assert_allclose(older.fields["s"], right.fields["s"], atol=1e-7)
+
+
+def test_hsc_leaves_out_its_area_of_b_modes_and_says_when_it_cannot_correct(sky, tmp_path):
+    moved = [SimpleNamespace(**vars(x) | {"ra": x.ra + 99, "dec": x.dec + 33}) for x in sky]
+    blocks = dict(zip(("stars", "galaxies"), hsc_y3(tmp_path, *moved), strict=True))
+    for kind, block in blocks.items():
+        catalog, _ = load(tmp_path, block | {"preset": "hsc_y3"}, kind)
+        assert len(catalog) == ((moved[0].ra > 140) & ~moved[0].bad).sum()
+    table = Table.read(tmp_path / "g_XMM.fits")
+    del table["i_sdssshape_psf_shape12"]
+    with pytest.warns(RhotauWarning, match="correction for selection is incomplete"):
+        api.galaxies(table, preset="hsc_y3")
 
 
 def test_hsc_keeps_distortions_above_one(sky, tmp_path):
@@ -261,10 +414,8 @@ def test_hsc_keeps_distortions_above_one(sky, tmp_path):
     assert galaxies.mean("e") == pytest.approx(1.1)
 
 
-def test_txpipe_asks_what_its_shapes_are_and_numbers_its_bins(sky, tmp_path):
-    stars, galaxies = txpipe(tmp_path, *sky)
-    with pytest.warns(RhotauWarning, match="set ellipticity"):
-        load(tmp_path, {"preset": "txpipe", "path": stars["path"]}, "stars")
+def test_txpipe_numbers_its_bins(sky, tmp_path):
+    _, galaxies = txpipe(tmp_path, *sky)
     second, _ = load(
         tmp_path, galaxies | {"preset": "txpipe"}, "galaxies", select="group_number == 1"
     )
@@ -290,5 +441,5 @@ def test_des_samples_and_wrong_index_files(sky, tmp_path, monkeypatch):
 
 
 def test_an_unknown_preset_lists_the_others(tmp_path):
-    with pytest.raises(InputError, match="des_y3, hsc_y3"):
+    with pytest.raises(InputError, match="des_y3, des_y6, hsc_y3"):
         load(tmp_path, {"preset": "../des", "path": "a.fits"}, "stars")

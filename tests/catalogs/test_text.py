@@ -5,11 +5,13 @@ import re
 import numpy as np
 import pytest
 from astropy.table import Table
+from catalogs_helpers import read_columns as columns
 
 from rhotau.errors import InputError, RhotauWarning
 from rhotau.files.nz import read_nz
 from rhotau.files.tables.files import find_tables
 from rhotau.files.yaml_file import read_yaml
+from rhotau.io.measured_tables import read_xi_tables
 
 NZ = "z,nz\n0.125,1.500\n0.25,1234.5\n0.375,2e-03\n"
 CONFIG = "# Survey\nseed: 1\nbinning:\n  min_arcmin: 0.1\nlabel: Göttingen\n"
@@ -47,6 +49,7 @@ LAID_OUT = {
     "title": "Redshifts of bin 1, version 2\n" + NZ,
     "padded title": "Release,2024\n,\n" + NZ + ",\n",
     "units": NZ.replace("nz\n", "nz\n,per z\n"),
+    "no units": NZ.replace("nz\n", "nz\n-,-\n"),
     "commented": "# Source redshifts\n# " + NZ.replace(",", " "),
     "no header": NZ[5:],
     "trailing separator": NZ.replace("\n", ",\n"),
@@ -66,11 +69,6 @@ def write(tmp_path):
         return tmp_path / "file"
 
     return write
-
-
-def columns(path):
-    table = find_tables(path)[0][0]
-    return {key: values.tolist() for key, values in next(table.chunks(list(table.columns))).items()}
 
 
 @pytest.mark.parametrize("layout", LAID_OUT)
@@ -125,6 +123,90 @@ def test_cells_of_a_spreadsheet(write):
     assert found["Note"] == ["two; and more", '5" seeing', "Göttingen"]
     np.testing.assert_array_equal(found["RA (°)"], [-1.5, np.nan, 2.5])
     assert found["used"] == [1, 0, 1]
+
+
+@pytest.mark.filterwarnings("error::rhotau.errors.RhotauWarning")
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        (
+            "x,kind\n1,kind\n2,other\nx,kind\n3,x\n",
+            {"x": [1, 2, 3], "kind": ["kind", "other", "x"]},
+        ),
+        ("# ra, dec\n1 2\n3 4\n", {"ra": [1, 3], "dec": [2, 4]}),
+        ("ra, dec\n1 2\n3 4\n", {"ra": [1, 3], "dec": [2, 4]}),
+        ("# RA (deg); Dec (deg)\n1,2\n3,4\n", {"RA (deg)": [1, 3], "Dec (deg)": [2, 4]}),
+        ("# made by me\n,a,b\n0,1,2\n1,3,4\n", {"col1": [0, 1], "a": [1, 3], "b": [2, 4]}),
+        ("# 1 first note\n# 2 second note\na b\n1 2\n", {"a": [1], "b": [2]}),
+        ("a,b,c\nNA,NA,x\n1,2,y\n3,4,z\n", {"a": [None, 1, 3], "c": ["x", "y", "z"]}),
+        ("nan nan 1\n2 3 4\n5 6 7\n", {"col1": [None, 2, 5], "col3": [1, 4, 7]}),
+        ('name,x\n!a,1\nb,2\n%c,3\n"#d",4\n//e,5\n', {"x": [1, 2, 3, 4, 5]}),
+        ("0,1\n0.5,1.5\n2.5,3.5\n", {"0": [0.5, 2.5], "1": [1.5, 3.5]}),
+        ("0,1\n1,2\n2,4\n", {"col1": [0, 1, 2]}),
+        ("id,x\n1152921504606846977.0,1\nnan,2\n", {"id": [2**60 + 1, None]}),
+        ("a b\n1 2\n#3 4\n5 6\n", {"a": [1, 5]}),
+    ],
+)
+def test_every_row_is_read_under_its_right_name(text, expected, write):
+    found = columns(write(text))
+    assert {name: found[name] for name in expected} == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("name,x\n#a,1\nb,2\n#c,3\nd,4\n", r"2 row\(s\), from line 2 on, were taken for comments"),
+        ("name,x\na,2\nb,4\nTotal,6\n", "line 4: the row 'Total' is no object"),
+        ("y,x\n1,2\n,\n3,4\n,\n", r"1 row\(s\), from line 3 on, were left out"),
+    ],
+)
+def test_what_may_be_a_row_is_counted(text, message, write):
+    with pytest.warns(RhotauWarning, match=message):
+        assert columns(write(text))["x"] == [2, 4]
+
+
+def test_joined_files_whose_columns_differ_in_order_are_refused(write):
+    with pytest.raises(InputError, match="line 3: the columns change their order"):
+        columns(write("# a b\n1 2\n# b a\n4 3\n"))
+
+
+def test_a_row_of_units_is_kept(write):
+    table = find_tables(write("ra,dec,n\n[rad],[rad],\n0.1,0.2,3\n"))[0][0]
+    assert [column.unit for column in table.columns.values()] == ["rad", "rad", ""]
+
+
+@pytest.mark.parametrize("z", [np.linspace(0.05, 2, 40), np.geomspace(0.05, 2, 40)])
+def test_a_comment_never_swaps_z_and_its_distribution(z, tmp_path):
+    def read(header, *columns):
+        np.savetxt(tmp_path / "nz.txt", np.transpose(columns), header=header)
+        return np.array(read_nz(tmp_path / "nz.txt"))
+
+    n = z**2 * np.exp(-((z / 0.5) ** 1.5))
+    for comment in ("", "z nz", "photo z", "Source redshift", "Redshift distribution", "to zmax"):
+        np.testing.assert_array_equal(read(comment, z, n), [z, n])
+    for comment in ("nz z", "weight redshift"):
+        np.testing.assert_array_equal(read(comment, n, z), [z, n])
+    for comment in ("", "z distribution"):
+        with pytest.raises(InputError, match="redshifts could be the column"):
+            read(comment, n, z)
+    falling = np.exp(-z)
+    if np.ptp(np.diff(z)) < 1e-9:
+        np.testing.assert_array_equal(read("photo z", z, falling), [z, falling])
+    else:
+        with pytest.raises(InputError, match="redshifts could be the column"):
+            read("photo z", z, falling)
+
+
+def test_measured_tables_lose_no_mask_either(tmp_path):
+    xi = Table({"meanr": [1.0, 2, 4], "xip": [3.0, 2, 1]}, masked=True, units={"meanr": "deg"})
+    for name, options in {"a.fits": {"serialize_method": "data_mask"}, "a.ecsv": {}}.items():
+        xi["xip"].mask = False
+        xi.write(path := tmp_path / name, **options)
+        assert read_xi_tables([path], where="xi").theta_arcmin.tolist() == [60, 120, 240]
+        xi["xip"].mask[1] = True
+        xi.write(path, overwrite=True, **options)
+        with pytest.raises(InputError, match="one finite number per row in the column xip"):
+            read_xi_tables([path], where="xi")
 
 
 def test_a_late_change_of_decimal_mark_is_refused(write):

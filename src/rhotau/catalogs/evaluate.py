@@ -97,6 +97,8 @@ def _unless_missing(result: Any, *values: Any) -> NDArray:
 
 
 def _compare(op: str, first: Any, second: Any) -> NDArray:
+    if len({np.asarray(value).dtype.kind == "U" for value in (first, second)}) > 1:
+        return np.ma.masked_array(False, True)  # text meets a column that holds nothing
     result = _COMPARISONS[op](comparable(first, second), comparable(second, first))
     asks_if_empty = any(isinstance(value, str) and not value for value in (first, second))
     return result if asks_if_empty else _unless_missing(result, first, second)

@@ -91,6 +91,8 @@ def _groups(recipe: Recipe) -> list[Group]:
 
     alone = behind(*sum(recipe.shapes, ()), "size_star", "size_model")
     together = [behind(*keys) for keys in (("ra", "dec"), *recipe.shapes)]
+    # Where other columns correct a shape, its own two come first.
+    together += [tuple(dict.fromkeys(behind(a)[:1] + behind(b)[:1])) for a, b in recipe.shapes]
     return list(dict.fromkeys([*filter(None, together), *((leaf,) for leaf in alone)]))
 
 

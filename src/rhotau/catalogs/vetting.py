@@ -69,7 +69,7 @@ def vet_rows(recipe: Recipe, tally: Tally) -> None:
         )
     if tally.kept + tally.cut["zero_weight"] < tally.selected:
         warn(f"{where}: {_cuts(recipe, tally)}")
-    if tally.large_shapes and source.max_ellipticity is None:
+    if tally.large_shapes and source.max_ellipticity is None and not source.metadetect:
         warn(
             f"{where}: {tally.large_shapes} shapes above 1 were kept, as calibrated shears can "
             "be. Set max_ellipticity: 1 to cut them, or 2 to confirm."

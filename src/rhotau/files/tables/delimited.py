@@ -20,7 +20,7 @@ from rhotau.files.text import open_text
 SAMPLE_ROWS = 200
 BLOCK_ROWS = 1 << 13
 _OPEN_QUOTE = re.compile(r'(^|[,;\t|])"([^"]|"")*$')
-_SUMMARIES = {"total", "sum", "mean", "average"}
+_SUMMARIES = {"number": ("total", "sum", "mean", "average"), "text": ("total",)}
 _LEFT_OUT = {
     "commented": "taken for comments. If # starts a name there, put quotes around that cell.",
     "empty": "left out, as they hold no value.",
@@ -98,13 +98,13 @@ class TextTable(Table):
         """row, other, or a key of `_LEFT_OUT`."""
         layout, first = self.layout, self.layout.columns[0].kind
         if is_content(line):
-            if first == "number" and row[0].strip(" :").lower() in _SUMMARIES:
+            if row[0].strip(" :").lower() in _SUMMARIES.get(first, ()) and not layout.declared:
                 warn(f"{self.label}, line {i}: the row {row[0]!r} is no object, and was left out.")
                 return "other"
             return "row"
         if line.strip() and could_be_row(row, layout.columns):
-            if first == "text" and any(map(is_number, row)):
-                return "commented" if line.lstrip().startswith("#") else "row"
+            if any(map(is_number, row)):
+                return "commented" if line.lstrip(" ").startswith("#") else "row"
             if all(map(is_null, row)):
                 return "row" if layout.declared else "empty"
         names = re.split(r"[\s,;|]+", uncommented(line).strip())
@@ -157,7 +157,11 @@ def _plain_numbers(cells: list[str], decimal: str) -> NDArray | None:
         values = np.array(cells, float)
     except ValueError:
         return None
-    if (missing := np.isnan(values)).any() and (values == values.round())[~missing].all():
+    # Where floats have lost digits, whole numbers may have been written with .0 or beside nan.
+    if (np.abs(values) >= 2.0**53).any() or np.isnan(values).any():
+        digits = (cell.strip().removesuffix(".0") for cell in cells)
         with suppress(ValueError, OverflowError):
-            return with_missing(whole_numbers(np.where(missing, "0", cells).tolist()), missing)
+            missing = np.isnan(values)
+            whole = [0 if gap else int(cell) for cell, gap in zip(digits, missing, strict=True)]
+            return with_missing(whole_numbers(whole), missing)
     return values

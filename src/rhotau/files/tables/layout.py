@@ -21,7 +21,8 @@ from rhotau.files.tables.table import Column
 
 SEPARATORS = ("\t", ";", "|", ",", " ")
 """A space stands for any run of white space."""
-_COMMENT = re.compile(rf'(?i)\s*"?(?!{"|".join(map(re.escape, SPREADSHEET_ERRORS))})(#|%|//|!|```)')
+_ERRORS = "|".join(map(re.escape, SPREADSHEET_ERRORS))
+_COMMENT = re.compile(rf'(?i)\s*"?(?!{_ERRORS})#| *"?(%|//|!|```)')
 _BLANK = re.compile(r'[\s,;|"\x1a]*$|[\s|+:]*[-=]{3}[-=\s|+:]*$')
 _SEXTRACTOR = re.compile(r"#\s*(\d+)\s+(\S+)(?:.*\[(.*)\])?")
 _ECSV_KINDS = {
@@ -69,7 +70,7 @@ def could_be_row(cells: Sequence[str], columns: Sequence[Column]) -> bool:
     return len(cells) == len(columns) and all(
         is_number(cell) or number(cell, ".") is not None
         for cell, column in zip(cells, columns, strict=True)
-        if column.kind == "number"
+        if column.kind in ("number", "boolean")
     )
 
 
@@ -88,7 +89,7 @@ def find_layout(lines: Sequence[str], label: str) -> Layout:
     content = {i: line for i, line in enumerate(lines) if is_content(line)}
     if not content:
         raise InputError(f"{label} has no rows.")
-    if lines[0].startswith("# %ECSV") and (declared := _ecsv_layout(lines, min(content))):
+    if lines[0].startswith("# %ECSV") and (declared := _ecsv_layout(lines)):
         return declared
     separator = max(SEPARATORS, key=lambda mark: _fit(list(content.values()), mark))
     rows = {i: split(line, separator) for i, line in content.items()}
@@ -108,9 +109,12 @@ def find_layout(lines: Sequence[str], label: str) -> Layout:
     # Rows under the header that hold few numbers, or none, are data all the same.
     kinds = _columns(typical, width)
     below = {i: row for i, row in rows.items() if i > header.line}
-    first = next(i for i, r in below.items() if any(map(is_number, r)) or could_be_row(r, kinds))
+    first = next(i for i, row in below.items() if not _are_units(row, kinds))
     data = [row for i, row in below.items() if i >= first]
     units = header.units or next((r for i, r in below.items() if i < first and len(r) == width), ())
+    # So may be a row that starts like a comment, with a name such as %5.
+    above = ((i, split(lines[i], separator)) for i in range(header.line + 1, first))
+    first = next((i for i, r in above if could_be_row(r, kinds) and any(map(is_number, r))), first)
     return Layout(
         separator,
         decimal_mark(cell for row in data for cell in row),
@@ -121,8 +125,9 @@ def find_layout(lines: Sequence[str], label: str) -> Layout:
     )
 
 
-def _ecsv_layout(lines: Sequence[str], header_line: int) -> Layout | None:
+def _ecsv_layout(lines: Sequence[str]) -> Layout | None:
     """None if the names are not those declared, as after a spreadsheet has saved the file."""
+    header_line = next(i for i, line in enumerate(lines) if line.strip()[:1] not in "#")
     try:
         header = read_header("".join(line[2:] for line in lines[1:header_line] if line[:2] == "# "))
     except ValueError:
@@ -149,6 +154,12 @@ def _first_row(rows: dict[int, list[str]], typical: list[list[str]]) -> int:
         if (2 * len(row) >= len(columns) and 2 * sum(map(is_number, row)) > usual)
         or (could_be_row(row, columns) and not any(map(_is_word, row)))
     )
+
+
+def _are_units(row: list[str], columns: Sequence[Column]) -> bool:
+    """Words where numbers belong, or dashes for no unit."""
+    are_dashes = all(cell.strip() in ("", "-") for cell in row)
+    return not any(map(is_number, row)) and (are_dashes or not could_be_row(row, columns))
 
 
 def _numbered_header(rows: dict[int, list[str]], first: int) -> _Header | None:
@@ -204,6 +215,8 @@ def _header(lines: Sequence[str], separator: str, rows: list[list[str]], label: 
         for mark in dict.fromkeys((separator, *SEPARATORS) if comment else (separator,)):
             cells = split(uncommented(line) if comment else line, mark)
             names = [cell.strip().strip("',;|" if mark == " " else "'") for cell in cells]
+            if comment and mark != " " and not names[0] and line[0] != "#":
+                names[0] = split(line, mark)[0].strip()  # a column that is called %
             if comment and len(names) == width + 1 and names[0].endswith(":"):
                 names = names[1:]
             words = [name for name in names if name and not is_number(name)]

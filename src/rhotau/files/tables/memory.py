@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rhotau.errors import InputError
-from rhotau.files.tables.missing import whole_numbers, with_missing
+from rhotau.files.tables.missing import is_missing, whole_numbers, with_missing
 from rhotau.files.tables.table import CHUNK_ROWS, Chunk, Column, Table, by_name
 
 
@@ -83,10 +83,12 @@ def _column(data: Any) -> Column:
 
         return _from_arrow(pa.table({"": data}))[1][""]
     head = _array(data, slice(100))
+    if is_missing(head).all():
+        head = _array(data, slice(None))
     if head.dtype.kind == "O":
         return Column("unusable", "neither numbers nor text")
-    if np.ma.is_masked(head) and head.mask.all():  # type: ignore[attr-defined]
-        head = _array(data, slice(None))
+    if head.ndim == 1 and is_missing(head).all():
+        return Column("empty", "empty")
     return Column.of(head.dtype, head.shape[1:], str(getattr(data, "unit", None) or ""))
 
 
