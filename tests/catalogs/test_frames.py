@@ -8,9 +8,19 @@ import numpy as np
 import pytest
 from astropy.table import Table
 from astropy.wcs import WCS
-from catalogs_helpers import by_ra, galaxy_table, lensed_pair, star_table
+from catalogs_helpers import (
+    by_ra,
+    galaxy_table,
+    lensed_pair,
+    noise,
+    positions,
+    smooth_shapes,
+    star_table,
+)
 
+from rhotau.catalogs.catalog import Catalog
 from rhotau.catalogs.checks import check_pair
+from rhotau.catalogs.frames import ALARM
 from rhotau.catalogs.ingest import catalog_from_table
 from rhotau.errors import InputError, RhotauWarning
 from rhotau.mocks.settings import MockSettings, SurveySettings
@@ -113,6 +123,16 @@ def test_a_pattern_in_one_component_or_no_residual_raises_no_alarm():
         {"p": stars.fields["p"], "q": 0j * stars.weight},
     ):
         assert check_pair(replace(stars, fields=fields), galaxies)["frame"]["signal_sigma"] > 5
+
+
+def test_smooth_patterns_that_agree_by_chance_in_a_small_field_raise_no_alarm():
+    rng = np.random.default_rng(8)
+    for _ in range(30):
+        ra, dec = positions(rng, 500, (40, 40.5), (0, 0.5))
+        e, *psf = (smooth_shapes(rng, 0.15, 0.05)(ra, dec) for _ in "epqw")
+        stars = Catalog.from_arrays(ra, dec, dict(zip("pqw", psf, strict=True)))
+        galaxies = Catalog.from_arrays(ra, dec, {"e": e + noise(rng, 500, 0.1)})
+        assert check_pair(stars, galaxies)["frame"]["gain_sigma"] ** 2 < ALARM
 
 
 def through(jacobian, shear):

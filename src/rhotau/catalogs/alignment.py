@@ -10,7 +10,7 @@ import numpy as np
 from ducc0.healpix import Healpix_Base
 from numpy.typing import NDArray
 
-from rhotau.catalogs.catalog import INDEX_ORDER
+from rhotau.catalogs.catalog import INDEX_ORDER, run_starts
 from rhotau.catalogs.maps import Map, variance_of_sum
 from rhotau.catalogs.sign import ShearPairs
 from rhotau.models import SHAPE
@@ -120,5 +120,16 @@ def _new_part(field: NDArray, basis: list[NDArray], weights: NDArray) -> NDArray
 
 def _sigmas(direct: NDArray, mirrored: NDArray, cells: NDArray) -> NDArray:
     """With one error for both, so that neither wins by its error alone."""
-    variance = max(variance_of_sum(terms, cells) for terms in (direct, mirrored)) / 2
-    return np.array([direct.sum(), mirrored.sum()]) / (variance**0.5 or 1)
+    if not direct.any():
+        return np.zeros(2, complex)
+    variance = max(_variance(terms, cells) for terms in (direct, mirrored))
+    return np.array([direct.sum(), mirrored.sum()]) / np.sqrt(variance / 2)
+
+
+def _variance(terms: NDArray, cells: NDArray) -> float:
+    """In a field of few blocks, two smooth patterns agree by chance and show no scatter.
+
+    So a signal counts as noise too, which caps its χ² at the number of patches of 14′.
+    """
+    patches = len(run_starts(np.sort(cells >> 2)))
+    return variance_of_sum(terms, cells) + 2 * abs(terms.sum()) ** 2 / patches

@@ -1,7 +1,9 @@
 """Surveys' layouts and calibrations, read from the data files in `rhotau/presets`."""
 
 from collections.abc import Iterable, Mapping
+from copy import deepcopy
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -46,8 +48,13 @@ def preset_blocks(name: str, where: str = "preset") -> dict[str, dict[str, Any]]
     """A preset's `stars` and `galaxies` blocks, as far as it has or borrows them."""
     if str(name).lower() not in preset_names():
         raise InputError(f"{where}: no preset is called {name!r}: {', '.join(preset_names())}.")
-    blocks = read_yaml(FOLDER / f"{name.lower()}.yaml")
+    blocks = deepcopy(_parsed(name.lower()))
     return {k: preset_blocks(v)[k] if isinstance(v, str) else v for k, v in blocks.items()}
+
+
+@cache
+def _parsed(name: str) -> dict[str, Any]:
+    return read_yaml(FOLDER / f"{name}.yaml")
 
 
 def read_preset(name: str, kind: str, where: str) -> dict[str, Any]:
