@@ -156,7 +156,8 @@ def test_every_row_is_read_under_its_right_name(text, expected, write):
     ("text", "message"),
     [
         ("name,x\n#a,1\nb,2\n#c,3\nd,4\n", r"2 row\(s\), from line 2 on, were taken for comments"),
-        ("name,x\na,2\nb,4\nTotal,6\n", "line 4: the row 'Total' is no object"),
+        ("% notes\nname x\na 2\n%b 3\nc 4\n", "from line 4 on, were taken for comments"),
+        ("name,x\na,2\nTotal,4\n", "line 3: the last row is called 'Total'"),
         ("y,x\n1,2\n,\n3,4\n,\n", r"1 row\(s\), from line 3 on, were left out"),
     ],
 )

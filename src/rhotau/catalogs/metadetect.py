@@ -28,8 +28,8 @@ def version(recipes: Sequence[Recipe], step: str) -> list[Recipe]:
     for recipe in recipes:
         condition = is_step(recipe.step or Node("constant", value=UNSHEARED), step)
         if condition.op != "constant":
-            text = f"{show(condition.args[0].args[0])} is {' or '.join(SPELLINGS[step])}"
-            chosen.append(replace(recipe, selections={text: condition, **recipe.selections}))
+            selections = {show(condition): condition, **recipe.selections}
+            chosen.append(replace(recipe, selections=selections))
         elif condition.value:
             chosen.append(recipe)
     return chosen

@@ -20,9 +20,9 @@ from rhotau.files.text import open_text
 SAMPLE_ROWS = 200
 BLOCK_ROWS = 1 << 13
 _OPEN_QUOTE = re.compile(r'(^|[,;\t|])"([^"]|"")*$')
-_SUMMARIES = {"number": ("total", "sum", "mean", "average"), "text": ("total",)}
+_SUMMARIES = {"total", "sum", "mean", "average"}
 _LEFT_OUT = {
-    "commented": "taken for comments. If # starts a name there, put quotes around that cell.",
+    "commented": "taken for comments. If they are objects, put quotes around their first cell.",
     "empty": "left out, as they hold no value.",
 }
 
@@ -38,6 +38,9 @@ class TextTable(Table):
         self.layout = layout = find_layout(lines, path)
         self.columns = by_name(zip(layout.names, layout.columns, strict=True))
         self.names_are_guessed = layout.commented
+        # A row's name may start with % or !, unless this file's comments do.
+        marks = {line.lstrip()[:1] for line in lines[: layout.first_line] if not is_content(line)}
+        self._comment_marks = {"#"} | (marks & set("%!/") - {layout.names[0][0]})
 
     def blocks(self, names: Sequence[str]) -> Iterator[Chunk]:
         rows = self._rows()
@@ -70,7 +73,7 @@ class TextTable(Table):
         header = ["" if name == f"col{i + 1}" else name for i, name in enumerate(layout.names)]
         named = max((i + 1 for i, name in enumerate(header) if name), default=1)
         skipped: dict[str, list[int]] = defaultdict(list)
-        last = 0
+        last, last_row = 0, [""]
         for i, line in islice(enumerate(self._lines(), 1), layout.first_line, None):
             row = split(line, layout.separator)
             if not line[:1].isdigit() and (kind := self._kind_of_line(i, line, row)) != "row":
@@ -86,8 +89,13 @@ class TextTable(Table):
             # Files that were joined repeat their header.
             if row[named - 1].strip() == header[named - 1] and self._is_header(row, header):
                 continue
-            last = i
+            last, last_row = i, row
             yield i, row
+        if _is_summary(last_row):
+            warn(
+                f"{self.label}, line {last}: the last row is called {last_row[0]!r}, and was read "
+                "as an object. If it is none, delete it."
+            )
         # Spreadsheets pad a table with empty rows.
         skipped["empty"] = [i for i in skipped["empty"] if i < last]
         for kind, cause in _LEFT_OUT.items():
@@ -98,13 +106,13 @@ class TextTable(Table):
         """row, other, or a key of `_LEFT_OUT`."""
         layout, first = self.layout, self.layout.columns[0].kind
         if is_content(line):
-            if row[0].strip(" :").lower() in _SUMMARIES.get(first, ()) and not layout.declared:
+            if first == "number" and _is_summary(row):
                 warn(f"{self.label}, line {i}: the row {row[0]!r} is no object, and was left out.")
                 return "other"
             return "row"
         if line.strip() and could_be_row(row, layout.columns):
             if any(map(is_number, row)):
-                return "commented" if line.lstrip(" ").startswith("#") else "row"
+                return "commented" if line.lstrip(" ")[0] in self._comment_marks else "row"
             if all(map(is_null, row)):
                 return "row" if layout.declared else "empty"
         names = re.split(r"[\s,;|]+", uncommented(line).strip())
@@ -145,6 +153,10 @@ class TextTable(Table):
             )
         are_booleans = all(cell == "0" or cell.strip().lower() in BOOLEANS for cell in cells)
         return np.array(values, bool if are_booleans else float)
+
+
+def _is_summary(row: list[str]) -> bool:
+    return row[0].strip(" :").lower() in _SUMMARIES
 
 
 def _plain_numbers(cells: list[str], decimal: str) -> NDArray | None:
