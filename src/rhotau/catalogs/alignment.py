@@ -83,7 +83,7 @@ def leakage_alignment(psf: Map, shear: Map) -> Alignment:
         for mirror in (b, b.conj()):
             if (part := _new_part(mirror, basis, shear.weights)) is not None:
                 basis.append(part)
-                e = e - shear.weights * part.conj() * (e @ part)
+                e = e - shear.weights * part.conj() * (e * part).sum()
     positive = np.array([name == "q" for name in sigmas], bool)
     return Alignment(np.reshape([*sigmas.values()], (-1, 2)).T, positive, spin=2)
 
@@ -111,10 +111,11 @@ def _near_galaxies(psf: Map, shear: Map) -> dict[str, NDArray]:
 
 def _new_part(field: NDArray, basis: list[NDArray], weights: NDArray) -> NDArray | None:
     """What an orthonormal basis leaves of a field, normalised. None if that is only rounding."""
-    whole = weights @ np.square(np.abs(field))
+    # Unlike a dot product, a sum has the same last digit with any number of threads.
+    whole = (weights * np.abs(field) ** 2).sum()
     for other in basis:
-        field = field - other * np.vdot(other, weights * field)
-    left = weights @ np.square(np.abs(field))
+        field = field - other * (weights * field * other.conj()).sum()
+    left = (weights * np.abs(field) ** 2).sum()
     return field / np.sqrt(left) if left > 1e-8 * whole else None
 
 
