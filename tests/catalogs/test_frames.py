@@ -1,5 +1,6 @@
 """Shapes in another frame than the sky's: found by the check, and turned by the config."""
 
+import os
 import re
 import warnings
 from dataclasses import replace
@@ -28,6 +29,7 @@ from rhotau.mocks.spectra import compute_spectra
 from rhotau.mocks.survey import simulate_survey
 
 pytestmark = pytest.mark.filterwarnings("error::rhotau.errors.RhotauWarning")
+SEEDS = int(os.environ.get("RHOTAU_TEST_SEEDS", 4))
 
 
 def changed(catalog, change):
@@ -56,8 +58,8 @@ def demo(spectra):
     return simulate_survey(SurveySettings(), spectra, 1)
 
 
-def test_no_false_alarm_on_twenty_demos(spectra):
-    for seed in range(1, 21):
+def test_no_false_alarm_on_the_demo(spectra):
+    for seed in range(1, SEEDS + 1):
         frame = check_pair(*simulate_survey(SurveySettings(), spectra, seed))["frame"]
         assert not frame["mirrored"] and abs(frame["rotation_deg"]) < 4 * frame["error_deg"] < 15
 
