@@ -91,7 +91,7 @@ def stars(
     Parameters
     ----------
     table
-        A mapping of arrays, a record array, an astropy Table or a DataFrame.
+        A mapping of arrays, a record array, a DataFrame, or an astropy or pyarrow Table.
     fields
         The templates to build: built in, or from `templates`.
     templates

@@ -6,9 +6,10 @@ A key is written with dots, as `mocks.count`, and with `*` for a name of the use
 import difflib
 import math
 from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Set as AbstractSet
 from contextlib import suppress
 from copy import deepcopy
-from dataclasses import asdict
+from dataclasses import is_dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,8 @@ from rhotau.files.paths import with_variables
 
 Config = dict[str, Any]
 
+INFINITE = 1e37
+"""Stands for an infinite limit, which JSON cannot store."""
 _TYPE_NAMES = {
     "object": "a block of keys",
     "array": "a list",
@@ -65,7 +68,7 @@ def checked(key: str, value: Any, where: str | None = None, rule: Config | None 
 
 def settle(section: Any, key: str, **instead: Any) -> None:
     """Check a frozen dataclass of settings, and give its plain values their types."""
-    for name, value in checked(key, asdict(section) | instead).items():
+    for name, value in checked(key, vars(section) | instead).items():
         if not isinstance(value, dict | list):
             object.__setattr__(section, name, value)
 
@@ -97,6 +100,7 @@ def adapted(value: Any, rule: Any, folder: Path | None = None) -> Any:
     rule = rule if isinstance(rule, dict) else {}
     types = _types(rule)
     value = value.tolist() if hasattr(value, "tolist") else value
+    value = vars(value) if is_dataclass(value) else value
     if isinstance(value, Mapping):
         known = rule.get("properties", {})
         value = {_spelling(key, known, value): item for key, item in value.items()}
@@ -105,7 +109,9 @@ def adapted(value: Any, rule: Any, folder: Path | None = None) -> Any:
             for key, item in value.items()
             if item is not None or key not in known or "null" in _types(known[key])
         }
-    if isinstance(value, list | tuple | set) or (types == ["array"] and isinstance(value, str)):
+    if isinstance(value, list | tuple | AbstractSet) or (
+        types == ["array"] and isinstance(value, str)
+    ):
         items = [value] if isinstance(value, str) else value
         return [adapted(item, rule.get("items"), folder) for item in items]
     if isinstance(value, str) and value.lower() in rule.get("enum", ()):
@@ -116,6 +122,8 @@ def adapted(value: Any, rule: Any, folder: Path | None = None) -> Any:
         # Inside a block given with --config, Snakemake leaves numbers as text.
         with suppress(ValueError):
             value = int(value) if value.isdigit() else float(value)
+    if isinstance(value, float) and abs(value) >= INFINITE and rule.get("may_be_infinite"):
+        return math.copysign(INFINITE, value)
     if isinstance(value, float) and not math.isfinite(value):
         return str(value)
     if isinstance(value, float) and value.is_integer() and {"number", "integer"} & {*types}:

@@ -1,9 +1,10 @@
 """The Python API against the workflow: the same numbers, warnings and refusals."""
 
+import json
 import re
 import warnings
 from dataclasses import replace
-from types import SimpleNamespace
+from types import MappingProxyType, SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from workflow_helpers import fits_by_name, numbers, run, summary, write_catalogs
 
 from rhotau import api
 from rhotau.errors import InputError, RhotauWarning
+from rhotau.inference.options import FitOptions
 from rhotau.io.published import read_published
 from rhotau.io.statistics import read_covariance, write_correlation, write_covariance
 from rhotau.mocks.settings import MockSettings, SurveySettings
@@ -23,7 +25,7 @@ from rhotau.pipeline.plan import Plan
 from rhotau.pipeline.refusals import check_plan
 
 CONFIG = {
-    "binning": {"min_arcmin": 5, "max_arcmin": 80, "bins": 3},
+    "binning": {"min_arcmin": 5, "max_arcmin": 150, "bins": 3},
     "jackknife": {"patches": 20, "repeats": 2},
     "mocks": {"count": 12, "nside": 128, "shells": 5},
     "fit": {"draws": 200, "priors": {"alpha": [2, 3]}},
@@ -164,6 +166,23 @@ def test_the_api_refuses_what_the_config_refuses_in_the_same_words(small, key, v
 def test_numpy_numbers_are_settings_too(small):
     found = api.jackknife(small.statistics, patches=np.int64(15), repeats=np.float32(1))
     np.testing.assert_array_equal(found.matrix, small.covariance.matrix)
+
+
+def test_an_infinite_limit_is_no_limit(small):
+    open_ended = {"max_arcmin": np.inf, "priors": {"beta": [-np.inf, np.inf]}}
+    json.dumps(load_config([{"fit": open_ended}]), allow_nan=False)
+    plain, found = (api.fit(small.statistics, small.covariance, **k) for k in ({}, open_ended))
+    np.testing.assert_array_equal(found.samples, plain.samples)
+    huge = Table(small.tables["galaxies"], copy=True)
+    huge["e1"][0] = 5
+    assert len(api.galaxies(huge, max_ellipticity=np.inf, sentinels=[np.inf])) == len(huge)
+
+
+def test_any_mapping_or_set_is_a_setting():
+    fixed, names = MappingProxyType({"eta": 0}), {"alpha": 1}.keys()
+    assert FitOptions(fixed=fixed).fixed == {"eta": 0}
+    for per_bin in (names, frozenset(names)):
+        assert FitOptions.from_config({"per_bin": per_bin}).per_bin == ("alpha",)
 
 
 def test_a_result_is_refused_in_other_bins(small, tmp_path):

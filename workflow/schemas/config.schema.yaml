@@ -11,6 +11,7 @@ $defs:
   names: &names {type: array, uniqueItems: true, items: {type: string}}
   amplitude: &amplitude {type: number, minimum: -20, maximum: 20}
   positive: &positive {type: number, exclusiveMinimum: 0}
+  limit: &limit {type: number, may_be_infinite: true}
   count: &count {type: integer, minimum: 1}
   density: &density {type: number, minimum: 0.001, maximum: 100}
   extent: &extent {type: number, minimum: 0.5, maximum: 10000}
@@ -99,11 +100,11 @@ $defs:
         group: {type: string, description: The group that holds the lists.}
     sentinels:
       type: array
-      items: {type: number}
+      items: *limit
       default: [-9999, -999, -99, -10, 999, 9999]
       description: Values that mark a failed measurement.
     max_ellipticity:
-      <<: *positive
+      <<: [*positive, *limit]
       type: [number, "null"]
       description: Rows with a larger shear are cut. By default 1 for stars and 2 for galaxies.
   metadetect: &metadetect
@@ -264,7 +265,7 @@ properties:
     description: What is fitted, and how.
     properties:
       min_arcmin: {type: number, minimum: 0, description: Leave out bins centred below this.}
-      max_arcmin: {<<: *positive, description: Leave out bins centred above this.}
+      max_arcmin: {<<: [*positive, *limit], description: Leave out bins centred above this.}
       minus: {type: boolean, default: false, description: Fit the − components too.}
       fixed: {type: object, additionalProperties: {type: number}, default: {}, description: Parameters held at a value.}
       priors:
@@ -273,14 +274,14 @@ properties:
         description: A prior by parameter.
         additionalProperties:
           type: [object, array]
-          items: {type: number}
+          items: *limit
           additionalProperties: false
           description: Flat, as {min, max} or [min, max]; Gaussian, as {mean, sigma}; or both.
           properties:
-            min: {type: number, description: The lower limit.}
-            max: {type: number, description: The upper limit.}
+            min: {<<: *limit, description: The lower limit.}
+            max: {<<: *limit, description: The upper limit.}
             mean: {type: number, description: The Gaussian's mean.}
-            sigma: {type: number, description: The Gaussian's width.}
+            sigma: {<<: *limit, description: The Gaussian's width.}
       per_bin: {<<: *names, default: [], description: Parameters with their own value in each angular bin.}
       draws: {type: integer, minimum: 10, maximum: 1000000, default: 10000, description: The samples of each fit.}
       walkers: {type: integer, minimum: 4, maximum: 10000, default: 124, description: The walkers of mcmc.}
@@ -293,7 +294,7 @@ properties:
       galaxies_per_arcmin2: {<<: *density, default: 1.5, description: The number density of galaxies.}
       stars_per_arcmin2: {<<: *density, default: 0.2, description: The number density of stars.}
       effective_fraction: {type: number, minimum: 0.3, maximum: 1, default: 0.9, description: n_eff over the density.}
-      shape_noise: {type: number, minimum: 0, maximum: 0.4, default: 0.26, description: Per component.}
+      shape_noise: &noise {type: number, minimum: 0, maximum: 0.4, default: 0.26, description: Per component.}
       ra_deg: {type: number, minimum: -360, maximum: 360, default: 30.0, description: The RA of the footprint's centre.}
       dec_deg: {type: number, minimum: -90, maximum: 90, default: -25.0, description: Its declination.}
       exposures: &exposures
@@ -321,9 +322,10 @@ properties:
     properties:
       surveys: {type: integer, minimum: 2, default: 300, description: The number of independent surveys.}
       batch: {<<: *count, default: 20, description: The surveys in one job.}
-      area_deg2: {<<: *extent, default: 100.0, description: The area of each.}
-      galaxies_per_arcmin2: {<<: *density, default: 0.6, description: The number density of galaxies.}
+      area_deg2: {<<: *extent, default: 50.0, description: The area of each.}
+      galaxies_per_arcmin2: {<<: *density, default: 0.5, description: The number density of galaxies.}
       stars_per_arcmin2: {<<: *density, default: 0.1, description: The number density of stars.}
+      shape_noise: {<<: *noise, default: 0.07, description: "Per component. It is low, so that few galaxies have the noise of many."}
       exposures: {<<: *exposures, default: 4}
       star_density_contrast: {<<: *contrast, default: 5.0}
       psf_error_slope: {<<: *slope, default: 0.5}

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from rhotau.correlate.binning import Binning
 from rhotau.errors import InputError
 from rhotau.models import Model
-from rhotau.settings import checked, default, rule_of, settle
+from rhotau.settings import INFINITE, checked, default, rule_of, settle
 
 SAMPLERS = tuple(rule_of("samplers")["items"]["enum"])
 """From the least trusted to the most."""
@@ -35,7 +35,7 @@ class Prior:
             raise InputError(f"{where} is {block!r}. Write {{min, max}} or {{mean, sigma}}.")
         if ("mean" in block) != ("sigma" in block):
             raise InputError(f"{where} needs both mean and sigma for a Gaussian prior.")
-        prior = cls(**{key: float(value) for key, value in block.items()})
+        prior = cls(**{k: v * (1.0 if abs(v) < INFINITE else math.inf) for k, v in block.items()})
         if prior.min >= prior.max or prior.sigma <= 0:
             raise InputError(
                 f"{where} needs min < max and sigma > 0. To hold a parameter, use fit.fixed."
