@@ -13,7 +13,7 @@ dependencies:
   - healpy
   - jsonschema
   - matplotlib-base
-  - numba
+  - numba >=0.68,<0.69
   - numpy >=2
   - pandas
   - pip

@@ -9,10 +9,38 @@ from rhotau.errors import InputError
 from rhotau.files.bundle import CONFIGS
 from rhotau.launch import CONFIG_NAME, run_snakemake
 
+RUN_HELP = f"""\
+usage: rhotau run --cores N [--configfile FILE] [OPTION...] [-- TARGET...]
+
+Runs what is missing or out of date. Without --configfile it reads {CONFIG_NAME}, from this folder
+or else from that of -d. Without a dataset it runs the demo.
+
+targets, each with those before it:
+  statistics          ρ, τ and ξ±
+  covariances         their covariances
+  fits                α, β and η, summary.json and the exports
+  figures, all        the figures and the overview; the default
+and apart from them:
+  calibration         the bias and the coverage of the fits, on synthetic surveys
+
+options:
+  --cores N           how many cores to use, or all
+  --configfile FILE   the config; `rhotau init` writes one
+  --config KEY=VALUE  settings on top of it
+  -d FOLDER           work in this folder
+  -n                  list the jobs, and run none
+  --profile slurm     send the jobs to SLURM
+  --report FILE.html  after a run: one offline page
+
+Any other option of Snakemake works too. `rhotau run --help all` lists them."""
+
 
 def main() -> None:
     try:
-        # Every argument of `run` is Snakemake's, `--help` and `--` too.
+        if sys.argv[1:] in (["run", "--help"], ["run", "-h"]):
+            print(RUN_HELP)
+            return
+        # Every other argument of `run` is Snakemake's, `--` too.
         if sys.argv[1:2] == ["run"]:
             run_snakemake(sys.argv[2:])
         arguments = _parser().parse_args()

@@ -40,9 +40,11 @@ def working_folder(arguments: list[str]) -> Path:
 def snakemake_arguments(arguments: list[str], state: Path) -> list[str]:
     """Name the workflow, find its profiles, and put a plain copy in each config's place."""
     options = {option for option, _ in _with_options(arguments)}
-    if not options & {*CONFIG_OPTIONS} and Path(CONFIG_NAME).exists():
-        print(f"Reading {CONFIG_NAME}.", file=sys.stderr)
-        arguments = ["--configfile", CONFIG_NAME, "--snakefile", str(SNAKEFILE), *arguments]
+    places = Path(CONFIG_NAME), working_folder(arguments) / CONFIG_NAME
+    config = next((place for place in places if place.exists()), None)
+    if config and not options & {*CONFIG_OPTIONS}:
+        print(f"Reading {config}.", file=sys.stderr)
+        arguments = ["--configfile", str(config), "--snakefile", str(SNAKEFILE), *arguments]
     elif not options & {"-s", "--snakefile"}:
         arguments = ["--snakefile", str(SNAKEFILE), *arguments]
     rewritten = []

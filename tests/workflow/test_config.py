@@ -217,3 +217,28 @@ def test_a_config_from_windows_reaches_the_plan_and_its_refusal_is_one_line(tmp_
     assert printed.splitlines()[-1].startswith("Error: The jackknife covariance has 40 ")
     assert "Traceback" not in printed
     assert not (tmp_path / "results").exists()
+
+
+@pytest.mark.parametrize("line", ["a{n}: &a{n} [{all}]", "a{n}: &a{n} {{<<: [{all}]}}"])
+def test_aliases_that_multiply_are_refused(tmp_path, line):
+    lines = [line.format(n=n, all=", ".join([f"*a{n - 1}"] * 9)) for n in range(1, 12)]
+    (tmp_path / "c.yaml").write_text("\n".join(["a0: &a0 {x: 1}", *lines]))
+    with pytest.raises(InputError, match=r"c\.yaml, line \d.*over 200000 values"):
+        read_yaml(tmp_path / "c.yaml")
+
+
+def test_an_alias_may_repeat_a_block_but_not_within_it(tmp_path):
+    (tmp_path / "c.yaml").write_text("a: &a {x: 1}\nb: [*a, *a]")
+    assert read_yaml(tmp_path / "c.yaml")["b"] == [{"x": 1}] * 2
+    (tmp_path / "c.yaml").write_text("fit: &a {fixed: *a}")
+    with pytest.raises(InputError, match=r"line 1.*an alias of itself"):
+        read_yaml(tmp_path / "c.yaml")
+
+
+def test_more_jobs_than_snakemake_can_lay_out_are_refused(dataset):
+    samples = {f"s{n}": {"galaxies": f"ra > {n}"} for n in range(5000)}
+    with pytest.raises(InputError, match="5001 datasets and samples"):
+        check_plan(Plan(load_config([{"datasets": {"a": dataset | {"samples": samples}}}])))
+    with pytest.raises(InputError, match=r"raise calibration\.batch to 2500\."):
+        check_plan(Plan(load_config([{"calibration": {"surveys": 10**8}}])))
+    check_plan(Plan(load_config([{"calibration": {"surveys": 10**8, "batch": 2500}}])))

@@ -137,13 +137,29 @@ def test_two_runs_at_once_install_once(checkout, tmp_path):
 
 
 def test_a_broken_off_or_stale_installation_is_done_again(checkout, tmp_path):
-    execute(["./run", "true"], tmp_path, env=checkout | {"FAIL": "pip"}, succeeds=False)
+    printed = execute(["./run", "true"], tmp_path, env=checkout | {"FAIL": "pip"}, succeeds=False)
+    assert "compiler" in printed
     for _ in range(2):
         execute(["./run", "true"], tmp_path, env=checkout)
     assert calls(checkout).count("venv") == 2
     (tmp_path / "envs/requirements.txt").write_text("numpy\n")
     execute(["./run", "true"], tmp_path, env=checkout)
     assert calls(checkout)[-3:] == ["venv", "pip", "pip"]
+
+
+@pytest.mark.parametrize(("others", "chosen"), [({"python3.12": 12}, "12"), ({}, "14")])
+def test_a_python_with_wheels_is_preferred(checkout, tmp_path, others, chosen):
+    folder = tmp_path / "bin"
+    folder.mkdir()
+    absent = dict.fromkeys(["python", *(f"python3.{n}" for n in range(11, 15))], 0)
+    for name, minor in (absent | {"python3": 14} | others).items():
+        posing = f'"$REAL" -c "import sys; sys.version_info = (3, {minor}, 0); $2"'
+        noting = f'echo {minor} >>"$CALLS"; exec {tmp_path}/python "$@"'
+        (folder / name).write_text(f"#!/bin/bash\n[[ $1 != -c ]] || exec {posing}\n{noting}\n")
+        (folder / name).chmod(0o755)
+    env = checkout | {"PYTHON": "", "PATH": f"{folder}:{checkout['PATH']}"}
+    execute(["./run", "true"], tmp_path, env=env)
+    assert calls(checkout)[:2] == [chosen, "venv"]
 
 
 def test_an_old_python_is_named_as_the_cause(checkout, tmp_path):

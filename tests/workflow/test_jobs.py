@@ -169,6 +169,14 @@ def test_the_launcher_rewrites_only_configs_and_the_profile(tmp_path, monkeypatc
         launch.snakemake_arguments(["--configfile", "mine.yaml", "fits"], tmp_path)
 
 
+def test_the_launcher_reads_the_config_of_the_working_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("there").mkdir()
+    Path("there/rhotau.yaml").write_text("seed: 7\n")
+    option, copy, *_ = launch.snakemake_arguments(["-d", "there", "-n"], tmp_path)
+    assert (option, json.loads(Path(copy).read_text())) == ("--configfile", {"seed": 7})
+
+
 HOLD = """
 import sys
 from pathlib import Path

@@ -10,6 +10,8 @@ from rhotau.errors import InputError
 from rhotau.files.atomic import PathLike
 from rhotau.files.text import read_text
 
+MOST_VALUES = 200_000
+"""With every alias written out. Ten lines of aliases can stand for 10⁹."""
 _TAG = "tag:yaml.org,2002:"
 _SIGN = "[-+−]?"
 _CURLY_QUOTES = re.compile("[“„”‘’](.*)[“”‘’]", re.DOTALL)
@@ -49,6 +51,20 @@ def _refusal(problem: str, node: yaml.Node) -> yaml.MarkedYAMLError:
     return yaml.MarkedYAMLError(problem=problem, problem_mark=node.start_mark)
 
 
+def _count_values(node: yaml.Node, counted: dict[yaml.Node, int]) -> int:
+    """Refuse aliases that never end or that multiply. A count of 0 is one still being taken."""
+    if counted.get(node) == 0:
+        raise _refusal("this block holds an alias of itself; write the value out", node)
+    if node not in counted:
+        counted[node] = 0
+        parts = [] if isinstance(node, yaml.ScalarNode) else node.value
+        parts = [value for _, value in parts] if isinstance(node, yaml.MappingNode) else parts
+        counted[node] = 1 + sum(_count_values(part, counted) for part in parts)
+    if counted[node] > MOST_VALUES:
+        raise _refusal(f"with its aliases this holds over {MOST_VALUES} values; use fewer", node)
+    return counted[node]
+
+
 class _Loader(yaml.SafeLoader):
     yaml_implicit_resolvers = {  # noqa: RUF012
         start: [
@@ -56,6 +72,10 @@ class _Loader(yaml.SafeLoader):
         ]
         for start, entries in yaml.SafeLoader.yaml_implicit_resolvers.items()
     }
+
+    def construct_document(self, node: yaml.Node) -> Any:
+        _count_values(node, {})
+        return super().construct_document(node)
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Hashable, Any]:
         seen = set()

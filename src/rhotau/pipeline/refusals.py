@@ -18,8 +18,13 @@ from rhotau.pipeline.names import check_names
 from rhotau.pipeline.plan import Plan
 from rhotau.pipeline.units import Unit
 
+MOST_UNITS = 1000
+MOST_BATCHES = 40_000
+"""Snakemake takes hours to lay out many more jobs than these."""
+
 
 def check_plan(plan: Plan) -> None:
+    _check_size(plan)
     _check_output(plan.output)
     StudySettings(**plan.config["calibration"]).survey(plan.config["demo"])
     binning = Binning(**plan.config["binning"])
@@ -47,6 +52,21 @@ def check_plan(plan: Plan) -> None:
         _check_columns(plan, unit)
         if plan.rests_on_spectrum(unit):
             redshift_distribution(unit.nz)
+
+
+def _check_size(plan: Plan) -> None:
+    if len(plan.units) > MOST_UNITS:
+        raise InputError(
+            f"datasets has {len(plan.units)} datasets and samples, and a run takes at most "
+            f"{MOST_UNITS}. Split them over several configs, each with its own output."
+        )
+    for section, key in (("mocks", "count"), ("calibration", "surveys")):
+        count, batch = (plan.config[section][name] for name in (key, "batch"))
+        if count > MOST_BATCHES * batch:
+            raise InputError(
+                f"{section}.{key} is {count}, which makes more than {MOST_BATCHES} jobs. Lower "
+                f"it, or raise {section}.batch to {-(-count // MOST_BATCHES)}."
+            )
 
 
 def _check_output(output: str) -> None:
