@@ -11,6 +11,7 @@ $defs:
   names: &names {type: array, uniqueItems: true, items: {type: string}}
   amplitude: &amplitude {type: number, minimum: -20, maximum: 20}
   positive: &positive {type: number, exclusiveMinimum: 0}
+  limit: &limit {type: number, may_be_infinite: true}
   count: &count {type: integer, minimum: 1}
   density: &density {type: number, minimum: 0.001, maximum: 100}
   extent: &extent {type: number, minimum: 0.5, maximum: 10000}
@@ -62,7 +63,7 @@ $defs:
     type: string
     description: A survey's layout and calibration, such as des_y3. Any key overrides it.
   catalog: &catalog
-    path: {<<: *paths, description: "A file, a pattern such as tile_*.fits, or a list of them."}
+    path: {<<: *paths, description: "A file, a folder of Parquet, a pattern such as tile_*.fits, or a list of them."}
     preset: *preset
     hdu: {type: [number, string, "null"], description: "The FITS extension, by number or name."}
     group: {type: [string, "null"], description: The HDF5 group or compound dataset.}
@@ -70,6 +71,19 @@ $defs:
       enum: [shear, distortion]
       default: shear
       description: What the shape columns hold, shear or distortion. A distortion is converted.
+    rotation_deg:
+      type: [string, number, "null"]
+      description: >-
+        For shapes in a pixel frame: the angle of its x axis from west through north, as a number
+        or an expression.
+    jacobian:
+      type: [array, "null"]
+      minItems: 4
+      maxItems: 4
+      items: {type: [string, number]}
+      description: >-
+        Or that frame's [du/dx, du/dy, dv/dx, dv/dy], with u to the west and v to the north, as
+        numbers or expressions.
     select: {type: [string, "null"], description: The condition that a row must meet.}
     columns: {<<: *expressions, description: The column or expression of each quantity. Angles are in degrees.}
     define:
@@ -86,13 +100,23 @@ $defs:
         group: {type: string, description: The group that holds the lists.}
     sentinels:
       type: array
-      items: {type: number}
+      items: *limit
       default: [-9999, -999, -99, -10, 999, 9999]
       description: Values that mark a failed measurement.
     max_ellipticity:
-      <<: *positive
+      <<: [*positive, *limit]
       type: [number, "null"]
       description: Rows with a larger shear are cut. By default 1 for stars and 2 for galaxies.
+  metadetect: &metadetect
+    type: [boolean, object, "null"]
+    additionalProperties: false
+    description: >-
+      Divide the shapes by the response of the versions 1p, 1m, 2p and 2m, and keep the unsheared
+      one. True reads them from five tables.
+    properties:
+      column: {type: [string, "null"], description: "Where one table holds all five, the column that names each row's."}
+      step: {<<: *positive, maximum: 0.1, default: 0.01, description: The shear that was applied.}
+      response: {<<: *positive, description: "A known response, in place of the measured one."}
   cut: &cut
     type: [string, object]
     minLength: 1
@@ -128,9 +152,10 @@ $defs:
       description: The τ of mocks, as a .npy file with one mock per row or as a pattern of tables.
 
 properties:
-  output: {type: string, minLength: 1, default: results, description: The folder of the results.}
+  output: {type: string, format: folder, minLength: 1, default: results, description: The folder of the results.}
   folder:
     type: string
+    format: folder
     minLength: 1
     description: Where input files with a relative path are. By default, the working directory.
   download:
@@ -240,7 +265,7 @@ properties:
     description: What is fitted, and how.
     properties:
       min_arcmin: {type: number, minimum: 0, description: Leave out bins centred below this.}
-      max_arcmin: {<<: *positive, description: Leave out bins centred above this.}
+      max_arcmin: {<<: [*positive, *limit], description: Leave out bins centred above this.}
       minus: {type: boolean, default: false, description: Fit the − components too.}
       fixed: {type: object, additionalProperties: {type: number}, default: {}, description: Parameters held at a value.}
       priors:
@@ -249,14 +274,14 @@ properties:
         description: A prior by parameter.
         additionalProperties:
           type: [object, array]
-          items: {type: number}
+          items: *limit
           additionalProperties: false
           description: Flat, as {min, max} or [min, max]; Gaussian, as {mean, sigma}; or both.
           properties:
-            min: {type: number, description: The lower limit.}
-            max: {type: number, description: The upper limit.}
+            min: {<<: *limit, description: The lower limit.}
+            max: {<<: *limit, description: The upper limit.}
             mean: {type: number, description: The Gaussian's mean.}
-            sigma: {type: number, description: The Gaussian's width.}
+            sigma: {<<: *limit, description: The Gaussian's width.}
       per_bin: {<<: *names, default: [], description: Parameters with their own value in each angular bin.}
       draws: {type: integer, minimum: 10, maximum: 1000000, default: 10000, description: The samples of each fit.}
       walkers: {type: integer, minimum: 4, maximum: 10000, default: 124, description: The walkers of mcmc.}
@@ -269,7 +294,7 @@ properties:
       galaxies_per_arcmin2: {<<: *density, default: 1.5, description: The number density of galaxies.}
       stars_per_arcmin2: {<<: *density, default: 0.2, description: The number density of stars.}
       effective_fraction: {type: number, minimum: 0.3, maximum: 1, default: 0.9, description: n_eff over the density.}
-      shape_noise: {type: number, minimum: 0, maximum: 0.4, default: 0.26, description: Per component.}
+      shape_noise: &noise {type: number, minimum: 0, maximum: 0.4, default: 0.26, description: Per component.}
       ra_deg: {type: number, minimum: -360, maximum: 360, default: 30.0, description: The RA of the footprint's centre.}
       dec_deg: {type: number, minimum: -90, maximum: 90, default: -25.0, description: Its declination.}
       exposures: &exposures
@@ -297,9 +322,10 @@ properties:
     properties:
       surveys: {type: integer, minimum: 2, default: 300, description: The number of independent surveys.}
       batch: {<<: *count, default: 20, description: The surveys in one job.}
-      area_deg2: {<<: *extent, default: 100.0, description: The area of each.}
-      galaxies_per_arcmin2: {<<: *density, default: 0.6, description: The number density of galaxies.}
+      area_deg2: {<<: *extent, default: 50.0, description: The area of each.}
+      galaxies_per_arcmin2: {<<: *density, default: 0.5, description: The number density of galaxies.}
       stars_per_arcmin2: {<<: *density, default: 0.1, description: The number density of stars.}
+      shape_noise: {<<: *noise, default: 0.07, description: "Per component. It is low, so that few galaxies have the noise of many."}
       exposures: {<<: *exposures, default: 4}
       star_density_contrast: {<<: *contrast, default: 5.0}
       psf_error_slope: {<<: *slope, default: 0.5}
@@ -319,7 +345,7 @@ properties:
           <<: *block
           description: The galaxy catalogue. Without it, only ρ and its covariance are measured.
           required: [path]
-          properties: {<<: *catalog, nz: *nz}
+          properties: {<<: *catalog, nz: *nz, metadetect: *metadetect}
         area_deg2: *area
         samples:
           type: object

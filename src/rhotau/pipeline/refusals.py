@@ -8,6 +8,7 @@ from rhotau.catalogs.recipe import check_columns
 from rhotau.correlate.binning import Binning
 from rhotau.covariance.methods import METHODS
 from rhotau.errors import InputError
+from rhotau.files.paths import expanded
 from rhotau.inference.matrices import require_realisations
 from rhotau.inference.options import FitOptions
 from rhotau.io.published import block_for, block_models
@@ -17,8 +18,13 @@ from rhotau.pipeline.names import check_names
 from rhotau.pipeline.plan import Plan
 from rhotau.pipeline.units import Unit
 
+MOST_UNITS = 1000
+MOST_BATCHES = 40_000
+"""Snakemake takes hours to lay out many more jobs than these."""
+
 
 def check_plan(plan: Plan) -> None:
+    _check_size(plan)
     _check_output(plan.output)
     StudySettings(**plan.config["calibration"]).survey(plan.config["demo"])
     binning = Binning(**plan.config["binning"])
@@ -48,8 +54,23 @@ def check_plan(plan: Plan) -> None:
             redshift_distribution(unit.nz)
 
 
+def _check_size(plan: Plan) -> None:
+    if len(plan.units) > MOST_UNITS:
+        raise InputError(
+            f"datasets has {len(plan.units)} datasets and samples, and a run takes at most "
+            f"{MOST_UNITS}. Split them over several configs, each with its own output."
+        )
+    for section, key in (("mocks", "count"), ("calibration", "surveys")):
+        count, batch = (plan.config[section][name] for name in (key, "batch"))
+        if count > MOST_BATCHES * batch:
+            raise InputError(
+                f"{section}.{key} is {count}, which makes more than {MOST_BATCHES} jobs. Lower "
+                f"it, or raise {section}.batch to {-(-count // MOST_BATCHES)}."
+            )
+
+
 def _check_output(output: str) -> None:
-    _refuse_braces(output, "output")
+    _refuse_braces(expanded(output, "output"), "output")
     existing = next(folder for folder in (Path(output), *Path(output).parents) if folder.exists())
     if not existing.is_dir():
         raise InputError(f"output is {output}, but {existing} is a file. Name a folder.")
@@ -80,7 +101,7 @@ def _check_statistics(plan: Plan, unit: Unit) -> None:
 
 def _check_input(plan: Plan, name: str, where: str) -> None:
     path = Path(name)
-    _refuse_braces(name, where)
+    _refuse_braces(expanded(name, where), where)
     if not path.is_file():
         hint = "Check the path" if path.is_absolute() else "Check the path, or the key folder"
         raise InputError(f"{where}: there is no file {path.absolute()}. {hint}.")
