@@ -13,6 +13,8 @@ with job(snakemake, "summary") as record:
     records = list(map(read_record, files.pop("records")))
     results, folder = gather(files, settings), Path(snakemake.output.summary).parent
     summary = summarise(record.unit, settings["label"], results, records, settings["truth"])
+    record.warnings += settings["notes"]
+    summary["warnings"] += settings["notes"]
     write_json(snakemake.output.summary, summary)
     table = fit_table(results.fits)
     write_tables(table, folder / "table1")

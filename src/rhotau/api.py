@@ -145,7 +145,7 @@ def measure(
     stars, galaxies
         From the functions of those names. Without galaxies there is only ρ.
     binning
-        Logarithmic bins, in arcminutes.
+        Logarithmic bins, in arcminutes. The default ones are trimmed to those that have pairs.
     subtract_mean
         Whose weighted means are subtracted: "all", "galaxies" or "none".
     engine
@@ -171,6 +171,8 @@ def measure(
     if survey["match_stars"] and survey.samples:
         matching = stages.match_stars(survey)
         checks["matching"] = matching.findings
+    if binning is DEFAULT_BINNING:
+        survey = stages.with_supported_bins(survey)
     for name in ("rho", "tau") if survey.samples else ("rho",):
         checks = merged(checks, stages.measure(survey, name))
     found = survey.known["rho"], survey.known.get("tau"), survey.stars, survey.samples.get("")

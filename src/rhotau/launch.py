@@ -7,7 +7,7 @@ import os
 import socket
 import sys
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NoReturn
 
@@ -25,11 +25,7 @@ def run_snakemake(arguments: list[str]) -> NoReturn:
     sys.argv = ["snakemake", *snakemake_arguments(arguments, state)]
     from snakemake.cli import main
 
-    with ExitStack() as stack:
-        # Where files cannot be locked, `--unlock` is left to the user.
-        with suppress(OSError):
-            stack.enter_context(marked_alive(state))
-        sys.exit(main())
+    sys.exit(main())
 
 
 def working_folder(arguments: list[str]) -> Path:
@@ -75,7 +71,8 @@ def plain_copy(config: Path, folder: Path) -> Path:
 def marked_alive(state: Path) -> Iterator[None]:
     """Hold a mark that only a kill leaves behind, after clearing the locks of killed runs.
 
-    Snakemake's locks go only if every marked run was on this host and is dead.
+    Snakemake's locks go only if every marked run was on this host and is dead. This is released;
+    runs now lock their output folder instead (`pipeline.state`).
     """
     runs = state / "runs"
     runs.mkdir(parents=True, exist_ok=True)

@@ -18,12 +18,10 @@ from rhotau.model_specs import to_spec
 from rhotau.pipeline import closing, products
 from rhotau.pipeline import resources as costs
 from rhotau.pipeline.captions import Captions
-from rhotau.pipeline.config import load_config
 from rhotau.pipeline.names import NAME
 from rhotau.pipeline.plan import Plan, catalogs_of, in_batches
 from rhotau.pipeline.records import read_record
-from rhotau.pipeline.refusals import check_plan
-from rhotau.pipeline.session import take_charge
+from rhotau.pipeline.session import plan_of_run, take_charge
 from rhotau.pipeline.units import demo_files
 
 STARTED = time.time()
@@ -37,9 +35,7 @@ def config_layers():
 
 
 try:
-    plan = Plan(load_config(config_layers()))
-    if workflow.is_main_process:
-        check_plan(plan)
+    plan = plan_of_run(config_layers(), workflow.is_main_process)
 except InputError as error:
     sys.exit(f"Error: {error}")
 
@@ -124,6 +120,10 @@ def matrix_inputs(wildcards):
     return products.covariance_behind(plan, unit(wildcards), wildcards.matrix)
 
 
+def results_of_unit(wildcards):
+    return products.result_files(plan, unit(wildcards))
+
+
 def fit_inputs(wildcards):
     files = products.statistics_files(plan, unit(wildcards), [wildcards.covariance])
     return {name: path for name, path in files.items() if name != "xi"}
@@ -153,9 +153,15 @@ def threads_for(stage):
     return lambda wildcards, input, attempt: costs.threads(stage, size_of(stage, input), attempt)
 
 
+def sums_mb(stage, input):
+    counts = map(plan.config["jackknife"].get, ["patches", "repeats"])
+    shape = plan.config["binning"]["bins"], len(plan.fields), len(input.get("galaxies", [])) or 1
+    return costs.jackknife_mb(*counts, *shape) if stage == "jackknife" else 0
+
+
 def resources_for(stage, times=1):
     def memory(wildcards, input, attempt):
-        return costs.memory_mb(stage, size_of(stage, input), attempt)
+        return costs.memory_mb(stage, size_of(stage, input), attempt) + sums_mb(stage, input)
 
     def runtime(wildcards, input, attempt, threads):
         return costs.minutes(stage, size_of(stage, input), attempt, threads=threads, times=times)

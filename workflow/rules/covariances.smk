@@ -31,7 +31,7 @@ for name, method in METHODS.items():
             input:
                 inputs(*method.inputs, joint=joint),
                 checked=after("checks"),
-                measured=ancient(of_samples(Plan.measurement, "tau", "json", joint=joint)),
+                measured=ancient(of_unit(products.measured_first, joint)),
             output:
                 covariance=f"{WORK}/{stem}.npz",
                 record=f"{WORK}/{stem}.json",

@@ -3,7 +3,7 @@ rule draw_figures:
     input:
         inputs("stars", "galaxies", "summaries", "results"),
     output:
-        folder=in_report(update(directory(f"{UNIT}/figures")), "{name}", patterns=["{name}.png"]),
+        folder=in_report(directory(f"{UNIT}/figures"), "{name}", patterns=["{name}.png"]),
         record=f"{WORK}/figures.json",
     log:
         f"{LOGS}/figures.log",

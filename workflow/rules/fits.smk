@@ -24,8 +24,8 @@ rule fit:
 rule summary:
     """summary.json and the table of fits."""
     input:
-        unpack(of_unit(products.result_files)),
-        records=of_unit(products.records),
+        unpack(results_of_unit),
+        records=of_unit(products.summarised_records),
     output:
         summary=f"{UNIT}/summary.json",
         tables=multiext(f"{UNIT}/table1", ".csv", ".tex", ".md", ".txt"),
@@ -37,7 +37,7 @@ rule summary:
     resources:
         **resources_for("small"),
     params:
-        settings=settings("label", "truth", "models", "covariances"),
+        settings=settings("label", "notes", "truth", "models", "covariances"),
         code=code("summary"),
     script:
         "../../scripts/summary.py"
@@ -50,9 +50,10 @@ for joint, stem, folder in (False, "exports", UNIT), (True, "joint_exports", f"{
         name:
             stem
         input:
-            inputs("summaries", "results", "records", "nz", "joint", joint=joint),
+            inputs("summaries", "results", joint=True) if joint else unpack(results_of_unit),
+            inputs("records", "nz", "joint", joint=joint),
         output:
-            folder=update(directory(f"{folder}/exports")),
+            folder=directory(f"{folder}/exports"),
             record=f"{WORK}/{stem}.json",
         log:
             f"{LOGS}/{stem}.log",
@@ -61,7 +62,7 @@ for joint, stem, folder in (False, "exports", UNIT), (True, "joint_exports", f"{
         resources:
             **resources_for("small"),
         params:
-            settings=settings("nz", joint=joint),
+            settings=settings("nz", "models", "covariances", joint=joint),
             code=code("exports"),
         script:
             "../../scripts/exports.py"

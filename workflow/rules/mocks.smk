@@ -2,7 +2,7 @@ rule mock_batch:
     """The τ of some mocks. Neither their count nor the batch size enters."""
     input:
         inputs("stars", "galaxies", "spectra", "nz"),
-        measured=after("tau"),
+        measured=ancient(of_unit(products.measured_first)),
     output:
         batch=f"{WORK}/mocks/{{first}}-{{last}}.npz",
         record=f"{WORK}/mocks/{{first}}-{{last}}.json",

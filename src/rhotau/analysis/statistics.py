@@ -1,8 +1,10 @@
 """From catalogues to statistics and covariances. What a stage returns goes into summary.json."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
+from rhotau.analysis import support
 from rhotau.catalogs.catalog import Catalog, subtract_mean
 from rhotau.catalogs.checks import check_pair
 from rhotau.catalogs.matching import Matching, match
@@ -42,6 +44,18 @@ def match_stars(survey: Survey) -> Matching:
     stars = subtract_mean(matching.apply(survey.stars), survey["subtract_mean"], of_stars=True)
     survey.known.update(stars=stars, matching=matching)
     return matching
+
+
+def with_supported_bins(survey: Survey) -> Survey:
+    """Before anything is measured: leave out the bins that a small catalogue cannot fill."""
+    galaxies = survey.samples.get("")
+    if len(survey.stars) > support.MOST_ROWS["stars"]:
+        return survey
+    galaxies = galaxies if len(galaxies or ()) <= support.MOST_ROWS["galaxies"] else None
+    binning = support.supported_binning(survey.stars, galaxies, survey.binning)
+    if binning != survey.binning:
+        warn(f"The catalogues cannot fill the default bins, so there are {binning.span}.")
+    return replace(survey, settings={**survey.settings, "binning": vars(binning)})
 
 
 def measure(survey: Survey, name: str) -> dict[str, Any]:

@@ -69,7 +69,12 @@ def catalog_from_table(
             f"{kind}.metadetect: one table needs metadetect.column, the column with each row's "
             "step: noshear, 1p, 1m, 2p or 2m. Stack five tables with such a column."
         )
-    parts = list(_chunks([make_recipe(source, memory, fields, templates or {})], {}))
+    return read_whole([make_recipe(source, memory, fields, templates or {})])
+
+
+def read_whole(recipes: Sequence[Recipe]) -> Catalog:
+    """A catalogue that fits in memory."""
+    parts = list(_chunks(recipes, {}))
     if len(parts) == 1:
         return parts[0]
     return Catalog.from_vectors(

@@ -69,11 +69,12 @@ class Correlation:
             )
         bounds = np.r_[-1, empty, self.binning.bins]
         longest = np.diff(bounds).argmax()
+        low, high = bounds[longest] + 1, bounds[longest + 1]
         listed = ", ".join(f"{edges[i]:.3g}′–{edges[i + 1]:.3g}′" for i in empty)
         raise InputError(
-            f"{name} has empty bins: {listed}. Pairs fill the bins from "
-            f"{edges[bounds[longest] + 1]:.3g}′ to {edges[bounds[longest + 1]]:.3g}′; set "
-            "binning.min_arcmin and binning.max_arcmin within that, or lower binning.bins. "
+            f"{name} has empty bins: {listed}. Pairs fill the bins from {edges[low]:.3g}′ to "
+            f"{edges[high]:.3g}′; set binning: {{min_arcmin: {edges[low]:.6g}, max_arcmin: "
+            f"{edges[high]:.6g}, bins: {high - low}}}. "
             "A wide bin with next to no pairs counts as empty too, unless resolution is 0."
         )
 

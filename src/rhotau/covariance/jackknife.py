@@ -11,7 +11,7 @@ from rhotau.correlate.binning import Binning
 from rhotau.correlate.plan import DEFAULT_RESOLUTION, wide_resolution
 from rhotau.correlate.survey import Survey
 from rhotau.correlate.terms import FIRST_STATISTIC, WEIGHT_ROW, terms_of
-from rhotau.covariance.patch_sums import PatchSums, patch_sums
+from rhotau.covariance.patch_sums import MOST_HELD_BYTES, PatchSums, sums_by_repeat
 from rhotau.covariance.patches import Patchings, patchings_of
 from rhotau.covariance.result import Covariance, joint_statistics
 from rhotau.covariance.sampling import sampling_noise
@@ -74,46 +74,45 @@ def joint_jackknife_covariance(
     """The covariance of the τ of several galaxy samples, one after the other."""
     cross_patch_weight = checked("jackknife.cross_patch_weight", cross_patch_weight)
     options: dict = dict(resolution=resolution, threads=threads, progress=progress)
-    parts = []
-    for sample in galaxies.values():
-        sums = patch_sums(sample, stars, binning, patchings, **options)
-        parts.append(_realisations(sums, cross_patch_weight, binning))
-    statistics = joint_statistics(galaxies, tuple(t.statistic for t in terms_of(sample, stars)))
-    matrix = _mean_covariance(np.concatenate(parts, axis=-1))
-    return Covariance("jackknife", statistics, matrix, patchings.patches, binning=binning)
+    options["most_bytes"] = MOST_HELD_BYTES / len(galaxies)
+    terms = terms_of(next(iter(galaxies.values())), stars)
+    statistics = joint_statistics(galaxies, tuple(term.statistic for term in terms))
+    patches, repeats, idle = patchings.patches, len(patchings.labels), np.zeros(len(galaxies))
+    matrix = np.zeros((len(statistics) * binning.bins,) * 2)
+    of_each = [sums_by_repeat(s, stars, binning, patchings, **options) for s in galaxies.values()]
+    for sums in zip(*of_each, strict=True):
+        idle += [_idle_patches(one, binning) for one in sums]
+        scatter = np.hstack([_realisations(one, cross_patch_weight) for one in sums])
+        scatter -= scatter.mean(axis=0)
+        matrix += scatter.T @ scatter
+    matrix *= (1 - 1 / patches) / repeats
+    for count in idle[idle >= repeats] / repeats:
+        warn(
+            f"{count:.0f} of the {patches} jackknife patches are empty of pairs, because the stars "
+            "and galaxies cover different sky or the patches are too small, so the covariance is "
+            "noisier than it seems. Select the shared footprint, or lower jackknife.patches."
+        )
+    return Covariance("jackknife", statistics, matrix, patches, binning=binning)
 
 
-def _realisations(sums: PatchSums, cross_patch_weight: str, binning: Binning) -> NDArray:
-    """(repeats, patches, data vector), each without its patch."""
-    repeats, patches = sums.inside.shape[:2]
+def _realisations(sums: PatchSums, cross_patch_weight: str) -> NDArray:
+    """(patches, data vector) of one repeat, each without its patch."""
+    patches = sums.inside.shape[1]
     dropped = {"simple": 1.0, "match": patches / (2 + np.sqrt(2) * (patches - 1))}
-    _check_patches(sums, binning)
     kept = sums.total - sums.inside - dropped[cross_patch_weight] * sums.crossing
     means = kept[..., FIRST_STATISTIC:] / kept[..., WEIGHT_ROW, None]
-    return means.swapaxes(-1, -2).reshape(repeats, patches, -1)
+    return means.swapaxes(-1, -2).reshape(patches, -1)
 
 
-def _check_patches(sums: PatchSums, binning: Binning) -> None:
+def _idle_patches(sums: PatchSums, binning: Binning) -> int:
+    """Those without a pair. It refuses one that holds all the pairs of a bin."""
     total = sums.total[:, WEIGHT_ROW]
-    touching = sums.inside[..., WEIGHT_ROW] + sums.crossing[..., WEIGHT_ROW]
-    lonely = np.flatnonzero(touching.max(axis=(0, 1)) >= (1 - 1e-5) * total)
+    touching = sums.inside[0, ..., WEIGHT_ROW] + sums.crossing[0, ..., WEIGHT_ROW]
+    lonely = np.flatnonzero(touching.max(axis=0) >= (1 - 1e-5) * total)
     if len(lonely):
         low, high = binning.edges_arcmin[lonely[0] : lonely[0] + 2]
         raise InputError(
             f"The bin {low:.3g}′–{high:.3g}′ has no pairs left without one of the patches. "
             "Narrow binning.min_arcmin to binning.max_arcmin, or lower binning.bins."
         )
-    patches = touching.shape[1]
-    idle = np.mean(np.sum(touching.sum(axis=-1) <= 0, axis=1))
-    if idle >= 1:
-        warn(
-            f"{idle:.0f} of the {patches} jackknife patches are empty of pairs, because the stars "
-            "and galaxies cover different sky or the patches are too small, so the covariance is "
-            "noisier than it seems. Select the shared footprint, or lower jackknife.patches."
-        )
-
-
-def _mean_covariance(realisations: NDArray) -> NDArray:
-    repeats, patches, length = realisations.shape
-    scatter = (realisations - realisations.mean(axis=1, keepdims=True)).reshape(-1, length)
-    return (1 - 1 / patches) * (scatter.T @ scatter) / repeats
+    return int(np.sum(touching.sum(axis=-1) <= 0))

@@ -4,9 +4,10 @@ Pairs are summed per pair of sky cells. Only cells that share a patch in some re
 their own; for the others the totals per cell are enough.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,6 +29,7 @@ MERGE_WIDTH = 2.5
 """Objects merge in squares this many times the engine's resolution: a covariance needs less."""
 STAGE_RATIO = 2.2
 CHEAP_PAIRS = 1e8
+MOST_HELD_BYTES = 4e9
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +52,41 @@ def patch_sums(
     threads: int = 1,
     progress: str | None = None,
 ) -> PatchSums:
+    options: dict = dict(resolution=resolution, threads=threads, progress=progress)
+    each = list(sums_by_repeat(first, second, binning, patchings, **options))
+    inside, crossing = ([getattr(one, key) for one in each] for key in ("inside", "crossing"))
+    return PatchSums(each[0].total, np.concatenate(inside), np.concatenate(crossing))
+
+
+def sums_by_repeat(
+    first: Catalog,
+    second: Catalog | None,
+    binning: Binning,
+    patchings: Patchings,
+    *,
+    most_bytes: float = MOST_HELD_BYTES,
+    **effort: Any,
+) -> Iterator[PatchSums]:
+    """One repeat at a time. The pairs are passed again for each `most_bytes` of repeats."""
+    rows = FIRST_STATISTIC + len(terms_of(first, second))
+    at_once = max(int(most_bytes / (8 * patchings.patches * binning.bins * rows)), 1)
+    for start in range(0, len(patchings.labels), at_once):
+        some = replace(patchings, labels=patchings.labels[start : start + at_once])
+        yield from _one_pass(first, second, binning, some, **effort)
+
+
+def _one_pass(
+    first: Catalog,
+    second: Catalog | None,
+    binning: Binning,
+    patchings: Patchings,
+    *,
+    resolution: float,
+    threads: int = 1,
+    progress: str | None = None,
+) -> Iterator[PatchSums]:
     terms, other = terms_of(first, second), first if second is None else second
-    edges = binning.edges_arcmin * ARCMIN
+    edges, patches = binning.edges_arcmin * ARCMIN, patchings.patches
     members = _membership(patchings)
     together = (members.T @ members).astype(bool).tocsr()
     work = _work(first, other, edges, resolution, CHEAP_PAIRS)
@@ -62,13 +97,16 @@ def patch_sums(
 
     shape = (binning.bins, FIRST_STATISTIC + len(terms))
     touching = np.zeros((len(patchings.cells), *shape))
-    inside = np.zeros((len(patchings.labels), patchings.patches, *shape))
+    inside = np.zeros((len(patchings.labels), patches, *shape))
     labels = np.ascontiguousarray(patchings.labels.T)
     for sums, (stage, _) in zip(in_order(tasks, threads, progress), work, strict=True):
         if sums is not None:
             _add_to_patches(*sums, labels, stage.bins.start, touching, inside)
-    per_patch = (members @ touching.reshape(len(touching), -1)).reshape(inside.shape)
-    return PatchSums(touching.sum(axis=0) / 2, inside, per_patch - 2 * inside)
+    total, by_cell = touching.sum(axis=0) / 2, touching.reshape(len(touching), -1)
+    for repeat, own in enumerate(inside):
+        per_patch = members[repeat * patches : (repeat + 1) * patches] @ by_cell
+        # A copy, so that no repeat keeps the others alive.
+        yield PatchSums(total, own[None].copy(), (per_patch.reshape(own.shape) - 2 * own)[None])
 
 
 def sums_by_cell(
@@ -77,18 +115,22 @@ def sums_by_cell(
     binning: Binning,
     patchings: Patchings,
     *,
+    most: int,
     resolution: float,
     threads: int = 1,
     progress: str | None = None,
 ) -> NDArray:
-    """The engine's sums, (cells, bins, rows), by the cell of each pair's first object."""
+    """The engine's sums, (cells, bins, rows), by the cell of each pair's first object.
+
+    Cells beyond the `most` are added to the first ones, in turn.
+    """
     terms, edges = terms_of(first, second), binning.edges_arcmin * ARCMIN
     work = _work(first, second, edges, resolution, 0)
     tasks = [partial(_cell_sums, t, s.edges(edges), s.merge, terms, patchings) for s, t in work]
-    found = np.zeros((len(patchings.cells), binning.bins, FIRST_STATISTIC + len(terms)))
+    found = np.zeros((min(len(patchings.cells), most), binning.bins, FIRST_STATISTIC + len(terms)))
     for sums, (stage, _) in zip(in_order(tasks, threads, progress), work, strict=True):
         if sums is not None:
-            found[sums[0], stage.bins] += sums[1]
+            np.add.at(found[:, stage.bins], sums[0] % most, sums[1])
     return found
 
 

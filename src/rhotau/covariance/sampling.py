@@ -24,6 +24,7 @@ from rhotau.covariance.patch_sums import sums_by_cell
 from rhotau.covariance.patches import Patchings
 
 MOST_DRAWS = 1000
+"""The cells' signs are random, so sums of several cells serve as well."""
 
 
 def sampling_noise(
@@ -38,7 +39,7 @@ def sampling_noise(
     )
     total, signed = np.zeros(()), [np.zeros(()), np.zeros(())]
     for (i, a), (j, b) in product(enumerate(first), enumerate(second)):
-        sums = sums_by_cell(a, b, binning, patchings, **effort)
+        sums = sums_by_cell(a, b, binning, patchings, most=MOST_DRAWS, **effort)
         total = total + sums.sum(axis=0)
         signed = [signed[0] + (-1) ** i * sums, signed[1] + (-1) ** (i + j) * sums]
 
@@ -57,10 +58,6 @@ def sampling_noise(
 def _draws(signed: NDArray, total: NDArray) -> NDArray:
     """How each cell's signed sums would move the correlation: (draws, bins, statistics)."""
     weight = total[:, WEIGHT_ROW, None]
-    moves = ((signed - signed[..., WEIGHT_ROW, None] * total / weight) / weight)[
+    return ((signed - signed[..., WEIGHT_ROW, None] * total / weight) / weight)[
         ..., FIRST_STATISTIC:
     ]
-    # The cells' signs are random, so sums of them serve as well.
-    draws = np.zeros((min(len(moves), MOST_DRAWS), *moves.shape[1:]))
-    np.add.at(draws, np.arange(len(moves)) % len(draws), moves)
-    return draws

@@ -1,12 +1,14 @@
 """Files that appear whole or not at all."""
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from uuid import uuid4
 
 PathLike = str | os.PathLike[str]
+PARTIAL = re.compile(r"\.partial\.[0-9a-f]{12}\..*")
 
 
 def partial_beside(path: PathLike) -> Path:

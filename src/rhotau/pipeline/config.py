@@ -19,6 +19,16 @@ def schema() -> Config:
     return merged(rule_of(), {"properties": {"covariances": {"items": {"enum": list(METHODS)}}}})
 
 
+def given_settings(layers: Iterable[Mapping[str, Any]]) -> Config:
+    """What the user has set. `rhotau init` writes the defaults, so those count as not set."""
+    rule, defaults = schema(), default()
+    given: Config = reduce(merged, (adapted(layer, rule) for layer in layers), {})
+    found = {key: value for key, value in given.items() if value != defaults.get(key)}
+    for key in ("binning", "jackknife"):
+        found[key] = {k: v for k, v in found.get(key, {}).items() if v != defaults[key][k]}
+    return found
+
+
 def load_config(layers: Iterable[Mapping[str, Any]] = ()) -> Config:
     """Merge the layers over config/config.yaml, the last on top. An empty key sets nothing.
 

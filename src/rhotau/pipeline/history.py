@@ -1,4 +1,4 @@
-"""A guard for results whose history the working folder lacks.
+"""A released guard for results whose history the working folder lacks. `ledger` replaces it.
 
 Snakemake tells a changed setting from notes in `.snakemake/`. Without them, as after copying the
 results or running from another folder, it would take the old files for current.

@@ -18,7 +18,7 @@ from rhotau import __version__
 from rhotau.errors import InputError, RhotauWarning
 from rhotau.pipeline.ledger import own_digest
 from rhotau.pipeline.records import ERROR_MARK, Record, read_json, state_of, write_json
-from rhotau.pipeline.state import KEYS, STATE, output_of, working_in
+from rhotau.pipeline.state import HASHES, KEYS, STATE, output_of, sha256_of, working_in
 
 THREAD_VARIABLES = (
     "NUMBA_NUM_THREADS",
@@ -45,8 +45,9 @@ def job(rule: Any, stage: str) -> Iterator[Record]:
     with Path(str(rule.log)).open("w", encoding="utf-8", buffering=1) as log, ExitStack() as stack:
         print(f"rhotau {__version__}, {stage} of {unit}, threads: {rule.threads}", file=log)
         try:
-            output = stack.enter_context(_enrolled(record, rule.output.record))
-            with _gathering_warnings(record, log):
+            if output := output_of(rule.output.record):
+                stack.enter_context(working_in(output))
+            with _enrolled(record, rule.output.record, output), _gathering_warnings(record, log):
                 os.environ.update(dict.fromkeys(THREAD_VARIABLES, str(rule.threads)))
                 yield record
             pools = ", ".join(f"{name} {count}" for name, count in thread_counts().items())
@@ -65,29 +66,32 @@ def job(rule: Any, stage: str) -> Iterator[Record]:
 
 
 @contextmanager
-def _enrolled(record: Record, path: str) -> Iterator[Path | None]:
-    """Take the job's key from the run that holds its output folder, which is yielded."""
-    if (output := output_of(path)) is None:
-        yield None
+def _enrolled(record: Record, path: str, output: Path | None) -> Iterator[None]:
+    """Take the job's key from the run that holds its output folder, and see that it stays true."""
+    if output is None:
+        yield
         return
-    with working_in(output):
-        run = read_json(output / STATE / KEYS)
-        record.name = Path(path).relative_to(output).as_posix()
-        own, record.key = run["jobs"].get(record.name, (None, ""))
-        if own != own_digest(record.settings, record.code, run["output"]):
-            raise InputError(
-                f"The code or the config has changed since this job's run began in {output}. "
-                "Run again."
-            )
-        yield output
+    run = read_json(output / STATE / KEYS)
+    record.name = Path(path).relative_to(output).as_posix()
+    digest = own_digest(record.settings, record.code, run["output"])
+    # A job that the run did not foresee gets no key, and so is never current.
+    own, record.key, files = run["jobs"].get(record.name, (digest, "", []))
+    if own != digest:
+        raise InputError(
+            f"The code or the config has changed since this job's run began in {output}. Run again."
+        )
+    hashes = read_json(output / STATE / HASHES)
+    yield
+    for file in files:
+        if sha256_of(file, dict(hashes)) != hashes[str(Path(file).resolve())][1]:
+            raise InputError(f"{file} has changed since this run began. Run again.")
 
 
 def _outputs(rule: Any, record: Record, output: Path) -> dict[str, list | None]:
-    """Of a folder, only the files that the job entered in its record: a user's may lie there too."""
+    """Of a folder, only the files that the job entered in its record. The rest are the user's."""
     paths = [Path(path) for path in (*rule.output, *record.outputs) if path != rule.output.record]
-    states = {path: state_of(path) for path in paths if path.is_file()} | {
-        Path(str(rule.log)): None
-    }
+    states: dict[Path, list | None] = {path: state_of(path) for path in paths if path.is_file()}
+    states[Path(str(rule.log))] = None
     return {path.relative_to(output).as_posix(): state for path, state in states.items()}
 
 

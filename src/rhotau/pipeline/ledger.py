@@ -3,7 +3,7 @@
 A job's *key* is a digest of its settings, its code and all that it reads: the content of the user's
 files, and the keys of the jobs before it. A result is current if its record has the key that the
 config leads to, and its files are as the job left them. All else that rhotau wrote is moved to
-`superseded/`, from where it comes back if it becomes true again.
+`_superseded/`, from where it comes back if it becomes true again.
 """
 
 import hashlib
@@ -18,11 +18,13 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+from rhotau.files.atomic import PARTIAL
 from rhotau.pipeline.format_1 import files_of
 from rhotau.pipeline.records import Record, is_intact, read_json, read_record, write_json
 from rhotau.pipeline.state import HASHES, KEYS, STATE, sha256_of
 
-SUPERSEDED = "superseded"
+SUPERSEDED = "_superseded"
+"""No dataset can have this name."""
 
 
 @dataclass(frozen=True)
@@ -82,21 +84,21 @@ class Ledger:
         for name, record in self.found.items():
             if name not in self.current:
                 files += [*(record.outputs or files_of(self.output, name, record)), name]
-        for name in self.jobs.keys() - self.current:
+        for name in sorted(self.jobs.keys() - self.current):
             files += self.jobs[name].outputs
-        return [name for name in dict.fromkeys(files) if (self.output / name).is_file()]
+        # An earlier result may be this config's input.
+        inputs = {Path(file).resolve() for job in self.jobs.values() for file in job.files}
+        paths = {name: self.output / name for name in files}
+        return [name for name, at in paths.items() if at.is_file() and at.resolve() not in inputs]
 
     def settle(self) -> list[str]:
         """Leave only current results in the folder, and say what that took."""
         aside = self.output / SUPERSEDED / time.strftime("%Y-%m-%d_%H%M%S")
         aside = next(path for path in _numbered(aside) if not path.exists())
-        keys = {name: [job.own, self.key(name)] for name, job in self.jobs.items()}
+        keys = {name: [job.own, self.key(name), job.files] for name, job in self.jobs.items()}
+        self._remove_leftovers()
         _move(outdated := self.outdated(), self.output, aside)
         restored = sum(map(self._restore, sorted(self.jobs.keys() - self.current)))
-        for folder in {
-            (self.output / name).parent for job in self.jobs.values() for name in job.outputs
-        }:
-            self._remove_leftovers(folder)
         write_json(self.output / STATE / HASHES, self._hashes)
         write_json(self.output / STATE / KEYS, {"output": str(self.output), "jobs": keys})
 
@@ -139,10 +141,11 @@ class Ledger:
     def _earlier(self) -> list[Path]:
         return sorted((self.output / SUPERSEDED).glob("*"), reverse=True)
 
-    def _remove_leftovers(self, folder: Path) -> None:
+    def _remove_leftovers(self) -> None:
         """Of jobs that were killed while they wrote."""
-        for path in folder.glob(".partial.*"):
-            shutil.rmtree(path) if path.is_dir() else path.unlink()
+        for path in list(self.output.rglob(".partial.*")):
+            if PARTIAL.fullmatch(path.name) and path.exists():
+                shutil.rmtree(path) if path.is_dir() else path.unlink()
 
 
 def _records(output: Path) -> Iterator[tuple[str, Record]]:

@@ -21,7 +21,7 @@ from rhotau.mocks.settings import MockSettings
 from rhotau.model_specs import STANDARD, configured_models, fields_of, to_spec
 from rhotau.models import Model, main_model
 from rhotau.pipeline.units import Unit, build_units
-from rhotau.settings import Config
+from rhotau.settings import Config, merged
 
 JOINT_COVARIANCES = tuple(sorted((n for n, m in METHODS.items() if m.joint), key=trust)[::-1])
 """Those that tomographic bins get together, the best first."""
@@ -29,7 +29,10 @@ FEWEST_MOCKS_TO_TEST = LEAST_MOCKS
 
 
 class Plan:
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, trimmed: Config | None = None) -> None:
+        """`trimmed` comes from `trimming.trim`."""
+        self.trimmed = trimmed or {}
+        config = merged(config, self.trimmed.get("config", {}))
         self.is_demo = not config.get("datasets")
         mocks = MockSettings.from_config(config["mocks"], demo=self.is_demo)
         self.config: Config = config | {"mocks": asdict(mocks)}
@@ -190,6 +193,7 @@ class Plan:
         models = self.models(unit)
         return {
             "label": unit.label,
+            "notes": self.trimmed.get("notes", []),
             "nz": unit.nz,
             "area_deg2": unit.area_deg2,
             "truth": unit.truth,

@@ -137,9 +137,21 @@ def measurement_records(plan: Plan, unit: Unit, statistic: str) -> list[str]:
     return [*survey, *ingested, plan.measurement(unit, statistic, "json")]
 
 
+def measured_first(plan: Plan, unit: Unit, joint: bool = False) -> list[str]:
+    """The long jobs wait for these, which fail quickly on bins without pairs."""
+    samples = plan.samples(unit, joint)
+    return _distinct([plan.measurement(one, n, "json") for one in samples for n in ("rho", "tau")])
+
+
 def records(plan: Plan, unit: Unit) -> list[str]:
-    """The records of every job behind a unit's summary."""
+    """The records of every job behind a unit's fits and checks."""
     return list(dict.fromkeys(_records(plan, unit)))
+
+
+def summarised_records(plan: Plan, unit: Unit) -> list[str]:
+    """With those of the exports, whose warnings belong in the summary too."""
+    names = [record for _, record, _ in made(plan, unit) if record.endswith("exports")]
+    return records(plan, unit) + [plan.work(unit, f"{name}.json") for name in names]
 
 
 def _records(plan: Plan, unit: Unit) -> Iterator[str]:

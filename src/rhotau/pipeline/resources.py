@@ -75,6 +75,15 @@ def memory_mb(stage: str, size: Size, attempt: int = 1) -> int:
     return math.ceil(_total(COSTS[stage].memory_mb, size)) << (attempt - 1)
 
 
+def jackknife_mb(patches: int, repeats: int, bins: int, templates: int, samples: int = 1) -> int:
+    """For the sums and the matrix, which follow the settings and not the catalogues."""
+    statistics = max(templates * (templates + 1), 2 * templates * samples)
+    vector_mb = 8e-6 * bins * (statistics + 4 * samples)
+    held = min(repeats * patches * vector_mb, 4000)
+    cells, one_repeat, matrix = 48 * patches, 6 * patches, 3 * bins * statistics
+    return math.ceil(held + (cells + one_repeat + matrix) * vector_mb)
+
+
 def minutes(stage: str, size: Size, attempt: int = 1, *, threads: int = 1, times: int = 1) -> int:
     """For a job that does the stage's work several `times`, such as a batch of mocks."""
     seconds = times * _total(COSTS[stage].cpu_seconds, size) / threads

@@ -6,9 +6,10 @@ It is the one place that uses Snakemake's private parts.
 
 import os
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 from snakemake.io import _IOFile
@@ -16,10 +17,27 @@ from snakemake.iocontainers import Wildcards
 
 from rhotau.errors import InputError
 from rhotau.pipeline import products
+from rhotau.pipeline.config import given_settings, load_config
 from rhotau.pipeline.ledger import Job, Ledger, own_digest
 from rhotau.pipeline.plan import Plan
-from rhotau.pipeline.state import running_in
-from rhotau.settings import suggestion
+from rhotau.pipeline.records import read_json, read_record, write_json
+from rhotau.pipeline.refusals import check_plan
+from rhotau.pipeline.state import STATE, TRIMMED, running_in
+from rhotau.settings import Config, suggestion
+
+
+def plan_of_run(layers: Sequence[Config], is_main_process: bool) -> Plan:
+    """A cluster job takes the trimmed defaults of the run that sent it."""
+    config = load_config(layers)
+    if not is_main_process:
+        path = Path(config["output"], STATE, TRIMMED)
+        return Plan(config, read_json(path) if path.exists() else None)
+    check_plan(plan := Plan(config))
+    if plan.is_demo:
+        return plan
+    from rhotau.pipeline.trimming import trim  # slow to import
+
+    return Plan(config, trim(plan, given_settings(layers)))
 
 
 def take_charge(workflow: Any, plan: Plan) -> None:
@@ -28,20 +46,22 @@ def take_charge(workflow: Any, plan: Plan) -> None:
     rules = [rule for rule in workflow.rules if rule.params.get("code") and _writes_to(rule, plan)]
 
     def in_charge(**options: Any) -> Any:
+        workflow._executor_plugin = options["executor_plugin"]
+        _spare_users_files(rules, plan)
         with ExitStack() as stack:
-            workflow._executor_plugin = options["executor_plugin"]
             try:
-                _prepare(workflow, plan, rules, stack, is_ours)
+                if workflow.is_main_process:
+                    _prepare(workflow, plan, rules, stack, is_ours)
             except InputError as error:
                 sys.exit(f"Error: {error}")
             except OSError as error:
                 sys.exit(
-                    f"Error: the output {plan.output} cannot be written: {error}. Check the free space and the permissions, or choose another output."
+                    f"Error: the output {plan.output} cannot be written: {error}. Check the free "
+                    "space and the permissions, or choose another output."
                 )
             return execute(**options)
 
-    if workflow.is_main_process:
-        workflow.execute = in_charge
+    workflow.execute = in_charge
 
 
 def _writes_to(rule: Any, plan: Plan) -> bool:
@@ -49,33 +69,36 @@ def _writes_to(rule: Any, plan: Plan) -> bool:
 
 
 def _prepare(workflow: Any, plan: Plan, rules: list, stack: ExitStack, is_ours: bool) -> None:
-    targets = [
-        os.path.relpath(name) if not os.path.isabs(name) else name
-        for name in workflow.dag_settings.targets
-        if not workflow.is_rule(name)
-    ]
+    asked = workflow.dag_settings.targets
+    targets = [name for name in asked if not workflow.is_rule(name)]
+    targets = [name if Path(name).is_absolute() else os.path.relpath(name) for name in targets]
     if is_ours:
         _check_targets(targets, workflow)
+    targets += [r.output.record for r in rules if r.name in asked and not r.has_wildcards()]
     locked = not workflow.dryrun and stack.enter_context(running_in(plan.output))
     ledger = Ledger(plan.output, _jobs(plan, rules, [*products.all_records(plan), *targets]))
-    if workflow.dryrun:
-        _pretend(workflow, plan, ledger)
+    if not workflow.dryrun:
+        write_json(Path(plan.output, STATE, TRIMMED), plan.trimmed)
+        said = ledger.settle()
+    elif outdated := ledger.outdated():
+        said = [f"{len(outdated)} outdated files in {plan.output} would be moved aside."]
     else:
-        for line in ledger.settle():
-            print(line, file=sys.stderr)
+        said = []
+    for line in (*plan.trimmed.get("notes", ()), *said):
+        print(line, file=sys.stderr)
+    _force_outdated(workflow, plan, ledger)
     _ignore_dates(rules)
     if is_ours:
         # What Snakemake remembers in .snakemake/ may be of another folder, or of a killed run.
-        workflow.dag_settings.rerun_triggers = frozenset(
-            t for t in workflow.rerun_triggers if t.name == "MTIME"
-        )
+        triggers = (one for one in workflow.rerun_triggers if one.name == "MTIME")
+        workflow.dag_settings.rerun_triggers = frozenset(triggers)
         workflow.execution_settings.ignore_incomplete = True
         workflow.execution_settings.lock &= not locked
 
 
 def _check_targets(targets: Iterable[str], workflow: Any) -> None:
     for name in targets:
-        if not any(rule.is_producer(name) for rule in workflow.rules):
+        if not any(rule.is_producer(name) for rule in workflow.rules) and not Path(name).exists():
             raise InputError(
                 f"There is no target {name!r}, and this config makes no such file. "
                 + suggestion(name, [*products.TARGETS, "all", "calibration"])
@@ -116,13 +139,8 @@ def _jobs(plan: Plan, rules: list, wanted: Iterable[str]) -> dict[str, Job]:
     return jobs
 
 
-def _pretend(workflow: Any, plan: Plan, ledger: Ledger) -> None:
-    """A dry run moves nothing, so it is told which files would be gone."""
-    if outdated := ledger.outdated():
-        print(
-            f"{len(outdated)} outdated files in {plan.output} would be moved aside.",
-            file=sys.stderr,
-        )
+def _force_outdated(workflow: Any, plan: Plan, ledger: Ledger) -> None:
+    """They still exist in a dry run, and so does a folder with a user's files in it."""
     stale = {
         f"{plan.output}/{file}"
         for name in ledger.jobs.keys() - ledger.current
@@ -145,3 +163,20 @@ def _ignore_dates(rules: list) -> None:
         return file.rule not in rules and await is_newer(file, time)
 
     _IOFile.is_newer = unless_ours
+
+
+def _spare_users_files(rules: list, plan: Plan) -> None:
+    """Snakemake clears a job's folder before it starts, and after it fails."""
+    remove: Callable = _IOFile.remove
+
+    async def only_ours(file: Any, *arguments: Any, **options: Any) -> None:
+        if file.rule not in rules or not Path(file).is_dir():
+            return await remove(file, *arguments, **options)
+        outputs = file.rule.expand_output(file.rule.get_wildcards(str(file)))[0]
+        if Path(outputs.record).exists():
+            for name in read_record(outputs.record).outputs:
+                if (path := Path(plan.output, name)).is_relative_to(file):
+                    path.unlink(missing_ok=True)
+        return None
+
+    _IOFile.remove = only_ours

@@ -15,6 +15,8 @@ from rhotau.files.atomic import PathLike
 STATE = ".rhotau"
 KEYS, HASHES = "keys.json", "hashes.json"
 """The key of each job of the present run, and a cache of the hashes of the user's files."""
+TRIMMED = "trimmed.json"
+"""The defaults that the present run fitted to its catalogues."""
 
 
 @contextmanager
