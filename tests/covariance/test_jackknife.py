@@ -1,3 +1,4 @@
+import tracemalloc
 from dataclasses import replace
 
 import numpy as np
@@ -8,9 +9,11 @@ from correlate_helpers import clear_of_edges, random_galaxies, random_stars
 from rhotau.correlate.binning import Binning
 from rhotau.correlate.terms import terms_of
 from rhotau.correlate.treecorr_engine import treecorr_bins, treecorr_catalog
+from rhotau.covariance import jackknife
 from rhotau.covariance.jackknife import jackknife_covariance, joint_jackknife_covariance
 from rhotau.covariance.patches import make_patchings
 from rhotau.errors import InputError, RhotauWarning
+from rhotau.pipeline.resources import jackknife_mb
 
 BINNING = Binning(4, 150, 5)
 
@@ -145,3 +148,29 @@ def test_patches_without_pairs_are_reported(survey):
     with pytest.warns(RhotauWarning, match="empty of pairs"):
         covariance = jackknife_covariance(galaxies, stars, BINNING, patchings)
     assert np.isfinite(covariance.matrix).all()
+
+
+def test_repeats_in_several_passes_give_the_same_matrix(survey, monkeypatch):
+    patchings = make_patchings(survey, patches=12, repeats=5)
+    whole = jackknife_covariance(*survey, BINNING, patchings).matrix
+    monkeypatch.setattr(jackknife, "MOST_HELD_BYTES", 12_000)
+    assert (
+        correlation_difference(jackknife_covariance(*survey, BINNING, patchings).matrix, whole)
+        < 1e-4
+    )
+
+
+def test_the_sums_of_all_repeats_are_held_only_once(survey):
+    stars, binning = survey[1], Binning(10, 100, 20)
+    once = make_patchings([stars], patches=20, repeats=1)
+
+    def peak_mb(repeats):
+        tracemalloc.start()
+        jackknife_covariance(stars, None, binning, replace(once, labels=once.labels[[0] * repeats]))
+        found = tracemalloc.get_traced_memory()[1] / 1e6
+        tracemalloc.stop()
+        return found
+
+    jackknife_covariance(stars, None, binning, once)  # compiles
+    asked = [jackknife_mb(20, repeats, 20, len(stars.fields)) for repeats in (1, 400)]
+    assert peak_mb(400) - peak_mb(1) < asked[1] - asked[0]

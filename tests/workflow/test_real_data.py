@@ -10,6 +10,8 @@ import pytest
 from astropy.table import Table
 from workflow_helpers import EXAMPLES, ROOT, fits_by_name, run, summary
 
+from rhotau.files.yaml_file import read_yaml
+
 # Best fits and χ² that the paper's published files give.
 UNIONS = {
     "analytic": ("0.01541", "1.0038", "-0.2637", "93.68"),
@@ -36,9 +38,12 @@ def test_des_stars_give_rho_with_errors(real_data, tmp_path):
     assert not (folder / "tau.fits").exists()
 
 
-def test_an_hsc_ccd_gives_rho_and_tau(real_data, tmp_path):
-    config = {"base": EXAMPLES / "hsc_ccd.yaml", "folder": str(real_data / "hsc_ccd")}
-    printed = run(tmp_path, "--", "statistics", **config)
+def test_an_hsc_ccd_needs_no_bins_or_patches_of_its_own(real_data, tmp_path):
+    datasets = read_yaml(EXAMPLES / "hsc_ccd.yaml")["datasets"]
+    config = {"base": None, "datasets": datasets, "folder": str(real_data / "hsc_ccd")}
+    cheap = {"covariances": ["jackknife"], "models": ["standard"], "samplers": ["total"]}
+    printed = run(tmp_path, "--", "fits", **config, **cheap)
+    assert any("the defaults" in text for text in summary(tmp_path, "hsc_ccd")["warnings"])
     assert "77 of 283 selected rows were cut" in printed
     for name in ("rho", "tau"):
         table = Table.read(tmp_path / f"results/hsc_ccd/{name}.fits")

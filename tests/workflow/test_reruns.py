@@ -52,11 +52,10 @@ def test_changed_code_reruns_what_it_affects(finished, tmp_path):
     assert planned(finished, env=env) == analytic | fits_with("analytic")
 
 
-def test_results_without_their_history_are_not_taken_for_current(finished):
+def test_results_need_none_of_snakemakes_notes(finished):
     shutil.rmtree(finished / ".snakemake")
     assert planned(finished) == set()
-    assert "add --forceall" in run(finished, "-n", seed=2, succeeds=False)
-    assert "survey" in planned(finished, "--forceall", seed=2)
+    assert "survey" in planned(finished, seed=2)
 
 
 def assert_resumes(folder, reference):
@@ -79,7 +78,7 @@ def test_a_run_killed_during_the_mocks_resumes_to_the_same_numbers(finished, ref
             seen += (printed := process.stderr.read1())
             assert printed, seen
         os.killpg(process.pid, signal.SIGKILL)
-    assert not batch.exists() and list(finished.glob(".snakemake/locks/*"))
+    assert not batch.exists()
 
     assert "mocks/25-49.log" not in assert_resumes(finished, reference)
     rows = (
@@ -109,9 +108,10 @@ def test_a_jobs_refusal_is_one_message_and_the_mended_input_is_read_again(tmp_pa
     del dataset["galaxies"]
     stars = tmp_path / "stars.csv"
     before = stars.read_bytes(), stars.stat().st_mtime_ns
-    config = {"datasets": {"mine": dataset}, "binning": {"min_arcmin": 0.001}, "engine": "treecorr"}
+    config = {"datasets": {"mine": dataset}, "binning": {"min_arcmin": 200, "max_arcmin": 300}}
+    config["engine"] = "treecorr"
     printed = run(tmp_path, "--", "statistics", succeeds=False, **config)
-    assert printed.count("has empty bins") == 1
+    assert printed.count("has no pair from") == 1
     assert "Traceback" not in printed
     assert (stars.read_bytes(), stars.stat().st_mtime_ns) == before
 

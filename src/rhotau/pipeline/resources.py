@@ -81,7 +81,8 @@ def jackknife_mb(patches: int, repeats: int, bins: int, templates: int, samples:
     vector_mb = 8e-6 * bins * (statistics + 4 * samples)
     held = min(repeats * patches * vector_mb, 4000)
     cells, one_repeat, matrix = 48 * patches, 6 * patches, 3 * bins * statistics
-    return math.ceil(held + (cells + one_repeat + matrix) * vector_mb)
+    members = 40e-6 * repeats * cells
+    return math.ceil(held + members + (cells + one_repeat + matrix) * vector_mb)
 
 
 def minutes(stage: str, size: Size, attempt: int = 1, *, threads: int = 1, times: int = 1) -> int:
