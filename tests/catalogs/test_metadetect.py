@@ -133,3 +133,20 @@ def test_what_gives_no_response(sky, tmp_path):
         load(tmp_path, BLOCK | groups(tmp_path, sky[1], ("ns", "1p", "1m")), "galaxies")
     with pytest.warns(RhotauWarning, match="should agree"):
         api.galaxies(table, columns=COLUMNS | {"e1": "g1 / 2"}, metadetect={"column": "step"})
+
+
+def test_a_version_that_lacks_a_tile_is_named(sky, tmp_path):
+    block = BLOCK | files(tmp_path, sky[1])
+    (tmp_path / "tile_01_1m.fits").unlink()
+    with pytest.warns(RhotauWarning, match="unequal numbers of rows"):
+        load(tmp_path, block, "galaxies")
+
+
+def test_versions_that_are_read_as_one_catalogue_are_named(sky, tmp_path):
+    for block in (files(tmp_path, sky[1]), groups(tmp_path, sky[1]) | {"group": "shear/*"}):
+        with pytest.warns(RhotauWarning, match="Set metadetect: true"):
+            load(tmp_path, BLOCK | block | {"metadetect": False}, "galaxies")
+    table = stacked(sky[1]).rename(columns={"step": "mdet_step"})
+    with pytest.warns(RhotauWarning, match="column: mdet_step"):
+        api.galaxies(table, **BLOCK)
+    api.galaxies(table, **BLOCK | {"select": "mdet_step == 'noshear'"})

@@ -10,7 +10,7 @@ from rhotau.catalogs.names import Binder
 from rhotau.catalogs.presets import preset_blocks, preset_names
 from rhotau.catalogs.recipe import to_degrees
 from rhotau.catalogs.source import REQUIRED, Source, resolve_source
-from rhotau.catalogs.steps import SPELLINGS, STEP_COLUMNS, UNSHEARED, step_of
+from rhotau.catalogs.steps import SPELLINGS, UNSHEARED, step_columns, step_of
 from rhotau.errors import InputError
 from rhotau.files.tables.files import is_called
 from rhotau.files.tables.table import Table
@@ -113,7 +113,7 @@ def _guess_columns(table: Table, kind: str) -> Draft:
         elif names or key != "weight":
             columns[key] = _one_of(names)
     draft = Draft({"ellipticity": "shear", "columns": columns}, table, ())
-    steps = [name for name in table.columns if name.lower() in map(str.lower, STEP_COLUMNS)]
+    steps = step_columns(table)
     if steps and kind == "galaxies":
         draft.block["metadetect"] = {"column": steps[0] if len(steps) == 1 else _one_of(steps)}
         draft.notes.append(f"{steps[0]} tells metadetect's five versions of each galaxy apart.")

@@ -20,6 +20,7 @@ from rhotau.models import SHAPE
 
 PLAUSIBLE_RESPONSE = (0.1, 2.0)
 LARGEST_ANISOTROPY = 0.2
+UNEQUAL_COUNTS = 0.005
 
 
 def version(recipes: Sequence[Recipe], step: str) -> list[Recipe]:
@@ -61,28 +62,40 @@ def calibrated(recipe: Recipe, response: float) -> Recipe:
 
 def _mean_shapes(recipes: Sequence[Recipe], means: Sequence[float]) -> dict[str, float]:
     """The weighted mean of the component that each step shears, along the file's own axes."""
-    sums = {step: np.zeros(2) for step in SPELLINGS if step != UNSHEARED}
+    sums = {step: np.zeros(3) for step in SPELLINGS if step != UNSHEARED}
     for recipe in recipes:
         steps = [step for step in sums if version([recipe], step)]
         known = dict(zip(means_of(*recipe.measured), means, strict=True))
         for columns in recipe.table.chunks(recipe.columns) if steps else ():
             for step in steps:
                 sums[step] += _sums(version([recipe], step)[0], f"e{step[0]}", columns, known)
-    if empty := [step for step, (_, weight) in sums.items() if not weight]:
+    if empty := [step for step, (_, weight, _) in sums.items() if not weight]:
         raise InputError(
             f"{recipes[0].source.where}.metadetect: no row of {', '.join(empty)} is left in "
             f"{recipes[0].table.label}. The response needs all four sheared versions, so select "
             "must not pick a step. Or set metadetect.response to a known value."
         )
-    return {step: float(total / weight) for step, (total, weight) in sums.items()}
+    _vet_counts({step: int(count) for step, (_, _, count) in sums.items()}, recipes[0].source.where)
+    return {step: float(total / weight) for step, (total, weight, _) in sums.items()}
+
+
+def _vet_counts(counts: Mapping[str, int], where: str) -> None:
+    """Shape noise cancels in the response only between versions of the same galaxies."""
+    most = max(counts.values())
+    if most - min(counts.values()) > UNEQUAL_COUNTS * most + 3 * most**0.5:
+        listed = ", ".join(f"{count} in {step}" for step, count in counts.items())
+        warn(
+            f"{where}.metadetect: the sheared versions keep unequal numbers of rows, {listed}, "
+            "which spoils the response. Does one lack a file, or hold missing values?"
+        )
 
 
 def _sums(
     recipe: Recipe, key: str, columns: Mapping[str, np.ndarray], means: Mapping[Node, float]
-) -> tuple[float, float]:
+) -> tuple[float, float, int]:
     rows = Rows(columns, means)
     for condition in recipe.selections.values():
         rows = rows.where(rows.holds(condition))
     keep, _ = usable(recipe, rows)
     weight = rows.numbers(recipe.weight)[keep]
-    return (weight * rows.numbers(recipe.shears[key])[keep]).sum(), weight.sum()
+    return (weight * rows.numbers(recipe.shears[key])[keep]).sum(), weight.sum(), len(weight)

@@ -19,14 +19,25 @@ STEP_COLUMNS = ("metaStep", "mdet_step", "mcal_step", "shear_step")
 
 def step_of(table: Table, path: str) -> str | None:
     """The step that is a word in the name of the group or extension, or else of the file."""
-    for name in (*map(str, table.keys), Path(path).name):
-        words = set(re.split("[^a-z0-9]", name.lower()))
-        # Beside another step, 00 is more likely the number of a tile.
-        for found in (words - {"00"}, words):
-            steps = [step for step, spellings in SPELLINGS.items() if found & {*spellings}]
-            if len(steps) == 1:
-                return steps[0]
+    return next(filter(None, map(step_in, (*map(str, table.keys), Path(path).name))), None)
+
+
+def step_in(name: str) -> str | None:
+    words = set(re.split("[^a-z0-9]", name.lower()))
+    # Beside another step, 00 is more likely the number of a tile.
+    for found in (words - {"00"}, words):
+        steps = [step for step, spellings in SPELLINGS.items() if found & {*spellings}]
+        if len(steps) == 1:
+            return steps[0]
     return None
+
+
+def steps_of_files(paths: Sequence[str]) -> set[str]:
+    return {step for path in paths if (step := step_in(Path(path).name))}
+
+
+def step_columns(table: Table) -> list[str]:
+    return [name for name in table.columns if name.lower() in map(str.lower, STEP_COLUMNS)]
 
 
 def with_siblings(chosen: Sequence[Table], tables: Sequence[Table]) -> list[Table]:

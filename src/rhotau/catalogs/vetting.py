@@ -11,6 +11,7 @@ from rhotau.catalogs.expression import Node, show
 from rhotau.catalogs.names import same_but_for_case
 from rhotau.catalogs.presets import Doubt
 from rhotau.catalogs.recipe import Recipe
+from rhotau.catalogs.steps import step_columns, step_of, steps_of_files
 from rhotau.catalogs.tally import LARGE_SIZE_RESIDUAL, Tally
 from rhotau.errors import InputError, warn
 from rhotau.files.tables.table import Column
@@ -39,6 +40,8 @@ def vet_headers(recipes: Sequence[Recipe]) -> None:
                 f"length squared. Taking σ for T halves the size residual: write 2 * {name}**2."
             )
     _vet_twins(recipe)
+    if recipe.source.kind == "galaxies" and not recipe.source.metadetect:
+        _vet_steps(recipes)
 
 
 def vet_rows(recipe: Recipe, tally: Tally) -> None:
@@ -129,6 +132,23 @@ def _cuts(recipe: Recipe, tally: Tally) -> str:
 def _plain_column(recipe: Recipe, key: str) -> str | None:
     node = recipe.given.get(key)
     return node.value if node and node.op == "column" else None
+
+
+def _vet_steps(recipes: Sequence[Recipe]) -> None:
+    """Metadetect's versions, read as one catalogue, repeat each galaxy and lack the response."""
+    recipe, source = recipes[0], recipes[0].source
+    named = {step for part in recipes if (step := step_of(part.table, ""))}
+    # Fewer may be chance: 00 can be a tile, and 2m two million.
+    if len(steps := named | steps_of_files(source.paths)) > 2:
+        seen, setting = f"The tables are named {', '.join(sorted(steps))}", "true"
+    elif unused := [name for name in step_columns(recipe.table) if name not in recipe.columns]:
+        seen, setting = f"No selection uses the column {unused[0]}", f"{{column: {unused[0]}}}"
+    else:
+        return
+    warn(
+        f"{source.where}: sheared versions of the galaxies may have been read as further galaxies. "
+        f"{seen}. Set metadetect: {setting} to calibrate with them, or pick the unsheared one."
+    )
 
 
 def _vet_twins(recipe: Recipe) -> None:
