@@ -70,3 +70,17 @@ def test_galaxies_with_their_psf_in_a_folder(galaxies, tmp_path):
     (kind, block), *others = drafted(path).items()
     assert (kind, others) == ("galaxies", []) and "first of 2 files" in inspect_file(path)
     assert load(tmp_path, block, kind)[1]["rows_kept"] == 100
+
+
+def test_steps_in_the_names_of_files(galaxies, tmp_path):
+    for step in ("1m", "1p", "2m", "2p", "noshear"):
+        Table(galaxies).write(tmp_path / f"shear_{step}.fits")
+    assert drafted(tmp_path / "*.fits")["galaxies"]["metadetect"] is True
+    assert "names hold 1m" in inspect_file(tmp_path / "shear_1m.fits")
+    assert "names hold" not in inspect_file(tmp_path / "shear_noshear.fits")
+
+
+def test_a_weight_under_another_name_is_pointed_out(galaxies, tmp_path):
+    galaxies["lensfit_weight"] = galaxies.pop("weight")
+    Table(galaxies).write(tmp_path / "a.fits")
+    assert "may be columns.weight: lensfit_weight" in inspect_file(tmp_path / "a.fits")

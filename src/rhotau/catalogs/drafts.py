@@ -18,6 +18,7 @@ from rhotau.files.tables.table import Table
 UNKNOWN = "FILL_IN"
 
 _STAR, _MODEL = "(star|obs|data|measured)", "(model|psf|piff)"
+_WEIGHT = re.compile(r"(?i)weight|(^|_)(w|wt|wgt)($|_)")
 _USUAL_NAMES = {
     "ra": "(coord_|i_)?ra|alpha(_|win_)?j2000|ra_?(deg|j2000)",
     "dec": "(coord_|i_)?dec|delta(_|win_)?j2000|dec?_?(deg|j2000)",
@@ -113,6 +114,9 @@ def _guess_columns(table: Table, kind: str) -> Draft:
         elif names or key != "weight":
             columns[key] = _one_of(names)
     draft = Draft({"ellipticity": "shear", "columns": columns}, table, ())
+    weights = [name for name in table.columns if _WEIGHT.search(name) and name[0] != "/"]
+    if unused := [name for name in weights if name not in _candidates(table, "weight")]:
+        draft.notes.append(f"These are not used, but may be columns.weight: {', '.join(unused)}.")
     steps = step_columns(table)
     if steps and kind == "galaxies":
         draft.block["metadetect"] = {"column": steps[0] if len(steps) == 1 else _one_of(steps)}

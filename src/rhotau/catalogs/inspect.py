@@ -1,12 +1,14 @@
 """`rhotau inspect`: what a file holds, and a config block to start from."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import yaml
 
 from rhotau.catalogs.drafts import UNKNOWN, Draft, guess, recognise
 from rhotau.catalogs.source import REQUIRED, find_files
+from rhotau.catalogs.steps import SPELLINGS, UNSHEARED, steps_of_files
 from rhotau.files.atomic import PathLike
 from rhotau.files.tables.files import file_format, find_tables
 from rhotau.files.tables.table import Column
@@ -34,12 +36,29 @@ def inspect_file(path: PathLike) -> str:
             f"No preset fits, so these columns are guesses from their names. Replace {UNKNOWN}.\n"
             "Angles are in degrees, a size is T = 2σ², and e2 is for north up and west right."
         )
+    if "galaxies" in drafts:
+        _by_file_names(drafts["galaxies"], [first, *others])
     for kind, draft in drafts.items():
         notes += [*draft.notes, *_unused_flags(kind, draft)]
     blocks = {kind: {"path": str(Path(path)), **draft.block} for kind, draft in drafts.items()}
     config = {"datasets": {"survey": blocks}}
     block = yaml.safe_dump(config, sort_keys=False, allow_unicode=True, width=1000)
     return "\n".join([*lines, "", *notes, "", block])
+
+
+def _by_file_names(draft: Draft, paths: Sequence[str]) -> None:
+    """Metadetect's versions may be files of their own."""
+    steps = steps_of_files(paths)
+    if "metadetect" in draft.block or not steps - {UNSHEARED}:
+        return
+    if steps == set(SPELLINGS):
+        draft.block["metadetect"] = True
+        draft.notes.append("The files are metadetect's. The sheared ones give the response.")
+    else:
+        draft.notes.append(
+            f"The files' names hold {', '.join(sorted(steps))}. If those are metadetect's steps, "
+            "set path to a pattern for all five, and metadetect: true."
+        )
 
 
 def _describe(column: Column) -> str:
