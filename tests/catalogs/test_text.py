@@ -267,3 +267,18 @@ def test_yaml_keeps_what_was_typed(write):
 def test_a_broken_config_names_the_cause(text, message, write):
     with pytest.raises(InputError, match=message):
         read_yaml(write(text))
+
+
+@pytest.mark.parametrize("header", ["", "# z1 z2 n\n", "z_start z_end n\n", "z zmax n\n"])
+def test_the_edges_of_bins_under_any_name(header, tmp_path):
+    (tmp_path / "nz").write_text(header + "0.0 0.2 1\n0.2 0.4 5\n0.4 0.6 3\n0.6 0.8 2\n")
+    np.testing.assert_allclose(read_nz(tmp_path / "nz"), [[0.1, 0.3, 0.5, 0.7], [1, 5, 3, 2]])
+
+
+def test_a_title_does_not_swap_z_and_nz(tmp_path):
+    rows = "0.1 0.2\n0.3 0.9\n0.5 0.6\n0.7 0.1\n"
+    (tmp_path / "nz").write_text("Photometric redshift\n" + rows)
+    with pytest.raises(InputError, match="start it with #"):
+        read_nz(tmp_path / "nz")
+    (tmp_path / "nz").write_text("nz z\n" + rows)
+    assert read_nz(tmp_path / "nz")[0].tolist() == [0.1, 0.2, 0.6, 0.9]

@@ -38,6 +38,9 @@ def read_nz(path: PathLike, column: str | int | None = None) -> tuple[NDArray, N
     roles = _roles(list(data))
     if data and (not roles or table.names_are_guessed):
         roles = _vetted(roles, data, table.label)
+    elif data:
+        _refuse_title(roles, data, table.label)
+    roles = _with_edges(roles, data)
     others = [name for name in data if name not in roles.values() and name[0] != "/"]
     if len(others) > 1:
         others = [name for name in others if not _are_row_numbers(data[name])]
@@ -82,6 +85,33 @@ def _vetted(roles: dict[str, str], data: dict[str, NDArray], label: str) -> dict
             "column z, in a line of names without # above the numbers."
         )
     return roles or {"middle": first}
+
+
+def _refuse_title(roles: dict[str, str], data: dict[str, NDArray], label: str) -> None:
+    """Without #, a title such as "Photometric redshift" has the form of a header."""
+    first, named = next(iter(data)), next(iter(roles.values()))
+    values = data[first]
+    is_grid = _regularity(values) == 2 and (values % 1 > 0).any() and np.nanmax(values) <= 30
+    is_known = first in roles.values() or re.fullmatch(_DENSITY, _letters(first))
+    if is_grid and not is_known and not _regularity(data[named]):
+        raise InputError(
+            f"{label}: the column {named} is in no order, while {first} looks like redshifts. If "
+            "these names are a title, start it with #. Otherwise sort the rows by redshift."
+        )
+
+
+def _with_edges(roles: dict[str, str], data: dict[str, NDArray]) -> dict[str, str]:
+    """Whatever they are called, a column that holds the next row's redshift ends the bins."""
+    if "middle" not in roles or "lower" in roles or len(data) < 3:
+        return roles
+    lower = data[roles["middle"]]
+    if len(lower) < 3 or not _regularity(lower):
+        return roles
+    tolerance = 0.01 * np.abs(np.diff(lower))
+    for name, upper in data.items():
+        if (np.abs(upper[:-1] - lower[1:]) < tolerance).all() and not _are_row_numbers(upper):
+            return {"lower": roles["middle"], "upper": name}
+    return roles
 
 
 def _regularity(values: NDArray) -> int:
