@@ -10,7 +10,7 @@ from rhotau.catalogs.expression import MAX_DEPTH, MAX_LENGTH, parse, show
 from rhotau.catalogs.ingest import catalog_from_table
 from rhotau.catalogs.names import Binder
 from rhotau.catalogs.source import Source, resolve_source
-from rhotau.errors import InputError
+from rhotau.errors import InputError, RhotauWarning
 from rhotau.files.tables.memory import MemoryTable
 
 TABLE = {
@@ -256,3 +256,15 @@ def test_mean_is_weighted_over_the_rows_that_are_kept(monkeypatch):
 def test_a_mean_cannot_decide_its_own_rows_or_weights(block):
     with pytest.raises(InputError, match="Write the number"):
         catalog_from_table(galaxy_table(np.random.default_rng(0)), "galaxies", block)
+
+
+@pytest.mark.parametrize("text", ["id / 1 % 2", "id % (4 / 2)", "(id + x) // 2", "id / 1 & 1"])
+def test_digits_that_a_float_has_lost_are_not_used_silently(text):
+    with pytest.warns(RhotauWarning, match="inexact"):
+        value(text)
+
+
+def test_long_whole_numbers_with_a_point_or_in_a_list():
+    assert value(f"id == {2**60 + 1}.0").tolist() == [1, 0, 0, 0]
+    table = MemoryTable({"id": [nan, 2**60 + 1]}, "table")
+    assert next(table.chunks(["id"]))["id"].tolist() == [None, 2**60 + 1]

@@ -282,3 +282,9 @@ def test_a_title_does_not_swap_z_and_nz(tmp_path):
         read_nz(tmp_path / "nz")
     (tmp_path / "nz").write_text("nz z\n" + rows)
     assert read_nz(tmp_path / "nz")[0].tolist() == [0.1, 0.2, 0.6, 0.9]
+
+
+def test_an_underscore_is_no_part_of_a_number(tmp_path):
+    (tmp_path / "a.csv").write_text("tile,x\n1,0.5\n2,0.5\n12_3,0.5\n")
+    with pytest.raises(InputError, match="12_3"):
+        columns(tmp_path / "a.csv")

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rhotau.catalogs.expression import Node, columns_of
+from rhotau.catalogs.expression import Node, columns_of, show
 from rhotau.catalogs.pixel_frame import ON_SKY
 from rhotau.catalogs.whole import comparable, exact, is_whole
-from rhotau.errors import InputError
+from rhotau.errors import InputError, warn
 from rhotau.files.tables.missing import as_floats, is_missing, with_missing
 
 _ARITHMETIC = {
@@ -86,6 +86,8 @@ class Rows:
             return _compare(op, *values)
         if (result := exact(op, *values)) is not None:
             return result
+        if op in ("%", "//"):
+            _vet_digits(values[0], node)
         result = _ARITHMETIC[op](*map(as_floats, values))
         # NumPy has NaN ** 0 = 1 ** NaN = 1.
         result = _unless_missing(result, *values) if op == "**" else result
@@ -120,10 +122,23 @@ def _and(first: Any, second: Any) -> NDArray:
     return with_missing(np.asarray(possible), possible & missing if missing.any() else False)
 
 
+def _vet_digits(value: Any, node: Node) -> None:
+    """The last digits of a number that is too long for its float are rounding."""
+    is_single = np.asarray(value).dtype == np.float32
+    size = np.abs(as_floats(value))
+    # What is larger than any 64-bit number marks a failure.
+    if ((size > 2.0 ** (24 if is_single else 53)) & (size < 2.0**64)).any():
+        warn(
+            f"{show(node)} is inexact: its numbers are too long for floats. Store them as "
+            "integers, use // for /, and keep floats out of that part of the expression."
+        )
+
+
 def _as_whole(value: Any, node: Node) -> Any:
     """Flags with gaps are often stored as floats."""
     if is_whole(value):
         return value
+    _vet_digits(value, node)
     missing = ~np.isfinite(value)
     if np.any(value % 1 > 0):
         raise InputError(

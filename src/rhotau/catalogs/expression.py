@@ -32,6 +32,8 @@ _HINTS: dict[type, str] = {
     ast.Tuple: "Write decimals with a point, and join conditions with 'and'.",
 }
 _QUOTED = re.compile(r"""("[^"]*"|'[^']*'|`[^`]*`)""")
+_LONG_WHOLE = re.compile(r"(?<![\w.])([1-9]\d{15,18})\.0*(?![\w.])")
+"""A whole number with a decimal point, which Python would round."""
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "×": "*", "≤": "<=", "≥": ">=", "≠": "!="})
 
 
@@ -120,6 +122,7 @@ def _as_python(text: str) -> tuple[str, dict[str, str]]:
             if "#" in part:
                 raise _Refused(_NOT_AN_EXPRESSION)
             part = re.sub(r"\s+", " ", part.translate(_TYPOGRAPHY))
+            part = _LONG_WHOLE.sub(r"\1", part)
             parts[i] = re.sub(r"(?i)\b(and|or|not)\b", lambda word: word[0].lower(), part)
         elif part[0] == "`":
             quoted[f"_quoted_{i}_"] = part[1:-1]

@@ -161,6 +161,8 @@ def _is_summary(row: list[str]) -> bool:
 
 def _plain_numbers(cells: list[str], decimal: str) -> NDArray | None:
     """Whole numbers stay whole: object numbers and flags can have more digits than a float."""
+    if "_" in "".join(cells):  # Python would read the tile 12_3 as the number 123
+        return None
     if decimal == ",":
         cells = [cell.replace(".", "!").replace(",", ".") for cell in cells]
     with suppress(ValueError, OverflowError):

@@ -72,7 +72,7 @@ def _is_arrow(data: Any) -> bool:
 
 
 def _sequence(data: Any) -> Any:
-    if isinstance(data, list | tuple) and not all(isinstance(item, float) for item in data[:1]):
+    if isinstance(data, list | tuple) and not all(isinstance(item, float) for item in data):
         return np.array(data, object)  # NumPy would round large whole numbers beside a NaN
     return np.atleast_1d(data) if np.isscalar(data) else data
 
