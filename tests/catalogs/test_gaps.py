@@ -113,3 +113,16 @@ def test_rounding_repeats_and_models_per_exposure_are_no_pile_up(rows):
     exposure = rng.integers(30, size=rows)
     stars["e1_model"], stars["e2_model"] = rng.normal(0, 0.03, (2, 30))[:, exposure]
     assert len(catalog_from_table(stars, "stars")) == rows
+
+
+def test_pile_ups_in_fourth_moments_and_templates():
+    rng = np.random.default_rng(3)
+    names = ("m4_1_star", "m4_2_star", "m4_1_model", "m4_2_model", "colour")
+    stars = star_table(rng) | {name: rng.normal(0, 0.1, 300) for name in names}
+    stars["m4_1_star"][:30] = stars["m4_2_star"][:30] = -1
+    stars["colour"][-20:] = 99
+    templates = {"c": {"e1": "colour * e1_model", "e2": "colour * e2_model"}}
+    with pytest.warns(RhotauWarning, match="m4_1_star == -1 and m4_2_star == -1"):
+        catalog_from_table(stars, "stars", fields=["q4"])
+    with pytest.warns(RhotauWarning, match="20 of the 300 .* colour == 99"):
+        catalog_from_table(stars, "stars", fields=["c"], templates=templates)

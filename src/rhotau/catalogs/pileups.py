@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from rhotau.catalogs.evaluate import Rows
 from rhotau.catalogs.expression import Node, show
 from rhotau.catalogs.recipe import Recipe
+from rhotau.catalogs.source import FOURTH_MOMENTS
 
 BATCH_ROWS = 1 << 18
 EXCESS, RANK = 8, 6
@@ -90,7 +91,11 @@ def _groups(recipe: Recipe) -> list[Group]:
         return tuple(dict.fromkeys(leaf for node in nodes for leaf in _measurements(node)))
 
     alone = behind(*sum(recipe.shapes, ()), "size_star", "size_model")
-    together = [behind(*keys) for keys in (("ra", "dec"), *recipe.shapes)]
+    # Fourth moments, and what a user's template reads, such as a magnitude of 99.
+    others = (leaf for node in sum(recipe.fields.values(), ()) for leaf in _measurements(node))
+    alone += behind(*FOURTH_MOMENTS) + (tuple(others) if recipe.source.kind == "stars" else ())
+    pairs = ("ra", "dec"), *recipe.shapes, FOURTH_MOMENTS[:2], FOURTH_MOMENTS[2:]
+    together = [behind(*keys) for keys in pairs]
     # Where other columns correct a shape, its own two come first.
     together += [tuple(dict.fromkeys(behind(a)[:1] + behind(b)[:1])) for a, b in recipe.shapes]
     return list(dict.fromkeys([*filter(None, together), *((leaf,) for leaf in alone)]))
