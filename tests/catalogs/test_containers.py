@@ -64,7 +64,8 @@ def test_hats_without_its_margins_and_summaries(frame, tmp_path):
     (tmp_path / "hats/main/hats.properties").write_text("dataproduct_type=object\n")
     listing = "#HATS Collection\nhats_primary_table_url=main\nall_margins=main_margin\n"
     (tmp_path / "hats/collection.properties").write_text(listing)
-    for place in ("hats", "hats/main", "hats/main/dataset"):
+    (tmp_path / "hats/main_margin/hats.properties").write_text("dataproduct_type=margin\n")
+    for place in ("hats", "hats/main", "hats/main/dataset", "hats/*/dataset/**/*.parquet"):
         assert kept(tmp_path, tmp_path / place) == 120
     assert kept(tmp_path, tmp_path / "hats", select="Norder == 1 and Npix == 44") == 50
     assert kept(tmp_path, tmp_path / "hats", select="Npix == 180") == 70

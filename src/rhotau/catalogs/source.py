@@ -11,7 +11,7 @@ from rhotau.catalogs.expression import parse
 from rhotau.catalogs.presets import Doubt, doubts_of, merge, read_preset
 from rhotau.errors import InputError
 from rhotau.files.paths import expanded
-from rhotau.files.tables.folders import BOOKKEEPING, parquet_files
+from rhotau.files.tables.folders import parquet_files, without_extras
 from rhotau.settings import checked, default, refuse_unknown, rule_of
 
 REQUIRED = {
@@ -229,7 +229,7 @@ def find_files(patterns: Any, where: str) -> tuple[str, ...]:
 def _matches(pattern: str, where: str) -> list[str]:
     literal = Path(pattern).exists() or not set(pattern) & set("*?[")
     found = [pattern] if literal else sorted(glob.glob(pattern, recursive=True))  # noqa: PTH207
-    found = [path for path in found if literal or Path(path).name not in BOOKKEEPING]
+    found = found if literal else without_extras(found)
     if not found:
         raise InputError(f"{where}: no file matches {pattern}.")
     groups = (parquet_files(Path(p), where) if Path(p).is_dir() else [p] for p in found)

@@ -13,8 +13,8 @@ from rhotau.errors import InputError
 from rhotau.files.tables.missing import whole_numbers, with_missing
 from rhotau.files.text import open_bytes
 
-BOOKKEEPING = ("_metadata", "_common_metadata", "_SUCCESS")
-"""Files without rows that writers leave beside the data."""
+_BOOKKEEPING = ("_metadata", "_common_metadata", "_SUCCESS", "data_thumbnail.parquet")
+"""Files that writers leave beside the data, without rows of their own."""
 _NULL = "__HIVE_DEFAULT_PARTITION__"
 _SUFFIXES = (".parquet", ".parq", ".pq")
 
@@ -33,6 +33,14 @@ def parquet_files(folder: Path, where: str) -> list[str]:
     return list(map(str, files))
 
 
+def without_extras(paths: list[str]) -> list[str]:
+    """What a pattern matches, less the bookkeeping, and less margins beside a HATS catalogue."""
+    paths = [path for path in paths if Path(path).name not in _BOOKKEEPING]
+    homes = {path: path.partition("Norder=")[0] for path in paths if "Norder=" in path}
+    margins = {home for home in set(homes.values()) if _is_margin(Path(home).absolute())}
+    return [path for path in paths if homes.get(path) not in margins] or paths
+
+
 def partition_values(path: str) -> dict[str, NDArray]:
     """An array of one value for each `name=value` among the folders just above a file."""
     place, values = Path(path).absolute(), {}
@@ -44,6 +52,15 @@ def partition_values(path: str) -> dict[str, NDArray]:
         value = np.zeros(1, dtype) if text == _NULL else _parsed([unquote(text)], dtype)
         values[unquote(name)] = with_missing(value, text == _NULL)
     return values
+
+
+def _is_margin(folder: Path) -> bool:
+    folder = folder.parent if folder.name == "dataset" else folder
+    return any(
+        re.search(rb"(?m)^dataproduct_type\s*=\s*margin", file.read_bytes())
+        for file in (folder / "hats.properties", folder / "properties")
+        if file.is_file()
+    )
 
 
 def _is_parquet(path: Path) -> bool:
