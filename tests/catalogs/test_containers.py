@@ -176,3 +176,19 @@ def test_pandas_hdf5_among_other_frames_or_with_a_codec_that_h5py_lacks(layout, 
     frame.to_hdf(path, key="galaxies", mode="w", format=layout, complib="blosc", complevel=3)
     with pytest.raises(InputError, match=r"compressed with blosc.*zlib"):
         kept(tmp_path, path)
+
+
+def test_nulls_in_the_record_array_of_a_fits_file(frame, tmp_path):
+    table = Table.from_pandas(frame)
+    table["flag"] = MaskedColumn(np.zeros(120, int), mask=np.arange(120) < 20)
+    table.write(tmp_path / "a.fits")
+    with pytest.warns(RhotauWarning, match="20 rows were left out"):
+        assert len(api.galaxies(fits.getdata(tmp_path / "a.fits"), select="flag != 1")) == 100
+
+
+def test_a_fill_value_that_the_column_cannot_hold_marks_nothing(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        for name, mark in {"a": np.nan, "b": -999, "c": 25}.items():
+            file[name] = np.array([0, 25], "u1")
+            file[name].attrs["_FillValue"] = mark
+    assert read_columns(tmp_path / "a.h5") == {"a": [0, 25], "b": [0, 25], "c": [0, None]}

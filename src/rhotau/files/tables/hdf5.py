@@ -64,7 +64,10 @@ def _read(dataset: h5py.Dataset | NDArray, rows: slice) -> NDArray:
     values, attributes = dataset[rows], getattr(dataset, "attrs", {})
     for key in ("_FillValue", "missing_value"):
         if key in attributes and values.dtype.kind in "iuf":
-            marks = np.asarray(attributes[key]).astype(values.dtype)
+            marks = np.asarray(attributes[key])
+            # Cast to a whole type that cannot hold it, a mark would become an ordinary value.
+            if values.dtype.kind == "f" or marks.dtype.kind not in "iuf":
+                marks = marks.astype(values.dtype)
             values = with_missing(values, np.isin(values, marks))
     return values
 

@@ -22,6 +22,7 @@ class MemoryTable(Table):
             self._data = _index_columns(table) | {
                 str(name): _sequence(table[name]) for name in names or table.keys()
             }
+            self._data |= _fits_nulls(table)
             self.columns = by_name((name, _column(data)) for name, data in self._data.items())
         elif hasattr(table, "__arrow_c_stream__"):
             self._data, self.columns = _from_arrow(table)
@@ -51,6 +52,16 @@ def _index_columns(table: Any) -> dict[str, Any]:
     """The named levels of a DataFrame's index."""
     levels = getattr(getattr(table, "index", None), "names", ())
     return {str(name): table.index.get_level_values(name).to_series() for name in levels if name}
+
+
+def _fits_nulls(table: Any) -> dict[str, NDArray]:
+    """The record array of `astropy.io.fits` knows each TNULL, but does not mask it."""
+    columns = table.columns if type(table).__name__ == "FITS_rec" else ()
+    return {
+        column.name: with_missing(values, values == column.null)
+        for column in columns
+        if isinstance(column.null, Integral) and (values := table[column.name]).dtype.kind in "iu"
+    }
 
 
 def _from_arrow(source: Any) -> tuple[dict[str, Any], dict[str, Column]]:
