@@ -64,7 +64,8 @@ def test_hats_without_its_margins_and_summaries(frame, tmp_path):
     (tmp_path / "hats/main/hats.properties").write_text("dataproduct_type=object\n")
     listing = "#HATS Collection\nhats_primary_table_url=main\nall_margins=main_margin\n"
     (tmp_path / "hats/collection.properties").write_text(listing)
-    for place in ("hats", "hats/main", "hats/main/dataset"):
+    (tmp_path / "hats/main_margin/hats.properties").write_text("dataproduct_type=margin\n")
+    for place in ("hats", "hats/main", "hats/main/dataset", "hats/*/dataset/**/*.parquet"):
         assert kept(tmp_path, tmp_path / place) == 120
     assert kept(tmp_path, tmp_path / "hats", select="Norder == 1 and Npix == 44") == 50
     assert kept(tmp_path, tmp_path / "hats", select="Npix == 180") == 70
@@ -175,3 +176,19 @@ def test_pandas_hdf5_among_other_frames_or_with_a_codec_that_h5py_lacks(layout, 
     frame.to_hdf(path, key="galaxies", mode="w", format=layout, complib="blosc", complevel=3)
     with pytest.raises(InputError, match=r"compressed with blosc.*zlib"):
         kept(tmp_path, path)
+
+
+def test_nulls_in_the_record_array_of_a_fits_file(frame, tmp_path):
+    table = Table.from_pandas(frame)
+    table["flag"] = MaskedColumn(np.zeros(120, int), mask=np.arange(120) < 20)
+    table.write(tmp_path / "a.fits")
+    with pytest.warns(RhotauWarning, match="20 rows were left out"):
+        assert len(api.galaxies(fits.getdata(tmp_path / "a.fits"), select="flag != 1")) == 100
+
+
+def test_a_fill_value_that_the_column_cannot_hold_marks_nothing(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        for name, mark in {"a": np.nan, "b": -999, "c": 25}.items():
+            file[name] = np.array([0, 25], "u1")
+            file[name].attrs["_FillValue"] = mark
+    assert read_columns(tmp_path / "a.h5") == {"a": [0, 25], "b": [0, 25], "c": [0, None]}
