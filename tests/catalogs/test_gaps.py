@@ -126,3 +126,51 @@ def test_pile_ups_in_fourth_moments_and_templates():
         catalog_from_table(stars, "stars", fields=["q4"])
     with pytest.warns(RhotauWarning, match="20 of the 300 .* colour == 99"):
         catalog_from_table(stars, "stars", fields=["c"], templates=templates)
+
+
+@pytest.mark.parametrize(
+    ("block", "value", "decimals"),
+    [
+        ({"e1": "e1 / mean(R)"}, -3, 9),
+        ({"e1": "e1 / mean(R)"}, -3, 2),
+        ({"e1": "e1 / (1 + mean(R / 2))"}, 0.75, 9),
+        ({"weight": "R"}, 5, 9),
+        ({"weight": "1 / (0.1 + R**2)"}, 0.75, 9),
+    ],
+)
+def test_a_pile_up_in_a_response_or_a_weight(block, value, decimals, galaxies):
+    galaxies["R"] = np.random.default_rng(4).normal(0.8, 0.1, 1000).round(decimals)
+    galaxies["R"][:300] = value
+    galaxies["e1"] = galaxies["e1"] / 10
+    with pytest.warns(RhotauWarning, match=f"300 of the 1000 .* exactly R == {value}") as said:
+        catalog_from_table(galaxies, "galaxies", {"columns": block})
+    select = str(said[0].message).split(": ")[-1]
+    assert len(catalog_from_table(galaxies, "galaxies", {"columns": block}, select=select)) == 700
+
+
+def test_a_pile_up_in_a_mean_that_ignores_the_selection(galaxies):
+    galaxies["R"] = np.where(FIRST, -9, np.random.default_rng(5).normal(1, 0.1, 1000))
+    galaxies["R"][-50:] = -9999
+
+    def read(weight):
+        block = {"select": "R > 0", "columns": {"e1": f"e1 / mean(R, {weight})"}}
+        return catalog_from_table(galaxies, "galaxies", block)
+
+    with pytest.warns(RhotauWarning, match="400 rows that enter .* exactly R == -9\\.") as said:
+        read("1")
+    mended = read("1 * " + str(said[0].message).split("multiply w by ")[-1])
+    np.testing.assert_array_equal(mended.fields["e"], read("R > 0").fields["e"])
+
+
+@pytest.mark.parametrize("rows", [200, 5100])
+def test_clipped_constant_and_discrete_weights_are_no_pile_up(rows, monkeypatch):
+    for name in ("files.tables.memory.CHUNK_ROWS", "files.tables.table.CHUNK_ROWS"):
+        monkeypatch.setattr(f"rhotau.{name}", 2500)
+    monkeypatch.setattr("rhotau.catalogs.pileups.BATCH_ROWS", 2500)
+    rng = np.random.default_rng(rows)
+    table, smooth = galaxy_table(rng, rows), rng.lognormal(0, 0.4, rows)
+    grid = rng.uniform(1, 2, 60)[rng.integers(-30, 60, rows).clip(min=0)]
+    for w in (smooth.clip(max=1.3), smooth.clip(0.8, 1.2), smooth * 0 + 2, grid):
+        for weight in ("w", "1 / (0.05 + w**2)"):
+            columns = {"weight": weight, "e1": "e1 - mean(e1 * w) - mean(e1, w)"}
+            assert len(catalog_from_table(table | {"w": w}, "galaxies", {"columns": columns}))

@@ -92,6 +92,7 @@ def _chunks(recipes: Sequence[Recipe], report: dict[str, Any]) -> Iterator[Catal
         for columns in recipe.table.chunks(recipe.columns):
             rows = Rows(columns, means)
             tally.read += rows.count
+            tally.unselected_pile_ups.add_unselected(recipe, rows)
             for text, condition in recipe.selections.items():
                 tally.add_selection(text, condition, rows)
                 rows = rows.where(rows.holds(condition))

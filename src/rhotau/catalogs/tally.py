@@ -34,6 +34,7 @@ class Tally:
         self.varies: dict[str, bool] = defaultdict(bool)
         self.means: dict[str, float] = {}
         self.pile_ups = PileUps()
+        self.unselected_pile_ups = PileUps()  # in mean(x, w)
 
     def add_selection(self, text: str, condition: Node, rows: Rows) -> None:
         self.passed[text] += int(rows.holds(condition).sum())
@@ -88,7 +89,7 @@ class Tally:
             "rows_selected": self.selected,
             "rows_kept": self.kept,
             "cut": {reason: self.cut[reason] for reason in REASONS if self.cut[reason]},
-            "pile_ups": self.pile_ups.found(),
+            "pile_ups": self.unselected_pile_ups.found() | self.pile_ups.found(),
             "expression_means": self.means,
             "means": {
                 name: [mean.real, mean.imag] if isinstance(mean, complex) else mean

@@ -91,6 +91,12 @@ def vet_rows(recipe: Recipe, tally: Tally) -> None:
             f"({100 * count / tally.kept:.2g}%) have exactly {condition}. If that marks a failed "
             f"measurement, cut them with select: not ({condition})"
         )
+    for condition, count in tally.unselected_pile_ups.found().items():
+        warn(
+            f"{where}: {count} rows that enter a mean(x, w) have exactly {condition}. If that "
+            "marks a failed measurement, select does not cut them there: multiply w by "
+            f"(not ({condition}))"
+        )
     _vet_angles(recipe, tally)
 
 
