@@ -159,6 +159,8 @@ def test_every_row_is_read_under_its_right_name(text, expected, write):
         ("% notes\nname x\na 2\n%b 3\nc 4\n", "from line 4 on, were taken for comments"),
         ("name,x\na,2\nTotal,4\n", "line 3: the last row is called 'Total'"),
         ("y,x\n1,2\n,\n3,4\n,\n", r"1 row\(s\), from line 3 on, were left out"),
+        ("y x\n--- ---\n1 2\n--- ---\n3 4\n--- ---\n", r"1 row\(s\), from line 4 on, were left"),
+        ("y,x\n1,2\n---\n3,4\n", r"1 row\(s\), from line 3 on, were left out"),
     ],
 )
 def test_what_may_be_a_row_is_counted(text, message, write):

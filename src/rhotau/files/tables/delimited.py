@@ -20,6 +20,7 @@ from rhotau.files.text import open_text
 SAMPLE_ROWS = 200
 BLOCK_ROWS = 1 << 13
 _OPEN_QUOTE = re.compile(r'(^|[,;\t|])"([^"]|"")*$')
+_DASHES = re.compile(r"[\s|]*-[-\s|]*")
 _SUMMARIES = {"total", "sum", "mean", "average"}
 _LEFT_OUT = {
     "commented": "taken for comments. If they are objects, put quotes around their first cell.",
@@ -110,6 +111,8 @@ class TextTable(Table):
                 warn(f"{self.label}, line {i}: the row {row[0]!r} is no object, and was left out.")
                 return "other"
             return "row"
+        if _DASHES.fullmatch(line):  # a rule, or an object whose values are all missing
+            return "empty"
         if line.strip() and could_be_row(row, layout.columns):
             if any(map(is_number, row)):
                 return "commented" if line.lstrip(" ")[0] in self._comment_marks else "row"
