@@ -290,3 +290,38 @@ def test_an_underscore_is_no_part_of_a_number(tmp_path):
     (tmp_path / "a.csv").write_text("tile,x\n1,0.5\n2,0.5\n12_3,0.5\n")
     with pytest.raises(InputError, match="12_3"):
         columns(tmp_path / "a.csv")
+
+
+def test_a_comment_names_edges_only_where_that_can_be_checked(tmp_path):
+    def read(header, *columns, **options):
+        np.savetxt(tmp_path / "nz", np.transpose(columns), header=header, **options)
+        return read_nz(tmp_path / "nz")
+
+    z, n = np.arange(1, 6) / 5, np.array([0.1, 0.5, 0.9, 0.6, 0.3])
+    for comment, *values in [
+        ("z_min cut", z, n),
+        ("zmax applied", z, n),
+        ("z_min z_max cuts", z, n, n),
+        ("z above z_min", z, n, n),
+    ]:
+        with pytest.raises(InputError, match="remove its #"):
+            read(comment, *values)
+    for found in (
+        read("z_min cut", z, n, comments=""),
+        read("z_min n(z)", z, n),
+        read("z_min z_max sources", z, z + 0.2, n),
+        read("z_min z z_max sources", z, z + 0.1, z + 0.2, n),
+    ):
+        np.testing.assert_allclose(found, [z + 0.1, n])
+
+
+def test_even_steps_in_nz_do_not_make_it_the_redshift(tmp_path):
+    z, n = np.geomspace(0.1, 2, 9), np.linspace(0.1, 1, 9)
+    np.savetxt(path := tmp_path / "nz", np.c_[z, n], header="photo z")
+    with pytest.raises(InputError, match="redshifts could be the column"):
+        read_nz(path)
+    np.savetxt(path, np.c_[z, np.sin(3 * n)], header="photo z", comments="")
+    with pytest.raises(InputError, match="start it with #"):
+        read_nz(path)
+    np.savetxt(path, np.c_[z, n], header="nz z")
+    np.testing.assert_array_equal(read_nz(path), [n, z])

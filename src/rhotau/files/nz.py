@@ -17,7 +17,10 @@ _ROLES = {
     "lower": r"z(lo|low|lower|min|left)|binstart",
     "upper": r"z(hi|high|up|upper|max|right)|binend",
 }
-_DENSITY = r"[np](of)?z?|d[np]dz|pdf|density|counts?|bin\d+"
+_DENSITY = (
+    r"([np](of)?z?|d[np]dz|pdf|density|counts?|weights?|hist(ogram)?|ngal|number)(bin)?\d*|bin\d+"
+)
+MAX_REDSHIFT = 30
 
 
 def read_nz(path: PathLike, column: str | int | None = None) -> tuple[NDArray, NDArray]:
@@ -41,6 +44,8 @@ def read_nz(path: PathLike, column: str | int | None = None) -> tuple[NDArray, N
     elif data:
         _refuse_title(roles, data, table.label)
     roles = _with_edges(roles, data)
+    if table.names_are_guessed:
+        _refuse_false_edges(roles, data, table.label)
     others = [name for name in data if name not in roles.values() and name[0] != "/"]
     if len(others) > 1:
         others = [name for name in others if not _are_row_numbers(data[name])]
@@ -77,8 +82,10 @@ def _vetted(roles: dict[str, str], data: dict[str, NDArray], label: str) -> dict
     if first not in roles.values() and grades[first] > grades[named]:
         roles, named = {}, first
     rivals = [name for name in names if grades[name] > grades[named]]
-    if named != first and first not in roles.values() and grades[first] == grades[named]:
-        rivals += [] if re.fullmatch(_DENSITY, _letters(first)) else [first]
+    # Even steps do not settle it: n(z) may be a straight line, and z in any steps.
+    is_rival = grades[first] == grades[named] or _could_be_redshifts(data[first])
+    if named != first and first not in roles.values() and is_rival and not _is_density(first):
+        rivals.append(first)
     if rivals:
         raise InputError(
             f"{label}: the redshifts could be the column {named} or {rivals[0]}. Name their "
@@ -91,12 +98,30 @@ def _refuse_title(roles: dict[str, str], data: dict[str, NDArray], label: str) -
     """Without #, a title such as "Photometric redshift" has the form of a header."""
     first, named = next(iter(data)), next(iter(roles.values()))
     values = data[first]
-    is_grid = _regularity(values) == 2 and (values % 1 > 0).any() and np.nanmax(values) <= 30
-    is_known = first in roles.values() or re.fullmatch(_DENSITY, _letters(first))
+    is_grid = _could_be_redshifts(values) and (values % 1 > 0).any()
+    is_known = first in roles.values() or _is_density(first)
     if is_grid and not is_known and not _regularity(data[named]):
         raise InputError(
             f"{label}: the column {named} is in no order, while {first} looks like redshifts. If "
             "these names are a title, start it with #. Otherwise sort the rows by redshift."
+        )
+
+
+def _refuse_false_edges(roles: dict[str, str], data: dict[str, NDArray], label: str) -> None:
+    """A comment such as "z_min cut" names no edges of bins."""
+    if not roles.keys() - {"middle"}:
+        return
+    names = [roles[role] for role in ("lower", "middle", "upper") if role in roles]
+    if len(names) == 1:
+        # No values tell edges from centres, so the rest must read as a header.
+        is_sure = any(map(_is_density, data))
+    else:
+        bins = np.column_stack([data[name] for name in names])[np.argsort(data[names[0]])]
+        is_sure = not (np.diff(bins.ravel()) < -0.1 * np.abs(np.diff(bins)).max()).any()
+    if not is_sure:
+        raise InputError(
+            f"{label}: the comment with {' and '.join(names)} may name edges of bins, or be no "
+            "header. If it names the columns, remove its #. Otherwise delete it."
         )
 
 
@@ -120,6 +145,14 @@ def _regularity(values: NDArray) -> int:
     if len(steps) < 2 or not ((steps > 0).all() or (steps < 0).all()):
         return 0
     return 2 if np.ptp(steps) < 0.2 * abs(steps.mean()) else 1
+
+
+def _could_be_redshifts(values: NDArray) -> bool:
+    return _regularity(values) > 0 and bool(np.nanmax(values) <= MAX_REDSHIFT)
+
+
+def _is_density(name: str) -> bool:
+    return bool(re.fullmatch(_DENSITY, _letters(name)))
 
 
 def _are_row_numbers(values: NDArray) -> bool:
@@ -167,7 +200,7 @@ def _check(z: NDArray, nz: NDArray, label: str) -> None:
         )
     if len(z) < 2 or (np.diff(z) == 0).any():
         raise InputError(f"{label}: n(z) needs two or more redshifts, each given once.")
-    if z[0] < -0.1 or z[-1] > 30:
+    if z[0] < -0.1 or z[-1] > MAX_REDSHIFT:
         raise InputError(
             f"{label}: the redshifts run from {z[0]:g} to {z[-1]:g}. Name their column z."
         )
