@@ -192,3 +192,29 @@ def test_a_fill_value_that_the_column_cannot_hold_marks_nothing(tmp_path):
             file[name] = np.array([0, 25], "u1")
             file[name].attrs["_FillValue"] = mark
     assert read_columns(tmp_path / "a.h5") == {"a": [0, 25], "b": [0, 25], "c": [0, None]}
+
+
+def test_packed_numbers_of_netcdf(tmp_path):
+    attributes = {
+        "both": {"scale_factor": [0.5], "add_offset": [10.0], "_FillValue": np.int16([-2])},
+        "whole": {"scale_factor": np.int16(1000)},
+        "offset": {"add_offset": np.float32(0.5)},
+        "unsigned": {"_Unsigned": np.bytes_("true"), "scale_factor": 0.5},
+    }
+    with h5py.File(path := tmp_path / "a.nc", "w") as file:
+        for name, given in attributes.items():
+            file.create_dataset(name, data=np.int16([100, -2])).attrs.update(given)
+        file.create_dataset("id", data=[2**60 + 1, 1]).attrs["scale_factor"] = 1.0
+    found = read_columns(path)
+    np.testing.assert_array_equal(found.pop("both"), [60, np.nan])
+    assert found == {
+        "whole": [100_000, -2000],
+        "offset": [100.5, -1.5],
+        "unsigned": [50, 32767],
+        "id": [2**60 + 1, 1],
+    }
+    for data, scale in (([1, 2], "half"), ([1, 2], [1, 2]), (np.ones(2, "i2, i2"), 2)):
+        with h5py.File(path, "w") as file:
+            file.create_dataset("a", data=data).attrs["scale_factor"] = scale
+        with pytest.raises(InputError, match=r"scale_factor.*that attribute"):
+            read_columns(path)

@@ -10,13 +10,14 @@ from numpy.typing import NDArray
 
 from rhotau.errors import InputError
 from rhotau.files.tables.astropy_meta import with_units
-from rhotau.files.tables.missing import with_missing
+from rhotau.files.tables.missing import as_floats, with_missing
 from rhotau.files.tables.pandas_hdf5 import PandasTable, is_frame
 from rhotau.files.tables.table import BLOCK_BYTES, CHUNK_ROWS, Chunk, Column, Table
 
 GROUP_NUMBER = "group_number"
 """A column that holds the number at the end of a group's name, as in `bin_3`."""
 _MAX_DEPTH = 8
+_PACKING = {"scale_factor": 1, "add_offset": 0}
 _ASTROPY_META = ".__table_column_meta__"
 
 
@@ -60,7 +61,7 @@ def _unit(dataset: h5py.Dataset) -> str:
 
 
 def _read(dataset: h5py.Dataset | NDArray, rows: slice) -> NDArray:
-    """With the gaps that the attributes of netCDF's convention mark."""
+    """With the gaps and the scaling that the attributes of netCDF's convention give."""
     values, attributes = dataset[rows], getattr(dataset, "attrs", {})
     for key in ("_FillValue", "missing_value"):
         if key in attributes and values.dtype.kind in "iuf":
@@ -69,7 +70,26 @@ def _read(dataset: h5py.Dataset | NDArray, rows: slice) -> NDArray:
             if values.dtype.kind == "f" or marks.dtype.kind not in "iuf":
                 marks = marks.astype(values.dtype)
             values = with_missing(values, np.isin(values, marks))
+    if values.dtype.kind == "i" and attributes.get("_Unsigned") in ("true", b"true"):
+        values = values.astype(values.dtype.str.replace("i", "u"))
+    if values.dtype.kind in "iuf" and any(key in attributes for key in _PACKING):
+        return _unpacked(values, dataset)
     return values
+
+
+def _unpacked(values: NDArray, dataset: h5py.Dataset) -> NDArray:
+    given = {key: np.squeeze(dataset.attrs[key]) for key in _PACKING if key in dataset.attrs}
+    for key, number in given.items():
+        if number.ndim or number.dtype.kind not in "iuf" or not np.isfinite(number):
+            raise InputError(
+                f"{dataset.file.filename}: the {key} of {dataset.name} is {number.tolist()!r}, "
+                "but must be one number. Correct that attribute, or remove it."
+            )
+    scale, offset = (_PACKING | given).values()
+    if scale == 1 and offset == 0:  # whole numbers stay exact
+        return values
+    dtype = np.result_type(values.dtype, *given.values())
+    return (as_floats(values) * scale + offset).astype(dtype if dtype.kind == "f" else float)
 
 
 class GroupTable(Table):
@@ -121,6 +141,11 @@ class CompoundTable(Table):
             if dataset.ndim > 1:
                 raise InputError(
                     f"{self.label} has the shape {dataset.shape}, not that of a table."
+                )
+            if packing := [key for key in _PACKING if key in dataset.attrs]:
+                raise InputError(
+                    f"{self.label} has one {packing[0]} for several columns. Remove that "
+                    "attribute, and scale the columns that need it in their expressions."
                 )
             wanted = dataset.fields(list(dict.fromkeys(names)))
             step = min(max(BLOCK_BYTES // dataset.dtype.itemsize, 1), CHUNK_ROWS)
