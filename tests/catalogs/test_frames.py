@@ -205,3 +205,27 @@ def test_frames_that_cannot_be_used():
             catalog_from_table(table, "galaxies", block)
     with pytest.warns(RhotauWarning, match="10 with an expression that is not finite"):
         catalog_from_table(table, "galaxies", {"jacobian": ["scale", 0, 0, 1]})
+
+
+@pytest.mark.parametrize("mirrored", [False, True])
+def test_the_advice_holds_for_a_block_that_is_already_turned(mirrored, lensed):
+    stars, galaxies = lensed
+    message = said_of(stars, changed(galaxies, lambda e: turned(25)(e.conj() if mirrored else e)))
+    assert "already has a rotation_deg, add its angle" in message
+    assert ("negate e2 and set" in message) == mirrored
+    angle = int(re.search(r"set rotation_deg: (-?\d+)", message)[1])
+    table = galaxy_table(np.random.default_rng(7), 50)
+    sign = -1 if mirrored else 1
+
+    def read(**block):
+        return catalog_from_table(table, "galaxies", block).fields["e"]
+
+    def remedied(e):
+        return turned(angle)(e.conj() if mirrored else e)
+
+    found = read(rotation_deg=angle + sign * 40, columns={"e2": f"{sign} * e2"})
+    np.testing.assert_allclose(found, remedied(read(rotation_deg=40)), atol=1e-6)
+    old, cos, sin = [0.9, 0.4, 0.3, -1.0], np.cos(np.radians(angle)), np.sin(np.radians(angle))
+    a, b, c, d = np.multiply(old, [1, 1, sign, sign])
+    new = np.array([a * cos - c * sin, b * cos - d * sin, a * sin + c * cos, b * sin + d * cos])
+    np.testing.assert_allclose(read(jacobian=new.tolist()), remedied(read(jacobian=old)), atol=1e-6)

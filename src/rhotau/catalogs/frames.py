@@ -32,6 +32,12 @@ _USUAL = {
     Turn(True, 45): ("have e1 and e2 swapped", "swap e1 and e2"),
     Turn(True, -45): ("have e1 and e2 swapped and negated", "swap and negate e1 and e2"),
 }
+_IF_TURNED = (
+    " If the block already has a rotation_deg, add its angle to the one named here, or to 0 if "
+    "none is; subtract it instead if you swap e1 and e2 or negate only one. If it has a jacobian, "
+    'change only that, as "Frames" in docs/catalogues.md shows.'
+)
+"""The check sees shapes on the sky, and a reflection in `columns` reverses the turn after it."""
 
 
 def check_frames(stars: Catalog, galaxies: Catalog, where: str) -> dict[str, Any]:
@@ -48,9 +54,9 @@ def check_frames(stars: Catalog, galaxies: Catalog, where: str) -> dict[str, Any
     ):
         turns = _plausible(leakage)
         explained.append(turns[0].inverse())
-        warn(where + _between_catalogues(turns, leakage, lensing))
+        warn(where + _between_catalogues(turns, leakage, lensing) + _IF_TURNED)
     if all(_is_better(lensing, lensing.best(), turn) for turn in explained):
-        warn(where + _of_galaxies(lensing))
+        warn(where + _of_galaxies(lensing) + _IF_TURNED)
     return {
         "parity_sigma": pairs.parity(),
         "leakage_sigma": leakage_on_maps(psf, shear),
