@@ -159,6 +159,8 @@ def test_every_row_is_read_under_its_right_name(text, expected, write):
         ("% notes\nname x\na 2\n%b 3\nc 4\n", "from line 4 on, were taken for comments"),
         ("name,x\na,2\nTotal,4\n", "line 3: the last row is called 'Total'"),
         ("y,x\n1,2\n,\n3,4\n,\n", r"1 row\(s\), from line 3 on, were left out"),
+        ("y x\n--- ---\n1 2\n--- ---\n3 4\n--- ---\n", r"1 row\(s\), from line 4 on, were left"),
+        ("y,x\n1,2\n---\n3,4\n", r"1 row\(s\), from line 3 on, were left out"),
     ],
 )
 def test_what_may_be_a_row_is_counted(text, message, write):
@@ -267,3 +269,59 @@ def test_yaml_keeps_what_was_typed(write):
 def test_a_broken_config_names_the_cause(text, message, write):
     with pytest.raises(InputError, match=message):
         read_yaml(write(text))
+
+
+@pytest.mark.parametrize("header", ["", "# z1 z2 n\n", "z_start z_end n\n", "z zmax n\n"])
+def test_the_edges_of_bins_under_any_name(header, tmp_path):
+    (tmp_path / "nz").write_text(header + "0.0 0.2 1\n0.2 0.4 5\n0.4 0.6 3\n0.6 0.8 2\n")
+    np.testing.assert_allclose(read_nz(tmp_path / "nz"), [[0.1, 0.3, 0.5, 0.7], [1, 5, 3, 2]])
+
+
+def test_a_title_does_not_swap_z_and_nz(tmp_path):
+    rows = "0.1 0.2\n0.3 0.9\n0.5 0.6\n0.7 0.1\n"
+    (tmp_path / "nz").write_text("Photometric redshift\n" + rows)
+    with pytest.raises(InputError, match="start it with #"):
+        read_nz(tmp_path / "nz")
+    (tmp_path / "nz").write_text("nz z\n" + rows)
+    assert read_nz(tmp_path / "nz")[0].tolist() == [0.1, 0.2, 0.6, 0.9]
+
+
+def test_an_underscore_is_no_part_of_a_number(tmp_path):
+    (tmp_path / "a.csv").write_text("tile,x\n1,0.5\n2,0.5\n12_3,0.5\n")
+    with pytest.raises(InputError, match="12_3"):
+        columns(tmp_path / "a.csv")
+
+
+def test_a_comment_names_edges_only_where_that_can_be_checked(tmp_path):
+    def read(header, *columns, **options):
+        np.savetxt(tmp_path / "nz", np.transpose(columns), header=header, **options)
+        return read_nz(tmp_path / "nz")
+
+    z, n = np.arange(1, 6) / 5, np.array([0.1, 0.5, 0.9, 0.6, 0.3])
+    for comment, *values in [
+        ("z_min cut", z, n),
+        ("zmax applied", z, n),
+        ("z_min z_max cuts", z, n, n),
+        ("z above z_min", z, n, n),
+    ]:
+        with pytest.raises(InputError, match="remove its #"):
+            read(comment, *values)
+    for found in (
+        read("z_min cut", z, n, comments=""),
+        read("z_min n(z)", z, n),
+        read("z_min z_max sources", z, z + 0.2, n),
+        read("z_min z z_max sources", z, z + 0.1, z + 0.2, n),
+    ):
+        np.testing.assert_allclose(found, [z + 0.1, n])
+
+
+def test_even_steps_in_nz_do_not_make_it_the_redshift(tmp_path):
+    z, n = np.geomspace(0.1, 2, 9), np.linspace(0.1, 1, 9)
+    np.savetxt(path := tmp_path / "nz", np.c_[z, n], header="photo z")
+    with pytest.raises(InputError, match="redshifts could be the column"):
+        read_nz(path)
+    np.savetxt(path, np.c_[z, np.sin(3 * n)], header="photo z", comments="")
+    with pytest.raises(InputError, match="start it with #"):
+        read_nz(path)
+    np.savetxt(path, np.c_[z, n], header="nz z")
+    np.testing.assert_array_equal(read_nz(path), [n, z])
