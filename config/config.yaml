@@ -112,11 +112,9 @@ calibration:                       # The target calibration. Its surveys are the
                                    # sizes.
   surveys: 300                     # The number of independent surveys. [from 2]
   batch: 20                        # The surveys in one job. [from 1]
-  area_deg2: 50.0                  # The area of each. [from 0.5 up to 10000]
-  galaxies_per_arcmin2: 0.5        # The number density of galaxies. [from 0.001 up to 100]
+  area_deg2: 100.0                 # The area of each. [from 0.5 up to 10000]
+  galaxies_per_arcmin2: 0.6        # The number density of galaxies. [from 0.001 up to 100]
   stars_per_arcmin2: 0.1           # The number density of stars. [from 0.001 up to 100]
-  shape_noise: 0.07                # Per component. It is low, so that few galaxies have the noise
-                                   # of many. [from 0 up to 0.4]
   exposures: 4                     # The most exposures over a point. A star has a row in each.
                                    # [from 1 up to 30]
   star_density_contrast: 5.0       # The highest density of stars over the lowest. [from 1 up to

@@ -51,7 +51,7 @@ def faulty(tmp_path_factory):
     stars, galaxies = (Table.read(path) for path in paths.values())
     stars["E1_STAR"][:7] = np.nan
     stars["SIZE_STAR"][7:10] *= 3
-    galaxies["E1"] = 2 * galaxies["E1"] + 0.1 * np.sin(4 * galaxies["DEC"])
+    galaxies["E1"] = 2 * galaxies["E1"] + 0.1 * np.sin(2.4 * galaxies["DEC"])
     stars.write(paths["stars"], overwrite=True)
     galaxies[galaxies["RA"] > 29].write(paths["galaxies"], overwrite=True)
     dataset = dataset_block(survey, *paths.values())

@@ -90,7 +90,8 @@ def test_the_covariance_and_the_diagnostic_of_the_architecture_page_work(finishe
 
     found, warning = summary(finished), "All stars have about the same weight."
     assert found["headline"]["covariance"] == "shot"
-    assert sum(found["weights"]["counts"]) == found["catalogs"]["stars"]["count"]
+    matched = found["catalogs"]["stars"]["count"] - found["matching"]["rows_without_galaxies"]
+    assert sum(found["weights"]["counts"]) == matched
     assert warning in (finished / "results/overview.html").read_text()
     assert (finished / "results/demo/figures/weights.png").stat().st_size
     variances = np.diag(np.load(finished / "results/demo/cov_tau_shot.npy"))[:5]
@@ -121,7 +122,7 @@ def test_the_api_page_runs(reference):
 
 def test_the_module_of_the_cluster_page_runs(reference, tmp_path):
     (tmp_path / "Snakefile").write_text(blocks("python", ROOT / "docs/clusters.md")[0])
-    statistics = {name: f"{name}.fits" for name in ("rho", "tau")} | {"cov_rho": "cov_rho.npy"}
+    statistics = {name: f"{name}.fits" for name in ("rho", "tau")} | {"cov_rho": "work/cov_rho.npz"}
     statistics["cov_tau"] = {"conditional": "cov_tau_conditional.npy"}
     config = yaml.safe_load(SMALL_DEMO.read_text()) | {"samplers": ["total"]}
     config |= {"folder": str(reference.demo), "datasets": {"again": {"statistics": statistics}}}

@@ -294,7 +294,7 @@ properties:
       galaxies_per_arcmin2: {<<: *density, default: 1.5, description: The number density of galaxies.}
       stars_per_arcmin2: {<<: *density, default: 0.2, description: The number density of stars.}
       effective_fraction: {type: number, minimum: 0.3, maximum: 1, default: 0.9, description: n_eff over the density.}
-      shape_noise: &noise {type: number, minimum: 0, maximum: 0.4, default: 0.26, description: Per component.}
+      shape_noise: {type: number, minimum: 0, maximum: 0.4, default: 0.26, description: Per component.}
       ra_deg: {type: number, minimum: -360, maximum: 360, default: 30.0, description: The RA of the footprint's centre.}
       dec_deg: {type: number, minimum: -90, maximum: 90, default: -25.0, description: Its declination.}
       exposures: &exposures
@@ -322,10 +322,9 @@ properties:
     properties:
       surveys: {type: integer, minimum: 2, default: 300, description: The number of independent surveys.}
       batch: {<<: *count, default: 20, description: The surveys in one job.}
-      area_deg2: {<<: *extent, default: 50.0, description: The area of each.}
-      galaxies_per_arcmin2: {<<: *density, default: 0.5, description: The number density of galaxies.}
+      area_deg2: {<<: *extent, default: 100.0, description: The area of each.}
+      galaxies_per_arcmin2: {<<: *density, default: 0.6, description: The number density of galaxies.}
       stars_per_arcmin2: {<<: *density, default: 0.1, description: The number density of stars.}
-      shape_noise: {<<: *noise, default: 0.07, description: "Per component. It is low, so that few galaxies have the noise of many."}
       exposures: {<<: *exposures, default: 4}
       star_density_contrast: {<<: *contrast, default: 5.0}
       psf_error_slope: {<<: *slope, default: 0.5}

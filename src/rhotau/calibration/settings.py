@@ -26,7 +26,6 @@ class StudySettings:
     galaxies_per_arcmin2: float = default("calibration.galaxies_per_arcmin2")
     stars_per_arcmin2: float = default("calibration.stars_per_arcmin2")
     repeats: int = default("calibration.repeats")
-    shape_noise: float = default("calibration.shape_noise")
     exposures: int = default("calibration.exposures")
     star_density_contrast: float = default("calibration.star_density_contrast")
     psf_error_slope: float = default("calibration.psf_error_slope")

@@ -163,6 +163,7 @@ def _descend(cells: NDArray, stars: NDArray, galaxies: NDArray) -> _Attempt:
         usable = (of_parent[0] > 0) & (of_parent[2] > 0)
         variance, error = _excess_variance(sums[:, usable], of_parent[:, usable])
         unmatched += max(variance, 0)
+        mismatch += max(variance, 0)
         if not variance > SIGNIFICANCE * error:
             continue
         total, squares, galaxy_total, galaxy_squares = of_parent[:, usable]
@@ -178,7 +179,6 @@ def _descend(cells: NDArray, stars: NDArray, galaxies: NDArray) -> _Attempt:
         left = unmatched * (1 - trust) ** 2
         left += star * trust / (sums[0] + prior)
         orders.append(order)
-        mismatch += variance
         unmatched = np.average(left[usable], weights=sums[2, usable])
     return _Attempt(factors, orders, mismatch, unmatched)
 
