@@ -27,5 +27,5 @@ dependencies:
       - ducc0
       - glass>=2026.4
       - sacc
-      - snakemake[reports]>=9.27
+      - snakemake[reports]>=9.27,<9.28
       - snakemake-executor-plugin-slurm>=2.8

@@ -1,5 +1,4 @@
-# Used unless another workflow profile is named.
+# Used unless another workflow profile is named. A run needs neither line, since its records say
+# what is current; they are for --report, --summary and --dag.
 rerun-incomplete: true
-# Code changes are followed through source hashes in the params, not through the scripts' dates,
-# which every installation renews.
 rerun-triggers: [mtime, params, input, software-env]
