@@ -121,7 +121,8 @@ def test_the_api_page_runs(reference):
 
 
 def test_the_module_of_the_cluster_page_runs(reference, tmp_path):
-    (tmp_path / "Snakefile").write_text(blocks("python", ROOT / "docs/clusters.md")[0])
+    override = "\nuse rule fit from psf as psf_fit with:\n    threads: 1\n"
+    (tmp_path / "Snakefile").write_text(blocks("python", ROOT / "docs/clusters.md")[0] + override)
     statistics = {name: f"{name}.fits" for name in ("rho", "tau")} | {"cov_rho": "work/cov_rho.npz"}
     statistics["cov_tau"] = {"conditional": "cov_tau_conditional.npy"}
     config = yaml.safe_load(SMALL_DEMO.read_text()) | {"samplers": ["total"]}
@@ -130,6 +131,7 @@ def test_the_module_of_the_cluster_page_runs(reference, tmp_path):
     snakemake = [sys.executable, "-m", "snakemake", "--cores", "2", "--configfile", "host.yaml"]
     assert "psf_fit" in execute(snakemake, tmp_path)
     assert_same_fits(summary(tmp_path, "again"), reference.summary, rtol=1e-6)
+    assert "Nothing to be done" in execute([*snakemake, "--dry-run"], tmp_path)
 
 
 def test_plain_snakemake_finds_the_default_target_of_the_checkout(tmp_path):

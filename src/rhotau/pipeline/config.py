@@ -22,6 +22,7 @@ def schema() -> Config:
 def given_settings(layers: Iterable[Mapping[str, Any]]) -> Config:
     """What the user has set. `rhotau init` writes the defaults, so those count as not set."""
     rule, defaults = schema(), default()
+    layers = [read_yaml(CONFIGS / "config.yaml"), *layers]
     given: Config = reduce(merged, (adapted(layer, rule) for layer in layers), {})
     found = {key: value for key, value in given.items() if value != defaults.get(key)}
     for key in ("binning", "jackknife"):

@@ -10,6 +10,7 @@ _FIGURES = ("fig[0-9B][0-9]_*", "model_*_tau", "model_*_corner", "model_*_xi_sys
 _FIGURES += ("parameters_by_bin", "maps", "shear_spectrum")
 _EXPORTS = ("exports/*.sacc.fits", "exports/*_twopoint.fits")
 _CHAINS = [f"exports/getdist/*_{name}.*" for name in ("lsq", "mcmc", "total")]
+_COVARIANCES = ("analytic", "jackknife", "mocks", "conditional")
 _UNNAMED = ("shared", "calibration", "demo")
 """The folders of jobs that have no unit."""
 # By stage, below the unit's folder. {name} is that of the record, without its folder `tables`.
@@ -27,6 +28,16 @@ _PATTERNS = {
     "overview": ["../overview.html"],
     "calibration": ["trials.csv", *(f"calibration.{one}" for one in (*_TABLES, "pdf", "png"))],
 }
+
+
+def named_results(output: Path, unit: str) -> list[str]:
+    """The files in a unit's folder that are named as its results are."""
+    stages = "summary", "exports", "joint_exports", "tomography", "draw_figures"
+    patterns = [pattern for stage in stages for pattern in _PATTERNS[stage]]
+    patterns += [*(f"{name}.fits" for name in ("rho", "tau", "xi")), "cov_rho.npy", "mock_tau.npy"]
+    patterns += [f"{at}cov_tau_{name}.npy" for at in ("", "tomography/") for name in _COVARIANCES]
+    found = (path for pattern in patterns for path in (output / unit).glob(pattern))
+    return sorted(path.relative_to(output).as_posix() for path in found)
 
 
 def files_of(output: Path, name: str, record: Record) -> list[str]:

@@ -83,7 +83,8 @@ def _enrolled(record: Record, path: str, output: Path | None) -> Iterator[None]:
     hashes = read_json(output / STATE / HASHES)
     yield
     for file in files:
-        if sha256_of(file, dict(hashes)) != hashes[str(Path(file).resolve())][1]:
+        before = hashes.get(str(Path(file).resolve()))
+        if not before or sha256_of(file, dict(hashes)) != before[1]:
             raise InputError(f"{file} has changed since this run began. Run again.")
 
 

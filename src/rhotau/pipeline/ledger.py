@@ -8,6 +8,7 @@ config leads to, and its files are as the job left them. All else that rhotau wr
 
 import hashlib
 import json
+import os
 import shutil
 import time
 from collections.abc import Iterator, Mapping
@@ -19,9 +20,9 @@ from pathlib import Path
 from typing import Any
 
 from rhotau.files.atomic import PARTIAL
-from rhotau.pipeline.format_1 import files_of
+from rhotau.pipeline.format_1 import files_of, named_results
 from rhotau.pipeline.records import Record, is_intact, read_json, read_record, write_json
-from rhotau.pipeline.state import HASHES, KEYS, STATE, sha256_of
+from rhotau.pipeline.state import HASHES, KEYS, STATE, output_of, sha256_of
 
 SUPERSEDED = "_superseded"
 """No dataset can have this name."""
@@ -48,8 +49,13 @@ class Job:
 
 
 def own_digest(settings: Mapping[str, Any], code: str, output: str) -> str:
-    """Paths within the output folder count from there, so that it can be copied or renamed."""
-    text = json.dumps([settings, code], default=str)
+    """Paths within the output folder count from there, so that it can be copied or renamed.
+
+    Those of given statistics count in full, since later jobs open them as the record spells them.
+    """
+    text = json.dumps([{**settings, "output": None}, code], default=str)
+    if "statistics" in settings:
+        return _digest(text)
     return _digest(text.replace(json.dumps(f"{output}/")[:-1], '"'))
 
 
@@ -66,7 +72,8 @@ class Ledger:
     def key(self, name: str) -> str:
         if name not in self._keys:
             job = self.jobs[name]
-            files = [sha256_of(path, self._hashes) for path in job.files]
+            # What is missing comes from a rule that a module's user has left out.
+            files = [sha256_of(path, self._hashes) for path in job.files if Path(path).is_file()]
             self._keys[name] = _digest([name, job.own, [*map(self.key, job.after)], files])
         return self._keys[name]
 
@@ -86,6 +93,7 @@ class Ledger:
                 files += [*(record.outputs or files_of(self.output, name, record)), name]
         for name in sorted(self.jobs.keys() - self.current):
             files += self.jobs[name].outputs
+        files += self._unrecorded()
         # An earlier result may be this config's input.
         inputs = {Path(file).resolve() for job in self.jobs.values() for file in job.files}
         paths = {name: self.output / name for name in files}
@@ -115,6 +123,19 @@ class Ledger:
             )
         return said
 
+    def _unrecorded(self) -> list[str]:
+        """Where a unit has lost its `work/`, only their names tell its results."""
+        current = (record for name, record in self.found.items() if name in self.current)
+        kept = {file for record in current for file in record.outputs}
+        return [
+            file
+            for name in sorted(self.jobs.keys() - self.found.keys())
+            if name.endswith(("/work/summary.json", "/work/tables/rho.json"))
+            and (self.output / self.jobs[name].outputs[0]).is_file()
+            for file in named_results(self.output, name.rpartition("/work/")[0])
+            if file not in kept
+        ]
+
     def _holds(self, folder: Path, name: str, record: Record) -> bool:
         if name not in self.jobs or not record.key or record.key != self.key(name):
             return False
@@ -131,8 +152,12 @@ class Ledger:
             record = _read(folder / name)
             if record and self._holds(folder, name, record):
                 files = [file for file in record.outputs if (folder / file).is_file()]
-                if not any((self.output / file).exists() for file in files):
+                # The log of a job that failed or was stopped is not in the way.
+                if not any(record.outputs[one] and (self.output / one).exists() for one in files):
                     _move([*files, name], folder, self.output)
+                    for file in (*files, name):
+                        with suppress(OSError):  # a user's own rules go by the date
+                            os.utime(self.output / file)
                     self.current.add(name)
                     return True
         return False
@@ -142,9 +167,10 @@ class Ledger:
         return sorted((self.output / SUPERSEDED).glob("*"), reverse=True)
 
     def _remove_leftovers(self) -> None:
-        """Of jobs that were killed while they wrote."""
+        """Of jobs that were killed while they wrote. Another output may lie within this one."""
         for path in list(self.output.rglob(".partial.*")):
-            if PARTIAL.fullmatch(path.name) and path.exists():
+            is_ours = output_of(path) in (self.output, *self.output.parents, None)
+            if is_ours and PARTIAL.fullmatch(path.name) and path.exists():
                 shutil.rmtree(path) if path.is_dir() else path.unlink()
 
 

@@ -188,9 +188,10 @@ def final_records(plan: Plan) -> list[str]:
 
 
 def all_records(plan: Plan) -> list[str]:
-    """Those of the last jobs of every target, from which all other jobs follow."""
+    """Those from which all jobs follow, even if a module's user leaves out the last rules."""
     shared = ["overview", "comparison"] if len(plan.units) > 1 else ["overview"]
     return [
+        *final_records(plan),
         *(plan.work(SHARED, f"{name}.json") for name in shared),
         plan.work("calibration", "calibration.json"),
     ]

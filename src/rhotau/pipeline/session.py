@@ -6,7 +6,7 @@ It is the one place that uses Snakemake's private parts.
 
 import os
 import sys
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import AsyncIterator, Callable, Iterable, Sequence
 from contextlib import ExitStack
 from functools import cache
 from pathlib import Path
@@ -14,6 +14,7 @@ from typing import Any
 
 from snakemake.io import _IOFile
 from snakemake.iocontainers import Wildcards
+from snakemake.jobs import Job as SnakemakeJob
 
 from rhotau.errors import InputError
 from rhotau.pipeline import products
@@ -41,11 +42,17 @@ def plan_of_run(layers: Sequence[Config], is_main_process: bool) -> Plan:
 
 
 def take_charge(workflow: Any, plan: Plan) -> None:
-    """Call this once all rules are defined."""
+    """Snakemake reads a module again for each `use rule`, so this may be called several times."""
+    configs = vars(workflow).setdefault("_rhotau_configs", {})
+    if plan.output in configs:
+        if configs[plan.output] != plan.config:
+            sys.exit(f"Error: two modules have the output {plan.output}. Give each its own.")
+        return
+    configs[plan.output] = plan.config
     execute, is_ours = workflow.execute, workflow.modifier.is_main_snakefile()
-    rules = [rule for rule in workflow.rules if rule.params.get("code") and _writes_to(rule, plan)]
 
     def in_charge(**options: Any) -> Any:
+        rules = [one for one in workflow.rules if one.params.get("code") and _writes_to(one, plan)]
         workflow._executor_plugin = options["executor_plugin"]
         _spare_users_files(rules, plan)
         with ExitStack() as stack:
@@ -158,11 +165,18 @@ def _force_outdated(workflow: Any, plan: Plan, ledger: Ledger) -> None:
 def _ignore_dates(rules: list) -> None:
     """Copying a folder shuffles them."""
     is_newer: Callable = _IOFile.is_newer
+    older_than_script: Callable = SnakemakeJob.outputs_older_than_script_or_notebook
 
     async def unless_ours(file: Any, time: float) -> bool:
         return file.rule not in rules and await is_newer(file, time)
 
+    async def older_unless_ours(job: Any) -> AsyncIterator:
+        if job.rule not in rules:
+            async for file in older_than_script(job):
+                yield file
+
     _IOFile.is_newer = unless_ours
+    SnakemakeJob.outputs_older_than_script_or_notebook = older_unless_ours
 
 
 def _spare_users_files(rules: list, plan: Plan) -> None:
