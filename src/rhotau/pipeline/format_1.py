@@ -6,8 +6,8 @@ from pathlib import Path
 from rhotau.pipeline.records import Record
 
 _TABLES = ("csv", "tex", "md", "txt")
-_FIGURES = ("fig[0-9B][0-9]_*", "model_*_tau", "model_*_corner", "model_*_xi_sys", "rho", "tau")
-_FIGURES += ("parameters_by_bin", "maps", "shear_spectrum")
+_FIGURES = ["fig[0-9B][0-9]_*", "model_*_tau", "model_*_corner", "model_*_xi_sys", "rho", "tau"]
+_FIGURES += ["parameters_by_bin", "maps", "shear_spectrum"]
 _EXPORTS = ("exports/*.sacc.fits", "exports/*_twopoint.fits")
 _CHAINS = [f"exports/getdist/*_{name}.*" for name in ("lsq", "mcmc", "total")]
 _COVARIANCES = ("analytic", "jackknife", "mocks", "conditional")
