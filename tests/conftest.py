@@ -30,7 +30,8 @@ def des_stars(real_data):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Tests that share a costly fixture go to one process."""
+    """Tests that share a costly fixture go to one process. The long ones start first."""
+    items.sort(key=lambda item: item.path.parent.name != "workflow")
     for item in items:
         group = "reference" if "reference" in item.fixturenames else item.path.stem
         item.add_marker(pytest.mark.xdist_group(group))

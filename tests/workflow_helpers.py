@@ -49,7 +49,8 @@ def arguments(folder, /, *rest, base=SMALL_DEMO, **changes):
     if changes:
         configs.append(Path(folder, "changes.yaml"))
         configs[-1].write_text(yaml.safe_dump(changes, sort_keys=False))
-    return ["run", "--configfile", *map(str, configs), "--cores", "2", *map(str, rest)]
+    options = ["--cores", "2", "--scheduler", "greedy"]  # the default starts a solver for each job
+    return ["run", "--configfile", *map(str, configs), *options, *map(str, rest)]
 
 
 def run(folder, /, *rest, succeeds=True, env=None, **config):

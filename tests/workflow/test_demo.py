@@ -83,7 +83,14 @@ def test_the_run_ends_with_the_fits_and_what_was_left_out(reference):
 def test_the_calibration_study_is_a_target_of_its_own(tmp_path):
     study = {"surveys": 3, "batch": 2, "area_deg2": 20, "repeats": 2}
     assert not any(job.startswith("calibration") for job in planned(tmp_path, calibration=study))
-    printed = run(tmp_path, "--", "calibration", calibration=study)
+    printed = run(
+        tmp_path,
+        "--",
+        "calibration",
+        calibration=study,
+        samplers=["total"],
+        covariances=["conditional"],
+    )
     folder = tmp_path / "results/calibration"
     trials = Table.read(folder / "trials.csv")
     assert set(trials["survey"]) == {0, 1, 2}

@@ -23,7 +23,12 @@ from workflow_helpers import (
     write_catalogs,
 )
 
+from rhotau.pipeline.config import load_config
 from rhotau.pipeline.ledger import SUPERSEDED
+from rhotau.pipeline.overview import overview_html
+from rhotau.pipeline.plan import Plan
+from rhotau.pipeline.products import final_records
+from rhotau.pipeline.records import read_record
 
 PUBLISHED = {
     "rho": "given/rho.fits",
@@ -193,10 +198,13 @@ def test_a_warning_of_the_exports_reaches_the_summary_and_the_overview(copied):
         "covariances": ["mocks"],
         "fit": {"draws": 2000, "max_arcmin": 1.2 * float(first_bin)},
     }
-    run(copied, "--", "results/overview.html", **config)
+    run(copied, "--", "fits", **config)
     words = "which cannot be inverted as a whole"
     assert any(words in text for text in summary(copied, "theirs")["warnings"])
-    assert words in (copied / "results/overview.html").read_text()
+    # The page without the figures' record, which would take long to make.
+    del config["base"]
+    paths = (copied / name for name in final_records(Plan(load_config([config]))))
+    assert words in overview_html([read_record(path) for path in paths if path.exists()])
 
 
 def test_a_mistyped_target_is_named(copied):

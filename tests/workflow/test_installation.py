@@ -70,7 +70,8 @@ def test_an_installation_runs_a_demo_and_is_never_written_to(package, engine, re
     # Only the fused run has a covariance, so that the other compiles nothing.
     covariances = "[jackknife]" if engine == "fused" else "[]"
     changes = [f"engine={engine}", f"covariances={covariances}", "models=[standard]"]
-    target = "fits" if engine == "fused" else "all"
+    target = "results/demo/summary.json" if engine == "fused" else "all"
+    changes.append("samplers=[total]")
     run = [command, "run", "--cores", "2", "--config", *changes, "--", target]
     assert str(venv) in execute(run, elsewhere, env=env)
 
