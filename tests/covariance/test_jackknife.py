@@ -154,6 +154,7 @@ def test_repeats_in_several_passes_give_the_same_matrix(survey, monkeypatch):
     patchings = make_patchings(survey, patches=12, repeats=5)
     whole = jackknife_covariance(*survey, BINNING, patchings).matrix
     monkeypatch.setattr(jackknife, "MOST_HELD_BYTES", 12_000)
+    monkeypatch.setattr(jackknife, "BLOCK_BYTES", 8 * 12 * len(whole) * 2)
     assert (
         correlation_difference(jackknife_covariance(*survey, BINNING, patchings).matrix, whole)
         < 1e-4

@@ -18,6 +18,9 @@ from rhotau.covariance.sampling import sampling_noise
 from rhotau.errors import InputError, warn
 from rhotau.settings import checked, default
 
+BLOCK_BYTES = 64e6
+"""Of the repeats that enter the matrix in one product."""
+
 
 def estimate(survey: Survey, of: str = "tau") -> Covariance:
     """Of τ; or of ρ, which is all that stars alone have."""
@@ -80,12 +83,17 @@ def joint_jackknife_covariance(
     patches, repeats, idle = patchings.patches, len(patchings.labels), np.zeros(len(galaxies))
     matrix = np.zeros((len(statistics) * binning.bins,) * 2)
     of_each = [sums_by_repeat(s, stars, binning, patchings, **options) for s in galaxies.values()]
-    for sums in zip(*of_each, strict=True):
+    at_once = int(np.clip(BLOCK_BYTES // (8 * patches * len(matrix)), 1, repeats))
+    block = np.empty((at_once, patches, len(matrix)))
+    for repeat, sums in enumerate(zip(*of_each, strict=True)):
         idle += [_idle_patches(one, binning) for one in sums]
-        scatter = np.hstack([_realisations(one, cross_patch_weight) for one in sums])
-        scatter -= scatter.mean(axis=0)
-        matrix += scatter.T @ scatter
-    matrix *= (1 - 1 / patches) / repeats
+        means = np.hstack([_realisations(one, cross_patch_weight) for one in sums])
+        block[repeat % at_once] = means - means.mean(axis=0)
+        if repeat + 1 == repeats or (repeat + 1) % at_once == 0:
+            scatter = block[: repeat % at_once + 1].reshape(-1, len(matrix))
+            matrix += scatter.T @ scatter
+    matrix *= 1 - 1 / patches
+    matrix /= repeats
     for count in idle[idle >= repeats] / repeats:
         warn(
             f"{count:.0f} of the {patches} jackknife patches are empty of pairs, because the stars "

@@ -79,7 +79,7 @@ def jackknife_mb(patches: int, repeats: int, bins: int, templates: int, samples:
     """For the sums and the matrix, which follow the settings and not the catalogues."""
     statistics = max(templates * (templates + 1), 2 * templates * samples)
     vector_mb = 8e-6 * bins * (statistics + 4 * samples)
-    held = min(repeats * patches * vector_mb, 4000)
+    held = sum(min(repeats * patches * vector_mb, most) for most in (4000, 64))
     cells, one_repeat, matrix = 48 * patches, 6 * patches, 3 * bins * statistics
     members = 40e-6 * repeats * cells
     return math.ceil(held + members + (cells + one_repeat + matrix) * vector_mb)
