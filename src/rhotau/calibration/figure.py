@@ -57,7 +57,7 @@ def draw_calibration(trials: pd.DataFrame, stem: Path) -> list[Path]:
             axes.axhspan(exact - margin, exact + margin, color=style.FAINT, alpha=0.4, linewidth=0)
             axes.axhline(exact, color=style.GREY, linewidth=0.6)
             for shift, ((covariance, sampler), rows) in zip(
-                np.linspace(-0.3, 0.3, len(methods)), methods, strict=True
+                np.linspace(-0.35, 0.35, len(methods) + 2)[1:-1], methods, strict=True
             ):
                 axes.plot(
                     np.arange(len(rows)) + shift,
@@ -80,8 +80,10 @@ def draw_calibration(trials: pd.DataFrame, stem: Path) -> list[Path]:
         (law,) = chi2.plot(fine, stats.chi2.pdf(fine, dof), color=style.INK, linewidth=0.7)
         chi2.set(xlabel="χ² of the total fit", ylabel="Probability density")
         entries.append((f"χ² law, {dof} dof", law))
-        for sampler, look in style.SAMPLERS.items():
-            marker = Line2D([], [], marker=look.marker, linestyle="", color=style.GREY)
+        for sampler in trials["sampler"].unique():
+            marker = Line2D(
+                [], [], marker=style.SAMPLERS[sampler].marker, linestyle="", color=style.GREY
+            )
             entries.append((names.sampler(sampler), marker))
         style.add_legend(figure, entries)
     return style.save(figure, stem, ("pdf", "png"))
