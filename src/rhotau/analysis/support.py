@@ -45,14 +45,8 @@ def fewest_pairs(stars: Catalog, galaxies: Catalog | None, binning: Binning) -> 
 
 def filled_bins(binning: Binning, pairs: NDArray) -> Binning | None:
     """The longest run of well-filled bins, on the same edges."""
-    for least in (ENOUGH_PAIRS, LEAST_PAIRS, 1):
-        bounds = np.r_[-1, np.flatnonzero(pairs < least), binning.bins]
-        longest = np.diff(bounds).argmax()
-        low, high = int(bounds[longest]) + 1, int(bounds[longest + 1])
-        if high > low:
-            edges = (float(f"{edge:.6g}") for edge in binning.edges_arcmin[[low, high]])
-            return Binning(next(edges), next(edges), high - low)
-    return None
+    runs = (binning.longest_run(pairs >= least) for least in (ENOUGH_PAIRS, LEAST_PAIRS, 1))
+    return next(filter(None, runs), None)
 
 
 def supported_binning(stars: Catalog, galaxies: Catalog | None, binning: Binning) -> Binning:

@@ -44,6 +44,14 @@ class Binning:
                 "binning for both."
             )
 
+    def longest_run(self, usable: NDArray) -> "Binning | None":
+        """The most bins in a row that are `usable`, on the same edges to six digits."""
+        bounds = np.r_[-1, np.flatnonzero(~usable), self.bins]
+        longest = np.diff(bounds).argmax()
+        low, high = int(bounds[longest]) + 1, int(bounds[longest + 1])
+        inner, outer = (float(f"{edge:.6g}") for edge in self.edges_arcmin[[low, high]])
+        return Binning(inner, outer, high - low) if high > low else None
+
     @property
     def edges_arcmin(self) -> NDArray:
         return np.geomspace(self.min_arcmin, self.max_arcmin, self.bins + 1)

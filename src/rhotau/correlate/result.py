@@ -62,19 +62,17 @@ class Correlation:
         if self.pairs is None or self.pairs.all():
             return
         edges, empty = self.binning.edges_arcmin, np.flatnonzero(self.pairs == 0)
-        if len(empty) == self.binning.bins:
+        if (filled := self.binning.longest_run(self.pairs != 0)) is None:
             raise InputError(
                 f"{name} has no pair from {edges[0]:.3g}′ to {edges[-1]:.3g}′. Check that the "
                 "catalogues overlap and that ra and dec are in degrees, or change binning."
             )
-        bounds = np.r_[-1, empty, self.binning.bins]
-        longest = np.diff(bounds).argmax()
-        low, high = bounds[longest] + 1, bounds[longest + 1]
+        low, high = filled.min_arcmin, filled.max_arcmin
         listed = ", ".join(f"{edges[i]:.3g}′–{edges[i + 1]:.3g}′" for i in empty)
         raise InputError(
-            f"{name} has empty bins: {listed}. Pairs fill the bins from {edges[low]:.3g}′ to "
-            f"{edges[high]:.3g}′; set binning: {{min_arcmin: {edges[low]:.6g}, max_arcmin: "
-            f"{edges[high]:.6g}, bins: {high - low}}}. "
+            f"{name} has empty bins: {listed}. Pairs fill the bins from {low:.3g}′ to "
+            f"{high:.3g}′; set binning: {{min_arcmin: {low:.6g}, max_arcmin: {high:.6g}, "
+            f"bins: {filled.bins}}}. "
             "A wide bin with next to no pairs counts as empty too, unless resolution is 0."
         )
 

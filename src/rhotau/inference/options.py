@@ -113,6 +113,11 @@ class FitOptions:
             )
         return used
 
+    def most_entries(self, models: Iterable[Model], binning: Binning) -> int:
+        """The length of the longest τ that is fitted."""
+        blocks = max(len(model.tau_statistics(self.signs)) for model in models)
+        return blocks * int(self.used_bins(binning).sum())
+
     def check_model(self, model: Model, binning: Binning, samplers: Iterable[str] = ()) -> None:
         """Refuse a model with nothing to fit, or with too much for the walkers."""
         bins = self.used_bins(binning).sum()

@@ -12,25 +12,27 @@ from rhotau.pipeline.records import Record
 @contextmanager
 def replacing_folder(path: PathLike) -> Iterator[Path]:
     """Yield a hidden folder, which becomes `path` if the block succeeds. `path` must be free."""
-    partial = partial_beside(path)
-    partial.mkdir(parents=True)
-    try:
+    with _hidden_folder(path) as partial:
         yield partial
         partial.replace(path)
-    finally:
-        shutil.rmtree(partial, ignore_errors=True)
 
 
 @contextmanager
 def filling_folder(path: PathLike, record: Record) -> Iterator[Path]:
     """The same for a folder that may hold a user's files. Ours are entered in `record`."""
-    partial = partial_beside(path)
-    partial.mkdir(parents=True)
-    try:
+    with _hidden_folder(path) as partial:
         yield partial
         for file in sorted(one for one in partial.rglob("*") if one.is_file()):
             final = Path(path, file.relative_to(partial))
             final.parent.mkdir(parents=True, exist_ok=True)
             record.outputs[str(file.replace(final))] = None
+
+
+@contextmanager
+def _hidden_folder(path: PathLike) -> Iterator[Path]:
+    partial = partial_beside(path)
+    partial.mkdir(parents=True)
+    try:
+        yield partial
     finally:
         shutil.rmtree(partial, ignore_errors=True)

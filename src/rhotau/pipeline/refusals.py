@@ -79,11 +79,10 @@ def _check_output(output: str) -> None:
 def _check_lengths(plan: Plan, binning: Binning, options: FitOptions) -> None:
     for model in plan.all_models:
         options.check_model(model, binning, plan.config["samplers"])
-    blocks = max(len(model.tau_statistics(options.signs)) for model in plan.all_models)
     for name in plan.config["covariances"]:
         if key := METHODS[name].realisations:
             count = plan.settings(None, key)[key]
-            require_realisations(name, count, blocks * options.used_bins(binning).sum())
+            require_realisations(name, count, options.most_entries(plan.all_models, binning))
 
 
 def _check_statistics(plan: Plan, unit: Unit) -> None:

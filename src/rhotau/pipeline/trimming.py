@@ -58,9 +58,7 @@ def trim(plan: Plan, given: Config) -> Config:
         patches, changes["jackknife"] = most, {"patches": most}
         reasons.append(f"there are only {objects} stars")
     if changes and any(unit.has_galaxies for unit in plan.units.values()):
-        options = FitOptions.from_config(config["fit"])
-        blocks = max(len(model.tau_statistics(options.signs)) for model in plan.all_models)
-        entries = blocks * int(options.used_bins(binning).sum())
+        entries = FitOptions.from_config(config["fit"]).most_entries(plan.all_models, binning)
         lost = support.unsupported_covariances(config["covariances"], binning, entries, patches)
         if "covariances" in given:
             lost.pop("mocks", None)  # they are coarse, but they work
