@@ -28,6 +28,9 @@ LEAST_SIGNAL = 0.1
 """A scale is left alone if less than this share of its differences is real."""
 SHARING_GAIN = 0.8
 """The rows of a star share one weight if that leaves less than this share of the mismatch."""
+USUAL_FACTOR, MOST_TRIMMED = 5.0, 0.05
+"""Factors are trimmed towards this many times their mean, by at most this share of their sum. The
+noise of ρ grows with their fourth power, so a few stars in sparse pixels would make most of it."""
 LEAST_KEPT = 0.2
 """Of the effective number of stars; less earns a warning."""
 EMPTY_BESIDE = 10
@@ -98,7 +101,8 @@ def match(stars: Catalog, galaxies: Catalog) -> Matching:
     best = int(attempts[-1].unmatched < SHARING_GAIN * attempts[0].unmatched)
     chosen = attempts[best]
 
-    factors = shares[best] * chosen.factors[cell_of_star[member]]
+    factors = chosen.factors[cell_of_star[member]]
+    factors = shares[best] * _trimmed(factors, shares[best] * stars.weight)
     factors *= stars.sum_weights / (factors @ stars.weight)
     before, after = (np.bincount(member, f * stars.weight) for f in (inside, factors))
     kept = float((after.sum() / before.sum()) ** 2 * (before @ before) / (after @ after))
@@ -122,6 +126,14 @@ def match(stars: Catalog, galaxies: Catalog) -> Matching:
         )
     changed = chosen.orders or best or not inside.all()
     return Matching(factors.astype(np.float32) if changed else None, findings)
+
+
+def _trimmed(factors: NDArray, weight: NDArray) -> NDArray:
+    total = factors @ weight
+    limit = USUAL_FACTOR * total / weight.sum()
+    while np.minimum(factors, limit) @ weight < (1 - MOST_TRIMMED) * total:
+        limit *= 1.1
+    return np.minimum(factors, limit)
 
 
 def _cell_sums(catalog: Catalog) -> NDArray:
