@@ -36,6 +36,8 @@ subtract_mean: all                 # Whose weighted means are subtracted. galaxi
                                    # choice, and biases α. [all, galaxies, none]
 match_stars: true                  # Weight the stars so that they sample the sky as the galaxies
                                    # do. The paper does not.
+blind: false                       # Keep the galaxies' ξ±, and all that derives from it, out of the
+                                   # results.
 models: [standard, scalar_size]    # The models to fit: standard, scalar_size, model_size,
                                    # fourth_moments, or of custom_models.
 custom_models: {}                  # Further models, each a list of templates.
@@ -95,6 +97,11 @@ demo:                              # The synthetic survey that runs when there i
                                    # to 2]
   star_noise_dof:                  # Heavy tails in the stars' noise, as Student's t. By default it
                                    # is Gaussian. [from 2.5]
+  magnitude_fault: 0.0             # δT/T per magnitude, in the stars alone. [from -0.2 up to 0.2]
+  colour_fault: 0.0                # δe2 per unit of colour, in the stars alone. [from -0.2 up to
+                                   # 0.2]
+  focal_plane_fault: 0.0           # δe1 at the camera's edge, from a trail that is longer in the
+                                   # galaxies. [from -0.2 up to 0.2]
   truth:                           # The injected parameters.
     alpha: 0.1                     # The leakage of the model's ellipticity. [from -20 up to 20]
     beta: 1.0                      # The leakage of the ellipticity residual. [from -20 up to 20]

@@ -11,6 +11,10 @@ samplers: [lsq, mcmc]
 datasets:
   paper:
     label: UNIONS
+    # For the forecast. The paper gives no n(z), so the verdict assumes one.
+    area_deg2: 3200
+    n_eff_per_arcmin2: 7.6
+    shape_noise: 0.31
     statistics:
       rho: rho_stats_SP_v1.3_LFmask_8k.fits
       tau: tau_stats_SP_v1.3_LFmask_8k.fits

@@ -18,6 +18,7 @@ dependencies:
   - pandas
   - pip
   - pyarrow
+  - pyccl >=3
   - pyyaml
   - scipy
   - threadpoolctl

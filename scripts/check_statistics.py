@@ -5,7 +5,8 @@ with job(snakemake, "check_statistics") as record:
     from rhotau.model_specs import from_spec
     from rhotau.pipeline.records import identify
 
-    block, where = record.settings["statistics"], f"datasets.{record.unit}.statistics"
+    block = record.settings["statistics"]
+    where = f"datasets.{record.unit.replace('/', '.')}.statistics"
     for spec in record.settings["models"]:
         read_published(block, from_spec(spec), where=where)
     for name in record.settings["models_left_out"]:

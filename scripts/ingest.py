@@ -1,7 +1,7 @@
 from rhotau.pipeline.job import job
 
 with job(snakemake, "ingest") as record:
-    from rhotau.catalogs.ingest import ingest
+    from rhotau.catalogs.ingest import ingest, ingest_extras
     from rhotau.catalogs.source import resolve_source
     from rhotau.pipeline.records import identify
 
@@ -10,5 +10,8 @@ with job(snakemake, "ingest") as record:
         settings["block"], kind, preset=settings["preset"], where=settings["where"]
     )
     options = {key: settings[key] for key in ("select", "fields", "templates") if key in settings}
-    record.results["ingestion"] = {kind: ingest(source, snakemake.output.catalog, **options)}
+    if snakemake.output.get("extras"):
+        ingest_extras(source, snakemake.output.extras, **options)
+    else:
+        record.results["ingestion"] = {kind: ingest(source, snakemake.output.catalog, **options)}
     record.inputs = identify(source.files, snakemake.output.record)

@@ -1,8 +1,11 @@
 from rhotau.pipeline.job import job
 
 with job(snakemake, "overview"):
+    from pathlib import Path
+
     from rhotau.pipeline.overview import overview_html
     from rhotau.pipeline.records import read_record, write_text
 
     records = [read_record(path) for path in snakemake.input.records]
-    write_text(snakemake.output.page, overview_html(records))
+    page = Path(snakemake.output.page)
+    write_text(page, overview_html(records, page.parent))

@@ -4,15 +4,19 @@ with job(snakemake, "summary") as record:
     from os.path import relpath
     from pathlib import Path
 
+    from rhotau.analysis.preference import preferred_model
     from rhotau.pipeline.records import read_record, write_json
     from rhotau.pipeline.results import each_path, gather
-    from rhotau.pipeline.summary import summarise
+    from rhotau.pipeline.summary import blinded, summarise
     from rhotau.plots.tables import fit_table, write_tables
 
     files, settings = dict(snakemake.input.items()), record.settings
     records = list(map(read_record, files.pop("records")))
     results, folder = gather(files, settings), Path(snakemake.output.summary).parent
     summary = summarise(record.unit, settings["label"], results, records, settings["truth"])
+    summary = blinded(summary) if settings["blind"] else summary
+    if preference := preferred_model(results, settings["fit"]):
+        summary["preferred_model"] = record.results["preferred_model"] = preference
     record.warnings += settings["notes"]
     summary["warnings"] += settings["notes"]
     write_json(snakemake.output.summary, summary)

@@ -19,8 +19,10 @@ targets, each with those before it:
   statistics          ρ, τ and ξ±
   covariances         their covariances
   fits                α, β and η, summary.json and the exports
-  figures, all        the figures and the overview; the default
+  cosmology           how far the PSF moves S8, and what to do about it
+  figures, all        the diagnostics too, the figures and the overview; the default
 and apart from them:
+  diagnostics         null tests of the stars and the galaxies, which need no fit
   calibration         the bias and the coverage of the fits, on synthetic surveys
 
 options:

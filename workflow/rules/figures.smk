@@ -1,7 +1,7 @@
 rule draw_figures:
-    """Every figure that a unit has the inputs for. The others are named in the run's notes."""
+    """Every figure that a unit has the inputs for. Its record says why not the others."""
     input:
-        inputs("stars", "galaxies", "summaries", "results"),
+        inputs("stars", "galaxies", "summaries", "results", "null_tests"),
     output:
         folder=in_report(directory(f"{UNIT}/figures"), "{name}", patterns=["{name}.png"]),
         record=f"{WORK}/figures.json",
@@ -45,7 +45,7 @@ rule comparison:
 
 
 rule overview:
-    """The answer and every warning, as the page on which the report opens."""
+    """The page to send to colleagues, on which the report opens too."""
     input:
         records=products.final_records(plan),
     output:

@@ -37,7 +37,7 @@ rule summary:
     resources:
         **resources_for("small"),
     params:
-        settings=settings("label", "notes", "truth", "models", "covariances"),
+        settings=settings("label", "notes", "truth", "models", "covariances", "fit", "blind", "no_verdict"),
         code=code("summary"),
     script:
         "../../scripts/summary.py"
@@ -51,7 +51,7 @@ for joint, stem, folder in (False, "exports", UNIT), (True, "joint_exports", f"{
             stem
         input:
             inputs("summaries", "results", joint=True) if joint else unpack(results_of_unit),
-            inputs("records", "nz", "joint", joint=joint),
+            inputs("records", "nz", "joint", "shear_file", joint=joint),
         output:
             folder=directory(f"{folder}/exports"),
             record=f"{WORK}/{stem}.json",
@@ -62,7 +62,7 @@ for joint, stem, folder in (False, "exports", UNIT), (True, "joint_exports", f"{
         resources:
             **resources_for("small"),
         params:
-            settings=settings("nz", "models", "covariances", joint=joint),
+            settings=settings("nz", "models", "covariances", "shear_file", "is_demo", joint=joint),
             code=code("exports"),
         script:
             "../../scripts/exports.py"

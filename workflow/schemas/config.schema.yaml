@@ -86,6 +86,10 @@ $defs:
         numbers or expressions.
     select: {type: [string, "null"], description: The condition that a row must meet.}
     columns: {<<: *expressions, description: The column or expression of each quantity. Angles are in degrees.}
+    properties:
+      <<: *expressions
+      type: [object, "null"]
+      description: What the null tests bin on, as expressions under names of your choice.
     define:
       <<: *expressions
       type: [object, "null"]
@@ -124,6 +128,11 @@ $defs:
     properties:
       select: {type: string, description: The condition.}
       define: {<<: *expressions, description: "Names to redefine, such as a bin's calibration."}
+  forecast: &forecast
+    n_eff_per_arcmin2: {<<: *positive, maximum: 1000, description: "The galaxies' effective density, for the forecast. Catalogues give their own."}
+    shape_noise: {<<: *positive, maximum: 1, description: "Per component, for the forecast. Catalogues give their own."}
+  scales: &scales {type: array, minItems: 2, maxItems: 2, items: {<<: *limit, minimum: 0}}
+  widths: &widths {type: [number, array], minimum: 0, maximum: 0.5, items: {type: number, minimum: 0, maximum: 0.5}, default: 0}
   matrix: &matrix
     type: [string, object]
     format: path
@@ -150,6 +159,14 @@ $defs:
     mock_tau:
       <<: *paths
       description: The τ of mocks, as a .npy file with one mock per row or as a pattern of tables.
+  measured: &measured
+    <<: *block
+    properties:
+      <<: *statistics
+      models:
+        type: object
+        description: The statistics of other models, by name.
+        additionalProperties: {<<: *block, description: One model's statistics., properties: *statistics}
 
 properties:
   output: {type: string, format: folder, minLength: 1, default: results, description: The folder of the results.}
@@ -192,6 +209,10 @@ properties:
     type: boolean
     default: true
     description: Weight the stars so that they sample the sky as the galaxies do. The paper does not.
+  blind:
+    type: boolean
+    default: false
+    description: Keep the galaxies' ξ±, and all that derives from it, out of the results.
   models:
     <<: *names
     minItems: 1
@@ -305,6 +326,10 @@ properties:
         {type: number, minimum: 0, maximum: 2, default: 0.0, description: PSF errors go as the stars' density to minus this.}
       star_noise_dof: &dof
         {type: number, minimum: 2.5, description: "Heavy tails in the stars' noise, as Student's t. By default it is Gaussian."}
+      magnitude_fault: &fault
+        {type: number, minimum: -0.2, maximum: 0.2, default: 0.0, description: "δT/T per magnitude, in the stars alone."}
+      colour_fault: {<<: *fault, description: "δe2 per unit of colour, in the stars alone."}
+      focal_plane_fault: {<<: *fault, description: "δe1 at the camera's edge, from a trail that is longer in the galaxies."}
       truth: *truth
       nz: *smail_nz
       bins:
@@ -346,6 +371,36 @@ properties:
           required: [path]
           properties: {<<: *catalog, nz: *nz, metadetect: *metadetect}
         area_deg2: *area
+        nz: {<<: *nz, description: "For measured statistics, what galaxies.nz is for catalogues."}
+        <<: *forecast
+        shear_analysis:
+          <<: *block
+          description: The cosmic-shear analysis that the verdict is for. Without a path, a forecast.
+          properties:
+            path: {<<: *path, description: "A CosmoSIS two-point or SACC file with ξ±, their covariance and n(z)."}
+            nz: {type: string, minLength: 1, description: "The extension with n(z), where the file's header does not name the right one."}
+            cuts:
+              type: [string, object]
+              format: path
+              minLength: 1
+              additionalProperties: false
+              description: "A file with CosmoSIS' angle_range lines, or the ranges of ξ+ and ξ−."
+              properties:
+                xi_plus: {<<: *scales, description: "The least and the largest θ in arcminutes. A forecast has [0.5, 300]."}
+                xi_minus: {<<: *scales, description: "The same for ξ−. A forecast has [4, 300]."}
+            tolerance_sigma: {<<: *positive, default: 0.3, description: "The largest shift of S8 that passes, in its σ."}
+            sigma_a_ia: {<<: *positive, description: The prior on the amplitude of intrinsic alignments. Without it that is free.}
+            sigma_m: {<<: *widths, description: "The prior on each bin's shear bias: one width, or a list. 0 holds it fixed."}
+            sigma_dz: {<<: *widths, description: The same for the shift of each bin's redshifts.}
+            fiducial:
+              <<: *block
+              description: The flat ΛCDM model about which the shifts are taken.
+              properties:
+                s8: {type: number, minimum: 0.4, maximum: 1.2, default: 0.76, description: "σ8 (Ωm/0.3)^0.5, which is free."}
+                omega_m: {type: number, minimum: 0.15, maximum: 0.6, default: 0.3, description: "The density of matter, which is free."}
+                a_ia: {type: number, minimum: -5, maximum: 5, default: 0.5, description: The amplitude of intrinsic alignments.}
+                h: {type: number, minimum: 0.5, maximum: 0.9, default: 0.7, description: With a prior of ±0.05.}
+                n_s: {type: number, minimum: 0.8, maximum: 1.15, default: 0.96, description: With a prior of ±0.06.}
         samples:
           type: object
           description: Named selections, each analysed like the whole dataset.
@@ -358,16 +413,10 @@ properties:
               stars: {<<: *cut, description: "A condition on the stars, or {select, define}."}
               nz: *nz
               area_deg2: *area
+              <<: *forecast
+              statistics: {<<: *measured, description: "For measured statistics: this sample's τ, and its covariances."}
         tomography:
           <<: *names
           minItems: 2
           description: The samples that are tomographic bins, in order. They get joint results.
-        statistics:
-          <<: *block
-          description: Measured statistics of the standard model, in place of catalogues.
-          properties:
-            <<: *statistics
-            models:
-              type: object
-              description: The statistics of other models, by name.
-              additionalProperties: {<<: *block, description: One model's statistics., properties: *statistics}
+        statistics: {<<: *measured, description: "Measured statistics of the standard model, in place of catalogues."}

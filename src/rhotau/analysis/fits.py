@@ -11,7 +11,7 @@ from rhotau.inference.fit import fit
 from rhotau.inference.options import FitOptions
 from rhotau.inference.result import Fit
 from rhotau.inference.xi_sys import Band, cross_xi_sys, xi_sys
-from rhotau.models import SHAPE
+from rhotau.models import SHAPE, Statistic
 from rhotau.results import Measured, Results
 
 
@@ -39,6 +39,25 @@ def headline(results: Results) -> dict[str, Any]:
         if len(fitted := ratio.median[best.used[signal != 0]]):
             entry["xi_sys_fraction"] = float(np.median(np.abs(fitted)))
     return entry
+
+
+def alpha_of_theta(results: Results) -> dict[str, list[float]] | None:
+    """τ0/ρ0, in the bins where ρ0 is 3σ from zero; elsewhere the ratio means nothing."""
+    measured, fit = results.of(), results.headline_fit()
+    tau, rho, blocks = measured.tau, measured.rho, (Statistic(SHAPE, "p"), Statistic("p", "p"))
+    if tau is None or blocks[0] not in tau or blocks[1] not in rho:
+        return None
+    covariances = measured.cov_tau.get(fit.covariance) if fit else None, measured.cov_rho
+    of_tau, of_rho = (
+        given.errors([block]) if given and block in given else one.shot_variance([block]) ** 0.5
+        for one, given, block in zip((tau, rho), covariances, blocks, strict=True)
+    )
+    kept = np.abs(rho[blocks[1]]) > 3 * of_rho
+    return {
+        "theta_arcmin": rho.theta_arcmin[kept].tolist(),
+        "alpha": (tau[blocks[0]][kept] / rho[blocks[1]][kept]).tolist(),
+        "error": (of_tau[kept] / np.abs(rho[blocks[1]][kept])).tolist(),
+    }
 
 
 def xi_sys_of_pairs(

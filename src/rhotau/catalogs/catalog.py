@@ -56,6 +56,9 @@ class Catalog:
         Rows `offsets[i]:offsets[i + 1]` lie in the occupied cell `cells[i]`.
     subtracted
         The constant that `values` and the engines take off each field.
+    extras, expressions
+        What is never correlated and may be NaN, by the names of `rhotau.catalogs.extras`; and how
+        the config writes some of them.
     """
 
     xyz: NDArray
@@ -64,6 +67,8 @@ class Catalog:
     cells: NDArray
     offsets: NDArray
     subtracted: Mapping[str, complex] = field(default_factory=dict)
+    extras: Mapping[str, NDArray] = field(default_factory=dict)
+    expressions: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def from_arrays(
@@ -78,7 +83,11 @@ class Catalog:
 
     @classmethod
     def from_vectors(
-        cls, xyz: NDArray, fields: Mapping[str, ArrayLike], weight: ArrayLike | None = None
+        cls,
+        xyz: NDArray,
+        fields: Mapping[str, ArrayLike],
+        weight: ArrayLike | None = None,
+        extras: Mapping[str, ArrayLike] | None = None,
     ) -> "Catalog":
         # Sorting cell and row number packed in one integer is stable, and faster than argsort.
         packed = np.sort(nested_pixels(xyz, INDEX_ORDER) << 40 | np.arange(len(xyz)))
@@ -94,6 +103,7 @@ class Catalog:
             fields={name: ordered(values) for name, values in fields.items()},
             cells=cells[starts],
             offsets=np.append(starts, len(xyz)),
+            extras={name: ordered(values) for name, values in (extras or {}).items()},
         )
 
     def __len__(self) -> int:
@@ -117,9 +127,9 @@ class Catalog:
 
     def subset(self, rows: NDArray) -> "Catalog":
         """Some rows, in memory, with the same constants subtracted."""
-        fields = {name: values[rows] for name, values in self.fields.items()}
-        part = Catalog.from_vectors(self.xyz[rows], fields, self.weight[rows])
-        return replace(part, subtracted=self.subtracted)
+        fields, extras = ({k: v[rows] for k, v in of.items()} for of in (self.fields, self.extras))
+        part = Catalog.from_vectors(self.xyz[rows], fields, self.weight[rows], extras)
+        return replace(part, subtracted=self.subtracted, expressions=self.expressions)
 
     def with_fields(self, names: Iterable[str]) -> "Catalog":
         return replace(self, fields={name: self.fields[name] for name in names})

@@ -44,6 +44,15 @@ def usable(recipe: Recipe, rows: Rows) -> tuple[NDArray, dict[str, int]]:
     return keep, counts
 
 
+def values_or_nan(recipe: Recipe, rows: Rows, node: Node) -> NDArray:
+    """For what cuts no row: NaN where a fault would have cut it."""
+    values = rows.numbers(node)
+    bad = ~(np.abs(values) < HUGE)
+    for leaf in _inputs(node, recipe):
+        bad |= is_sentinel(rows.numbers(leaf), recipe.source.sentinels)
+    return np.where(bad, np.nan, values)
+
+
 def is_sentinel(values: NDArray, sentinels: tuple[float, ...]) -> NDArray:
     bad = np.abs(values) >= HUGE
     low, high = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)

@@ -29,6 +29,16 @@ _USUAL_NAMES = {
         for name, word in (("star", _STAR), ("model", _MODEL))
         for key, quantity in (("e1", "[eg]1"), ("e2", "[eg]2"), ("size", "(t|size)"))
     },
+    **{f"focal_{axis}": f"(fov|fp|focal)_?{axis}|{other}" for axis, other in ("xu", "yv")},
+}
+_FOR_TESTS = {
+    "stars": [("focal_x", "focal_y")],
+    "galaxies": [("e1_model", "e2_model"), ("size_model",)],
+}
+_USUAL_PROPERTIES = {
+    "magnitude": "mag(nitude|_auto)?",
+    "colour": "([a-z]{2}_)?colou?r",
+    "snr": "(gauss_|wmom_)?(snr|s2n)",
 }
 
 
@@ -65,6 +75,9 @@ def recognise(tables: Sequence[Table], kind: str) -> Draft | None:
     elif rest:
         reason = "They read it alike." if equals == rest else f"{best} uses the most columns."
         draft.notes.append(reason)
+    binder = Binder(source, places[0])
+    if offered := [name for name, texts in source.properties.items() if binder.can_bind(texts)]:
+        draft.notes.append(f"The preset tests its {kind} against {', '.join(offered)}.")
     if source.index:
         draft.block["index"] = f"{UNKNOWN}_file_with_the_lists_of_selected_rows"
     if not source.group and len(tables) > 1:
@@ -114,6 +127,7 @@ def _guess_columns(table: Table, kind: str) -> Draft:
         elif names or key != "weight":
             columns[key] = _one_of(names)
     draft = Draft({"ellipticity": "shear", "columns": columns}, table, ())
+    _guess_extras(draft, kind)
     weights = [name for name in table.columns if _WEIGHT.search(name) and name[0] != "/"]
     if unused := [name for name in weights if name not in _candidates(table, "weight")]:
         draft.notes.append(f"These are not used, but may be columns.weight: {', '.join(unused)}.")
@@ -124,8 +138,24 @@ def _guess_columns(table: Table, kind: str) -> Draft:
     return draft
 
 
+def _guess_extras(draft: Draft, kind: str) -> None:
+    """For the null tests, which can do without any name that is in doubt."""
+
+    def sure(keys: Iterable[str]) -> dict[str, str]:
+        found = {key: _candidates(draft.table, key) for key in keys}
+        plain = {key: draft.table.columns[one[0]] for key, one in found.items() if len(one) == 1}
+        return {k: found[k][0] for k, it in plain.items() if it.kind == "number" and not it.length}
+
+    for keys in _FOR_TESTS[kind]:
+        if len(found := sure(keys)) == len(keys):
+            draft.block["columns"] |= found
+    if properties := sure(_USUAL_PROPERTIES):
+        draft.block["properties"] = properties
+
+
 def _candidates(table: Table, key: str) -> list[str]:
-    return [name for name in table.columns if re.fullmatch(_USUAL_NAMES[key], name, re.IGNORECASE)]
+    pattern = (_USUAL_NAMES | _USUAL_PROPERTIES)[key]
+    return [name for name in table.columns if re.fullmatch(pattern, name, re.IGNORECASE)]
 
 
 def _are_steps(tables: Sequence[Table]) -> bool:

@@ -1,22 +1,24 @@
 """From a user's tables to a `Catalog`, one chunk at a time."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rhotau.catalogs.catalog import Catalog
-from rhotau.catalogs.cuts import usable
+from rhotau.catalogs.catalog import Catalog, unit_vectors
+from rhotau.catalogs.cuts import usable, values_or_nan
 from rhotau.catalogs.evaluate import Rows
 from rhotau.catalogs.expression import means_of
+from rhotau.catalogs.extras import expressions_of, warn_of_own_trends, with_extras
 from rhotau.catalogs.means import resolve_means
 from rhotau.catalogs.metadetect import calibrated, measure_response, version
 from rhotau.catalogs.names import same_but_for_case
 from rhotau.catalogs.recipe import Recipe, Templates, make_recipe, open_parts
-from rhotau.catalogs.source import DEFAULT_FIELDS, OPTIONAL, REQUIRED, Source, resolve_source
+from rhotau.catalogs.source import DEFAULT_FIELDS, OPTIONAL, REQUIRED, UNCUT, Source, resolve_source
 from rhotau.catalogs.steps import UNSHEARED
-from rhotau.catalogs.store import write_catalog
+from rhotau.catalogs.store import write_catalog, write_extras
 from rhotau.catalogs.tally import Tally
 from rhotau.catalogs.vetting import vet_headers, vet_rows
 from rhotau.errors import InputError
@@ -43,6 +45,20 @@ def ingest(
     return report
 
 
+def ingest_extras(
+    source: Source,
+    path: PathLike,
+    *,
+    fields: Iterable[str] = DEFAULT_FIELDS,
+    templates: Templates | None = None,
+    select: str | Mapping[str, Any] | None = None,
+) -> None:
+    """The extras of the rows that `ingest` keeps. Apart, a new property measures nothing again."""
+    recipes = [*map(with_extras, open_parts(source.for_sample(select), fields, templates or {}))]
+    chunks = _chunks(recipes, {}) if any(recipe.extras for recipe in recipes) else None
+    write_extras(path, chunks, expressions_of(recipes))
+
+
 def catalog_from_table(
     table: Any,
     kind: str,
@@ -59,17 +75,22 @@ def catalog_from_table(
     """
     memory = MemoryTable(table, f"the table of {kind}")
     block = dict(block or {})
+    unasked: list[str] = []
     if not block.get("preset", preset):
-        present = [key for key in OPTIONAL.get(kind, ()) if same_but_for_case(key, memory.columns)]
+        optional = (*OPTIONAL.get(kind, ()), *UNCUT.get(kind, ()))
+        present = [key for key in optional if same_but_for_case(key, memory.columns)]
         own_names = {key: key for key in (*REQUIRED.get(kind, ()), *present)}
+        unasked = [f"columns.{key}" for key in present if key not in block.get("columns", {})]
         block["columns"] = {**own_names, **block.get("columns", {})}
     source = resolve_source(block, kind, preset=preset, in_memory=True).for_sample(select)
+    source = replace(source, offered=(*source.offered, *unasked))
     if source.metadetect and not source.metadetect.column:
         raise InputError(
             f"{kind}.metadetect: one table needs metadetect.column, the column with each row's "
             "step: noshear, 1p, 1m, 2p or 2m. Stack five tables with such a column."
         )
-    return read_whole([make_recipe(source, memory, fields, templates or {})])
+    recipes = [with_extras(make_recipe(source, memory, fields, templates or {}))]
+    return replace(read_whole(recipes), expressions=expressions_of(recipes))
 
 
 def read_whole(recipes: Sequence[Recipe]) -> Catalog:
@@ -81,6 +102,7 @@ def read_whole(recipes: Sequence[Recipe]) -> Catalog:
         np.concatenate([part.xyz for part in parts]),
         {name: np.concatenate([part.fields[name] for part in parts]) for name in parts[0].fields},
         np.concatenate([part.weight for part in parts]),
+        {name: np.concatenate([part.extras[name] for part in parts]) for name in parts[0].extras},
     )
 
 
@@ -88,6 +110,8 @@ def _chunks(recipes: Sequence[Recipe], report: dict[str, Any]) -> Iterator[Catal
     """The usable rows. At their end they are vetted as a whole, and `report` is filled in."""
     versions, recipes = recipes, version(recipes, UNSHEARED)
     vet_headers(recipes)
+    warn_of_own_trends(recipes[0])
+    extras = list(dict.fromkeys(name for recipe in recipes for name in recipe.extras))
     tally, all_means = Tally(), resolve_means(recipes)
     if settings := recipes[0].source.metadetect:
         known = [all_means[0][node] for node in means_of(*recipes[0].measured)]
@@ -104,14 +128,16 @@ def _chunks(recipes: Sequence[Recipe], report: dict[str, Any]) -> Iterator[Catal
             keep, counts = usable(recipe, rows)
             tally.add_cuts(recipe, rows, counts)
             if keep.any():
-                ra, dec, chunk = _catalog(recipe, rows, slice(None) if keep.all() else keep)
+                ra, dec, chunk = _catalog(recipe, rows, slice(None) if keep.all() else keep, extras)
                 tally.add_kept(recipe, rows, keep, ra, dec, chunk)
                 yield chunk
     vet_rows(recipes[0], tally)
     report.update(tally.report(recipes))
 
 
-def _catalog(recipe: Recipe, rows: Rows, keep: NDArray | slice) -> tuple[NDArray, NDArray, Catalog]:
+def _catalog(
+    recipe: Recipe, rows: Rows, keep: NDArray | slice, names: Sequence[str]
+) -> tuple[NDArray, NDArray, Catalog]:
     ra, dec = (rows.numbers(recipe.given[key])[keep] for key in ("ra", "dec"))
     weight = rows.numbers(recipe.given["weight"])[keep] if "weight" in recipe.given else None
     fields = {}
@@ -120,4 +146,7 @@ def _catalog(recipe: Recipe, rows: Rows, keep: NDArray | slice) -> tuple[NDArray
         for i, node in enumerate(components):
             values[:, i] = rows.numbers(node)[keep]
         fields[name] = values.view(np.complex64 if len(components) == 2 else np.float32)[:, 0]
-    return ra, dec, Catalog.from_arrays(ra, dec, fields, weight)
+    extras = {name: np.full(len(ra), np.nan) for name in names if name not in recipe.extras}
+    extras |= {name: values_or_nan(recipe, rows, at)[keep] for name, at in recipe.extras.items()}
+    extras = {name: extras[name] for name in names}
+    return ra, dec, Catalog.from_vectors(unit_vectors(ra, dec), fields, weight, extras)

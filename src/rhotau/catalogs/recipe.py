@@ -1,14 +1,14 @@
 """Everything that is computed from a table's rows, as trees bound to its columns."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from rhotau.catalogs.choice import choose_tables, step_tables
 from rhotau.catalogs.expression import Node, columns_of, means_of, parse, show, substitute, walk
 from rhotau.catalogs.names import Binder
 from rhotau.catalogs.pixel_frame import on_sky, rotation_jacobian
-from rhotau.catalogs.source import DEFAULT_FIELDS, FOURTH_MOMENTS, Source
+from rhotau.catalogs.source import DEFAULT_FIELDS, FOURTH_MOMENTS, UNCUT, Source
 from rhotau.catalogs.steps import UNSHEARED
 from rhotau.errors import InputError
 from rhotau.files.tables.row_lists import with_row_lists
@@ -31,6 +31,7 @@ _BUILT_IN = {
     "q4": ("m4_1_star - m4_1_model", "m4_2_star - m4_2_model"),
 }
 _SHAPES = {"stars": (("e1_star", "e2_star"), ("e1_model", "e2_model")), "galaxies": (("e1", "e2"),)}
+_ALL_SHAPES = sum(_SHAPES.values(), ())
 _MOMENTS = (("m4_1_star", "m4_2_star"), ("m4_1_model", "m4_2_model"))
 _TO_DEGREES = {
     **dict.fromkeys(["rad", "radian"], "180 / pi"),
@@ -57,6 +58,8 @@ class Recipe:
         From the frame of the shapes to the sky, if they differ.
     step
         Each row's version in a metadetect catalogue: a column, or a constant.
+    extras
+        Empty until `rhotau.catalogs.extras.with_extras` fills it.
     """
 
     source: Source
@@ -67,6 +70,7 @@ class Recipe:
     fields: Mapping[str, tuple[Node, ...]]
     jacobian: tuple[Node, ...] = ()
     step: Node | None = None
+    extras: Mapping[str, Node] = field(default_factory=dict)
 
     @property
     def weight(self) -> Node:
@@ -83,7 +87,12 @@ class Recipe:
 
     @property
     def columns(self) -> list[str]:
-        return columns_of(*self.selections.values(), *self.measured, *filter(None, [self.step]))
+        further = [*filter(None, [self.step]), *self.extras.values()]
+        return columns_of(*self.selections.values(), *self.measured, *further)
+
+    def converted(self, given: Mapping[str, Node]) -> dict[str, Node]:
+        """Further entries of `columns`, as shears on the sky."""
+        return _on_sky(_as_shear(given, self.source), self.jacobian)
 
     @property
     def shapes(self) -> tuple[tuple[str, str], ...]:
@@ -136,12 +145,12 @@ def make_recipe(
     given = {
         key: binder.bind(texts, f"{source.where}.columns.{key}")
         for key, texts in source.columns.items()
-        if fourth or key in named or key not in FOURTH_MOMENTS
+        if key in named or key not in (*UNCUT[source.kind], *(() if fourth else FOURTH_MOMENTS))
     }
     for key in ("ra", "dec"):
         _require_degrees(given[key], table, f"{source.where}.columns.{key}")
     jacobian = _jacobian(binder)
-    binder.quantities = quantities = _on_sky(_as_shear(given, source), jacobian, source.kind)
+    binder.quantities = quantities = _on_sky(_as_shear(given, source), jacobian)
     cuts = {f"{source.where}.select": source.select, f"{source.where} (sample)": source.sample}
     selections = {text: binder.bind((text,), where) for where, text in cuts.items() if text}
     if means_of(*selections.values(), given.get("weight", Node("constant"))):
@@ -183,8 +192,8 @@ def _jacobian(binder: Binder) -> tuple[Node, ...]:
     return rotation_jacobian(angle)
 
 
-def _on_sky(shears: dict[str, Node], jacobian: tuple[Node, ...], kind: str) -> dict[str, Node]:
-    pairs = dict.fromkeys(_SHAPES[kind], "shear_on_sky") | dict.fromkeys(_MOMENTS, "moment_on_sky")
+def _on_sky(shears: dict[str, Node], jacobian: tuple[Node, ...]) -> dict[str, Node]:
+    pairs = dict.fromkeys(_ALL_SHAPES, "shear_on_sky") | dict.fromkeys(_MOMENTS, "moment_on_sky")
     for keys, op in pairs.items():
         if jacobian and set(keys) <= set(shears):
             shears = shears | on_sky(op, keys, shears, jacobian)
@@ -226,7 +235,7 @@ def _require_degrees(angle: Node, table: Table, where: str) -> None:
 def _as_shear(given: Mapping[str, Node], source: Source) -> dict[str, Node]:
     quantities = dict(given)
     if source.ellipticity == "distortion":
-        for first, second in _SHAPES[source.kind]:
+        for first, second in (keys for keys in _ALL_SHAPES if set(keys) <= set(given)):
             pair = {"a": given[first], "b": given[second]}
             for key, name in ((first, "a"), (second, "b")):
                 quantities[key] = substitute(parse(f"{name} / (1 + sqrt(1 - (a*a + b*b)))"), pair)

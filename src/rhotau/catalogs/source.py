@@ -20,6 +20,11 @@ REQUIRED = {
 }
 FOURTH_MOMENTS = ("m4_1_star", "m4_2_star", "m4_1_model", "m4_2_model")
 OPTIONAL = {"stars": ("weight", *FOURTH_MOMENTS), "galaxies": ("weight",)}
+UNCUT = {
+    "stars": ("focal_x", "focal_y"),
+    "galaxies": ("e1_model", "e2_model", "size_model", "size"),
+}
+"""Columns that no ρ or τ needs. A row may lack them, as it may lack a property."""
 DEFAULT_FIELDS = ("p", "q", "w", "s")
 __getattr__ = moved.names(check_columns="rhotau.catalogs.recipe")
 
@@ -67,6 +72,10 @@ class Source:
         The frame of the shapes, if it is not the sky's: one expression, or four.
     metadetect
         Set where the response comes from sheared versions of the catalogue.
+    properties
+        What the null tests bin on, by name.
+    offered
+        Keys such as `properties.snr` that the user did not write. A file need not have them.
     """
 
     kind: str
@@ -88,6 +97,8 @@ class Source:
     rotation_deg: str | None = None
     jacobian: tuple[str, ...] = ()
     metadetect: Metadetect | None = None
+    properties: Mapping[str, Alternatives] = field(default_factory=dict)
+    offered: tuple[str, ...] = ()
 
     @property
     def files(self) -> tuple[str, ...]:
@@ -156,6 +167,13 @@ def resolve_source(
         rotation_deg=_text(settings.get("rotation_deg")),
         jacobian=tuple(map(str, settings.get("jacobian", ()))),
         metadetect=Metadetect(**settings["metadetect"]) if "metadetect" in settings else None,
+        properties=_expressions(settings.get("properties")),
+        offered=tuple(
+            f"{section}.{name}"
+            for section in ("columns", "properties")
+            for name in defaults.get(section, {})
+            if name not in (block.get(section) or {})
+        ),
     )
     if not in_memory:
         _check_syntax(source)
@@ -164,7 +182,8 @@ def resolve_source(
 
 def _check_syntax(source: Source) -> None:
     places = [("select", source.select)] if source.select else []
-    for key, group in (("columns", source.columns), ("define", source.define)):
+    for key in ("columns", "define", "properties"):
+        group = getattr(source, key)
         places += [(f"{key}.{name}", text) for name, texts in group.items() for text in texts]
     for place, text in places:
         try:
@@ -195,7 +214,7 @@ def _expressions(block: Mapping[str, Any] | None) -> dict[str, Alternatives]:
 
 
 def _columns(block: Any, kind: str, where: str) -> dict[str, Alternatives]:
-    refuse_unknown(block or {}, REQUIRED[kind] + OPTIONAL[kind], where)
+    refuse_unknown(block or {}, REQUIRED[kind] + OPTIONAL[kind] + UNCUT[kind], where)
     columns = _expressions(block)
     if missing := [key for key in REQUIRED[kind] if key not in columns]:
         raise InputError(

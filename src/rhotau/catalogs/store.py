@@ -2,7 +2,8 @@
 
 import json
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -25,11 +26,33 @@ def write_catalog(
 
     `notes` is stored as JSON once the chunks are spent, so their generator may fill it in.
     """
+    _write(path, chunks, notes, _columns)
+
+
+def write_extras(
+    path: PathLike, chunks: Iterable[Catalog] | None, expressions: Mapping[str, str]
+) -> None:
+    """Only the extras, in the order in which `write_catalog` stores the same rows."""
+    notes = {"names": [], "expressions": expressions}
+
+    def numbered(chunk: Catalog) -> dict[str, NDArray]:
+        notes["names"] = list(chunk.extras)  # any text, which HDF5's names are not
+        return {f"fields/{i}": values for i, values in enumerate(chunk.extras.values())}
+
+    _write(path, chunks or [Catalog.from_vectors(np.zeros((0, 3)), {})], notes, numbered)
+
+
+def _write(
+    path: PathLike,
+    chunks: Iterable[Catalog],
+    notes: Mapping[str, Any] | None,
+    columns_of: Callable[[Catalog], dict[str, NDArray]],
+) -> None:
     with replacing(path) as partial, tempfile.TemporaryFile(dir=partial.parent) as scratch:
         counts = np.zeros(12 << 2 * INDEX_ORDER, np.int64)
         spilled = []
         for chunk in chunks:
-            columns = _columns(chunk)
+            columns = columns_of(chunk)
             positions = {}
             for name, values in columns.items():
                 positions[name] = scratch.tell()
@@ -63,22 +86,26 @@ def write_catalog(
 
 def read_catalog(path: PathLike) -> Catalog:
     with _open(path) as file:
+        fields = {name: _mapped(path, dataset) for name, dataset in file["fields"].items()}
+        xyz, weight = (_mapped(path, file[name]) for name in ("xyz", "weight"))
+        return Catalog(xyz, weight, fields, file["cells"][:], file["offsets"][:])
 
-        def mapped(dataset: h5py.Dataset) -> NDArray:
-            if dataset.size == 0:
-                return dataset[()]
-            offset = dataset.id.get_offset()
-            # Copy-on-write leaves the file alone, and spares numba a read-only variant.
-            return np.asarray(np.memmap(path, dataset.dtype, "c", offset, dataset.shape))
 
-        fields = {name: mapped(dataset) for name, dataset in file["fields"].items()}
-        return Catalog(
-            mapped(file["xyz"]),
-            mapped(file["weight"]),
-            fields,
-            file["cells"][:],
-            file["offsets"][:],
-        )
+def read_extras(path: PathLike, catalog: Catalog) -> Catalog:
+    """A catalogue as it was read, with what `write_extras` stored for its rows."""
+    notes = read_catalog_notes(path)
+    with _open(path) as file:
+        if notes["names"] and not np.array_equal(file["offsets"], catalog.offsets):
+            raise InputError(f"{path} is not of the rows that were ingested. Delete it.")
+        extras = {name: _mapped(path, file[f"fields/{i}"]) for i, name in enumerate(notes["names"])}
+    return replace(catalog, extras=extras, expressions=notes["expressions"])
+
+
+def _mapped(path: PathLike, dataset: h5py.Dataset) -> NDArray:
+    if dataset.size == 0:
+        return dataset[()]
+    # Copy-on-write leaves the file alone, and spares numba a read-only variant.
+    return np.asarray(np.memmap(path, dataset.dtype, "c", dataset.id.get_offset(), dataset.shape))
 
 
 def read_catalog_notes(path: PathLike) -> dict[str, Any]:

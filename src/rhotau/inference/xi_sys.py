@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from rhotau.correlate.result import Correlation
-from rhotau.covariance.result import Covariance, joint_statistics
+from rhotau.covariance.result import Covariance
 from rhotau.errors import InputError
+from rhotau.inference.joint import response_to
 from rhotau.inference.linear import rho_matrix
 from rhotau.inference.result import PERCENTILES, Fit
 from rhotau.models import Model, Statistic
@@ -124,9 +125,7 @@ def _coupling(first: Fit, second: Fit, joint: Covariance, samples: tuple[str, st
     """The cross-covariance of two fits' parameters, each set whitened."""
     whitened = []
     for fit, name in zip((first, second), samples, strict=True):
-        entries = joint.indices(joint_statistics([name], fit.statistics))
-        response = np.zeros((len(fit.best), len(joint.matrix)))
-        response[:, entries[np.tile(fit.used, len(fit.statistics))]] = fit.response
+        response = response_to(fit, joint, name)
         root = np.linalg.cholesky(response @ joint.matrix @ response.T)
         whitened.append(np.linalg.solve(root, response))
     return whitened[0] @ joint.matrix @ whitened[1].T

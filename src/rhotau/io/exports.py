@@ -26,6 +26,10 @@ class Measurements:
         The joint covariance, with the fields `e:<sample>`, where there are several.
     nz
         Redshifts and n(z), for the samples that have them.
+    theta_arcmin
+        The one θ of every statistic, since readers look it up by equality. By default ρ's.
+    is_mock
+        Whether the survey is synthetic.
     """
 
     model: Model
@@ -34,6 +38,8 @@ class Measurements:
     cov_tau: Covariance
     cov_rho: Covariance | None = None
     nz: Mapping[str, tuple[NDArray, NDArray]] = field(default_factory=dict)
+    theta_arcmin: NDArray | None = None
+    is_mock: bool = False
 
     def __post_init__(self) -> None:
         for part in (*self.taus.values(), self.cov_tau, self.cov_rho or self.rho):
@@ -44,6 +50,10 @@ class Measurements:
                 f"{self.model.name} in the samples {', '.join(self.taus)}. Tomographic bins need "
                 "their joint covariance."
             )
+
+    @property
+    def theta(self) -> NDArray:
+        return self.rho.theta_arcmin if self.theta_arcmin is None else self.theta_arcmin
 
     @property
     def tau_statistics(self) -> tuple[Statistic, ...]:

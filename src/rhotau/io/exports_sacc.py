@@ -36,10 +36,9 @@ def write_sacc(path: PathLike, data: Measurements, *, provenance: Provenance = N
             file.add_tracer("Misc", source, quantity="galaxy_shear")
 
     def add(correlation: Correlation, statistic: Statistic, tracer: str) -> None:
-        for theta, value in zip(correlation.theta_arcmin, correlation[statistic], strict=True):
-            file.add_data_point(
-                data_type(statistic, data.model), (tracer, STARS), value, theta=theta
-            )
+        name = data_type(statistic, data.model)
+        for theta, value in zip(data.theta, correlation[statistic], strict=True):
+            file.add_data_point(name, (tracer, STARS), value, theta=theta, grid="reporting")
 
     for statistic in data.tau_statistics:
         for name, tau in data.taus.items():
@@ -47,6 +46,7 @@ def write_sacc(path: PathLike, data: Measurements, *, provenance: Provenance = N
     for statistic in data.rho_statistics:
         add(data.rho, statistic, STARS)
     file.add_covariance(block_diag(data.tau_covariance(data.tau_statistics), data.rho_covariance()))
+    file.metadata["type"] = "mock" if data.is_mock else "data"
     file.metadata.update(provenance=provenance_text(data.described(provenance)))
     with replacing(path) as partial:
         file.save_fits(str(partial))

@@ -53,6 +53,14 @@ class Psf:
         """The `size`, relative `depth` or `taken` of the exposure at each position."""
         return self.exposures[name][self._locate(xyz)[0]]
 
+    def exposure_of(self, xyz: NDArray) -> NDArray:
+        return self._locate(xyz)[0]
+
+    def focal_plane(self, xyz: NDArray) -> NDArray:
+        """x + iy in the camera, from −1 to 1, with x to the west and y to the north."""
+        _, x, y = self._locate(xyz)
+        return ((2 * x - 1) + 1j * (2 * y - 1)).astype(np.complex64)
+
     def templates(self, xyz: NDArray, error_scale: NDArray | None = None) -> dict[str, NDArray]:
         """p, q, w and s without measurement noise; p4 and q4 if the PSF has fourth moments.
 

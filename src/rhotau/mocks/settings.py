@@ -121,6 +121,8 @@ class SurveySettings:
         Tomographic bins by name, with equal shares of the galaxies. They replace `nz`.
     exposures, star_density_contrast, psf_error_slope, star_noise_dof
         What makes the stars as uneven as real ones. At their defaults they are even.
+    magnitude_fault, colour_fault, focal_plane_fault
+        For the null tests to find; see `rhotau.mocks.faults`.
     """
 
     area_deg2: float = default("demo.area_deg2")
@@ -137,6 +139,9 @@ class SurveySettings:
     star_density_contrast: float = default("demo.star_density_contrast")
     psf_error_slope: float = default("demo.psf_error_slope")
     star_noise_dof: float | None = default("demo.star_noise_dof")
+    magnitude_fault: float = default("demo.magnitude_fault")
+    colour_fault: float = default("demo.colour_fault")
+    focal_plane_fault: float = default("demo.focal_plane_fault")
 
     def __post_init__(self) -> None:
         settle(self, "demo")
@@ -192,15 +197,17 @@ def dataset_block(
     """The entry under `datasets` that reads the files of `survey.write_survey`."""
     measured = ["e1", "e2", "size"] + (["m4_1", "m4_2"] if settings.has_fourth_moments else [])
     star_keys = ["ra", "dec", *(f"{key}_{of}" for of in ("star", "model") for key in measured)]
+    galaxy_keys = ("ra", "dec", "e1", "e2", "weight", "e1_model", "e2_model", "size_model")
     block: dict[str, Any] = {
         "label": "Synthetic survey",
         "stars": {
             "path": os.fspath(stars_path),
-            "columns": {key: key.upper() for key in star_keys},
+            "columns": {key: key.upper() for key in (*star_keys, "focal_x", "focal_y")},
+            "properties": {key: key.upper() for key in ("magnitude", "colour")},
         },
         "galaxies": {
             "path": os.fspath(galaxies_path),
-            "columns": {key: key.upper() for key in ("ra", "dec", "e1", "e2", "weight")},
+            "columns": {key: key.upper() for key in galaxy_keys},
             "nz": asdict(settings.overall_nz),
         },
     }

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from rhotau.catalogs.catalog import Catalog, pixel_centres, sky_coordinates
 from rhotau.files.atomic import PathLike
 from rhotau.files.fits_stream import write_table
+from rhotau.mocks import faults
 from rhotau.mocks.psf import Psf, complex_noise, dithered, draw_psf
 from rhotau.mocks.sampling import Density, concatenate, stream
 from rhotau.mocks.settings import SurveySettings, dataset_block
@@ -36,7 +37,7 @@ NOISE_BY_WEIGHT = np.array([1.25, 1.15, 1.05, 0.95])
 """The relative shape noise of the galaxies in each quartile of the weights."""
 
 # One stream of random numbers each, so that a setting changes only what depends on it.
-_MASK, _PSF, _STARS, _MATTER, _GALAXIES, _CROWDING, _TAILS = range(7)
+_MASK, _PSF, _STARS, _MATTER, _GALAXIES, _CROWDING, _TAILS, _PROPERTIES = range(8)
 
 
 def simulate_survey(
@@ -118,11 +119,15 @@ class _Survey:
         scale = self.crowding(xyz) ** -slope if slope else None
         for psf in self.passes:
             rows = np.flatnonzero(psf.exposure_value("taken", xyz))
-            yield rows, psf.templates(xyz[rows], None if scale is None else scale[rows])
+            templates = psf.templates(xyz[rows], None if scale is None else scale[rows])
+            if self.settings.focal_plane_fault:
+                templates["trail"] = faults.trail(self.settings, psf.focal_plane(xyz[rows]))
+            yield rows, templates
 
     def mean_templates(self, xyz: NDArray) -> dict[str, NDArray]:
         """Over the exposures at each position, as a galaxy sees them."""
-        if len(self.passes) == 1 and not self.settings.psf_error_slope:
+        settings = self.settings
+        if len(self.passes) == 1 and not (settings.psf_error_slope or settings.focal_plane_fault):
             return self.psf.templates(xyz)
         (_, sums), *others = self.exposed(xyz)
         count = np.ones(len(xyz), np.float32)
@@ -135,6 +140,7 @@ class _Survey:
     def stars(self) -> Iterator[Catalog]:
         """A row for each star and exposure."""
         rng, tails = stream(self.seed, _STARS), stream(self.seed, _TAILS)
+        offsets = faults.draw_offsets(of_properties := stream(self.seed, _PROPERTIES))
         crowding = self.crowding(pixel_centres(self.pixels, MASK_ORDER)).astype(float)
         expected = self.settings.stars_per_arcmin2 * MASK_PIXEL_ARCMIN2 * crowding / crowding.mean()
         for draw in Density(MASK_ORDER, self.pixels, expected).draw(rng):
@@ -144,10 +150,17 @@ class _Survey:
             fields = {
                 name: np.concatenate([t[name] for t in templates])[order] for name in templates[0]
             }
+            fields.pop("trail", None)
+            passes = zip(self.passes, covered, strict=True)
+            focal = np.concatenate([psf.focal_plane(draw.xyz[rows]) for psf, rows in passes])[order]
+            properties = faults.draw_properties(self.psf, offsets, draw.xyz, of_properties)
+            extras = {name: values[star] for name, values in properties.items()}
+            extras |= {"focal_x": focal.real, "focal_y": focal.imag}
+            faults.add_faults(self.settings, fields, extras)
             self._add_noise(fields, rng, tails)
             ordered = {name: fields[name] for name in ("p", "q", "w", "s")} | fields
-            weight, offsets = np.ones(len(star), np.float32), np.searchsorted(star, draw.offsets)
-            yield Catalog(draw.xyz[star], weight, ordered, draw.cells, offsets)
+            weight, starts = np.ones(len(star), np.float32), np.searchsorted(star, draw.offsets)
+            yield Catalog(draw.xyz[star], weight, ordered, draw.cells, starts, extras=extras)
 
     def _add_noise(
         self, fields: dict[str, NDArray], rng: np.random.Generator, tails: np.random.Generator
@@ -185,7 +198,9 @@ class _Survey:
                 for added in _leakage(population.truth, templates):
                     signal += added
                 np.add(shapes, signal, out=shapes, where=bins == number)
-            yield Catalog(draw.xyz, weight, {SHAPE: shapes}, draw.cells, draw.offsets), bins
+            extras = {"e1_model": templates["p"].real, "e2_model": templates["p"].imag}
+            fields = {SHAPE: shapes}
+            yield Catalog(draw.xyz, weight, fields, draw.cells, draw.offsets, extras=extras), bins
 
     def star_columns(self, stars: Catalog) -> dict[str, NDArray]:
         ra, dec = sky_coordinates(stars.xyz)
@@ -196,19 +211,23 @@ class _Survey:
                 moments = {"STAR": fields[model] + fields[residual], "MODEL": fields[model]}
                 for of, values in moments.items():
                     columns |= {f"{prefix}1_{of}": values.real, f"{prefix}2_{of}": values.imag}
-        return columns
+        return columns | {name.upper(): values for name, values in stars.extras.items()}
 
     def galaxy_columns(self, galaxies: Catalog, bins: NDArray) -> dict[str, NDArray]:
         ra, dec = sky_coordinates(galaxies.xyz)
         e = galaxies.fields[SHAPE]
         columns = {"RA": ra, "DEC": dec, "E1": e.real, "E2": e.imag, "WEIGHT": galaxies.weight}
-        return columns | {"BIN": bins + 1} if self.settings.bins else columns
+        columns |= {"BIN": bins + 1} if self.settings.bins else {}
+        columns |= {name.upper(): values for name, values in galaxies.extras.items()}
+        return columns | {"SIZE_MODEL": self.psf.exposure_value("size", galaxies.xyz)}
 
 
 def _leakage(truth: Mapping[str, float], templates: Mapping[str, NDArray]) -> Iterator[NDArray]:
     for template in MODELS["fourth_moments"].templates:
         if template.parameter in truth:
             yield truth[template.parameter] * templates[template.name]
+    if "trail" in templates:
+        yield templates["trail"]
 
 
 def _intrinsic(

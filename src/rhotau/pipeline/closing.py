@@ -1,38 +1,68 @@
-"""What a run prints last: its fits and warnings, or why it failed."""
+"""What a run prints last: its answer on one screen, or why it failed."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
+from rhotau.pipeline.checks import Findings, findings_by_unit
 from rhotau.pipeline.records import ERROR_MARK, Record
+from rhotau.plots.escape import one_line
+
+MOST_LINES = 8
+"""Of each list. The summaries and the overview have the rest."""
 
 
 def closing_text(records: Sequence[Record], output: str) -> str:
     """`records` are those of the jobs behind the run's targets, whenever they ran."""
-    parts = []
-    for record in records:
-        if record.stage == "summary" and "headline" in record.results:
-            table = Path(output, record.unit, "table1.txt").read_text(encoding="utf-8")
-            answer = "\n".join(answer_lines(record))
-            parts.append(
-                f"{record.settings['label']} ({output}/{record.unit})\n\n{table}\n{answer}"
-            )
-        if record.stage == "calibration":
-            parts.append(Path(output, "calibration", "calibration.txt").read_text(encoding="utf-8"))
-    for title, messages in notices(records).items():
-        parts.append("\n".join([f"{title}:", *(f"- {message}" for message in messages)]))
-    return "\n\n".join(["", *parts, f"The results are in {output}."])
-
-
-def answer_lines(summary: Record) -> list[str]:
-    """The headline fit in words."""
-    results = summary.results
-    fit, names, cells = results["headline"], results["table"][0], results["headline_row"]
-    values = [
-        f"{name} = {cell}" for name, cell in zip(names[3:-4], cells[3:-4], strict=True) if cell
+    units = findings_by_unit(records)
+    first = ([one for one in units if "/" not in one.unit] or units)[:MOST_LINES]
+    parts = ["\n".join(_of_dataset(one, output)) for one in first]
+    others = [one for one in units if one not in first and "headline" in one.results]
+    failed = [
+        f"[{one.unit}] {one_line(check.title)}: {check.detail}"
+        for one in units
+        for check in one.checks
+        if not check.passed and not check.is_leakage
     ]
+    if leaking := ", ".join(one.unit for one in units if one.leaks):
+        failed.append(f"[{leaking}] The PSF leaks into the shear, which the verdict weighs.")
+    lists = {
+        "Other fits": [f"[{one.unit}] {_values(one.results)}" for one in others],
+        "Failed checks": failed,
+        "Warnings": notices(records).get("Warnings", []),
+    }
+    for title, lines in lists.items():
+        more = [f"and {len(lines) - MOST_LINES} more"] if len(lines) > MOST_LINES else []
+        if lines:
+            parts.append("\n- ".join([f"{title}:", *lines[:MOST_LINES], *more]))
+    if any(record.stage == "calibration" for record in records):
+        parts.append(Path(output, "calibration", "calibration.txt").read_text(encoding="utf-8"))
+    ends = [f"The results are in {output}."]
+    if cured := next((one.unit for one in units if one.null_tests.get("cure")), None):
+        ends.insert(0, f"{output}/{cured}/diagnostics/cure.yaml fits those trends as templates.")
+    if any(record.stage == "overview" for record in records):
+        ends.append(f"The page to read and to send is {output}/overview.html.")
+    return "\n\n".join(["", *parts, "\n".join(ends)])
+
+
+def _of_dataset(found: Findings, output: str) -> list[str]:
+    lines = [f"{one_line(found.label)} ({output}/{found.unit})", *found.verdict]
+    lines += answer_lines(found) if "headline" in found.results else []
+    return lines + ([found.overall] if found.overall else [])
+
+
+def _values(results: Mapping[str, Any]) -> str:
+    names, cells = results["table"][0], results["headline_row"]
+    pairs = zip(names[3:-4], cells[3:-4], strict=True)
+    return ", ".join(f"{name} = {cell}" for name, cell in pairs if cell)
+
+
+def answer_lines(summary: Record | Findings) -> list[str]:
+    """The headline fit in words."""
+    fit = summary.results["headline"]
     lines = [
         f"Headline fit ({fit['model']} model, {fit['covariance']} covariance, {fit['sampler']}): "
-        + ", ".join(values),
+        + _values(summary.results),
         f"χ² = {fit['chi2']:.1f} for {fit['dof']} degrees of freedom, with a probability to "
         f"exceed of {fit['pte']:.2g}.",
     ]
@@ -42,6 +72,8 @@ def answer_lines(summary: Record) -> list[str]:
         lines.append(
             f"ξ_sys is {100 * fit['xi_sys_fraction']:.3g}% of ξ+ (the median over the fitted bins)."
         )
+    if preference := summary.results.get("preferred_model"):
+        lines.append(preference["sentence"])
     if truth := summary.settings["truth"]:
         lines.append(f"Injected: {', '.join(f'{name} = {truth[name]:g}' for name in truth)}.")
     return lines

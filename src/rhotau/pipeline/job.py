@@ -28,7 +28,18 @@ THREAD_VARIABLES = (
     "VECLIB_MAXIMUM_THREADS",
     "DUCC0_NUM_THREADS",
 )
-LIBRARIES = ("numpy", "scipy", "numba", "astropy", "treecorr", "glass", "camb", "healpy", "emcee")
+LIBRARIES = (
+    "numpy",
+    "scipy",
+    "numba",
+    "astropy",
+    "treecorr",
+    "glass",
+    "camb",
+    "healpy",
+    "emcee",
+    "pyccl",
+)
 
 
 @contextmanager

@@ -7,7 +7,7 @@ from typing import Any
 
 from rhotau.catalogs.catalog import Catalog, subtract_mean
 from rhotau.catalogs.repeats import check_distinct
-from rhotau.catalogs.store import read_catalog
+from rhotau.catalogs.store import read_catalog, read_extras
 from rhotau.correlate.survey import Survey
 from rhotau.files.atomic import PathLike
 from rhotau.pipeline.records import Record, read_record
@@ -36,6 +36,11 @@ def open_survey(rule: Any, record: Record) -> Survey:
         known["checks"] = read_record(files["checks"]).results
     scratch = Path(rule.output.record).parent
     return Survey(settings, known, rule.threads, scratch, record.unit)
+
+
+def read_with_extras(catalog: PathLike, extras: PathLike) -> Catalog:
+    """As it was ingested, from the files of `products.with_extras`."""
+    return read_extras(extras, read_catalog(catalog))
 
 
 def read_stars(path: PathLike, settings: Mapping[str, Any]) -> Catalog:

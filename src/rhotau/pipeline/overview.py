@@ -1,62 +1,143 @@
-"""overview.html, which is also the report's first page: the answer, the warnings, every fit."""
+"""overview.html, which is also the report's first page: one file that needs no network."""
 
-from collections.abc import Iterable, Sequence
+import base64
+from collections.abc import Iterable, Iterator, Sequence
 from html import escape
+from pathlib import Path
 
+from rhotau.files.atomic import PathLike
+from rhotau.pipeline.checks import Check, Findings, findings_by_unit
 from rhotau.pipeline.closing import answer_lines, notices
+from rhotau.pipeline.overview_style import STYLE
 from rhotau.pipeline.records import Record
+from rhotau.plots.escape import one_line
 
-STYLE = """
-.rhotau { font-family: sans-serif; }
-.rhotau table { border-collapse: collapse; width: auto; font-variant-numeric: tabular-nums; }
-.rhotau th, .rhotau td { padding: 0.2em 0.7em; text-align: left; white-space: nowrap; }
-.rhotau tr { border-bottom: 1px solid #ddd; }
-.rhotau tr.headline { font-weight: bold; }
-.rhotau h2 { white-space: pre-wrap; }
-"""
+TITLE = "PSF contamination of cosmic shear"
+MOST_ILLUSTRATED = 20
+"""Further units have no figures, which would make the page too large to send."""
+_ANSWER = {
+    "figures/headline_tau.png": ("τ and its fit", "The galaxies' correlation with each template."),
+    "figures/headline_xi_sys.png": ("ξ_sys", "What the PSF adds to ξ+."),
+    "cosmology/shift.png": ("The shift of S8", "In each panel, the parts add up to the whole."),
+    "tomography/xi_sys.png": ("ξ_sys of each pair of bins", "What the PSF adds to their ξ+."),
+}
+_SEEN = {
+    "diagnostics/stars_histograms.png": ("The stars' residuals", "Measured minus model."),
+    "figures/leakage.png": ("The leakage α", "τ0 / ρ0 holds β and η too; the fit parts them."),
+}
 
 
-def overview_html(records: Sequence[Record]) -> str:
-    summaries = [record for record in records if record.stage == "summary"]
-    parts = ["<h1>PSF contamination of cosmic shear</h1>"]
-    for summary in summaries:
-        fitted = "headline" in summary.results
-        lines = answer_lines(summary) if fitted else ["Statistics only: there is no fit."]
-        parts += [_heading(summary), _list(lines)]
-    found = notices(records)
+def overview_html(records: Sequence[Record], output: PathLike | None = None) -> str:
+    """With the figures of those records, if `output` says where they are."""
+    units, found = findings_by_unit(records), notices(records)
+    made = {name for record in records for name in record.outputs}
+    parts = [f"<h1>{TITLE}</h1>"]
+    for number, unit in enumerate(units):
+        shown = made if output is not None and number < MOST_ILLUSTRATED else set()
+        own = (name for name in shown if name.startswith(f"{unit.unit}/"))
+        figures = {name.removeprefix(f"{unit.unit}/"): Path(output or "", name) for name in own}
+        parts += _section(unit, {name: path for name, path in figures.items() if path.exists()})
     parts += ["<h2>Warnings</h2>", _list(found.get("Warnings", ["None."]))]
-    for summary in summaries:
-        if "headline" in summary.results:
-            parts += [_heading(summary, "All fits of "), _fits(summary), _fractions(summary)]
+    for unit in (unit for unit in units if "headline" in unit.results):
+        parts.append(_folded(f"All fits of {unit.label}", _fits(unit) + _fractions(unit)))
     if "Notes" in found:
-        parts += ["<h2>Notes</h2>", _list(found["Notes"])]
+        parts.append(_folded("Notes", _list(found["Notes"])))
     body = "\n".join(parts)
-    page = f'<meta charset="utf-8">\n<style>{STYLE}</style>\n<div class="rhotau">\n{body}\n</div>\n'
+    page = (
+        f'<!DOCTYPE html>\n<meta charset="utf-8">\n<title>{TITLE}</title>\n'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+        f'<style>{STYLE}</style>\n<div class="rhotau" lang="en">\n{body}\n</div>\n'
+    )
     # In ASCII the page reads the same in any locale, and no character of a label breaks a line.
     return page.encode("ascii", "xmlcharrefreplace").decode()
 
 
-def _heading(summary: Record, lead: str = "") -> str:
-    label = "".join(c if c.isprintable() else " " for c in summary.settings["label"])
-    return f"<h2>{lead}{escape(label)}</h2>"
+def _section(unit: Findings, figures: dict[str, Path]) -> Iterator[str]:
+    yield f"<h2>{_text(unit.label)}</h2>"
+    if unit.verdict:
+        outcome = unit.results.get("cosmology", {}).get("verdict", "")
+        yield f'<p class="verdict {outcome}">{_text(" ".join(unit.verdict))}</p>'
+    if "headline" in unit.results:
+        yield _list(answer_lines(unit))
+    elif not unit.verdict:
+        yield "<p>There is no fit of τ.</p>"
+    yield _cards(_card(*texts, figures[name]) for name, texts in _ANSWER.items() if name in figures)
+    checks = sorted(unit.checks, key=lambda check: check.passed)
+    if checks:
+        yield "<h3>Checks</h3>"
+    if unit.overall:
+        yield f"<p>{_text(unit.overall)} Pass and fail allow for their number.</p>"
+    if lines := unit.null_tests.get("cure"):
+        yield "<p>These lines of the config fit the failed trends as templates:</p>"
+        yield f"<pre>{'<br>'.join(map(_text, lines.splitlines()))}</pre>"
+    others = set(figures) - {check.figure for check in checks}
+    seen = [_card(*texts, figures[name]) for name, texts in _SEEN.items() if name in others]
+    yield _checks([check for check in checks if not check.is_leakage], figures, seen)
+    if leakage := [check for check in checks if check.is_leakage]:
+        yield "<h3>Leakage</h3>" + _checks(leakage, figures, [])
+
+
+def _checks(checks: Sequence[Check], figures: dict[str, Path], further: list[str]) -> str:
+    """Those without a figure come first, each on a line of its own."""
+    plain = [_check(check, "") for check in checks if check.figure not in figures]
+    drawn = (one for one in checks if one.figure in figures)
+    cards = [_check(one, _image(figures[one.figure or ""], one.title)) for one in drawn]
+    return "\n".join([*plain, _cards([*cards, *further])])
+
+
+def _check(check: Check, image: str) -> str:
+    outcome, lead = ("pass", "If it failed: ") if check.passed else ("fail", "")
+    return (
+        f'<div class="card {outcome}"><h4><span class="mark">{outcome}</span> '
+        f"{_text(check.title)}</h4><p>{_text(check.detail)}.</p>"
+        f'<p class="meaning">{lead}{_text(check.meaning)}</p>{image}</div>'
+    )
+
+
+def _card(title: str, caption: str, figure: Path) -> str:
+    image = _image(figure, title)
+    return f'<div class="card"><h4>{_text(title)}</h4><p>{_text(caption)}</p>{image}</div>'
+
+
+def _cards(cards: Iterable[str]) -> str:
+    inner = "\n".join(cards)
+    return f'<div class="cards">\n{inner}\n</div>' if inner else ""
+
+
+def _image(path: Path, title: str) -> str:
+    """In short lines, since the report's parser refuses long ones."""
+    data = base64.encodebytes(path.read_bytes()).decode()
+    return f'<img alt="{_text(title)}" src="data:image/png;base64,\n{data}">'
+
+
+def _folded(title: str, content: str) -> str:
+    return f"<details><summary>{_text(title)}</summary>\n{content}</details>"
+
+
+def _text(text: str) -> str:
+    return escape(one_line(text))
 
 
 def _list(lines: Iterable[str]) -> str:
-    return f"<ul>{''.join(f'<li>{escape(line)}</li>' for line in lines)}</ul>"
+    return "\n".join(["<ul>", *(f"<li>{_text(line)}</li>" for line in lines), "</ul>"])
 
 
 def _row(cells: Iterable[str], tag: str = "td", attributes: str = "") -> str:
     return f"<tr{attributes}>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells)}</tr>"
 
 
-def _fits(summary: Record) -> str:
+def _fits(summary: Findings) -> str:
     header, *rows = summary.results["table"]
     headline = summary.results["headline_row"]
-    body = "".join(_row(row, attributes=' class="headline"' * (row == headline)) for row in rows)
-    return f"<table>{_row(header, 'th')}{body}</table>"
+    body = [_row(row, attributes=' class="headline"' if row == headline else "") for row in rows]
+    return _table([_row(header, "th"), *body])
 
 
-def _fractions(summary: Record) -> str:
+def _table(rows: Iterable[str]) -> str:
+    return "\n".join(['<div class="scrolls"><table>', *rows, "</table></div>"])
+
+
+def _fractions(summary: Findings) -> str:
     band = summary.results["headline"].get("xi_sys_over_xi_plus")
     if band is None:
         return ""
@@ -66,5 +147,4 @@ def _fractions(summary: Record) -> str:
         for theta, median, lower, upper in zip(*columns, strict=True)
     ]
     header = _row(["θ [arcmin]", "ξ_sys / ξ+ [%]", "68% interval"], "th")
-    title = "<summary>&xi;_sys as a fraction of &xi;+ in each bin</summary>"
-    return f"<details>{title}<table>{header}{''.join(rows)}</table></details>"
+    return _folded("ξ_sys as a fraction of ξ+ in each bin", _table([header, *rows]))

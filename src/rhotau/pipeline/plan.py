@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from rhotau.catalogs.presets import read_preset
-from rhotau.catalogs.source import Source, resolve_source
+from rhotau.catalogs.source import UNCUT, Source, resolve_source
 from rhotau.covariance.methods import LEAST_MOCKS, METHODS, trust
 from rhotau.diagnostics.table import given_by
 from rhotau.io.download import PAPER_FILES
@@ -20,7 +20,7 @@ from rhotau.io.published import block_files, block_for, block_models
 from rhotau.mocks.settings import MockSettings
 from rhotau.model_specs import STANDARD, configured_models, fields_of, to_spec
 from rhotau.models import Model, main_model
-from rhotau.pipeline.units import Unit, build_units
+from rhotau.pipeline.units import FORECAST, Unit, build_units
 from rhotau.settings import Config, merged
 
 JOINT_COVARIANCES = tuple(sorted((n for n, m in METHODS.items() if m.joint), key=trust)[::-1])
@@ -58,17 +58,52 @@ class Plan:
         """Those of τ. Of a user's own matrices, `covariances` leaves out only what it can name."""
         wanted: list[str] = self.config["covariances"]
         if unit.statistics is None:
-            return wanted if unit.has_galaxies else []
+            # The semi-analytical covariance is made from the measured ξ±.
+            usable = [name for name in wanted if name != "analytic" or not unit.blind] or wanted
+            return usable if unit.has_galaxies else []
         given = block_for(unit.statistics, (model or self.main_model(unit)).name).get("cov_tau", {})
         return [name for name in given if name in wanted or name not in METHODS]
 
     def joint_covariances(self, unit: Unit) -> list[str]:
-        return [name for name in JOINT_COVARIANCES if unit.bins and name in self.covariances(unit)]
+        made = self.covariances(unit) if unit.bins and unit.catalogs else []
+        return [name for name in JOINT_COVARIANCES if name in made]
 
     def fits(self, unit: Unit) -> list[tuple[Model, str]]:
         """Each is done with every sampler."""
         models = self.models(unit) if self.config["samplers"] else []
         return [(model, name) for model in models for name in self.covariances(unit, model)]
+
+    def has_fitted(self, unit: Unit, joint: bool) -> bool:
+        """Whether the main model has a fit in a unit, or in each of its tomographic bins."""
+        fitted = [self.covariances(one) for one in self.samples(unit, joint)]
+        return bool(self.config["samplers"] and fitted and all(fitted))
+
+    def why_no_verdict(self, unit: Unit) -> str | None:
+        if unit.shear_analysis is None:
+            return "a sample has none of its own"
+        if not self.has_fitted(unit, bool(unit.bins)):
+            return "it needs a fit of τ"
+        if "path" in unit.shear_analysis:
+            return None
+        if unit.catalogs:
+            return None if self.config["binning"]["bins"] > 1 else "it needs two angular bins"
+        samples = self.samples(unit, bool(unit.bins))
+        if all(one.area_deg2 and {*FORECAST} <= {*one.forecast} for one in samples):
+            return None
+        return (
+            "it needs shear_analysis.path, or for a forecast area_deg2, n_eff_per_arcmin2 and "
+            f"shape_noise{' of every bin' if unit.bins else ''}"
+        )
+
+    def has_verdict(self, unit: Unit) -> bool:
+        return self.why_no_verdict(unit) is None
+
+    def has_sizes(self, unit: Unit) -> bool:
+        return unit.has_galaxies and "size" in self.source(unit, "galaxies").columns
+
+    def own_catalogs(self, unit: Unit) -> list[str]:
+        """The kinds that no earlier unit has with the same rows."""
+        return [kind for kind, chosen in unit.catalogs.items() if chosen.owner == unit.name]
 
     def has_cov_rho(self, unit: Unit) -> bool:
         return bool(unit.catalogs and self.config["covariances"])
@@ -77,10 +112,11 @@ class Plan:
         """What a unit has of the things that diagnostics need."""
         if unit.statistics is not None:
             return {"mock_tau"} & {*block_for(unit.statistics, self.main_model(unit).name)}
-        return {*unit.catalogs, *given_by(self.covariances(unit), self.config["mocks"]["count"])}
+        given = {*unit.catalogs, *given_by(self.covariances(unit), self.config["mocks"]["count"])}
+        return given - {"spectrum"} if unit.blind else given
 
     def rests_on_spectrum(self, unit: Unit) -> bool:
-        return "spectrum" in self.given(unit)
+        return bool(unit.catalogs) and "spectrum" in given_by(self.covariances(unit), 0)
 
     def tests_gaussianity(self, unit: Unit) -> bool:
         return "mock_tau" in self.given(unit)
@@ -143,7 +179,12 @@ class Plan:
         return self._sources[chosen.where]
 
     def input_files(self, unit: Unit, kind: str) -> list[str]:
-        """The user's files behind a unit's `stars`, `galaxies`, `nz` or `statistics`."""
+        """The user's files behind a unit's `stars`, `galaxies`, `nz` or `statistics`; behind its
+        `shear_analysis`, or that one's `shear_file` alone."""
+        if kind.startswith("shear_"):
+            keys = ("path", "cuts") if kind == "shear_analysis" else ("path",)
+            given = ((unit.shear_analysis or {}).get(key) for key in keys)
+            return [path for path in given if isinstance(path, str)]
         if kind == "nz":
             path = unit.nz.get("path") if isinstance(unit.nz, Mapping) else unit.nz
             return [path] if path else []
@@ -174,9 +215,19 @@ class Plan:
         known = self.config | (self._of_unit(unit) if unit else {})
         return _sorted({key: reduce(lambda at, k: at[k], key.split("."), known) for key in keys})
 
-    def ingest_settings(self, unit: Unit, kind: str) -> dict[str, Any]:
+    def ingest_settings(self, unit: Unit, kind: str, extras: bool = False) -> dict[str, Any]:
+        """Without `extras` they leave out what no ρ or τ rests on."""
         chosen = vars(unit.catalogs[kind]).copy()
         del chosen["owner"]
+        if not extras:
+            block = {k: v for k, v in chosen["block"].items() if k not in ("columns", "properties")}
+            unused = [
+                key for key in UNCUT[kind] if kind != "stars" or key not in str(self.templates)
+            ]
+            columns = {
+                k: v for k, v in chosen["block"].get("columns", {}).items() if k not in unused
+            }
+            chosen["block"] = block | {"columns": columns} if columns else block
         if preset := self.source(unit, kind).preset:
             chosen["preset_keys"] = read_preset(preset, kind, chosen["where"])
         if kind == "stars":
@@ -190,10 +241,18 @@ class Plan:
         return [(status.st_size, status.st_mtime_ns) for status in found]
 
     def _of_unit(self, unit: Unit) -> dict[str, Any]:
-        models = self.models(unit)
+        models, analysis = self.models(unit), unit.shear_analysis or {}
+        samples = self.samples(unit, bool(unit.bins))
+        is_due = analysis and any(map(self.fits, samples))
         return {
             "label": unit.label,
-            "notes": self.trimmed.get("notes", []),
+            "notes": [*self.trimmed.get("notes", []), *self._blind_notes(unit)],
+            "is_demo": self.is_demo,
+            "no_verdict": self.why_no_verdict(unit) if is_due else None,
+            "shear_analysis": analysis,
+            "shear_file": {k: analysis[k] for k in ("path", "nz") if {"path", k} <= {*analysis}},
+            "sources": list(map(self._as_sources, samples)),
+            "model_names": [model.name for model in models],
             "nz": unit.nz,
             "area_deg2": unit.area_deg2,
             "truth": unit.truth,
@@ -206,6 +265,31 @@ class Plan:
             "main_model": to_spec(self.main_model(unit)),
             "models_left_out": [model.name for model in self.all_models if model not in models],
         }
+
+    def _as_sources(self, unit: Unit) -> dict[str, Any]:
+        """What the verdict takes of a redshift bin."""
+        main = self.main_model(unit)
+        return {
+            "name": unit.name.rpartition("/")[2],
+            "nz": unit.nz,
+            "area_deg2": unit.area_deg2,
+            **unit.forecast,
+            "models": [to_spec(main)],
+            "covariances": {main.name: self.covariances(unit)},
+        }
+
+    def _blind_notes(self, unit: Unit) -> list[str]:
+        notes = {
+            "The run is blind, but its only covariance is the semi-analytical one, which is made "
+            "from the measured ξ±. Add another, and it is left out.": (
+                unit.has_galaxies and self.covariances(unit) == ["analytic"]
+            ),
+            "The galaxies have no nz, so the mocks and the conditional covariance assume a mean "
+            "redshift of 0.75, which a blind run cannot check. Give galaxies.nz.": (
+                self.rests_on_spectrum(unit) and unit.nz is None
+            ),
+        }
+        return [note for note, holds in notes.items() if holds and unit.blind]
 
 
 def in_batches(count: int, size: int) -> list[str]:

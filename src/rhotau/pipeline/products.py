@@ -10,8 +10,8 @@ from rhotau.pipeline.units import DEMO, Unit
 
 SHARED = "shared"
 """The folder of what serves every dataset."""
-TARGETS = ("statistics", "covariances", "fits", "figures")
-"""Each holds those before it."""
+TARGETS = ("statistics", "covariances", "fits", "cosmology", "diagnostics", "figures")
+"""Each holds those before it, but for `diagnostics`, which needs only the catalogues."""
 
 
 def made(plan: Plan, unit: Unit) -> Iterator[tuple[str, str, str]]:
@@ -28,19 +28,24 @@ def made(plan: Plan, unit: Unit) -> Iterator[tuple[str, str, str]]:
     yield "fits", "summary", "summary.json"
     if plan.fits(unit):
         yield "fits", "exports", "exports"
-        if unit.bins:
-            yield "fits", "tomography", "tomography/xi_sys.json"
+    if plan.has_fitted(unit, joint=True):
+        yield "fits", "tomography", "tomography/xi_sys.json"
         if plan.joint_covariances(unit):
             yield "fits", "joint_exports", "tomography/exports"
+    if plan.has_verdict(unit):
+        yield "cosmology", "cosmology", "cosmology.json"
+    if plan.own_catalogs(unit):
+        yield "diagnostics", "diagnostics", "diagnostics.json"
     yield "figures", "figures", "figures"
 
 
 def target_files(plan: Plan, target: str) -> list[str]:
+    held = [target] if target == "diagnostics" else TARGETS[: TARGETS.index(target) + 1]
     files = [
         f"{name}/{file}"
         for name, unit in plan.units.items()
         for first_in, _, file in made(plan, unit)
-        if TARGETS.index(first_in) <= TARGETS.index(target)
+        if first_in in held
     ]
     if target == "figures":
         files.append("overview.html")
@@ -62,6 +67,11 @@ def input_files(plan: Plan, unit: Unit, names: Collection[str], joint: bool = Fa
             plan.shared(one, "galaxies", "galaxies.h5") for one in samples if one.has_galaxies
         ],
         "nz": lambda: paths_in([plan.input_files(one, "nz") for one in samples]),
+        "shear_file": lambda: plan.input_files(unit, "shear_file"),
+        "shear_analysis": lambda: plan.input_files(unit, "shear_analysis"),
+        "null_tests": lambda: (
+            [plan.work(unit, "diagnostics.json")] if plan.own_catalogs(unit) else []
+        ),
         "matching": lambda: plan.work(plan.weighted_by(unit), "matching.npz"),
         "checks": lambda: plan.work(unit, "checks.json"),
         "patches": lambda: plan.work(unit.patches_from, "patches.npz"),
@@ -78,7 +88,34 @@ def input_files(plan: Plan, unit: Unit, names: Collection[str], joint: bool = Fa
 
 
 def measured(unit: Unit) -> list[str]:
-    return [name for name in ("rho", "tau", "xi") if set(catalogs_of(name)) <= set(unit.catalogs)]
+    names = ("rho", "tau") if unit.blind else ("rho", "tau", "xi")
+    return [name for name in names if set(catalogs_of(name)) <= set(unit.catalogs)]
+
+
+def with_extras(plan: Plan, unit: Unit, kind: str) -> list[str]:
+    """The two files of a catalogue that has its extras."""
+    return [plan.shared(unit, kind, f"{kind}{part}.h5") for part in ("", "_extras")]
+
+
+def tested_files(plan: Plan, unit: Unit) -> dict[str, list[str]]:
+    return {kind: with_extras(plan, unit, kind) for kind in plan.own_catalogs(unit)}
+
+
+def verdict_files(plan: Plan, unit: Unit) -> dict[str, Any]:
+    """What `verdicts.verdict_of` reads: `samples` has an entry for each redshift bin."""
+    samples, sizes = [], plan.has_sizes(unit)
+    for one in plan.samples(unit, bool(unit.bins)):
+        files, main = result_files(plan, one), plan.work(one, f"fits/{plan.main_model(one).name}/")
+        files = {key: files[key] for key in files if key not in ("xi", "gaussianity")}
+        files["fits"] = [path for path in files["fits"] if path.startswith(main)]
+        files |= input_files(plan, one, ["checks", "nz"] if one.catalogs else ["nz"])
+        samples.append(files | {"galaxies": with_extras(plan, one, "galaxies") if sizes else []})
+    return {
+        "samples": samples,
+        **input_files(plan, unit, ["shear_analysis", "joint"], bool(unit.bins)),
+        "stars": with_extras(plan, unit, "stars") if sizes else [],
+        **input_files(plan, unit, ["matching"] if sizes and plan.matches(unit) else []),
+    }
 
 
 def statistics_files(plan: Plan, unit: Unit, covariances: list[str]) -> dict[str, Any]:
@@ -149,8 +186,9 @@ def records(plan: Plan, unit: Unit) -> list[str]:
 
 
 def summarised_records(plan: Plan, unit: Unit) -> list[str]:
-    """With those of the exports, whose warnings belong in the summary too."""
+    """With those of the verdict and of the exports, whose warnings belong in the summary too."""
     names = [record for _, record, _ in made(plan, unit) if record.endswith("exports")]
+    names += ["verdict"] if plan.has_verdict(unit) else []
     return records(plan, unit) + [plan.work(unit, f"{name}.json") for name in names]
 
 
@@ -183,7 +221,8 @@ def final_records(plan: Plan) -> list[str]:
     for unit in plan.units.values():
         names = [record for _, record, _ in made(plan, unit)]
         names += [f"joint_{name}" for name in plan.joint_covariances(unit)]
-        found += records(plan, unit) + [plan.work(unit, f"{name}.json") for name in names]
+        names += [f"{kind}_extras" for kind in plan.own_catalogs(unit)]
+        found += summarised_records(plan, unit) + [plan.work(unit, f"{n}.json") for n in names]
     return list(dict.fromkeys(found))
 
 

@@ -1,10 +1,12 @@
 """What is refused before any job starts, beyond the schema."""
 
 import os
+import warnings
 from pathlib import Path
 
 from rhotau.calibration.settings import StudySettings
-from rhotau.catalogs.recipe import check_columns
+from rhotau.catalogs.extras import with_extras
+from rhotau.catalogs.recipe import open_parts
 from rhotau.correlate.binning import Binning
 from rhotau.covariance.methods import METHODS
 from rhotau.errors import InputError
@@ -17,6 +19,7 @@ from rhotau.mocks.settings import SurveySettings
 from rhotau.pipeline.names import check_names
 from rhotau.pipeline.plan import Plan
 from rhotau.pipeline.units import Unit
+from rhotau.settings import default
 
 MOST_UNITS = 1000
 MOST_BATCHES = 40_000
@@ -42,9 +45,10 @@ def check_plan(plan: Plan) -> None:
     for unit in plan.units.values():
         if unit.statistics is not None:
             _check_statistics(plan, unit)
-        if plan.is_demo or plan.is_downloaded(unit):
+        if plan.is_demo:
             continue
-        for kind in (*unit.catalogs, "nz", "statistics"):
+        given = () if plan.is_downloaded(unit) else ("statistics",)
+        for kind in (*unit.catalogs, "nz", "shear_analysis", *given):
             for path in plan.input_files(unit, kind):
                 if path not in checked:
                     _check_input(plan, path, f"datasets.{unit.name.replace('/', '.')}.{kind}")
@@ -52,6 +56,27 @@ def check_plan(plan: Plan) -> None:
         _check_columns(plan, unit)
         if plan.rests_on_spectrum(unit):
             redshift_distribution(unit.nz)
+    for unit in plan.units.values():
+        if unit.shear_analysis not in (None, default("datasets.*.shear_analysis")):
+            _check_shear_analysis(plan, unit)
+
+
+def _check_shear_analysis(plan: Plan, unit: Unit) -> None:
+    from rhotau.analysis.verdict import check_bins  # these are slow to import
+    from rhotau.cosmology.theory import priors
+    from rhotau.io.shear_file import read_shear_analysis
+
+    section, where = unit.shear_analysis or {}, f"datasets.{unit.name}.shear_analysis"
+    redshifts = {one.name: one.nz for one in plan.samples(unit, bool(unit.bins))}
+    priors(len(redshifts), section)
+    if "path" in section:
+        with warnings.catch_warnings(action="ignore"):  # the job will give them
+            check_bins(read_shear_analysis(section, where), redshifts, where)
+    elif "nz" in section or isinstance(section.get("cuts"), str):
+        raise InputError(
+            f"{where} names an extension or a file of cuts, but has no path. Give the two-point "
+            "file. A forecast takes cuts such as {xi_plus: [2, 200], xi_minus: [20, 200]}."
+        )
 
 
 def _check_size(plan: Plan) -> None:
@@ -86,7 +111,7 @@ def _check_lengths(plan: Plan, binning: Binning, options: FitOptions) -> None:
 
 
 def _check_statistics(plan: Plan, unit: Unit) -> None:
-    block, where = unit.statistics or {}, f"datasets.{unit.name}.statistics"
+    block, where = unit.statistics or {}, f"datasets.{unit.name.replace('/', '.')}.statistics"
     if not block_models(block):
         raise InputError(f"{where} lacks the key rho. Give the path of the table of ρ.")
     if not plan.models(unit):
@@ -116,14 +141,10 @@ def _check_input(plan: Plan, name: str, where: str) -> None:
 
 
 def _check_columns(plan: Plan, unit: Unit) -> None:
-    for kind, chosen in unit.catalogs.items():
-        if chosen.owner == unit.name:
-            check_columns(
-                plan.source(unit, kind),
-                fields=plan.fields,
-                templates=plan.templates,
-                select=chosen.select,
-            )
+    for kind in plan.own_catalogs(unit):
+        source = plan.source(unit, kind).for_sample(unit.catalogs[kind].select)
+        for recipe in open_parts(source, plan.fields, plan.templates):
+            with_extras(recipe)
 
 
 def _refuse_braces(path: str, where: str) -> None:

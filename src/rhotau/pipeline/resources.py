@@ -29,6 +29,7 @@ COSTS = {
     #                    fixed  gal  star  maps   fixed  gal  star  maps   most threads
     "small":       Cost((  20,    0,    0,    0), (1000,   0,    0,    0)),
     "fit":         Cost((  20,    0,    0,    0), (1500,   0,    0,    0)),
+    "verdict":     Cost((  60,    0,    0,    0), (3000,   0,    0,    0)),
     "figures":     Cost((  40,  0.1,    1,    0), (1500,  10,  100,    0)),
     "spectra":     Cost((   5,    0,    0,    5), (1000,   0,    0,  200)),
     "survey":      Cost((   5,  0.4,    1,   10), (1200,   0,    0,  600),  4),

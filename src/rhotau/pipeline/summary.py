@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from rhotau.analysis.fits import alpha_of_theta
 from rhotau.analysis.fits import headline as headline
 from rhotau.pipeline.records import Record, findings, provenance
 from rhotau.results import Results
@@ -20,9 +21,18 @@ def summarise(
     summary: dict[str, Any] = {"format": FORMAT, "name": name, "label": label}
     if results.headline_fit():
         summary["headline"] = headline(results)
+    if leakage := alpha_of_theta(results):
+        summary["alpha_of_theta"] = leakage
     summary["fits"] = [fit.summary() for fit in results.fits]
     if truth is not None:
         summary["truth"] = dict(truth)
     summary |= findings(records)
     warnings = [message for record in records for message in record.warnings]
     return summary | {"warnings": list(dict.fromkeys(warnings)), "provenance": provenance(records)}
+
+
+def blinded(summary: dict[str, Any]) -> dict[str, Any]:
+    """A blind run measures no ξ±, but the check of the sign of e2 has the significance of ξ−."""
+    if "checks" not in summary:
+        return summary
+    return summary | {"checks": {k: v for k, v in summary["checks"].items() if k != "parity_sigma"}}

@@ -1,16 +1,19 @@
 """Units: the datasets and their samples. Each has a folder, its statistics and its fits."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from rhotau.errors import InputError
 from rhotau.mocks.settings import SurveySettings, dataset_block
 from rhotau.pipeline.names import BESIDE_DATASETS, check_names
-from rhotau.settings import Config, suggestion
+from rhotau.settings import Config, default, merged, suggestion
 
 DEMO = "demo"
 KINDS = ("stars", "galaxies")
+FORECAST = ("n_eff_per_arcmin2", "shape_noise")
+OF_STARS = ("rho", "cov_rho")
+"""The statistics that a dataset's samples share."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,10 @@ class Unit:
         The unit of each tomographic bin, by sample name.
     patches_from
         The unit whose jackknife patches it uses.
+    forecast
+        The keys of `FORECAST` that the config gives.
+    shear_analysis
+        That section of a dataset, with its defaults. A sample has none.
     """
 
     name: str
@@ -50,6 +57,9 @@ class Unit:
     area_deg2: float | None = None
     bins: Mapping[str, str] = field(default_factory=dict)
     truth: Mapping[str, float] | None = None
+    forecast: Mapping[str, float] = field(default_factory=dict)
+    shear_analysis: Config | None = None
+    blind: bool = False
 
     @property
     def has_galaxies(self) -> bool:
@@ -74,22 +84,33 @@ def build_units(config: Config) -> dict[str, Unit]:
             replace(unit, truth=survey.truth_of(sample))
             for unit, sample in zip(_dataset(DEMO, block), [None, *survey.bins], strict=True)
         ]
-    return {unit.name: unit for unit in units}
+    return {unit.name: _blinded(unit) if config.get("blind") else unit for unit in units}
+
+
+def _blinded(unit: Unit) -> Unit:
+    statistics = unit.statistics and _only(unit.statistics, lambda key: key != "xi")
+    return replace(unit, blind=True, statistics=statistics)
+
+
+def _only(statistics: Config, wanted: Callable[[str], bool]) -> Config:
+    """Some keys of a block of statistics, and the same of each of its models."""
+    found = {key: value for key, value in statistics.items() if wanted(key)}
+    models = {name: _only(part, wanted) for name, part in statistics.get("models", {}).items()}
+    return found | {"models": models} if models else found
 
 
 def _dataset(name: str, block: Config) -> Iterator[Unit]:
     where = f"datasets.{name}"
-    label = block.get("label", name)
     if "statistics" in block:
-        if extra := sorted(set(block) - {"statistics", "label"}):
+        if extra := sorted({*KINDS, "preset"} & set(block)):
             raise InputError(
                 f"{where} has both statistics and {extra[0]}. A dataset is given either by its "
                 "measured statistics or by its catalogues; make it two datasets."
             )
-        yield Unit(name, label, name, statistics=block["statistics"])
-        return
-    if "stars" not in block:
+    elif "stars" not in block:
         raise InputError(f"{where} needs stars, with or without galaxies, or else statistics.")
+    elif "nz" in block:
+        raise InputError(f"{where}.nz is for measured statistics. Move it to {where}.galaxies.nz.")
 
     samples, tomography = block.get("samples", {}), block.get("tomography", [])
     check_names(samples, f"{where}.samples")
@@ -101,12 +122,17 @@ def _dataset(name: str, block: Config) -> Iterator[Unit]:
     }
     whole = Unit(
         name,
-        label,
+        block.get("label", name),
         name,
         catalogs,
-        nz=block.get("galaxies", {}).get("nz"),
+        statistics=block.get("statistics"),
+        nz=block.get("galaxies", block).get("nz"),
         area_deg2=block.get("area_deg2"),
         bins={sample: f"{name}/samples/{sample}" for sample in tomography},
+        forecast={key: block[key] for key in FORECAST if key in block},
+        shear_analysis=merged(
+            default("datasets.*.shear_analysis"), block.get("shear_analysis", {})
+        ),
     )
     yield whole
     known: dict[tuple[str, str], Selection] = {}
@@ -117,24 +143,38 @@ def _dataset(name: str, block: Config) -> Iterator[Unit]:
 def _sample(whole: Unit, sample: str, entry: Config, known: dict[Any, Selection]) -> Unit:
     name, where = f"{whole.name}/samples/{sample}", f"datasets.{whole.name}.samples.{sample}"
     cuts = {kind: entry[kind] for kind in KINDS if kind in entry}
-    if not cuts:
+    catalogs, statistics = dict(whole.catalogs), None
+    if whole.statistics is not None:
+        if cuts or "statistics" not in entry:
+            raise InputError(
+                f"{where} needs statistics, as its dataset has, and can select nothing."
+            )
+        statistics = merged(_only(whole.statistics, OF_STARS.__contains__), entry["statistics"])
+    elif "statistics" in entry:
+        raise InputError(
+            f"{where} has statistics, but its dataset has catalogues. Select from them."
+        )
+    elif not cuts:
         raise InputError(f"{where} selects nothing. Give it an expression in galaxies or stars.")
     if "galaxies" in cuts and not whole.has_galaxies:
         raise InputError(f"{where} selects galaxies, but the dataset has none. Remove that key.")
-    catalogs = dict(whole.catalogs)
     for kind, cut in cuts.items():
         catalogs[kind] = known.setdefault(
             (kind, str(cut).strip()), replace(catalogs[kind], owner=name, select=cut)
         )
     # Any other cut may be a piece of the sky.
     same_sky = sample in whole.bins
+    # A bin has its own density, but may have the shape noise of all.
+    inherited = {key: value for key, value in whole.forecast.items() if key == "shape_noise"}
     return Unit(
         name,
         entry.get("label", f"{whole.label}: {sample}"),
         whole.name if same_sky else name,
         catalogs,
+        statistics,
         nz=entry.get("nz", whole.nz),
         area_deg2=entry.get("area_deg2", whole.area_deg2 if same_sky else None),
+        forecast=(inherited if statistics else {}) | {k: entry[k] for k in FORECAST if k in entry},
     )
 
 
@@ -149,6 +189,12 @@ def _check_tomography(tomography: list[str], samples: Config, where: str) -> Non
             raise InputError(
                 f"{where}.samples.{sample} selects stars, but tomographic bins share all stars. "
                 f"Move that cut to {where}.stars.select."
+            )
+        statistics = samples[sample].get("statistics", {})
+        if any("rho" in part for part in (statistics, *statistics.get("models", {}).values())):
+            raise InputError(
+                f"{where}.samples.{sample} has a rho of its own, but tomographic bins share all "
+                f"stars. Move it to {where}.statistics."
             )
 
 

@@ -68,6 +68,10 @@ def tau(contents: Contents) -> str | None:
     return None if contents.tau else "there is no τ, which takes galaxies or a table of τ"
 
 
+def model_shape(contents: Contents) -> str | None:
+    return None if "p" in contents.main.fields else "the main model lacks the template p"
+
+
 def tau_covariance(contents: Contents) -> str | None:
     return tau(contents) or (None if contents.tau_covariance else "τ has no covariance")
 

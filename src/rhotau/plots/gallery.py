@@ -141,6 +141,25 @@ FIGURES = {
         "tau.tau",
         (needs.tau,),
     ),
+    "headline_tau": Entry(
+        "τ with the headline fit",
+        "τ+ with the headline fit, its 68% band and its residuals, in one column.",
+        "tau.in_one_column",
+        (needs.tau,),
+    ),
+    "headline_xi_sys": Entry(
+        "ξ_sys of the headline fit",
+        "The PSF's contribution to ξ+ with its 68% band. Open symbols are negative values.",
+        "systematics.headline",
+        (needs.fit,),
+    ),
+    "leakage": Entry(
+        "The leakage α",
+        "τ0 over ρ0 in the bins where ρ0 is 3σ from zero, beside the α of the headline fit and "
+        "that of the galaxies' shapes against the PSF's. Only the fit tells α from β and η.",
+        "leakage.leakage",
+        (needs.tau, needs.model_shape),
+    ),
     "parameters_by_bin": Entry(
         "Parameters bin by bin",
         "The median and 68% interval of each parameter that was solved in each angular bin.",

@@ -23,6 +23,22 @@ GREEK = {
         "tau upsilon phi chi psi omega",
     )
 }
+QUANTITIES = {
+    "e1_residual": "δe1",
+    "e2_residual": "δe2",
+    "size_residual": "δT/T",
+    "m4_1_residual": "δM4,1",
+    "m4_2_residual": "δM4,2",
+    "e1": "e1",
+    "e2": "e2",
+    "mean_shear": "mean shear",
+    "leakage": "leakage",
+}
+_AT_GALAXIES = {
+    "e1_model": "the PSF's e1",
+    "e2_model": "the PSF's e2",
+    "size_model": "the PSF's size",
+}
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 _NUMBERS = {"ep": 0, "eq": 2, "ew": 5, "pp": 0, "qq": 1, "pq": 2, "ww": 3, "qw": 4, "pw": 5}
 
@@ -37,6 +53,26 @@ def sampler(name: str) -> str:
 
 def model(name: str) -> str:
     return MODELS.get(name, name)
+
+
+def against(catalog: str, name: str) -> str:
+    """What a null test bins on."""
+    if catalog == "galaxies":
+        return _AT_GALAXIES.get(name, name)
+    return "the place in the focal plane" if name == "focal_plane" else name
+
+
+def p_value(pte: float) -> str:
+    """A few hundred patches say nothing of a law's far tail."""
+    return f"p = {pte:.2g}" if pte >= 1e-6 else "p < 1e-6"
+
+
+def with_error(mean: float, error: float | None) -> str:
+    """To the second digit of the error."""
+    if not error:
+        return f"{mean:.2g}"
+    digits = min(max(1 - int(f"{error:e}".split("e")[1]), 0), 9)
+    return f"{mean:.{digits}f} ± {error:.{digits}f}"
 
 
 def greek_parts(name: str) -> tuple[str, str] | None:

@@ -44,6 +44,13 @@ def each_sampler(results: Results) -> Figure:
     return _figure(results, panel_per_sampler(results))
 
 
+def headline(results: Results) -> Figure:
+    fit = results.headline_fit()
+    assert fit is not None
+    series = [Series(fit, "ξ_sys, with 68%", MAIN_MODEL)]
+    return _figure(results, {names.method(fit.covariance, fit.sampler): series})
+
+
 def samplers(results: Results) -> Figure:
     return _figure(results, panel_of_samplers(results))
 
@@ -69,7 +76,7 @@ def _figure(results: Results, content: Mapping[str, list[Series]]) -> Figure:
             size, noise = abs(xi[XI_PLUS]), xi.shot_variance([XI_PLUS]) ** 0.5
             ax.vlines(xi.theta_arcmin, size - noise, size + noise, FAINT, linewidth=0.5, zorder=0)
             reach.append(xi[XI_PLUS])
-        ax.set_title(names.literal(title, 45))
+        ax.set_title(names.literal(title, 48))
     for ax in panels:
         axes.log_axis(ax, reach)
         ax.tick_params(labelleft=ax is panels[0])

@@ -133,12 +133,23 @@ def _places(measured: Measured, columns: int) -> dict[tuple[int, int], Statistic
 
 def tau(results: Results) -> Figure:
     """τ+ and τ−, each above its residuals where there is a fit."""
+    columns = axes.balanced_columns(len(results.of().model.templates))
+    return _with_residuals(results, _places(results.of(), columns), columns, 2.3)
+
+
+def in_one_column(results: Results) -> Figure:
+    """τ+ alone, for a narrow page."""
+    blocks = results.of().model.tau_statistics()
+    return _with_residuals(results, {(row, 0): one for row, one in enumerate(blocks)}, 1, 1.45)
+
+
+def _with_residuals(
+    results: Results, places: dict[tuple[int, int], Statistic], columns: int, height: float
+) -> Figure:
     measured, fit = results.of(), results.headline_fit()
-    model, binning = measured.model, measured.rho.binning
-    columns = axes.balanced_columns(len(model.templates))
-    places = _places(measured, columns)
-    rows = max(places)[0] + 1
-    figure = new_figure(results.label, min(PAGE, 3.5 * columns), rows * (2.3 if fit else 1.9) + 0.3)
+    model, binning, rows = measured.model, measured.rho.binning, max(places)[0] + 1
+    height = height if fit else min(height, 1.9)
+    figure = new_figure(results.label, min(PAGE, 3.5 * columns), rows * height + 0.3)
     ratios = [3, 1] * rows if fit else [1] * rows
     spec = figure.add_gridspec(len(ratios), columns, height_ratios=ratios)
     look = Look(covariance_looks(results.covariance_names)[fit.covariance].colour) if fit else DATA

@@ -11,6 +11,9 @@ stars:
     e1_model: piff_e1
     e2_model: piff_e2
     size_model: piff_T
+    focal_x: fov_x
+    focal_y: fov_y
+  properties: {magnitude: mag}
 galaxies:
   group: catalog/*unsheared # also catalog/metacal/unsheared
   index: {group: index}
@@ -26,4 +29,7 @@ galaxies:
     weight_1m: ["`/catalog/sheared_1m/weight`", "`/catalog/metacal/sheared_1m/weight`", weight]
     weight_2p: ["`/catalog/sheared_2p/weight`", "`/catalog/metacal/sheared_2p/weight`", weight]
     weight_2m: ["`/catalog/sheared_2m/weight`", "`/catalog/metacal/sheared_2m/weight`", weight]
-  columns: {ra: ra, dec: dec, e1: e_1 / response, e2: e_2 / response, weight: weight}
+  columns:
+    {ra: ra, dec: dec, e1: e_1 / response, e2: e_2 / response, weight: weight,
+     e1_model: psf_e1, e2_model: psf_e2, size_model: psf_T}
+  properties: {snr: snr, size_ratio: size_ratio}

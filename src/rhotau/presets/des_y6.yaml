@@ -22,6 +22,7 @@ stars:
     m4_1_model: G41_MODEL
     m4_2_model: G42_MODEL
     weight: [STARGAL_COLOR_WEIGHT_W_OUTLIERS, 1]
+  properties: {magnitude: MAG, colour: GI_COLOR}
 galaxies:
   group: mdet/*
   metadetect: {step: 0.01}
@@ -32,3 +33,7 @@ galaxies:
     e1: gauss_g_1
     e2: gauss_g_2
     weight: 1 / (0.22**2 + (gauss_g_cov_1_1 + gauss_g_cov_2_2) / 2)
+    e1_model: psfrec_g_1 # the original PSF, not the reconvolved one
+    e2_model: psfrec_g_2
+    size_model: psfrec_T
+  properties: {snr: gauss_s2n, size_ratio: gauss_T_ratio, masked_fraction: mfrac}

@@ -63,3 +63,7 @@ galaxies:
       -((i_hsmshaperegauss_e2 / (2 * responsivity) - i_hsmshaperegauss_derived_shear_bias_c2)
       / (1 + shear_bias) - selection_c2) / (1 + selection_bias)
     weight: i_hsmshaperegauss_derived_weight
+    e1_model: (i_sdssshape_psf_shape11 - i_sdssshape_psf_shape22) / (2 * psf_trace)
+    e2_model: -i_sdssshape_psf_shape12 / psf_trace
+    size_model: psf_trace
+  properties: {resolution: i_hsmshaperegauss_resolution}

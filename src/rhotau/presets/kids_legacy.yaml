@@ -13,3 +13,7 @@ galaxies:
     e1: e1 / (1 + shear_bias)
     e2: e2 / (1 + shear_bias)
     weight: weight
+    e1_model: PSF_e1
+    e2_model: PSF_e2
+    size_model: PSF_Q11 + PSF_Q22
+  properties: {magnitude: MAG_AUTO, snr: model_SNratio}

@@ -24,3 +24,6 @@ stars:
     m4_2_star: g42_data
     m4_1_model: g41_model
     m4_2_model: g42_model
+    focal_x: u
+    focal_y: v
+  properties: {magnitude: -2.5 * log10(flux)}

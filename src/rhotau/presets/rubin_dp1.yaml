@@ -13,6 +13,9 @@ stars:
     e1_model: (i_ixxPSF - i_iyyPSF) / (i_ixxPSF + i_iyyPSF)
     e2_model: 2 * i_ixyPSF / (i_ixxPSF + i_iyyPSF)
     size_model: i_ixxPSF + i_iyyPSF
+  properties:
+    magnitude: 31.4 - 2.5 * log10(i_psfFlux) # from nJy
+    colour: -2.5 * log10(g_psfFlux / i_psfFlux)
 galaxies:
   # Noisy distortions may exceed 1, so they become shears through the responsivity.
   ellipticity: shear
@@ -27,3 +30,6 @@ galaxies:
     dec: coord_dec
     e1: i_hsmShapeRegauss_e1 / (2 * responsivity)
     e2: i_hsmShapeRegauss_e2 / (2 * responsivity)
+    e1_model: (i_ixxPSF - i_iyyPSF) / (2 * (i_ixxPSF + i_iyyPSF))
+    e2_model: i_ixyPSF / (i_ixxPSF + i_iyyPSF)
+    size_model: i_ixxPSF + i_iyyPSF

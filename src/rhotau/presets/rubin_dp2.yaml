@@ -24,6 +24,9 @@ stars:
     m4_2_star: m4_sign * 2 * (i_hsm_moments_13 + i_hsm_moments_31)
     m4_1_model: i_hsm_momentsPsf_40 - i_hsm_momentsPsf_04
     m4_2_model: m4_sign * 2 * (i_hsm_momentsPsf_13 + i_hsm_momentsPsf_31)
+  properties:
+    magnitude: 31.4 - 2.5 * log10(i_psfFlux) # from nJy
+    colour: -2.5 * log10(g_psfFlux / i_psfFlux)
 galaxies:
   metadetect: {column: metaStep, step: 0.01}
   select: is_primary and gauss_flags == 0 and source_cuts
@@ -40,3 +43,7 @@ galaxies:
     e1: gauss_g1
     e2: gauss_g2
     weight: 1 / (2 * shape_noise**2 + gauss_g1_g1_Cov + gauss_g2_g2_Cov)
+    e1_model: psfOriginal_g1
+    e2_model: psfOriginal_g2
+    size_model: psfOriginal_T
+  properties: {snr: gauss_snr}

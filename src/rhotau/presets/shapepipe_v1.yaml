@@ -12,6 +12,9 @@ stars:
     e1_model: E1_PSF_HSM
     e2_model: E2_PSF_HSM
     size_model: 2 * SIGMA_PSF_HSM * abs(SIGMA_PSF_HSM)
+  properties: {magnitude: MAG, ccd_x: X, ccd_y: Y}
 galaxies:
   max_ellipticity: 2 # already divided by the response
-  columns: {ra: RA, dec: Dec, e1: e1, e2: e2, weight: [w, w_des]}
+  columns:
+    {ra: RA, dec: Dec, e1: e1, e2: e2, weight: [w, w_des], e1_model: e1_PSF, e2_model: e2_PSF}
+  properties: {snr: snr}

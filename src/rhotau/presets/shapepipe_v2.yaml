@@ -11,6 +11,9 @@ stars:
     e1_model: HSM_G1_PSF
     e2_model: HSM_G2_PSF
     size_model: HSM_T_PSF
+  properties: {magnitude: MAG, ccd_x: X, ccd_y: Y}
 galaxies:
   max_ellipticity: 2 # already divided by the response
-  columns: {ra: RA, dec: Dec, e1: e1, e2: e2, weight: [w, w_des]}
+  columns:
+    {ra: RA, dec: Dec, e1: e1, e2: e2, weight: [w, w_des], e1_model: e1_PSF, e2_model: e2_PSF}
+  properties: {snr: snr}

@@ -31,6 +31,7 @@ stars:
     m4_2_star: e2_sign * measured_moment4_e2
     m4_1_model: model_moment4_e1
     m4_2_model: e2_sign * model_moment4_e2
+  properties: {magnitude: mag_i, colour: mag_g - mag_i}
 galaxies:
   group: shear/bin_[0-9]* # not bin_all, which repeats them
   confirm: [*sign]

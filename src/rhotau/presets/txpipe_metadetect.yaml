@@ -16,4 +16,7 @@ galaxies:
         define: {source_cuts: s2n > 10 and T / psf_T_mean > 0.5}.
   max_ellipticity: 2
   define: {e2_sign: 1, source_cuts: "true"}
-  columns: {ra: ra, dec: dec, e1: g1, e2: e2_sign * g2, weight: weight}
+  columns:
+    {ra: ra, dec: dec, e1: g1, e2: e2_sign * g2, weight: weight,
+     e1_model: psf_g1, e2_model: e2_sign * psf_g2, size_model: psf_T_mean}
+  properties: {snr: s2n}

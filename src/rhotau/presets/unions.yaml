@@ -22,6 +22,9 @@ stars:
     m4_2_star: m4_sign * HSM_M4_2_STAR
     m4_1_model: HSM_M4_1_PSF
     m4_2_model: m4_sign * HSM_M4_2_PSF
+  properties: {magnitude: MAG, ccd_x: X, ccd_y: Y}
 galaxies:
   max_ellipticity: 2 # already divided by the response
-  columns: {ra: RA, dec: Dec, e1: e1, e2: e2, weight: w_des}
+  columns:
+    {ra: RA, dec: Dec, e1: e1, e2: e2, weight: w_des, e1_model: e1_PSF, e2_model: e2_PSF}
+  properties: {snr: snr}

@@ -20,6 +20,8 @@ groups:
   check_spectrum: results
   gaussianity: results
   fit: results
+  verdict: results
+  cosmology_files: results
   summary: results
   exports: results
   draw_figures: results

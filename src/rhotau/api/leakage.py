@@ -1,8 +1,4 @@
-"""From tables to statistics, a covariance and a fit, in memory and without Snakemake.
-
-With the same settings and seed, the numbers, the warnings and the refusals are those of the
-workflow. Bad input raises `rhotau.errors.InputError`; doubts are a `rhotau.errors.RhotauWarning`.
-"""
+"""From tables to statistics, a covariance and a fit."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -25,17 +21,11 @@ from rhotau.diagnostics.table import diagnose, given_by
 from rhotau.errors import InputError
 from rhotau.inference.options import SAMPLERS, FitOptions
 from rhotau.inference.result import Fit
-from rhotau.inference.xi_sys import xi_sys
 from rhotau.mocks.redshifts import Redshifts
 from rhotau.model_specs import STANDARD, configured_models, to_spec
 from rhotau.models import Model, Template
 from rhotau.results import Measured
 from rhotau.settings import checked, default, merged, refuse_unknown
-
-__all__ = [
-    "Binning", "Statistics", "analytic", "conditional", "covariance", "fit", "galaxies",
-    "jackknife", "measure", "mocks", "stars", "xi_sys",
-]  # fmt: skip
 
 DEFAULT_BINNING = Binning()
 _COUNT = {"type": "integer", "minimum": 1}
@@ -97,7 +87,7 @@ def stars(
     templates
         Further templates, as the config defines them.
     **block
-        Keys of the config's `stars`, such as `columns`, `select` and `preset`. A quantity that
+        Keys of the config's `stars`, such as `columns`, `select` and `properties`. A quantity that
         `columns` omits is the column of its own name. Angles are in degrees, and sizes are squared.
 
     Returns

@@ -1,0 +1,119 @@
+"""From the fits of a dataset's redshift bins to the verdict."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from rhotau.cosmology import theory
+from rhotau.cosmology.contamination import Contamination, predicted
+from rhotau.cosmology.points import ShearAnalysis
+from rhotau.cosmology.shear_bias import ShearBias
+from rhotau.cosmology.shift import Linearised
+from rhotau.cosmology.verdict import Verdict, judge
+from rhotau.covariance.result import Covariance
+from rhotau.errors import InputError, warn
+from rhotau.inference.joint import joint_draws
+from rhotau.inference.result import Fit
+from rhotau.mocks.redshifts import Redshifts, redshift_distribution
+from rhotau.results import Results
+from rhotau.settings import checked, default, merged
+
+SECTION = "datasets.*.shear_analysis"
+FAR_REDSHIFT = 0.15
+
+
+def configured(section: Mapping[str, Any] | None) -> dict[str, Any]:
+    return merged(default(SECTION), checked(SECTION, section, "shear_analysis"))
+
+
+def check_bins(analysis: ShearAnalysis, redshifts: Mapping[str, Redshifts], where: str) -> None:
+    """Hold a file's redshift bins to the dataset's: their n(z) by name, None where unknown."""
+    theirs, path = analysis.mean_redshifts, analysis.origin.get("path", "The analysis")
+    if len(theirs) != len(redshifts):
+        raise InputError(
+            f"{where}: {path} has {len(theirs)} redshift bins, but the dataset has "
+            f"{len(redshifts)}. List one sample for each bin of the file under tomography."
+        )
+    if any(nz is None for nz in redshifts.values()):
+        return
+    ours = [z @ fractions for z, fractions in map(redshift_distribution, redshifts.values())]
+    both = (
+        f"{where}: the bins of {path} have the mean redshifts "
+        f"{', '.join(f'{z:.2f}' for z in theirs)}, and the dataset's "
+        f"{', '.join(f'{z:.2f}' for z in ours)}."
+    )
+    if (np.subtract.outer(ours, ours) * np.subtract.outer(theirs, theirs) < -(0.02**2)).any():
+        raise InputError(f"{both} Put tomography in the file's order.")
+    are_own = np.ptp(ours) > 0 or len(ours) == 1  # else the bins have their dataset's n(z)
+    if are_own and np.abs(np.subtract(ours, theirs)).max() > FAR_REDSHIFT:
+        warn(f"{both} Check that they are the same galaxies.")
+
+
+def verdict(
+    bins: Mapping[str, Results],
+    linear: Linearised,
+    settings: Mapping[str, Any],
+    joint: Covariance | None = None,
+    bias: ShearBias | None = None,
+) -> Verdict:
+    """From each bin's headline fit. `settings` is the `configured` section `shear_analysis`."""
+    fits: dict[str, Any] = {name: results.headline_fit() for name, results in bins.items()}
+    first, rho = next(iter(fits.values())), next(iter(bins.values())).of().rho
+    for name, fit in fits.items():
+        if (fit.model, fit.parameters) != (first.model, first.parameters):
+            raise InputError(f"The fit of {name} has another model than the first bin's. Use one.")
+        rho.binning.require_same(fit.binning, f"The fit of {name}")
+    if len(bins) > 1 and joint is None:
+        warn("The bins' τ have no joint covariance, so the verdict takes them as independent.")
+    own = {name: bins[name].of().cov_tau.get(fit.covariance) for name, fit in fits.items()}
+    draws = joint_draws(fits, own, joint)  # type: ignore[arg-type]
+    contamination = predicted(linear.analysis, [*fits.values()], draws, rho)
+    details = {
+        "bins": list(bins),
+        "fit": {
+            "model": first.model.name,
+            "covariance": first.covariance,
+            "sampler": first.sampler,
+        },
+        "failed_fits": [name for name, fit in fits.items() if "misfit" in fit.diagnostics],
+        "prior": _prior(fits, draws),
+    }
+    if bias is not None:
+        m, shared = np.array(bias.m), np.random.default_rng(1).standard_normal((len(draws[0]), 1))
+        signal = theory.xi(linear.analysis, linear.fiducial)
+        drawn = m + shared * bias.error
+        contamination = contamination.with_shear_bias(linear.analysis, signal, m, drawn)
+        details["shear_bias"] = bias._asdict()
+    return judge(linear, contamination, settings["tolerance_sigma"], details)
+
+
+def verdict_on(vector: ArrayLike, linear: Linearised, settings: Mapping[str, Any]) -> Verdict:
+    """For contaminated minus clean ξ±, or draws of it, at all points or at the kept ones."""
+    given, kept = np.atleast_2d(np.asarray(vector, float)), linear.analysis.kept
+    if given.ndim > 2 or given.shape[1] not in (len(kept), kept.sum()):
+        raise InputError(
+            f"The contamination has the shape {np.shape(vector)}, but the analysis has {len(kept)} "
+            f"points, of which {kept.sum()} pass the cuts. Give one value for each, in its order."
+        )
+    if not np.isfinite(given).all():
+        raise InputError("The contamination holds a value that is not finite. Cut that point.")
+    draws = np.zeros((len(given), len(kept)))
+    draws[:, kept if given.shape[1] < len(kept) else slice(None)] = given
+    contamination = Contamination(draws.mean(axis=0), {"given": draws}, np.ones(len(kept), bool))
+    return judge(linear, contamination, settings["tolerance_sigma"])
+
+
+def _prior(fits: Mapping[str, Fit], draws: Sequence[NDArray]) -> dict[str, Any]:
+    """The Gaussian on all bins' parameters, for a likelihood that models ξ_sys itself."""
+    points = np.hstack(draws)
+    return {
+        "parameters": [
+            f"{parameter}_{number}" if len(fits) > 1 else parameter
+            for number, fit in enumerate(fits.values(), 1)
+            for parameter in fit.parameters
+        ],
+        "mean": np.concatenate([fit.samples.mean(axis=0) for fit in fits.values()]).tolist(),
+        "covariance": np.atleast_2d(np.cov(points.T)).tolist(),
+    }

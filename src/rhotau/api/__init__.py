@@ -1,0 +1,36 @@
+"""The workflow's analysis in memory, without Snakemake.
+
+With the same settings and seed, the numbers, the warnings and the refusals are those of the
+workflow. Bad input raises `rhotau.errors.InputError`; doubts are a `rhotau.errors.RhotauWarning`.
+"""
+
+from rhotau.api.answers import (
+    compare_models,
+    cosmology,
+    diagnostics,
+    forecast,
+    shear_analysis,
+    shift,
+)
+from rhotau.api.leakage import (
+    DEFAULT_BINNING,
+    Statistics,
+    analytic,
+    conditional,
+    covariance,
+    fit,
+    galaxies,
+    jackknife,
+    measure,
+    mocks,
+    stars,
+)
+from rhotau.correlate.binning import Binning
+from rhotau.cosmology.forecast import Sources
+from rhotau.inference.xi_sys import xi_sys
+
+__all__ = [
+    "DEFAULT_BINNING", "Binning", "Sources", "Statistics", "analytic", "compare_models",
+    "conditional", "cosmology", "covariance", "diagnostics", "fit", "forecast", "galaxies",
+    "jackknife", "measure", "mocks", "shear_analysis", "shift", "stars", "xi_sys",
+]  # fmt: skip

@@ -1,0 +1,211 @@
+"""Does the PSF bias the cosmology, and where does the fault come from?"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from rhotau.analysis import verdict as stages
+from rhotau.analysis.preference import preferred_model
+from rhotau.api.leakage import DEFAULT_BINNING, Statistics
+from rhotau.catalogs.catalog import Catalog
+from rhotau.correlate.binning import Binning
+from rhotau.cosmology import forecast as forecasts
+from rhotau.cosmology.forecast import Sources
+from rhotau.cosmology.points import ShearAnalysis
+from rhotau.cosmology.shear_bias import shear_bias
+from rhotau.cosmology.shift import Linearised
+from rhotau.cosmology.verdict import Verdict
+from rhotau.covariance.result import Covariance
+from rhotau.diagnostics.null_tests import null_tests
+from rhotau.errors import InputError
+from rhotau.files.atomic import PathLike
+from rhotau.inference.result import Fit
+from rhotau.mocks.redshifts import Redshifts
+from rhotau.model_specs import STANDARD, to_spec
+from rhotau.results import Measured, Results
+from rhotau.settings import checked, default, refuse_unknown
+
+_OF_THE_MODEL = ("tolerance_sigma", "sigma_a_ia", "sigma_m", "sigma_dz", "fiducial")
+
+
+def shear_analysis(path: PathLike, *, nz: str | None = None, cuts: Any = None) -> ShearAnalysis:
+    """Read the covariance, the angles and the n(z) of a cosmic-shear analysis.
+
+    Parameters
+    ----------
+    path
+        A CosmoSIS two-point or a SACC file.
+    nz
+        The extension with n(z), where the file's header does not name the right one.
+    cuts
+        A CosmoSIS ini file, or `{"xi_plus": [min, max], "xi_minus": [min, max]}` in arcminutes.
+
+    Returns
+    -------
+    ShearAnalysis
+        With the points of ξ+ in the file's order, and then those of ξ−.
+    """
+    from rhotau.io.shear_file import read_shear_analysis  # astropy is slow to import
+
+    return read_shear_analysis(stages.configured({"path": path, "nz": nz, "cuts": cuts}))
+
+
+def forecast(
+    sources: Sequence[Sources], binning: Binning = DEFAULT_BINNING, **settings: Any
+) -> ShearAnalysis:
+    """The analysis that a survey could do, with a Gaussian covariance.
+
+    Parameters
+    ----------
+    sources
+        One `Sources(area_deg2, n_eff_per_arcmin2, shape_noise, nz)` for each redshift bin.
+    binning
+        The angular bins of ξ±.
+    **settings
+        `cuts` and `fiducial`, as in the config's `shear_analysis`.
+
+    Returns
+    -------
+    ShearAnalysis
+    """
+    refuse_unknown(settings, ("cuts", "fiducial"), "A forecast")
+    return forecasts.forecast(sources, binning, stages.configured(settings))
+
+
+def cosmology(
+    bins: Sequence[tuple[Statistics, Covariance, Fit]],
+    analysis: ShearAnalysis | None = None,
+    *,
+    nz: Sequence[Redshifts] | None = None,
+    joint: Covariance | None = None,
+    **settings: Any,
+) -> Verdict:
+    """How far the fitted contamination moves S8 and Ωm.
+
+    Parameters
+    ----------
+    bins
+        For each redshift bin its statistics, its covariance of τ and its fit. ρ is the first's.
+    analysis
+        From `shear_analysis` or `forecast`. By default a forecast for these galaxies.
+    nz
+        Each bin's redshifts: for that forecast, or to check the order of the analysis' bins.
+    joint
+        The covariance of all bins' τ, in their order. Without it they count as independent.
+    **settings
+        `tolerance_sigma`, `fiducial` and the priors of the config's `shear_analysis`.
+
+    Returns
+    -------
+    Verdict
+        It prints as one sentence, and its `content` is that of cosmology.json.
+    """
+    section, redshifts = _section(settings), nz or [None] * len(bins)
+    blocks = joint.statistics if joint else ()
+    names = [*dict.fromkeys(one.first.partition(":")[2] for one in blocks)]
+    names = names or [f"bin{number}" for number in range(1, len(bins) + 1)]
+    if not len(bins) == len(redshifts) == len(names) > 0:
+        raise InputError(
+            f"There are {len(bins)} bins, {len(redshifts)} n(z) and {len(names)} samples in the "
+            "joint covariance. Give one of each for every redshift bin."
+        )
+    results = {
+        name: Results(name, [_measured(statistics, cov_tau, None, fit)], [fit])
+        for name, (statistics, cov_tau, fit) in zip(names, bins, strict=True)
+    }
+    first, samples = bins[0][0], [one.galaxies for one, _, _ in bins if one.galaxies is not None]
+    if analysis is None:
+        found = [one.checks["catalogs"]["galaxies"] for one, _, _ in bins]
+        sources = [
+            Sources(one["area_deg2"], one["n_eff_per_arcmin2"], one["sigma"], given)
+            for one, given in zip(found, redshifts, strict=True)
+        ]
+        analysis = forecasts.forecast(sources, first.rho.binning, section)
+    else:
+        stages.check_bins(analysis, dict(zip(names, redshifts, strict=True)), "analysis")
+    linear = Linearised.of(analysis, section)
+    return stages.verdict(results, linear, section, joint, shear_bias(first.stars, samples))
+
+
+def shift(contamination: ArrayLike, analysis: ShearAnalysis, **settings: Any) -> Verdict:
+    """The same for a contamination of your own.
+
+    Parameters
+    ----------
+    contamination
+        Contaminated minus clean ξ±, at every point of the analysis or at those that pass its cuts.
+        With one draw per row, the shifts have a band.
+    analysis, **settings
+        As for `cosmology`.
+
+    Returns
+    -------
+    Verdict
+    """
+    section = _section(settings)
+    return stages.verdict_on(contamination, Linearised.of(analysis, section), section)
+
+
+def diagnostics(
+    stars: Catalog | None,
+    galaxies: Catalog | None = None,
+    *,
+    patches: int = default("jackknife.patches"),
+    seed: int = default("seed"),
+) -> dict[str, Any]:
+    """The null tests, against the `properties` with which the catalogues were read.
+
+    Parameters
+    ----------
+    stars, galaxies
+        From the functions of those names. Either may be None.
+    patches, seed
+        The number of patches of sky that give the errors, and their seed.
+
+    Returns
+    -------
+    dict
+        The content of diagnostics.json.
+    """
+    given = {"jackknife.patches": patches, "seed": seed}
+    settings = {key: checked(key, value) for key, value in given.items()}
+    settings |= {"main_model": to_spec(STANDARD), "model_names": [STANDARD.name]}
+    catalogs = {"stars": stars, "galaxies": galaxies}
+    return null_tests({kind: one for kind, one in catalogs.items() if one is not None}, settings)
+
+
+def compare_models(
+    statistics: Statistics,
+    cov_tau: Covariance,
+    cov_rho: Covariance | None,
+    fits: Sequence[Fit],
+    **options: Any,
+) -> dict[str, Any] | None:
+    """Which of several models the data prefer, with all of them fitted to the same τ.
+
+    Parameters
+    ----------
+    statistics, cov_tau, cov_rho, **options
+        As they were given to `fit`.
+    fits
+        One for each model.
+
+    Returns
+    -------
+    dict
+        `preferred_model` of summary.json; None for a single model.
+    """
+    measured = [_measured(statistics, cov_tau, cov_rho, fit) for fit in fits]
+    return preferred_model(Results("", measured, fits), options)
+
+
+def _measured(
+    statistics: Statistics, cov_tau: Covariance, cov_rho: Covariance | None, fit: Fit
+) -> Measured:
+    return Measured(fit.model, statistics.rho, cov_rho, statistics.tau, {fit.covariance: cov_tau})
+
+
+def _section(settings: Mapping[str, Any]) -> dict[str, Any]:
+    refuse_unknown(settings, _OF_THE_MODEL, "The verdict")
+    return stages.configured(settings)

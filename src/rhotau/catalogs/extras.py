@@ -1,0 +1,110 @@
+"""Values that a catalogue carries for the null tests and the multiplicative term. They cut no row.
+
+Stars have `size_residual`, which is δT/T, and `size_error`, which is δT. Either catalogue has its
+`UNCUT` columns, and its properties with `PROPERTY` before their names.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+from rhotau.catalogs.expression import Node, columns_of, means_of, parse, show, substitute
+from rhotau.catalogs.names import Binder
+from rhotau.catalogs.recipe import Recipe
+from rhotau.catalogs.source import FOURTH_MOMENTS, UNCUT
+from rhotau.errors import InputError, warn
+
+PROPERTY = "properties."
+FOCAL_PLANE = "focal_plane"
+MOST_PROPERTIES = 200
+_TOGETHER = (("focal_x", "focal_y"), ("e1_model", "e2_model"), FOURTH_MOMENTS)
+_OF_STARS = {
+    "size_residual": "(size_star - size_model) / size_star",
+    "size_error": "size_star - size_model",
+    "size_model": "size_model",
+}
+_OF_FOURTH_MOMENTS = {f"m4_{i}_residual": f"m4_{i}_star - m4_{i}_model" for i in "12"}
+_IN_CAMERA = {f"e{i}_residual_in_camera": f"e{i}_star - e{i}_model" for i in "12"}
+
+
+def with_extras(recipe: Recipe) -> Recipe:
+    source = recipe.source
+    if len(source.properties) > MOST_PROPERTIES:
+        raise InputError(f"{source.where}.properties takes at most {MOST_PROPERTIES}. Drop some.")
+    if taken := set(source.properties) & {FOCAL_PLANE, "zero", "psf_shape"}:
+        raise InputError(
+            f"{source.where}.properties has the name {min(taken)}, which one of rhotau's own tests "
+            "has. Choose another."
+        )
+    bound = dict(_bound(recipe))
+    given = {key.removeprefix("columns."): bound[key] for key in bound if key.startswith("columns")}
+    for keys in _TOGETHER:
+        if lacking := [key for key in keys if key not in given]:
+            for key in (key for key in keys if given.pop(key, None)):
+                if key in UNCUT[source.kind] and f"columns.{key}" not in source.offered:
+                    raise InputError(
+                        f"{source.where}.columns has {key} but no {lacking[0]}. Add it."
+                    )
+    known = recipe.converted(given)
+    extras = {key: known[key] for key in UNCUT[source.kind] if key in known}
+    if source.kind == "stars":
+        extras |= _trees(_OF_STARS, recipe.quantities)
+        if FOURTH_MOMENTS[0] in known:
+            extras |= _trees(_OF_FOURTH_MOMENTS, known)
+        if recipe.jacobian:
+            extras |= _trees(_IN_CAMERA, recipe.shears)
+    return replace(
+        recipe, extras=extras | {k: v for k, v in bound.items() if k.startswith(PROPERTY)}
+    )
+
+
+def expressions_of(recipes: Sequence[Recipe]) -> dict[str, str]:
+    """How a template would write each property, and the position in the focal plane."""
+    found = {}
+    for recipe in reversed(recipes):
+        binder = _binder(recipe)
+        for name, node in recipe.extras.items():
+            texts = recipe.source.properties.get(name.removeprefix(PROPERTY), ())
+            texts = texts if name.startswith(PROPERTY) else recipe.source.columns.get(name, ())
+            for text in [text for text in texts if binder.can_bind((text,))][:1]:
+                is_bare = node.op == "column" and text not in recipe.source.define
+                found[name] = show(node) if is_bare else f"({text})"
+    return found
+
+
+def warn_of_own_trends(recipe: Recipe) -> None:
+    if recipe.source.kind != "stars":
+        return
+    measured = {*columns_of(*(recipe.given[key] for key in ("e1_star", "e2_star", "size_star")))}
+    for name, node in recipe.extras.items():
+        if name.startswith(PROPERTY) and (shared := measured & {*columns_of(node)}):
+            warn(
+                f"{recipe.source.where}.{name} rests on {min(shared)}, whose noise is in the "
+                "residuals too, and makes a trend of its own. Take the model's value instead."
+            )
+
+
+def _binder(recipe: Recipe) -> Binder:
+    binder = Binder(recipe.source, recipe.table)
+    binder.quantities = recipe.quantities
+    return binder
+
+
+def _bound(recipe: Recipe) -> Iterator[tuple[str, Node]]:
+    source, binder = recipe.source, _binder(recipe)
+    keys = (*UNCUT[source.kind], *FOURTH_MOMENTS)
+    wanted = {f"columns.{key}": source.columns[key] for key in keys if key in source.columns}
+    wanted |= {PROPERTY + name: texts for name, texts in source.properties.items()}
+    for key, texts in wanted.items():
+        # Fourth moments were never checked unless a model took them.
+        is_optional = key in source.offered or key.removeprefix("columns.") in FOURTH_MOMENTS
+        if is_optional and not binder.can_bind(texts):
+            continue
+        node = binder.bind(texts, f"{source.where}.{key}")
+        if set(means_of(node)) <= set(means_of(*recipe.measured)):
+            yield key, node
+        elif not is_optional:
+            raise InputError(f"{source.where}.{key} cannot have a mean(…). Write the number.")
+
+
+def _trees(texts: Mapping[str, str], known: Mapping[str, Node]) -> dict[str, Node]:
+    return {name: substitute(parse(text), known) for name, text in texts.items()}

@@ -1,0 +1,1 @@
+"""How far the PSF moves the parameters of a cosmic-shear analysis."""

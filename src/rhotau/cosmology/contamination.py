@@ -1,0 +1,110 @@
+"""What the PSF adds to each point of an analysis, from the fits of its redshift bins."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rhotau.correlate.binning import Binning
+from rhotau.correlate.result import Correlation
+from rhotau.cosmology.points import ShearAnalysis, between, bin_averages
+from rhotau.errors import warn
+from rhotau.inference.linear import rho_matrix
+from rhotau.inference.result import Fit
+
+MULTIPLICATIVE = "multiplicative"
+
+
+@dataclass(frozen=True, eq=False)
+class Contamination:
+    """Contaminated minus clean ξ±.
+
+    Attributes
+    ----------
+    best
+        (points,), at the best fits.
+    parts
+        (draws, points) for each template's parameter, and for the multiplicative term.
+    known
+        False for the points beyond the scales of ρ, where all of these are 0.
+    notes
+        What could not be predicted in full.
+    """
+
+    best: NDArray
+    parts: Mapping[str, NDArray]
+    known: NDArray
+    notes: Mapping[str, list[float]] = field(default_factory=dict)
+
+    @property
+    def draws(self) -> NDArray:
+        return np.sum([*self.parts.values()], axis=0)
+
+    def with_shear_bias(
+        self, analysis: ShearAnalysis, xi: NDArray, m: NDArray, draws: NDArray
+    ) -> "Contamination":
+        """`m` has one value per redshift bin, and `draws` is (draws, bins)."""
+        best, part = (one[..., analysis.bins].sum(axis=-1) * xi * self.known for one in (m, draws))
+        return replace(self, best=self.best + best, parts={**self.parts, MULTIPLICATIVE: part})
+
+
+def predicted(
+    analysis: ShearAnalysis, fits: Sequence[Fit], draws: Sequence[NDArray], rho: Correlation
+) -> Contamination:
+    """`draws` are those of `rhotau.inference.joint.joint_draws`.
+
+    ξ_sys is quadratic. The noise of a best fit raises it by Σ Cov_ab ρ_ab on average, and drawing
+    about that fit does so again. Each draw has both taken off, so no leakage gives 0 on average.
+    """
+    model = fits[0].model
+    averages, known, notes = rebinning(analysis, rho.binning)
+    best = [fit.amplitudes(fit.best) for fit in fits]
+    drawn = [fit.amplitudes(points) for fit, points in zip(fits, draws, strict=True)]
+    noise = [one - one.mean(axis=0) for one in drawn]
+    at_best = np.zeros(len(known))
+    parts = np.zeros((len(model.templates), len(draws[0]), len(known)))
+    has_minus = all(statistic in rho for statistic in model.rho_statistics("-"))
+    if not has_minus and (analysis.kept & (analysis.signs == "-")).any():
+        warn("There is no ρ−, so the verdict takes ξ− as clean. Add the columns rho_0_m and so on.")
+    for (sign, i, j), rows in analysis.series.items():
+        if sign == "+" or has_minus:
+            matrix = rho_matrix(model, rho, sign)
+            at_best[rows] = averages[rows] @ _shares(best[i], matrix, best[j]).sum(axis=0)
+            shares = _shares(drawn[i], matrix, drawn[j])
+            shares -= 2 * _shares(noise[i], matrix, noise[j]).mean(axis=0)
+            parts[..., rows] = shares.swapaxes(0, 1) @ averages[rows].T
+    return Contamination(at_best, dict(zip(model.parameters, parts, strict=True)), known, notes)
+
+
+def _shares(first: NDArray, rho: NDArray, second: NDArray) -> NDArray:
+    """(..., templates, θ). Two templates have half of their product each."""
+    ours, theirs = (np.einsum("abt,...bt->...at", rho, one) for one in (second, first))
+    return (first * ours + second * theirs) / 2
+
+
+def rebinning(
+    analysis: ShearAnalysis, binning: Binning
+) -> tuple[NDArray, NDArray, dict[str, list[float]]]:
+    """(points, bins of ρ), through the curve whose averages those bins are; and what it covers."""
+    low, high, edges = binning.min_arcmin, binning.max_arcmin, binning.edges_arcmin
+    own = bin_averages(binning.centres_arcmin, np.c_[edges[:-1], edges[1:]])
+    wanted, known = analysis.edges_arcmin, between(analysis.theta_arcmin, low, high)
+    covered = wanted.clip(low, high)
+    averages = bin_averages(binning.centres_arcmin, covered) @ np.linalg.inv(own) * known[:, None]
+    # Edges that were inferred from mean separations are a little off.
+    partly = known & (np.diff(np.log(covered)) < 0.9 * np.diff(np.log(wanted)))[:, 0]
+    notes = {}
+    for key, points, fate in (
+        ("left_out_arcmin", ~known, "leaves them out"),
+        ("partly_covered_arcmin", partly, "averages ξ_sys over the part of their bins within it"),
+    ):
+        if (points := points & analysis.kept).any():
+            notes[key] = sorted({float(f"{theta:.3g}") for theta in analysis.theta_arcmin[points]})
+            warn(
+                f"ρ runs from {low:.3g}′ to {high:.3g}′, and {points.sum()} points of the shear "
+                f"analysis reach beyond that, at {', '.join(f'{t:g}′' for t in notes[key][:12])}. "
+                f"The verdict {fate}. Measure ρ and τ from {wanted[analysis.kept].min():.3g}′ to "
+                f"{wanted[analysis.kept].max():.3g}′, or cut those scales."
+            )
+    return averages, known, notes

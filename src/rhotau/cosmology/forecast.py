@@ -1,0 +1,95 @@
+"""The analysis that a survey could do, with the Gaussian covariance of its ξ±."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.interpolate import CubicSpline
+
+from rhotau.correlate.binning import ARCMIN, Binning
+from rhotau.cosmology import theory
+from rhotau.cosmology.points import SIGNS, ShearAnalysis
+from rhotau.covariance.analytic_spectra import bin_kernels, multipoles
+from rhotau.errors import InputError
+from rhotau.mocks.redshifts import Redshifts, redshift_distribution
+from rhotau.settings import checked
+
+CUTS = {"xi_plus": (0.5, 300), "xi_minus": (4, 300)}
+"""Those of KiDS-1000, which reach further down than most."""
+MOST_BINS = 20
+NUMBERS = ("area_deg2", "n_eff_per_arcmin2", "shape_noise")
+
+
+@dataclass(frozen=True)
+class Sources:
+    """The galaxies of one redshift bin. `shape_noise` is per component; `nz` None is assumed."""
+
+    area_deg2: float
+    n_eff_per_arcmin2: float
+    shape_noise: float
+    nz: Redshifts = None
+
+    def __post_init__(self) -> None:
+        for key in NUMBERS:
+            checked(f"datasets.*.{key}", getattr(self, key), key)
+
+
+def forecast(
+    sources: Sequence[Sources], binning: Binning, settings: Mapping[str, Any]
+) -> ShearAnalysis:
+    """In the angular bins of ρ. `settings` is the section `shear_analysis`."""
+    if isinstance(cuts := settings.get("cuts", {}), str):
+        raise InputError(
+            f"shear_analysis.cuts names the file {cuts}, which is for a two-point file. Give "
+            "shear_analysis.path, or write the cuts as {xi_plus: [2, 200], xi_minus: [20, 200]}."
+        )
+    binning = replace(binning, bins=min(binning.bins, MOST_BINS))
+    nz = [redshift_distribution(one.nz) for one in sources]
+    pairs = np.transpose(np.triu_indices(len(sources)))
+    power = theory.spectra(nz, theory.fiducial(settings.get("fiducial")))
+    area = float(np.mean([one.area_deg2 for one in sources]))
+    noise = [one.shape_noise**2 * area / (one.n_eff_per_arcmin2 * one.area_deg2) for one in sources]
+    count, edges = 2 * len(pairs), binning.edges_arcmin
+    analysis = ShearAnalysis(
+        np.repeat([*SIGNS.values()], len(pairs) * binning.bins),
+        np.tile(pairs.repeat(binning.bins, axis=0), (2, 1)),
+        np.tile(binning.centres_arcmin, count),
+        np.tile(np.c_[edges[:-1], edges[1:]], (count, 1)),
+        gaussian_covariance(power, np.array(noise), binning) / (3600 * area),
+        nz,
+        np.ones(count * binning.bins, bool),
+        {
+            "source": "forecast",
+            "area_deg2": area,
+            **{key: [getattr(one, key) for one in sources] for key in NUMBERS[1:]},
+            "nz_is_assumed": any(one.nz is None for one in sources),
+        },
+    )
+    usual = analysis.within(CUTS | cuts, "shear_analysis.cuts")
+    return usual if cuts or usual.kept.sum() > 3 else analysis
+
+
+def gaussian_covariance(power: NDArray, noise: NDArray, binning: Binning) -> NDArray:
+    """Times the area in arcmin². `noise` is σ²/n_eff; the order is sign, pair of bins, θ."""
+    ell = multipoles(binning)
+    logs = np.log(theory.ELL)
+    signal = CubicSpline(logs, power, axis=-1)(np.log(ell / ARCMIN).clip(logs[0], logs[-1]))
+    signal *= (ell / ARCMIN < theory.ELL[-1]) / ARCMIN**2
+    i, j = np.triu_indices(len(noise))
+
+    def paired(spectra: NDArray) -> NDArray:
+        return spectra[i][:, i] * spectra[j][:, j] + spectra[i][:, j] * spectra[j][:, i]
+
+    # The noise times itself has no end in ℓ, and is known in closed form.
+    white = np.diag(noise)[..., None]
+    kernels = np.concatenate([bin_kernels(binning, order, ell) for order in (0, 4)], axis=1)
+    products = (kernels @ kernels.swapaxes(1, 2)).reshape(len(ell), *[2, binning.bins] * 2)
+    matrix = np.tensordot(paired(signal + white) - paired(white), products, 1)
+    size = 2 * len(i) * binning.bins
+    rings = np.pi * np.diff(binning.edges_arcmin**2)
+    shot = 2 * np.diag(paired(white)[..., 0])[:, None] / rings
+    return matrix.transpose(2, 0, 3, 4, 1, 5).reshape(size, size) + np.diag(
+        np.tile(shot.ravel(), 2)
+    )

@@ -1,0 +1,103 @@
+"""A cosmic-shear analysis: where its ξ± were measured and how well. Never their values."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.interpolate import CubicSpline
+
+from rhotau.errors import InputError
+
+SIGNS = {"xi_plus": "+", "xi_minus": "-"}
+
+
+@dataclass(frozen=True, eq=False)
+class ShearAnalysis:
+    """Each array has one row per point of ξ±, in the order of the covariance.
+
+    Attributes
+    ----------
+    signs
+        "+" or "-".
+    bins
+        The two redshift bins of each point, from 0.
+    theta_arcmin, edges_arcmin
+        The separation as the file gives it, and the two ends of its angular bin.
+    covariance
+        Of all points, whatever the cuts.
+    nz
+        For each redshift bin, redshifts and n(z).
+    kept
+        Which points pass the scale cuts.
+    origin
+        What cosmology.json says of it. `source` is "file" or "forecast".
+    """
+
+    signs: NDArray
+    bins: NDArray
+    theta_arcmin: NDArray
+    edges_arcmin: NDArray
+    covariance: NDArray
+    nz: Sequence[tuple[NDArray, NDArray]]
+    kept: NDArray
+    origin: Mapping[str, Any] = field(default_factory=lambda: {"source": "file"})
+
+    @cached_property
+    def series(self) -> dict[tuple[str, int, int], NDArray]:
+        return series_of(self.signs, self.bins)
+
+    @property
+    def mean_redshifts(self) -> list[float]:
+        return [float(np.trapezoid(z * n, z) / np.trapezoid(n, z)) for z, n in self.nz]
+
+    def within(self, ranges: Mapping[str, Sequence[float]], where: str = "cuts") -> "ShearAnalysis":
+        """With the cuts `{xi_plus: [min, max], xi_minus: [min, max]}` in arcminutes."""
+        kept = self.kept.copy()
+        for key, (low, high) in ranges.items():
+            if low > high:
+                raise InputError(
+                    f"{where}.{key} runs from {low} to {high}. Give the least θ first."
+                )
+            kept &= (self.signs != SIGNS[key]) | between(self.theta_arcmin, low, high)
+        return replace(self, kept=kept)
+
+
+def between(theta: NDArray, low: float, high: float) -> NDArray:
+    return (low <= theta) & (theta <= high)
+
+
+def series_of(signs: NDArray, bins: NDArray) -> dict[tuple[str, int, int], NDArray]:
+    """The rows of each sign and pair of bins, with the lower bin first."""
+    rows: dict[tuple[str, int, int], list[int]] = {}
+    for row, (sign, pair) in enumerate(zip(signs.tolist(), bins.tolist(), strict=True)):
+        rows.setdefault((sign, min(pair), max(pair)), []).append(row)
+    return {key: np.array(found) for key, found in rows.items()}
+
+
+def inferred_edges(signs: NDArray, bins: NDArray, theta_arcmin: NDArray) -> NDArray:
+    """Halfway between neighbours in ln θ. A series of one point takes the others' width."""
+    logs, edges = np.log(theta_arcmin), np.full((len(theta_arcmin), 2), np.nan)
+    for rows in series_of(signs, bins).values():
+        if len(rows) > 1:
+            rows = rows[np.argsort(logs[rows])]
+            steps = np.diff(logs[rows]) / 2
+            edges[rows] = logs[rows, None] + np.c_[-np.r_[steps[0], steps], np.r_[steps, steps[-1]]]
+    lone = np.isnan(edges[:, 0])
+    width = 0.01 if lone.all() else np.median(np.diff(edges[~lone]))
+    edges[lone] = logs[lone, None] + np.array([-width, width]) / 2
+    return np.exp(edges)
+
+
+def bin_averages(nodes_arcmin: NDArray, edges_arcmin: NDArray) -> NDArray:
+    """(bins, nodes): from values at the nodes to their spline's mean over each bin's area."""
+    if len(nodes_arcmin) == 1:
+        return np.ones((len(edges_arcmin), 1))
+    offsets, shares = np.polynomial.legendre.leggauss(12)
+    low, high = np.log(edges_arcmin).T[..., None]
+    logs = (low + high + offsets * (high - low)) / 2
+    shares = shares * np.exp(2 * (logs - high))  # θ dθ = θ² d ln θ
+    spline = CubicSpline(np.log(nodes_arcmin), np.eye(len(nodes_arcmin)), bc_type="natural")
+    return np.einsum("bp,bpn->bn", shares / shares.sum(axis=1, keepdims=True), spline(logs))

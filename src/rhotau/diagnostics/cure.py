@@ -1,0 +1,99 @@
+"""From failed null tests to the config lines that fit their trends as templates."""
+
+import re
+from collections.abc import Mapping, Sequence
+from itertools import combinations_with_replacement, islice
+from typing import Any
+
+import numpy as np
+import yaml
+from numpy.typing import NDArray
+
+from rhotau.catalogs.extras import FOCAL_PLANE, PROPERTY
+from rhotau.catalogs.source import UNCUT
+from rhotau.model_specs import MAX_TEMPLATES
+
+MODEL = "cured"
+MOST_CURES = 4
+CURVED = 9.0
+"""The gain in χ² for each further term at which a trend is written as quadratic."""
+_SHAPES = {"e1_residual": "e1", "e2_residual": "e2", "e1": "e1", "e2": "e2"}
+
+
+def cure(
+    failed: Sequence[Mapping[str, Any]],
+    expressions: Mapping[str, str],
+    fields: Sequence[str],
+    models: Sequence[str],
+) -> str | None:
+    """YAML for the main model's `fields` and a template per trend, the most significant first.
+
+    `expressions` are those of the stars' `Catalog`.
+    """
+    templates: dict[tuple[str, str], dict[str, str]] = {}
+    for test in sorted(failed, key=lambda test: test["pte"]):
+        quantity, against, written = test["quantity"], test["against"], _written(test, expressions)
+        if written and quantity in _SHAPES:
+            components = templates.setdefault((against, "shape"), {"e1": "0", "e2": "0"})
+            components[_SHAPES[quantity]] = _polynomial(test, written)
+        elif written and quantity == "size_residual":
+            trend = _polynomial(test, written)
+            templates[against, "size"] = {f"e{i}": f"e{i}_star * ({trend})" for i in "12"}
+    named: dict[str, Any] = {}
+    room = min(MOST_CURES, MAX_TEMPLATES - len(fields))
+    for (against, kind), components in islice(templates.items(), room):
+        name = f"{kind}_{re.sub('[^a-z0-9]+', '_', against.lower()).strip('_')[:13]}".rstrip("_")
+        name += str(len(named)) if name in named else ""
+        named[name] = {"parameter": f"k_{name}", **components}
+    if not named:
+        return None
+    lists = {
+        "custom_models": {MODEL: list(dict.fromkeys([*fields, *named]))},
+        "models": list(dict.fromkeys([*models, MODEL])),
+    }
+    options: dict[str, Any] = {"sort_keys": False, "allow_unicode": True, "width": 10_000}
+    return yaml.safe_dump({"templates": named}, **options) + yaml.safe_dump(
+        lists, default_flow_style=None, **options
+    )
+
+
+def _written(test: Mapping[str, Any], expressions: Mapping[str, str]) -> list[str]:
+    """What a test bins on, as a template would write it; nothing if the stars lack that."""
+    against = test["against"]
+    if test["catalog"] == "galaxies":  # a galaxy's magnitude is not that of the stars around it
+        return [against] if against == "size_model" else []
+    if "frame" in test:  # templates are on the sky's axes
+        return []
+    names = UNCUT["stars"] if against == FOCAL_PLANE else [PROPERTY + against]
+    return [expressions[name] for name in names if name in expressions]
+
+
+def _polynomial(test: Mapping[str, Any], written: Sequence[str]) -> str:
+    """The binned means as a linear or quadratic expression, less its constant."""
+    places = np.array([test[axis] for axis in "xy" if axis in test])
+    scales = [float(f"{spread:.2g}") or 1.0 for spread in places.std(axis=1)]
+    centres = [
+        round(float(centre), 2 - int(np.floor(np.log10(scale))))
+        for centre, scale in zip(places.mean(axis=1), scales, strict=True)
+    ]
+    reduced = ((places.T - centres) / scales).T
+    words = [
+        f"({text} {'-' if centre >= 0 else '+'} {abs(centre)!r}) / {scale!r}"
+        for text, centre, scale in zip(written, centres, scales, strict=True)
+    ]
+    axes, error = range(len(places)), np.maximum(test["error"], 1e-3 * max(test["error"]))
+    linear: list[tuple[int, ...]] = [(axis,) for axis in axes]
+    quadratic = [*linear, *combinations_with_replacement(axes, 2)]
+
+    def fitted(terms: Sequence[tuple[int, ...]]) -> tuple[float, NDArray]:
+        design = np.array([reduced[list(term)].prod(axis=0) for term in [(), *terms]]).T
+        solution = np.linalg.lstsq(design / error[:, None], test["mean"] / error)[0]
+        return np.square((design @ solution - test["mean"]) / error).sum(), solution[1:]
+
+    gain = fitted(linear)[0] - fitted(quadratic)[0]
+    terms = quadratic if gain > CURVED * (len(quadratic) - len(linear)) else linear
+    parts = (
+        " * ".join([f"{factor:.3g}", *(words[axis] for axis in term)])
+        for factor, term in zip(fitted(terms)[1], terms, strict=True)
+    )
+    return " + ".join(parts).replace("+ -", "- ")

@@ -1,0 +1,51 @@
+"""The galaxies' mean shear, and the object-wise leakage e_i = Σ_j a_ij p_j + c_i."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from rhotau.catalogs.catalog import Catalog
+from rhotau.diagnostics.binned import Sums
+from rhotau.diagnostics.patch_test import Patches, errors
+from rhotau.models import SHAPE
+
+
+def mean_shear(components: Sequence[Sums], patches: Patches) -> dict[str, Any] | None:
+    """With the test that it is 0."""
+    both = Sums(*map(np.hstack, zip(*(vars(one).values() for one in components), strict=True)))
+    if not both.spread.all() or not (
+        outcome := patches.test(both.means, both.without, both.weights)
+    ):
+        return None
+    error = errors(both.without, outcome.inflation)
+    return outcome._asdict() | {"mean": both.means.tolist(), "error": error.tolist()}
+
+
+def leakage_matrix(galaxies: Catalog, patches: Patches) -> dict[str, Any] | None:
+    """By weighted least squares, with the test that a is 0. None if p does not vary enough."""
+    if "e1_model" not in galaxies.extras:
+        return None
+    moments = np.zeros((len(patches), 3, 5))
+    for rows in galaxies.chunks():
+        psf = np.array([galaxies.extras[f"e{i}_model"][rows] for i in "12"], float)
+        known, shape = np.isfinite(psf).all(axis=0), galaxies.fields[SHAPE][rows]
+        columns = np.array([*np.where(known, psf, 0), known, shape.real, shape.imag])
+        patch, weighted = patches.of_rows(galaxies, rows), columns[:3] * galaxies.weight[rows]
+        for i, j in np.ndindex(3, 5):
+            moments[:, i, j] += np.bincount(patch, weighted[i] * columns[j], len(patches))
+    systems = moments.sum(axis=0) - np.concatenate([np.zeros((1, 3, 5)), moments])
+    if not (np.linalg.cond(systems[..., :3]) < 1e12).all():
+        return None
+    solved = np.linalg.solve(systems[..., :3], systems[..., 3:]).swapaxes(1, 2)
+    matrices, offsets = solved[..., :2], solved[..., 2]
+    weights = np.tile(moments[:, 2, 2:3], 4)
+    outcome = patches.test(matrices[0].ravel(), matrices[1:].reshape(-1, 4), weights)
+    if outcome is None:
+        return None
+    found = outcome._asdict()
+    alphas = np.trace(matrices, axis1=1, axis2=2) / 2
+    for name, values in (("matrix", matrices), ("offset", offsets), ("alpha", alphas)):
+        found[name] = values[0].tolist()
+        found[f"{name}_error"] = errors(values[1:], outcome.inflation).tolist()
+    return found

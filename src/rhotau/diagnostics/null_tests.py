@@ -1,0 +1,165 @@
+"""The null tests of the stars and of the galaxies: the content of diagnostics.json."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from rhotau.catalogs.catalog import Catalog
+from rhotau.catalogs.extras import FOCAL_PLANE, PROPERTY
+from rhotau.catalogs.source import UNCUT
+from rhotau.diagnostics import pictures
+from rhotau.diagnostics.binned import Bins, Column, Sums, binned_sums, equal_counts, sampled, trend
+from rhotau.diagnostics.cure import cure
+from rhotau.diagnostics.leakage import leakage_matrix, mean_shear
+from rhotau.diagnostics.patch_test import Patches, errors
+from rhotau.errors import InputError, warn
+from rhotau.model_specs import from_spec
+from rhotau.models import SHAPE
+
+FORMAT = 1
+ALARM = 0.01
+"""The chance that a faultless survey fails any test of a family."""
+BINS, PATCHES_PER_BIN = 10, 5
+LEAKAGE = ("zero", "psf_shape", "e1_model", "e2_model")
+"""The galaxies' tests against these see the leakage that the fit of τ describes."""
+_ALL, _MAP = 0, 1  # as keys of binnings, no property has these
+
+Test = dict[str, Any]
+
+
+def null_tests(catalogs: Mapping[str, Catalog], settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Of the `stars`, the `galaxies` or both, each with its extras.
+
+    `settings` has `jackknife.patches`, `seed`, and for the cure `main_model` and `model_names`.
+    """
+    tests, means, maps = [], {}, {}
+    for kind, catalog in catalogs.items():
+        own, means[kind], drawn = _of_catalog(kind, catalog, settings)
+        tests += [{"catalog": kind, **test} for test in own]
+        maps |= drawn
+    overall = _overall([test for test in tests if not _is_leakage(test)])
+    of_leakage = _overall(list(filter(_is_leakage, tests)))
+    failed = [test for test in tests if test["failed"]]
+    expressions = catalogs["stars"].expressions if "stars" in catalogs else {}
+    fields = from_spec(settings["main_model"]).fields
+    return {
+        "format": FORMAT,
+        "overall": overall,
+        "overall_leakage": of_leakage,
+        "cure": cure(failed, expressions, fields, settings["model_names"]),
+        "checks": list(_checks(tests)),
+        "means": means,
+        "leakage": next((test for test in tests if test["quantity"] == "leakage"), None),
+        "tests": tests,
+        "maps": maps,
+    }
+
+
+def _of_catalog(
+    kind: str, catalog: Catalog, settings: Mapping[str, Any]
+) -> tuple[list[Test], dict[str, Any], dict[str, Any]]:
+    """The tests, the mean of each quantity, and the pictures."""
+    try:
+        patches = Patches.of(catalog, settings["jackknife.patches"], settings["seed"])
+    except InputError:  # many rows at few places
+        patches = Patches.of(catalog, 1, settings["seed"])
+    quantities = _quantities(kind, catalog)
+    binnings = _binnings(kind, catalog, max(len(patches) // PATCHES_PER_BIN, 2))
+    further, in_camera = {_ALL: Bins([catalog.weight], [np.zeros(0)])}, {}
+    if FOCAL_PLANE in binnings:
+        further[_MAP] = pictures.map_grid(catalog)
+        in_camera = {q: name for q in quantities if (name := f"{q}_in_camera") in catalog.extras}
+    columns = quantities | {name: catalog.extras[name].__getitem__ for name in in_camera.values()}
+    sums = binned_sums(catalog, patches, columns, binnings | further, [_MAP])
+
+    tests: list[Test] = []
+    for against, bins in binnings.items():
+        middles = bins.middles(sampled(catalog))
+        for quantity in quantities:
+            own = in_camera.get(quantity, quantity) if against == FOCAL_PLANE else quantity
+            if test := trend(sums[against, own], middles, patches):
+                frame = {} if own == quantity else {"frame": "camera"}
+                tests.append({"quantity": quantity, "against": against, **test, **frame})
+    tested = {test["against"] for test in tests}
+    if lacking := [name for name in binnings if name not in tested]:
+        warn(
+            f"The {kind} cannot be tested against {', '.join(lacking)}: too few rows or patches "
+            "have a value, or it does not vary."
+        )
+    totals = {name: sums[_ALL, name] for name in quantities}
+    means = {name: _mean(one) for name, one in totals.items() if one.weights.any()}
+    if kind == "galaxies":
+        whole = {
+            ("mean_shear", "zero"): mean_shear([*totals.values()], patches),
+            ("leakage", "psf_shape"): leakage_matrix(catalog, patches),
+        }
+        first = [{"quantity": q, "against": a, **test} for (q, a), test in whole.items() if test]
+        return first + tests, means, {}
+    drawn: dict[str, Any] = {"histograms": dict(pictures.histograms(catalog, quantities))}
+    if FOCAL_PLANE in binnings:
+        cells = {name: sums[_MAP, in_camera.get(name, name)] for name in quantities}
+        drawn[FOCAL_PLANE] = pictures.focal_plane(further[_MAP], cells, bool(in_camera))
+    return tests, means, drawn
+
+
+def _quantities(kind: str, catalog: Catalog) -> dict[str, Column]:
+    field, suffix = (SHAPE, "") if kind == "galaxies" else ("q", "_residual")
+    found = {}
+    if (shapes := catalog.fields.get(field)) is not None:
+        found = {f"e1{suffix}": shapes.real, f"e2{suffix}": shapes.imag}
+    for name, values in catalog.extras.items():
+        if name.endswith("_residual") and not name.startswith(PROPERTY):
+            found[name] = values
+    return {name: values.__getitem__ for name, values in found.items()}
+
+
+def _binnings(kind: str, catalog: Catalog, most: int) -> dict[Any, Bins]:
+    extras, rows = catalog.extras, sampled(catalog)
+    names = [name for name in UNCUT[kind] if name in extras and kind == "galaxies"]
+    found: dict[Any, Bins] = {
+        name.removeprefix(PROPERTY): Bins(
+            [extras[name]], [equal_counts(extras[name][rows], min(BINS, most))]
+        )
+        for name in (*names, *(name for name in extras if name.startswith(PROPERTY)))
+    }
+    if "focal_x" in extras:
+        found[FOCAL_PLANE] = pictures.grid(catalog, int(np.clip(np.sqrt(most), 2, 8)))
+    return found
+
+
+def _mean(sums: Sums) -> dict[str, float | None]:
+    error = float(errors(sums.without)[0]) if sums.spread[0] else None
+    return {"mean": float(sums.means[0]), "error": error}
+
+
+def _is_leakage(test: Test) -> bool:
+    return test["catalog"] == "galaxies" and test["against"] in LEAKAGE
+
+
+def _overall(tests: Sequence[Test]) -> dict[str, Any] | None:
+    """Šidák's rule. It also gives each test its `adjusted_pte`, and says whether it `failed`."""
+    for test in tests:
+        adjusted = -np.expm1(len(tests) * np.log1p(-min(test["pte"], 1 - 1e-16)))
+        test |= {"adjusted_pte": float(adjusted), "failed": bool(adjusted < ALARM)}
+    least = min((test["adjusted_pte"] for test in tests), default=None)
+    return None if least is None else {"pte": least, "tests": len(tests), "failed": least < ALARM}
+
+
+def _checks(tests: Sequence[Test]) -> Iterator[dict[str, Any]]:
+    """The tests by catalogue and by what they are against. Each group names its figure."""
+    taken = {"stars_histograms"}
+    for (kind, against), group in groupby(tests, lambda test: (test["catalog"], test["against"])):
+        members = list(group)
+        stem = f"{kind}_{re.sub('[^a-z0-9]+', '_', against.lower())[:40]}".strip("_")
+        taken.add(stem := stem if stem not in taken else f"{stem}-{len(taken)}")
+        yield {
+            "catalog": kind,
+            "against": against,
+            "is_leakage": _is_leakage(members[0]),
+            "pte": {test["quantity"]: test["pte"] for test in members},
+            "failed": [test["quantity"] for test in members if test["failed"]],
+            "figure": stem if "x" in members[0] else None,
+        }

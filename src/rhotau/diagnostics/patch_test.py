@@ -1,0 +1,95 @@
+"""A p-value from the scatter between patches of sky."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial.distance import cdist
+from scipy.special import fdtrc
+
+from rhotau.catalogs.catalog import Catalog, pixel_centres
+from rhotau.covariance.patches import Patchings, make_patchings
+
+MOST_PATCHES = 500
+LEAST_ROWS = 8
+"""In a patch, on average."""
+EXPOSURE_DEG = 3.0
+"""Patches this close, or adjacent, may share an exposure."""
+MOST_NEAR = 0.15
+"""Of all patches. With more neighbours, their covariance would be mostly noise."""
+
+
+class Outcome(NamedTuple):
+    """`inflation` is the factor on the jackknife's variances, for what neighbours share."""
+
+    chi2: float
+    dof: int
+    pte: float
+    inflation: float
+
+
+@dataclass(frozen=True, eq=False)
+class Patches:
+    """One set of the jackknife's patches. `near` says which two are neighbours."""
+
+    patchings: Patchings
+    near: NDArray
+
+    @classmethod
+    def of(cls, catalog: Catalog, count: int, seed: int) -> "Patches":
+        count = max(min(count, MOST_PATCHES, len(catalog) // LEAST_ROWS), 1)
+        patchings = make_patchings([catalog], patches=count, repeats=1, seed=seed)
+        cells = pixel_centres(patchings.cells, patchings.order)
+        centres = np.array([np.bincount(patchings.labels[0], axis) for axis in cells.T]).T
+        centres /= np.linalg.norm(centres, axis=1, keepdims=True)
+        apart = cdist(centres, centres) + np.diag(np.full(len(centres), 9.0))
+        reach = max(1.6 * np.median(apart.min(axis=1)), np.radians(EXPOSURE_DEG))
+        return cls(patchings, apart < min(reach, np.quantile(apart, MOST_NEAR)))
+
+    def __len__(self) -> int:
+        return len(self.near)
+
+    def of_rows(self, catalog: Catalog, rows: slice) -> NDArray:
+        numbers = np.arange(*rows.indices(len(catalog)))
+        return self.patchings.labels[0, self.patchings.cells_of(catalog, numbers)].astype(np.intp)
+
+    def test(self, values: NDArray, without: NDArray, weights: NDArray) -> Outcome | None:
+        """Whether `values` are 0; None if the patches cannot tell.
+
+        `without` holds them without each patch, and `weights` (patches, bins) is what each patch
+        gives to the means behind them.
+        """
+        filled = weights.any(axis=1)
+        count, dof, near = filled.sum(), len(values), self.near[np.ix_(filled, filled)]
+        scatter = without[filled] - without[filled].mean(axis=0)
+        scale = np.linalg.norm(scatter, axis=0)
+        spare = _effective_count(weights) - dof
+        if spare < 2 or not scale.all():
+            return None
+        whitened, roots, turn = np.linalg.svd(scatter / scale, full_matrices=False)
+        if roots[-1] < 1e-7:
+            return None
+        neighbours = near.sum() / count
+        # Taking off the mean makes independent patches anticorrelated by 1 / (count − 1).
+        shared = np.trace(whitened.T @ near @ whitened) / dof
+        inflation = max((1 + shared) / max(1 - neighbours / (count - 1), 0.5), 1.0)
+        chi2 = np.square(turn @ (values / scale) / roots).sum() * count / (count - 1) / inflation
+        # Hotelling's law, with fewer degrees of freedom for the noise of the inflation.
+        below = 1 / (1 / spare + neighbours / (dof * count))
+        pte = fdtrc(dof, below, chi2 / dof * spare / (spare + dof - 1))
+        return Outcome(float(chi2), dof, float(pte), float(inflation))
+
+
+def errors(without: NDArray, inflation: float = 1.0) -> NDArray:
+    """The jackknife's, from a value without each patch."""
+    return np.sqrt(inflation * (len(without) - 1) * without.var(axis=0))
+
+
+def _effective_count(weights: NDArray) -> float:
+    """Fewer than the patches, if they are unequal or a bin lies in only some of them.
+
+    It equates the mean of χ² with Hotelling's, to first order.
+    """
+    shares, bins = weights / weights.sum(axis=0), weights.shape[1]
+    return bins * (bins + 1) / (np.square(shares.sum(axis=1)).sum() + np.square(shares).sum())

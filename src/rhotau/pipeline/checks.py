@@ -1,0 +1,129 @@
+"""Each check of a unit as pass or fail, in words. The closing text and the overview share them."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from rhotau.pipeline.records import Record
+from rhotau.plots import names
+from rhotau.plots.names import p_value, with_error
+
+_MEANINGS = {
+    "fit": "The model lacks a template, or the covariance is too small. Do not quote the errors.",
+    "spectrum": "The mock and conditional covariances rest on a wrong n(z) or cosmology.",
+    "gaussianity": "The fits' Gaussian likelihood may misjudge the tails.",
+    "stars": "The PSF model misses something that depends on this. If the galaxies do not share "
+    "it, it biases β or η.",
+    "focal_plane": "The PSF model misses a pattern that is fixed in the camera.",
+    "galaxies": "The shear has an additive bias that depends on this. Fit its ranges as samples, "
+    "or cut it.",
+    "leakage": "The PSF leaks into the shear. The fit of τ measures that, and the verdict says "
+    "whether it matters.",
+}
+
+
+@dataclass(frozen=True)
+class Check:
+    """`meaning` is that of a failure, and `figure` a file below the unit's folder."""
+
+    title: str
+    passed: bool
+    detail: str
+    meaning: str
+    figure: str | None = None
+    is_leakage: bool = False
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What the records of one unit hold, by their keys in `Record.results`."""
+
+    unit: str
+    label: str
+    settings: Mapping[str, Any]
+    results: Mapping[str, Any]
+
+    @property
+    def null_tests(self) -> Mapping[str, Any]:
+        return self.results.get("null_tests", {})
+
+    @property
+    def verdict(self) -> list[str]:
+        """The sentence, and what to do."""
+        if found := self.results.get("cosmology"):
+            return [text for text in (found["sentence"], found["advice"]) if text]
+        reason = self.settings.get("no_verdict")
+        return [f"There is no verdict on S8: {reason}."] if reason else []
+
+    @property
+    def overall(self) -> str | None:
+        if not (found := self.null_tests.get("overall")):
+            return None
+        outcome = "fail" if found["failed"] else "pass"
+        return f"The {found['tests']} null tests {outcome} as a whole ({p_value(found['pte'])})."
+
+    @property
+    def leaks(self) -> bool:
+        return any(check.is_leakage and not check.passed for check in self.checks)
+
+    @property
+    def checks(self) -> list[Check]:
+        return [*self._of_fit(), *map(self._of_null_test, self.null_tests.get("checks", ()))]
+
+    def _of_fit(self) -> Iterator[Check]:
+        if fit := self.results.get("headline"):
+            detail = f"χ² = {fit['chi2']:.1f} for {fit['dof']} dof, {p_value(fit['pte'])}"
+            passed = "misfit" not in fit["diagnostics"]
+            yield Check("The fit of τ", passed, detail, _MEANINGS["fit"])
+        if (found := self.results.get("spectrum")) and found["pte"] is not None:
+            detail = f"ξ+ is {found['amplitude']:.2f} ± {found['amplitude_error']:.2f} times it"
+            texts = detail, _MEANINGS["spectrum"], "figures/shear_spectrum.png"
+            yield Check("The assumed shear spectrum", found["agrees"], *texts)
+        if found := self.results.get("gaussianity"):
+            figure = "figures/figB2_non_gaussianity.png"
+            texts = p_value(found["p_value"]), _MEANINGS["gaussianity"], figure
+            yield Check("The Gaussianity of the mocks' τ", found["gaussian"], *texts)
+
+    def _of_null_test(self, check: Mapping[str, Any]) -> Check:
+        kind, against, ptes = check["catalog"], check["against"], check["pte"]
+        subject = "The stars' residuals" if kind == "stars" else "The shear"
+        title = f"{subject} against {names.against(kind, against)}"
+        detail = "; ".join(f"{names.QUANTITIES[name]}: {p_value(ptes[name])}" for name in ptes)
+        figure = check["figure"] and f"diagnostics/{check['figure']}.png"
+        if "mean_shear" in ptes:
+            means = self.null_tests["means"]["galaxies"].items()
+            listed = ", ".join(f"{key} = {with_error(**mean)}" for key, mean in means)
+            title, detail = "The mean shear", f"{listed}, {p_value(ptes['mean_shear'])}"
+        if "leakage" in ptes:
+            title, detail, figure = "The leakage matrix", self._leakage(), "figures/leakage.png"
+        topic = against if (kind, against) == ("stars", "focal_plane") else kind
+        meaning = _MEANINGS["leakage" if check["is_leakage"] else topic]
+        return Check(title, not check["failed"], detail, meaning, figure, check["is_leakage"])
+
+    def _leakage(self) -> str:
+        found = self.null_tests["leakage"]
+        text = ", ".join(
+            f"a{i + 1}{j + 1} = {with_error(found['matrix'][i][j], found['matrix_error'][i][j])}"
+            for i in range(2)
+            for j in range(2)
+        )
+        text += f", {p_value(found['pte'])}. Its α is "
+        text += with_error(found["alpha"], found["alpha_error"])
+        if alpha := self.results.get("headline", {}).get("parameters", {}).get("alpha"):
+            error = (alpha["upper"] - alpha["lower"]) / 2
+            text += f", and that from τ is {with_error(alpha['median'], error)}"
+        return text
+
+
+def findings_by_unit(records: Sequence[Record]) -> list[Findings]:
+    """Of the units that have a summary or null tests, in the order of the records."""
+    units: dict[str, list[Record]] = {}
+    for record in records:
+        units.setdefault(record.unit, []).append(record)
+    found = []
+    for unit, own in units.items():
+        by_stage = {record.stage: record for record in own}
+        if labelled := by_stage.get("summary") or by_stage.get("diagnostics"):
+            results = {key: value for record in own for key, value in record.results.items()}
+            found.append(Findings(unit, labelled.settings["label"], labelled.settings, results))
+    return found

@@ -1,0 +1,48 @@
+"""A dataset's verdict, from the files of its jobs."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from rhotau.analysis.verdict import check_bins, verdict
+from rhotau.catalogs.matching import read_matching
+from rhotau.cosmology.forecast import NUMBERS, Sources, forecast
+from rhotau.cosmology.shear_bias import ShearBias, shear_bias
+from rhotau.cosmology.shift import Linearised
+from rhotau.cosmology.verdict import Verdict
+from rhotau.io.shear_file import read_shear_analysis
+from rhotau.io.statistics import read_covariance
+from rhotau.pipeline.operands import read_with_extras
+from rhotau.pipeline.records import read_record
+from rhotau.pipeline.results import gather
+
+
+def verdict_of(files: Mapping[str, Any], settings: Mapping[str, Any], where: str) -> Verdict:
+    """`files` come from `products.verdict_files`."""
+    section = settings["shear_analysis"]
+    samples = list(zip(files["samples"], settings["sources"], strict=True))
+    bins = {given["name"]: gather(own, given) for own, given in samples}
+    if "path" in section:
+        analysis = read_shear_analysis(section, where)
+        check_bins(analysis, {given["name"]: given["nz"] for _, given in samples}, where)
+    else:
+        binning = next(iter(bins.values())).of().rho.binning
+        analysis = forecast([_sources(*sample) for sample in samples], binning, section)
+    joint = next(map(read_covariance, files["joint"]), None)
+    return verdict(bins, Linearised.of(analysis, section), section, joint, _shear_bias(files))
+
+
+def _sources(files: Mapping[str, Any], given: Mapping[str, Any]) -> Sources:
+    """What the config says of a sample, or else what its catalogue does."""
+    found = {}
+    if "checks" in files:
+        found = read_record(files["checks"]).results["catalogs"]["galaxies"]
+        found["shape_noise"] = found["sigma"]
+    return Sources(**{key: given.get(key) or found[key] for key in NUMBERS}, nz=given["nz"])
+
+
+def _shear_bias(files: Mapping[str, Any]) -> ShearBias | None:
+    if not files["stars"]:
+        return None
+    stars = read_with_extras(*files["stars"])
+    stars = read_matching(files["matching"]).apply(stars) if "matching" in files else stars
+    return shear_bias(stars, [read_with_extras(*one["galaxies"]) for one in files["samples"]])

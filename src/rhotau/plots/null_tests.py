@@ -1,0 +1,117 @@
+"""The figures of the null tests, from the content of diagnostics.json. They fit one column."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+from rhotau.catalogs.extras import FOCAL_PLANE
+from rhotau.plots import axes, names
+from rhotau.plots.escape import one_line
+from rhotau.plots.gallery import FORMATS
+from rhotau.plots.style import COLUMN, GREY, INK, MAIN_MODEL, OTHER_MODEL, new_figure, save, styled
+
+MOST_FIGURES = 30
+"""Beyond these, only a failed check has one."""
+MOST_WHISKERS = 16
+"""To a side, so that each can be seen."""
+
+
+def draw_null_tests(label: str, content: Mapping[str, Any], folder: Path) -> list[Path]:
+    with styled():
+        figures = _figures(label, content)
+        return [path for name, one in figures for path in save(one, folder / name, FORMATS)]
+
+
+def _figures(label: str, content: Mapping[str, Any]) -> Iterator[tuple[str, Figure]]:
+    if found := content["maps"].get("histograms"):
+        yield "stars_histograms", histograms(label, found, content["means"]["stars"])
+    for number, check in enumerate(content["checks"]):
+        key = check["catalog"], check["against"]
+        tests = [test for test in content["tests"] if (test["catalog"], test["against"]) == key]
+        if key == ("stars", FOCAL_PLANE):
+            yield check["figure"], focal_plane(label, content["maps"][FOCAL_PLANE], tests)
+        elif check["figure"] and (number < MOST_FIGURES or check["failed"]):
+            yield check["figure"], trends(label, tests)
+
+
+def histograms(label: str, found: Mapping[str, Any], means: Mapping[str, Any]) -> Figure:
+    figure = new_figure(label, COLUMN, 1.05 * len(found) + 0.2)
+    for ax, (name, one) in zip(axes.grid(figure, len(found), 1), found.items(), strict=True):
+        ax.stairs(one["counts"], one["edges"], fill=True, color=MAIN_MODEL.colour, alpha=0.6)
+        ax.axvline(0, color=GREY, linewidth=0.5)
+        text = f"{names.QUANTITIES[name]}: mean {names.with_error(**means[name])}"
+        ax.set(title=text.replace(" -", " −"), ylabel="Stars")
+    return figure
+
+
+def trends(label: str, tests: Sequence[Mapping[str, Any]]) -> Figure:
+    figure = new_figure(label, COLUMN, 1.05 * len(tests) + 0.45)
+    panels = axes.grid(figure, len(tests), 1, sharex=True)
+    for ax, test in zip(panels, tests, strict=True):
+        x, mean, error = (np.array(test[key]) for key in ("x", "mean", "error"))
+        unit = 10.0 ** (exponent := axes.unit_exponent([abs(mean) + error]))
+        look = OTHER_MODEL if test["failed"] else MAIN_MODEL
+        axes.points(ax, x, mean / unit, error / unit, look, np.ones(len(x), bool))
+        level = np.average(mean, weights=np.maximum(error, 1e-3 * error.max()) ** -2)
+        ax.axhline(level / unit, color=GREY, linewidth=0.6, linestyle="--")
+        ax.set_ylabel(axes.with_unit(names.QUANTITIES[test["quantity"]], exponent))
+        ax.set_title(_outcome(test), loc="right", color=look.colour if test["failed"] else INK)
+    against = names.against(tests[0]["catalog"], tests[0]["against"])
+    panels[-1].set_xlabel(names.literal(one_line(against), 48))
+    return figure
+
+
+def focal_plane(label: str, maps: Mapping[str, Any], tests: Sequence[Mapping[str, Any]]) -> Figure:
+    """Each residual about its mean, and whiskers of the shape residual."""
+    has_shapes = {"e1_residual", "e2_residual"} <= set(maps)
+    count, x, y = len(tests) + has_shapes, np.array(maps["x_edges"]), np.array(maps["y_edges"])
+    figure = new_figure(label, COLUMN + 0.4, 2.15 * -(-count // 2) + 0.3)
+    panels = axes.grid(figure, count, 2, sharex=True, sharey=True)
+    for ax, test in zip(panels, tests, strict=False):
+        values = np.array(maps[test["quantity"]], float).T
+        values -= np.nanmean(values)
+        reach = np.nanpercentile(abs(values), 98) or 1
+        unit = 10.0 ** (exponent := axes.unit_exponent([np.array(reach)]))
+        limits: dict[str, Any] = {"vmin": -reach / unit, "vmax": reach / unit}
+        mesh = ax.pcolormesh(x, y, values / unit, cmap="RdBu_r", rasterized=True, **limits)
+        name = axes.with_unit(f"{names.QUANTITIES[test['quantity']]} − mean", exponent)
+        figure.colorbar(mesh, ax=ax, location="top", label=f"{name}\n{_outcome(test)}", pad=0.02)
+    if has_shapes:
+        shapes = np.array(maps["e1_residual"], float) + 1j * np.array(maps["e2_residual"], float)
+        _whiskers(panels[-1], x, y, shapes, maps["frame"])
+    for ax in panels:
+        ax.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
+        ax.set_box_aspect(np.clip(np.ptp(y) / np.ptp(x), 0.4, 2.5))
+        ax.locator_params(nbins=3)
+    figure.supxlabel("focal_x")
+    figure.supylabel("focal_y")
+    return figure
+
+
+def _whiskers(ax: Axes, x: NDArray, y: NDArray, shapes: NDArray, frame: str) -> None:
+    step = -(-len(shapes) // MOST_WHISKERS)
+    starts = np.arange(0, len(shapes), step)
+
+    def pooled(values: NDArray) -> NDArray:
+        return np.add.reduceat(np.add.reduceat(values, starts), starts, axis=1)
+
+    counts = pooled(np.isfinite(shapes) * 1.0)
+    filled = counts > 0
+    means = pooled(np.nan_to_num(shapes))[filled] / counts[filled]
+    ends = np.minimum(starts + step, len(shapes))
+    places = np.meshgrid(*((edges[starts] + edges[ends]) / 2 for edges in (x, y)), indexing="ij")
+    longest = float(f"{np.percentile(abs(means), 95):.1g}") or 1.0
+    sticks = abs(means) * np.exp(0.5j * np.angle(means)) / longest * (x[step] - x[0])
+    style = {"headwidth": 0, "headlength": 0, "headaxislength": 0, "width": 0.008}
+    where = [place[filled] for place in places]
+    ax.quiver(*where, sticks.real, sticks.imag, pivot="mid", scale_units="x", scale=1, **style)
+    ax.set_title(f"δe on the {frame}'s axes;\none spacing is {longest:g}")
+
+
+def _outcome(test: Mapping[str, Any]) -> str:
+    return f"{'Fails, ' if test['failed'] else ''}{names.p_value(test['pte'])}"
