@@ -8,7 +8,7 @@ datasets:
     stars:
       path: des_stars_wide.fits
       ellipticity: distortion
-      select: abs(1 - model_e0 / data_e0) < 0.3
+      select: isfinite(model_e0 / data_e0) and abs(1 - model_e0 / data_e0) < 0.3
       max_ellipticity: 0.3
       columns:
         ra: ra * 15                # from hours

@@ -67,7 +67,9 @@ def expressions_of(recipes: Sequence[Recipe]) -> dict[str, str]:
             texts = texts if name.startswith(PROPERTY) else recipe.source.columns.get(name, ())
             for text in [text for text in texts if binder.can_bind((text,))][:1]:
                 is_bare = node.op == "column" and text not in recipe.source.define
-                found[name] = show(node) if is_bare else f"({text})"
+                found[name] = (
+                    show(node) if is_bare else text if text.isidentifier() else f"({text})"
+                )
     return found
 
 

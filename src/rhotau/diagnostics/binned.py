@@ -145,4 +145,21 @@ def trend(sums: Sums, middles: NDArray, patches: Patches) -> dict[str, Any] | No
         **dict(zip("xy", middles[:, kept].tolist(), strict=False)),
         "mean": sums.means.tolist(),
         "error": errors(sums.without, outcome.inflation).tolist(),
+        **(_slope(sums, middles[0, kept], patches) if len(middles) == 1 else {}),
+    }
+
+
+def _slope(sums: Sums, x: NDArray, patches: Patches) -> dict[str, float]:
+    """Of a line through the bins. It finds a steady trend that their χ² would miss."""
+    weights = sums.weights.sum(axis=0)
+    lever = weights * (x - np.average(x, weights=weights))
+    line = lever / (lever @ (x - x.mean()))
+    without, shares = (sums.without @ line)[:, None], (sums.weights @ line**2)[:, None]
+    outcome = patches.test(sums.means[None] @ line, without, shares) if len(x) > 2 else None
+    if outcome is None:
+        return {}
+    return {
+        "slope": float(sums.means @ line),
+        "slope_error": float(errors(without, outcome.inflation)[0]),
+        "slope_pte": outcome.pte,
     }

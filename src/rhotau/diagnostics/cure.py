@@ -31,7 +31,7 @@ def cure(
     `expressions` are those of the stars' `Catalog`.
     """
     templates: dict[tuple[str, str], dict[str, str]] = {}
-    for test in sorted(failed, key=lambda test: test["pte"]):
+    for test in sorted(failed, key=lambda test: test["adjusted_pte"]):
         quantity, against, written = test["quantity"], test["against"], _written(test, expressions)
         if written and quantity in _SHAPES:
             components = templates.setdefault((against, "shape"), {"e1": "0", "e2": "0"})
@@ -93,7 +93,8 @@ def _polynomial(test: Mapping[str, Any], written: Sequence[str]) -> str:
     gain = fitted(linear)[0] - fitted(quadratic)[0]
     terms = quadratic if gain > CURVED * (len(quadratic) - len(linear)) else linear
     parts = (
-        " * ".join([f"{factor:.3g}", *(words[axis] for axis in term)])
+        f"{factor:.3g} * "
+        + (f"({words[term[0]]})**2" if term[1:] == term[:1] else " * ".join(words[i] for i in term))
         for factor, term in zip(fitted(terms)[1], terms, strict=True)
     )
     return " + ".join(parts).replace("+ -", "- ")

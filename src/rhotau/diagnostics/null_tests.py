@@ -139,13 +139,18 @@ def _is_leakage(test: Test) -> bool:
     return test["catalog"] == "galaxies" and test["against"] in LEAKAGE
 
 
+def _ptes(test: Test) -> dict[str, float]:
+    return {key: test[key] for key in ("pte", "slope_pte") if key in test}
+
+
 def _overall(tests: Sequence[Test]) -> dict[str, Any] | None:
     """Šidák's rule. It also gives each test its `adjusted_pte`, and says whether it `failed`."""
+    count = sum(len(_ptes(test)) for test in tests)
     for test in tests:
-        adjusted = -np.expm1(len(tests) * np.log1p(-min(test["pte"], 1 - 1e-16)))
+        adjusted = -np.expm1(count * np.log1p(-min(*_ptes(test).values(), 1 - 1e-16)))
         test |= {"adjusted_pte": float(adjusted), "failed": bool(adjusted < ALARM)}
     least = min((test["adjusted_pte"] for test in tests), default=None)
-    return None if least is None else {"pte": least, "tests": len(tests), "failed": least < ALARM}
+    return None if least is None else {"pte": least, "tests": count, "failed": least < ALARM}
 
 
 def _checks(tests: Sequence[Test]) -> Iterator[dict[str, Any]]:
@@ -159,7 +164,7 @@ def _checks(tests: Sequence[Test]) -> Iterator[dict[str, Any]]:
             "catalog": kind,
             "against": against,
             "is_leakage": _is_leakage(members[0]),
-            "pte": {test["quantity"]: test["pte"] for test in members},
+            "quantities": {test["quantity"]: _ptes(test) for test in members},
             "failed": [test["quantity"] for test in members if test["failed"]],
             "figure": stem if "x" in members[0] else None,
         }

@@ -11,7 +11,7 @@ from rhotau.catalogs.source import UNCUT
 from rhotau.diagnostics.binned import Bins, Column, Sums, sampled
 
 HISTOGRAM_BINS = 60
-MOST_SIDE, STARS_PER_CELL = 48, 200
+MOST_SIDE, STARS_PER_CELL = 48, 500
 
 
 def histograms(stars: Catalog, quantities: Mapping[str, Column]) -> Iterator[tuple[str, dict]]:

@@ -6,7 +6,7 @@ from typing import Any
 
 from rhotau.pipeline.records import Record
 from rhotau.plots import names
-from rhotau.plots.names import p_value, with_error
+from rhotau.plots.names import p_value, p_values, with_error
 
 _MEANINGS = {
     "fit": "The model lacks a template, or the covariance is too small. Do not quote the errors.",
@@ -24,7 +24,10 @@ _MEANINGS = {
 
 @dataclass(frozen=True)
 class Check:
-    """`meaning` is that of a failure, and `figure` a file below the unit's folder."""
+    """`meaning` is that of a failure, and `figure` a file below the unit's folder.
+
+    `fault` names the quantities that failed, where there are several.
+    """
 
     title: str
     passed: bool
@@ -32,6 +35,7 @@ class Check:
     meaning: str
     figure: str | None = None
     is_leakage: bool = False
+    fault: str = ""
 
 
 @dataclass(frozen=True)
@@ -85,20 +89,21 @@ class Findings:
             yield Check("The Gaussianity of the mocks' τ", found["gaussian"], *texts)
 
     def _of_null_test(self, check: Mapping[str, Any]) -> Check:
-        kind, against, ptes = check["catalog"], check["against"], check["pte"]
+        kind, against, ptes = check["catalog"], check["against"], check["quantities"]
         subject = "The stars' residuals" if kind == "stars" else "The shear"
         title = f"{subject} against {names.against(kind, against)}"
-        detail = "; ".join(f"{names.QUANTITIES[name]}: {p_value(ptes[name])}" for name in ptes)
+        detail = "; ".join(f"{names.QUANTITIES[name]}: {p_values(ptes[name])}" for name in ptes)
         figure = check["figure"] and f"diagnostics/{check['figure']}.png"
         if "mean_shear" in ptes:
             means = self.null_tests["means"]["galaxies"].items()
             listed = ", ".join(f"{key} = {with_error(**mean)}" for key, mean in means)
-            title, detail = "The mean shear", f"{listed}, {p_value(ptes['mean_shear'])}"
+            title, detail = "The mean shear", f"{listed}, {p_values(ptes['mean_shear'])}"
         if "leakage" in ptes:
             title, detail, figure = "The leakage matrix", self._leakage(), "figures/leakage.png"
         topic = against if (kind, against) == ("stars", "focal_plane") else kind
         meaning = _MEANINGS["leakage" if check["is_leakage"] else topic]
-        return Check(title, not check["failed"], detail, meaning, figure, check["is_leakage"])
+        fault = ", ".join(names.QUANTITIES[name] for name in check["failed"])
+        return Check(title, not fault, detail, meaning, figure, check["is_leakage"], fault)
 
     def _leakage(self) -> str:
         found = self.null_tests["leakage"]

@@ -19,7 +19,7 @@ def closing_text(records: Sequence[Record], output: str) -> str:
     parts = ["\n".join(_of_dataset(one, output)) for one in first]
     others = [one for one in units if one not in first and "headline" in one.results]
     failed = [
-        f"[{one.unit}] {one_line(check.title)}: {check.detail}"
+        f"[{one.unit}] {one_line(check.title)} ({check.fault or check.detail})"
         for one in units
         for check in one.checks
         if not check.passed and not check.is_leakage

@@ -3,6 +3,8 @@
 import re
 import textwrap
 import unicodedata
+from collections.abc import Mapping
+from typing import Any
 
 from rhotau.covariance.methods import METHODS
 from rhotau.models import Model, Statistic
@@ -65,6 +67,12 @@ def against(catalog: str, name: str) -> str:
 def p_value(pte: float) -> str:
     """A few hundred patches say nothing of a law's far tail."""
     return f"p = {pte:.2g}" if pte >= 1e-6 else "p < 1e-6"
+
+
+def p_values(test: Mapping[str, Any]) -> str:
+    """Of a null test, and of its slope."""
+    slope = f", slope {p_value(test['slope_pte'])}" if "slope_pte" in test else ""
+    return p_value(test["pte"]) + slope
 
 
 def with_error(mean: float, error: float | None) -> str:

@@ -114,4 +114,4 @@ def _whiskers(ax: Axes, x: NDArray, y: NDArray, shapes: NDArray, frame: str) -> 
 
 
 def _outcome(test: Mapping[str, Any]) -> str:
-    return f"{'Fails, ' if test['failed'] else ''}{names.p_value(test['pte'])}"
+    return f"{'Fails: ' if test['failed'] else ''}{names.p_values(test)}"
