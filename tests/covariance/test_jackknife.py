@@ -9,7 +9,7 @@ from correlate_helpers import clear_of_edges, random_galaxies, random_stars
 from rhotau.correlate.binning import Binning
 from rhotau.correlate.terms import terms_of
 from rhotau.correlate.treecorr_engine import treecorr_bins, treecorr_catalog
-from rhotau.covariance import jackknife
+from rhotau.covariance import jackknife, patch_sums
 from rhotau.covariance.jackknife import jackknife_covariance, joint_jackknife_covariance
 from rhotau.covariance.patches import make_patchings
 from rhotau.errors import InputError, RhotauWarning
@@ -159,6 +159,19 @@ def test_repeats_in_several_passes_give_the_same_matrix(survey, monkeypatch):
         correlation_difference(jackknife_covariance(*survey, BINNING, patchings).matrix, whole)
         < 1e-4
     )
+
+
+def test_tiles_in_parts_give_the_same_matrix(survey, monkeypatch):
+    patchings = make_patchings(survey, patches=6, repeats=3)
+    whole = jackknife_covariance(*survey, BINNING, patchings).matrix
+    sizes, add = [], patch_sums._add_to_patches
+    monkeypatch.setattr(patch_sums, "TASK_BYTES", 8e3)
+    monkeypatch.setattr(
+        patch_sums, "_add_to_patches", lambda *sums: (sizes.append(sums[4].nbytes), add(*sums))
+    )
+    parted = jackknife_covariance(*survey, BINNING, patchings).matrix
+    assert correlation_difference(parted, whole) < 1e-4
+    assert 0 < max(sizes) < 3 * 8e3
 
 
 def test_the_sums_of_all_repeats_are_held_only_once(survey):

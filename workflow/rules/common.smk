@@ -153,15 +153,16 @@ def threads_for(stage):
     return lambda wildcards, input, attempt: costs.threads(stage, size_of(stage, input), attempt)
 
 
-def sums_mb(stage, input):
+def sums_mb(stage, input, threads):
     counts = map(plan.config["jackknife"].get, ["patches", "repeats"])
     shape = plan.config["binning"]["bins"], len(plan.fields), len(input.get("galaxies", [])) or 1
-    return costs.jackknife_mb(*counts, *shape) if stage == "jackknife" else 0
+    return costs.jackknife_mb(*counts, *shape, threads) if stage == "jackknife" else 0
 
 
 def resources_for(stage, times=1):
-    def memory(wildcards, input, attempt):
-        return costs.memory_mb(stage, size_of(stage, input), attempt) + sums_mb(stage, input)
+    def memory(wildcards, input, attempt, threads):
+        needed = costs.memory_mb(stage, size_of(stage, input), attempt)
+        return needed + sums_mb(stage, input, threads)
 
     def runtime(wildcards, input, attempt, threads):
         return costs.minutes(stage, size_of(stage, input), attempt, threads=threads, times=times)

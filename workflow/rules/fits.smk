@@ -37,7 +37,9 @@ rule summary:
     resources:
         **resources_for("small"),
     params:
-        settings=settings("label", "notes", "truth", "models", "covariances", "fit", "blind", "no_verdict"),
+        settings=settings(
+            "label", "notes", "truth", "models", "covariances", "fit", "blind", "no_verdict"
+        ),
         code=code("summary"),
     script:
         "../../scripts/summary.py"

@@ -13,6 +13,7 @@ from tqdm import tqdm
 from rhotau.analysis.fits import fit_model
 from rhotau.analysis.statistics import configured, match_stars, prepare
 from rhotau.calibration.scores import XI_SYS
+from rhotau.catalogs.catalog import Catalog
 from rhotau.correlate.binning import Binning
 from rhotau.correlate.plan import DEFAULT_RESOLUTION
 from rhotau.correlate.result import Correlation
@@ -63,9 +64,18 @@ class Study:
             # What a single fit would warn of is what the study measures.
             warnings.simplefilter("ignore", RhotauWarning)
             for index in tqdm(list(indices), desc=progress, disable=progress is None):
-                seed = np.random.SeedSequence([self.seed, _STUDY_STREAM, index]).generate_state(1)
-                rows += [{"survey": index, **row} for row in self._rows(int(seed[0]))]
+                rows += [{"survey": index, **row} for row in self._rows(index)]
         return pd.DataFrame(rows)
+
+    def draw(self, index: int) -> tuple[Catalog, Catalog, Catalog, dict[str, Any]]:
+        """The stars, the galaxies, what the PSF added to those, and the config to analyse them."""
+        seed = int(np.random.SeedSequence([self.seed, _STUDY_STREAM, index]).generate_state(1)[0])
+        stars, galaxies = simulate_survey(self.survey, self.spectra, seed)
+        stars, added = stars.with_fields(MODEL.fields), contamination(self.survey, seed, galaxies)
+        patches = {key: getattr(self, key) for key in ("patches", "repeats", "cross_patch_weight")}
+        given: dict = {"binning": vars(self.binning), "resolution": self.resolution, "seed": seed}
+        given |= {"jackknife": patches, "fit": {"draws": OPTIONS.draws}}
+        return stars, galaxies, added, given
 
     def _variants(self) -> Iterator[tuple[str, bool, Sequence[str], Sequence[str]]]:
         """`subtract_mean` and `match_stars`, with the covariances and samplers tried on them."""
@@ -76,17 +86,13 @@ class Study:
         if "mcmc" in samplers:
             yield "galaxies", True, best, ["mcmc"]
 
-    def _rows(self, seed: int) -> Iterator[dict[str, Any]]:
-        stars, galaxies = simulate_survey(self.survey, self.spectra, seed)
-        stars, added = stars.with_fields(MODEL.fields), contamination(self.survey, seed, galaxies)
-        patches = {key: getattr(self, key) for key in ("patches", "repeats", "cross_patch_weight")}
-        given: dict = {"binning": vars(self.binning), "resolution": self.resolution, "seed": seed}
-        given |= {"jackknife": patches, "fit": {"draws": OPTIONS.draws}}
+    def _rows(self, index: int) -> Iterator[dict[str, Any]]:
+        stars, galaxies, added, given = self.draw(index)
         injected = prepare(stars, added, configured(given)).correlation("xi")[SHAPE, SHAPE]
         for means, matched, covariances, samplers in self._variants():
             variant = {"subtract_mean": means, "match_stars": matched}
             settings = configured(given | variant | {"samplers": samplers}, nz=self.survey.nz)
-            results = self._analyse(prepare(stars, galaxies, settings), covariances)
+            results = self.analyse(prepare(stars, galaxies, settings), covariances)
             for fit in results.fits:
                 summary = fit.summary()
                 shared = variant | {key: summary[key] for key in _OF_FIT}
@@ -96,7 +102,7 @@ class Study:
                     for values in _xi_sys_rows(fit, results.of().rho, injected, self.survey.truth):
                         yield shared | values
 
-    def _analyse(self, survey: Survey, covariances: Sequence[str]) -> Results:
+    def analyse(self, survey: Survey, covariances: Sequence[str]) -> Results:
         survey.known["spectra"] = self.spectra
         if survey["match_stars"]:
             match_stars(survey)

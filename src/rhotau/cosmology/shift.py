@@ -1,16 +1,22 @@
-"""The linear response of an analysis: Δp = F⁻¹JᵀC⁻¹d, with F = JᵀC⁻¹J + Π."""
+"""The response of an analysis: Δp = F⁻¹JᵀC⁻¹d with F = JᵀC⁻¹J + Π, or a fit where d is large."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import cho_solve, cholesky, solve_triangular
+from scipy.optimize import least_squares
 
 from rhotau.cosmology import theory
 from rhotau.cosmology.points import ShearAnalysis
 from rhotau.errors import InputError
+
+LINEAR_CHI2 = 1.0
+"""Up to this Δχ², the linear shift of S8 is within about 0.02σ of a fit's."""
+MOST_STEPS = 10
 
 
 class Response(NamedTuple):
@@ -21,9 +27,32 @@ class Response(NamedTuple):
     gain: NDArray
     sigma: NDArray
 
+    def whitened(self, vectors: NDArray) -> NDArray:
+        """(used points, ...) from (..., points)."""
+        return solve_triangular(self.root, vectors[..., self.used].T, lower=True)
+
     def delta_chi2(self, vectors: NDArray) -> NDArray:
-        whitened = solve_triangular(self.root, vectors[..., self.used].T, lower=True)
-        return np.square(whitened).sum(axis=0)
+        return np.square(self.whitened(vectors)).sum(axis=0)
+
+
+class Shifts(NamedTuple):
+    """Δp for contaminations near `centre`, where a fit differs from the linear shift by `excess`.
+
+    `method` is "linear", "fit", or "no fit" where one was due and found no minimum.
+    """
+
+    response: Response
+    centre: NDArray
+    excess: NDArray
+    method: str
+
+    def of(self, vectors: NDArray) -> NDArray:
+        """(..., parameters). The excess grows with the square of the part along the centre."""
+        linear, along = vectors @ self.response.gain.T, self.response.whitened(self.centre)
+        if self.method != "fit":
+            return linear
+        size = along @ self.response.whitened(vectors) / (along @ along)
+        return linear + np.multiply.outer(size**2, self.excess)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,3 +88,45 @@ class Linearised:
         inverse, gain = np.linalg.inv(fisher), np.zeros(self.jacobian.T.shape)
         gain[:, used] = inverse @ pull
         return Response(used, root, gain, np.sqrt(np.diag(inverse)))
+
+    def shifts(self, response: Response, centre: NDArray) -> Shifts:
+        linear = response.gain @ centre
+        if response.delta_chi2(centre) <= LINEAR_CHI2:
+            return Shifts(response, centre, 0 * linear, "linear")
+        if (found := self._fitted(response, centre)) is None:
+            return Shifts(response, centre, 0 * linear, "no fit")
+        return Shifts(response, centre, found - linear, "fit")
+
+    def _fitted(self, response: Response, vector: NDArray) -> NDArray | None:
+        """Δp from a fit of the fiducial ξ± plus the vector. The search is in units of σ."""
+        from pyccl import CCLError
+
+        names, sigma = list(self.priors), response.sigma
+        start = np.array([self.fiducial.get(name, 0.0) for name in names])
+        ends = np.transpose([theory.RANGES.get(name, (-np.inf, np.inf)) for name in names])
+        priors = np.diag(sigma / [*self.priors.values()])
+
+        @cache
+        def model(*steps: float) -> NDArray:
+            return theory.xi(self.analysis, dict(zip(names, start + sigma * steps, strict=True)))
+
+        def residuals(steps: NDArray) -> NDArray:
+            moved = model(*steps) - model(*0 * steps) - vector
+            return np.r_[response.whitened(moved), priors @ steps]
+
+        def derivatives(steps: NDArray) -> NDArray:
+            # Those by m and δz hardly change, and there may be many.
+            rows = self.jacobian.T * sigma[:, None]
+            for row, nudge in enumerate(np.diag(theory.STEP / sigma)[: len(theory.PRIORS)]):
+                rows[row] = (model(*steps + nudge) - model(*steps)) / nudge[row]
+            return np.vstack([response.whitened(rows), priors])
+
+        bounds, options = (ends - start) / sigma, {"xtol": 0.02, "ftol": 1e-5}
+        try:
+            found = least_squares(
+                residuals, 0 * start, derivatives, bounds, max_nfev=MOST_STEPS, **options
+            )
+        except CCLError:
+            return None
+        is_inside = (np.abs(start + sigma * found.x - ends) > 0.005).all()
+        return sigma * found.x if found.success and is_inside else None

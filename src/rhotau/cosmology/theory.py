@@ -1,5 +1,6 @@
 """ξ± from pyccl: Eisenstein and Hu's spectrum, Halofit, and non-linear intrinsic alignments."""
 
+import atexit
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Any
@@ -14,10 +15,13 @@ from rhotau.settings import default
 OMEGA_B = 0.05
 PRIORS = {"S8": np.inf, "omega_m": np.inf, "a_ia": np.inf, "h": 0.05, "n_s": 0.06}
 """The width of each parameter's Gaussian prior."""
+RANGES = {"S8": (0.2, 1.5), "omega_m": (0.08, 0.9), "h": (0.4, 1.0), "n_s": (0.6, 1.3)}
+"""Where a fit may go. Halofit fails not far beyond."""
 STEP = 0.005
 ELL = np.geomspace(1, 2e5, 90)
-MOST_ELL = 1e7
-"""pyccl's transform ends at 60,000 by default, and then rings below a few arcminutes."""
+SPLINES = {"ELL_MAX_CORR": 1e7, "N_K": 40, "A_SPLINE_NA_PK": 20, "A_SPLINE_NLOG_PK": 5}
+"""pyccl's transform ends at 60,000 by default, and then rings below a few arcminutes. The coarser
+power spectrum is faster, and changes ξ± by 3e-5."""
 REDSHIFTS = 500
 
 Values = Mapping[str, float]
@@ -101,7 +105,9 @@ def _remembered(s8: float, omega_m: float, h: float, n_s: float) -> Any:
     import pyccl
 
     # A cosmology copies these settings, which are global, when it is made.
-    before, pyccl.spline_params.ELL_MAX_CORR = pyccl.spline_params.ELL_MAX_CORR, MOST_ELL
+    before = {key: getattr(pyccl.spline_params, key) for key in SPLINES}
+    for key, value in SPLINES.items():
+        setattr(pyccl.spline_params, key, value)
     try:
         return pyccl.Cosmology(
             Omega_c=omega_m - OMEGA_B,
@@ -112,4 +118,9 @@ def _remembered(s8: float, omega_m: float, h: float, n_s: float) -> Any:
             transfer_function="eisenstein_hu",
         )
     finally:
-        pyccl.spline_params.ELL_MAX_CORR = before
+        for key, value in before.items():
+            setattr(pyccl.spline_params, key, value)
+
+
+# pyccl cannot free its objects once the interpreter has begun to shut down.
+atexit.register(_remembered.cache_clear)

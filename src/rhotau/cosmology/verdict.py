@@ -10,12 +10,14 @@ from numpy.typing import NDArray
 
 from rhotau.cosmology.contamination import Contamination
 from rhotau.cosmology.points import SIGNS, ShearAnalysis, between
-from rhotau.cosmology.shift import Linearised, Response
-from rhotau.errors import InputError
+from rhotau.cosmology.shift import LINEAR_CHI2, Linearised, Response
+from rhotau.errors import InputError, warn
 from rhotau.inference.result import PERCENTILES
 
 FORMAT = 1
 MOST_SCALES = 20
+MOST_FITTED_CUTS = 1
+"""A fit takes seconds. After these, only cuts that need no fit are tried."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,14 +60,22 @@ def judge(
             f"for {linear.free} free parameters. Widen binning or shear_analysis.cuts."
         )
     response = linear.response(used)
-    parameters = {
+    shifts = linear.shifts(response, draws.mean(axis=0))
+    if shifts.method == "no fit":
+        warn(
+            "The contamination is too large for a linear shift of S8, and a fit of ξ± with it "
+            "finds no minimum among plausible cosmologies. The verdict has the linear shift, so "
+            "take its size as rough."
+        )
+    columns = zip(linear.priors, shifts.of(draws).T, shifts.of(best), response.sigma, strict=True)
+    parameters: dict[str, Any] = {
         name: {
             "fiducial": linear.fiducial.get(name, 0.0),
             "sigma": float(sigma),
-            "shift": _band(draws @ gain, best @ gain),
-            "shift_sigma": _band(draws @ gain / sigma, best @ gain / sigma),
+            "shift": _band(drawn, at_best),
+            "shift_sigma": _band(drawn / sigma, at_best / sigma),
         }
-        for name, gain, sigma in zip(linear.priors, response.gain, response.sigma, strict=True)
+        for name, drawn, at_best, sigma in columns
     }
     outcome = _outcome(parameters["S8"]["shift_sigma"], tolerance_sigma)
     content = {
@@ -76,6 +86,7 @@ def judge(
         **contamination.notes,
         "delta_chi2": _band(response.delta_chi2(draws), response.delta_chi2(best)),
         "parameters": parameters,
+        "method": shifts.method,
         "tolerance_sigma": tolerance_sigma,
         "verdict": outcome,
         "shift_by": _split(analysis, contamination, response),
@@ -113,7 +124,7 @@ def _scales(theta: NDArray) -> list[tuple[float, float]]:
 def _split(
     analysis: ShearAnalysis, contamination: Contamination, response: Response
 ) -> dict[str, list[dict[str, Any]]]:
-    """The shift of S8 in parts. In each list, their means add up to that of the whole."""
+    """The linear shift of S8 in parts. In each list, their means add up to that of the whole."""
     gain, theta = response.gain[0], analysis.theta_arcmin
     pulls = contamination.draws * gain
 
@@ -147,16 +158,26 @@ def _mildest_cut(
     linear: Linearised, draws: NDArray, used: NDArray, tolerance: float
 ) -> dict[str, Any] | None:
     """Of the further cuts that pass, the one with the smallest σ(S8)."""
-    whole, passing, tried = linear.response(used).sigma[0], [], set()
+    whole, centre, tried, passing = linear.response(used).sigma[0], draws.mean(axis=0), set(), []
     for window in _windows(linear.analysis, used):
         kept = used & linear.analysis.within(window).kept
-        if kept.sum() > linear.free and kept.tobytes() not in tried:
+        if kept.sum() > linear.free and kept.tobytes() not in tried and (kept != used).any():
             tried.add(kept.tobytes())
-            _, _, (gain, *_), (sigma, *_) = linear.response(kept)
-            if _outcome(shift := _band(draws @ gain / sigma), tolerance) == "pass":
-                cost = {"sigma_S8": float(sigma), "sigma_ratio": float(sigma / whole)}
-                passing.append(window | {"points": int(kept.sum()), **cost, "shift_sigma": shift})
-    return min(passing, key=lambda cut: cut["sigma_S8"], default=None)
+            response = linear.response(kept)
+            sigma = float(response.sigma[0])
+            if _outcome(_band(draws @ response.gain[0] / sigma), tolerance) == "pass":
+                passing.append((sigma, response.delta_chi2(centre) > LINEAR_CHI2, window, kept))
+    fits = 0
+    for sigma, needs_fit, window, kept in sorted(passing, key=lambda cut: cut[0]):
+        fits += needs_fit
+        if needs_fit and fits > MOST_FITTED_CUTS:
+            continue
+        shifts = linear.shifts(linear.response(kept), centre)
+        band = _band(shifts.of(draws)[:, 0] / sigma)
+        if shifts.method != "no fit" and _outcome(band, tolerance) == "pass":
+            cost = {"sigma_S8": sigma, "sigma_ratio": sigma / float(whole), "shift_sigma": band}
+            return {**window, "points": int(kept.sum()), **cost}
+    return None
 
 
 def _sentence(content: Mapping[str, Any]) -> str:
@@ -169,6 +190,8 @@ def _sentence(content: Mapping[str, Any]) -> str:
         f"{median:+.2f}σ{band} for σ = {s8['sigma']:.2g}, {relation} the tolerance of "
         f"{content['tolerance_sigma']:g}σ"
     )
+    if content["method"] != "linear":
+        text += f", with Δχ² = {content['delta_chi2']['median']:.3g}"
     if content["source"] == "forecast":
         text += f", in a forecast for {content['area_deg2']:.4g} deg²"
     if content.get("nz_is_assumed"):

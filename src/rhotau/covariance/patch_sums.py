@@ -30,6 +30,8 @@ MERGE_WIDTH = 2.5
 STAGE_RATIO = 2.2
 CHEAP_PAIRS = 1e8
 MOST_HELD_BYTES = 4e9
+TASK_BYTES = 3.2e7
+"""Of a task's sums by cell, and again of those by pair of cells. A larger tile is done in parts."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,17 +91,20 @@ def _one_pass(
     edges, patches = binning.edges_arcmin * ARCMIN, patchings.patches
     members = _membership(patchings)
     together = (members.T @ members).astype(bool).tocsr()
-    work = _work(first, other, edges, resolution, CHEAP_PAIRS)
-    tasks = [
-        partial(_cell_sums, tile, stage.edges(edges), stage.merge, terms, patchings, together)
-        for stage, tile in work
-    ]
-
     shape = (binning.bins, FIRST_STATISTIC + len(terms))
+    work = [
+        (stage, tile, part)
+        for stage, tile in _work(first, other, edges, resolution, CHEAP_PAIRS, patchings, terms)
+        for part in _parts(tile, together, (stage.bins.stop - stage.bins.start) * shape[1])
+    ]
+    tasks = [
+        partial(_cell_sums, tile, stage.edges(edges), stage.merge, terms, patchings, together, part)
+        for stage, tile, part in work
+    ]
     touching = np.zeros((len(patchings.cells), *shape))
     inside = np.zeros((len(patchings.labels), patches, *shape))
     labels = np.ascontiguousarray(patchings.labels.T)
-    for sums, (stage, _) in zip(in_order(tasks, threads, progress), work, strict=True):
+    for sums, (stage, *_) in zip(in_order(tasks, threads, progress), work, strict=True):
         if sums is not None:
             _add_to_patches(*sums, labels, stage.bins.start, touching, inside)
     total, by_cell = touching.sum(axis=0) / 2, touching.reshape(len(touching), -1)
@@ -125,7 +130,7 @@ def sums_by_cell(
     Cells beyond the `most` are added to the first ones, in turn.
     """
     terms, edges = terms_of(first, second), binning.edges_arcmin * ARCMIN
-    work = _work(first, second, edges, resolution, 0)
+    work = _work(first, second, edges, resolution, 0, patchings, terms)
     tasks = [partial(_cell_sums, t, s.edges(edges), s.merge, terms, patchings) for s, t in work]
     found = np.zeros((min(len(patchings.cells), most), binning.bins, FIRST_STATISTIC + len(terms)))
     for sums, (stage, _) in zip(in_order(tasks, threads, progress), work, strict=True):
@@ -135,10 +140,31 @@ def sums_by_cell(
 
 
 def _work(
-    first: Catalog, second: Catalog, edges: NDArray, resolution: float, cheap_pairs: float
+    first: Catalog,
+    second: Catalog,
+    edges: NDArray,
+    resolution: float,
+    cheap_pairs: float,
+    patchings: Patchings,
+    terms: Sequence[Term],
 ) -> list[tuple[Stage, Tile]]:
-    stages = _stages(first, second, edges, MERGE_WIDTH * resolution, cheap_pairs)
-    return [(s, tile) for s in stages for tile in tiles(first, second, s.side, s.reach(edges))]
+    """Each tile with some bins of its stage: all of them, unless their sums would be large."""
+    work, of_sky = [], 8 * len(patchings.cells) * (FIRST_STATISTIC + len(terms))
+    for stage in _stages(first, second, edges, MERGE_WIDTH * resolution, cheap_pairs):
+        for tile in tiles(first, second, stage.side, stage.reach(edges)):
+            step = max(int(TASK_BYTES / max(of_sky * len(tile.nearby) / len(second.cells), 1)), 1)
+            for start in range(stage.bins.start, stage.bins.stop, step):
+                bins = slice(start, min(start + step, stage.bins.stop))
+                work.append((replace(stage, bins=bins), tile))
+    return work
+
+
+def _parts(tile: Tile, together: sparse.csr_array, sums: int) -> list[tuple[int, int]]:
+    """(number, count) of each part of a tile's cells, if a pair of cells has that many `sums`."""
+    nearby = together.shape[0] ** 2 * len(tile.nearby) / len(tile.second.cells)
+    numbers = (together.nnz * sums + nearby) * len(tile.owned) / len(tile.first.cells)
+    count = int(8 * numbers / TASK_BYTES) + 1
+    return [(number, count) for number in range(count)]
 
 
 def _membership(patchings: Patchings) -> sparse.csr_array:
@@ -174,9 +200,14 @@ def _cell_sums(
     terms: Sequence[Term],
     patchings: Patchings,
     together: sparse.csr_array | None = None,
+    part: tuple[int, int] = (0, 1),
 ) -> tuple[NDArray, ...] | None:
     first, second = tile.points()
-    if len(second) == 0:
+    if part[1] > 1:
+        cell = patchings.cells_of(tile.first, first.rows)
+        own = np.array_split(np.unique(cell), part[1])[part[0]]
+        first = first.take(np.flatnonzero(np.isin(cell, own)))
+    if len(first) == 0 or len(second) == 0:
         return None
     first, first_cells, first_starts = _by_cell(first, tile.first, patchings, merge)
     second, second_cells, second_starts = _by_cell(second, tile.second, patchings, merge)

@@ -35,7 +35,8 @@ def null_tests(catalogs: Mapping[str, Catalog], settings: Mapping[str, Any]) -> 
 
     `settings` has `jackknife.patches`, `seed`, and for the cure `main_model` and `model_names`.
     """
-    tests, means, maps = [], {}, {}
+    tests, means = [], {}
+    maps: dict[str, Any] = {}
     for kind, catalog in catalogs.items():
         own, means[kind], drawn = _of_catalog(kind, catalog, settings)
         tests += [{"catalog": kind, **test} for test in own]

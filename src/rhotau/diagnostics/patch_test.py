@@ -42,7 +42,7 @@ class Patches:
         patchings = make_patchings([catalog], patches=count, repeats=1, seed=seed)
         cells = pixel_centres(patchings.cells, patchings.order)
         centres = np.array([np.bincount(patchings.labels[0], axis) for axis in cells.T]).T
-        centres /= np.linalg.norm(centres, axis=1, keepdims=True)
+        centres = centres / np.linalg.norm(centres, axis=1, keepdims=True)
         apart = cdist(centres, centres) + np.diag(np.full(len(centres), 9.0))
         reach = max(1.6 * np.median(apart.min(axis=1)), np.radians(EXPOSURE_DEG))
         return cls(patchings, apart < min(reach, np.quantile(apart, MOST_NEAR)))

@@ -37,7 +37,7 @@ def passing(analysis: ShearAnalysis, probes: Sequence[Probe], path: str, where: 
                 if not before or before[1] != _NOTHING:
                     ranges[pair] = section, ends
         for (i, j), (_, (low, high)) in ranges.items():
-            rows = analysis.series.get((probe.sign, i, j), [])
+            rows = analysis.series.get((probe.sign, i, j), np.zeros(0, int))
             # The tolerance is for a conversion of units.
             low, high = low * probe.arcmin * (1 - 1e-12), high * probe.arcmin * (1 + 1e-12)
             kept[rows] &= between(analysis.theta_arcmin[rows], low, high)

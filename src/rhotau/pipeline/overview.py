@@ -18,7 +18,7 @@ MOST_ILLUSTRATED = 20
 _ANSWER = {
     "figures/headline_tau.png": ("τ and its fit", "The galaxies' correlation with each template."),
     "figures/headline_xi_sys.png": ("ξ_sys", "What the PSF adds to ξ+."),
-    "cosmology/shift.png": ("The shift of S8", "In each panel, the parts add up to the whole."),
+    "cosmology/shift.png": ("The shift of S8", "Each panel's parts add up to the linear shift."),
     "tomography/xi_sys.png": ("ξ_sys of each pair of bins", "What the PSF adds to their ξ+."),
 }
 _SEEN = {

@@ -76,14 +76,26 @@ def memory_mb(stage: str, size: Size, attempt: int = 1) -> int:
     return math.ceil(_total(COSTS[stage].memory_mb, size)) << (attempt - 1)
 
 
-def jackknife_mb(patches: int, repeats: int, bins: int, templates: int, samples: int = 1) -> int:
+def jackknife_mb(
+    patches: int, repeats: int, bins: int, templates: int, samples: int = 1, threads: int = 1
+) -> int:
     """For the sums and the matrix, which follow the settings and not the catalogues."""
     statistics = max(templates * (templates + 1), 2 * templates * samples)
     vector_mb = 8e-6 * bins * (statistics + 4 * samples)
     held = sum(min(repeats * patches * vector_mb, most) for most in (4000, 64))
     cells, one_repeat, matrix = 48 * patches, 6 * patches, 3 * bins * statistics
     members = 40e-6 * repeats * cells
-    return math.ceil(held + members + (cells + one_repeat + matrix) * vector_mb)
+    tasks = 64 * (4 * threads + 2)  # those running, and the results that wait
+    return math.ceil(held + members + tasks + (cells + one_repeat + matrix) * vector_mb)
+
+
+def jackknife_times(patches: int, repeats: int, bins: int, templates: int, samples: int = 1) -> int:
+    """How many times the work of the defaults: more products per pair, more passes over the pairs,
+    and a larger matrix, whose product takes the fixed time for each 2e11 multiplications."""
+    statistics = max(templates * (templates + 1), 2 * templates * samples)
+    passes = math.ceil(8e-6 * repeats * patches * bins * statistics / 4000)
+    matrix = repeats * patches * (bins * statistics) ** 2 / 2e11
+    return max(round(passes * max(templates / 4, 1) * max(bins / 40, 1) + matrix), 1)
 
 
 def minutes(stage: str, size: Size, attempt: int = 1, *, threads: int = 1, times: int = 1) -> int:

@@ -107,7 +107,7 @@ def _whiskers(ax: Axes, x: NDArray, y: NDArray, shapes: NDArray, frame: str) -> 
     places = np.meshgrid(*((edges[starts] + edges[ends]) / 2 for edges in (x, y)), indexing="ij")
     longest = float(f"{np.percentile(abs(means), 95):.1g}") or 1.0
     sticks = abs(means) * np.exp(0.5j * np.angle(means)) / longest * (x[step] - x[0])
-    style = {"headwidth": 0, "headlength": 0, "headaxislength": 0, "width": 0.008}
+    style: dict[str, Any] = {"headwidth": 0, "headlength": 0, "headaxislength": 0, "width": 0.008}
     where = [place[filled] for place in places]
     ax.quiver(*where, sticks.real, sticks.imag, pivot="mid", scale_units="x", scale=1, **style)
     ax.set_title(f"δe on the {frame}'s axes;\none spacing is {longest:g}")
