@@ -163,15 +163,16 @@ def test_repeats_in_several_passes_give_the_same_matrix(survey, monkeypatch):
 
 def test_tiles_in_parts_give_the_same_matrix(survey, monkeypatch):
     patchings = make_patchings(survey, patches=6, repeats=3)
-    whole = jackknife_covariance(*survey, BINNING, patchings).matrix
     sizes, add = [], patch_sums._add_to_patches
-    monkeypatch.setattr(patch_sums, "TASK_BYTES", 8e3)
     monkeypatch.setattr(
         patch_sums, "_add_to_patches", lambda *sums: (sizes.append(sums[4].nbytes), add(*sums))
     )
+    whole, largest = jackknife_covariance(*survey, BINNING, patchings).matrix, max(sizes)
+    sizes.clear()
+    monkeypatch.setattr(patch_sums, "TASK_BYTES", largest / 20)
     parted = jackknife_covariance(*survey, BINNING, patchings).matrix
     assert correlation_difference(parted, whole) < 1e-4
-    assert 0 < max(sizes) < 3 * 8e3
+    assert max(sizes) < 2 * patch_sums.TASK_BYTES
 
 
 def test_the_sums_of_all_repeats_are_held_only_once(survey):

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from rhotau.analysis.statistics import configured, match_stars, prepare
+from rhotau.catalogs import matching
 from rhotau.catalogs.catalog import Catalog, sky_coordinates
 from rhotau.catalogs.matching import match, read_matching, write_matching
 from rhotau.errors import InputError, RhotauWarning
@@ -127,3 +128,14 @@ def test_stars_that_only_border_on_the_galaxies_are_refused():
     stars = scattered(rng, 20_000, lambda ra, dec: ra < 3)
     with pytest.raises(InputError, match="No star lies among the galaxies"):
         match(stars, scattered(rng, 400_000, lambda ra, dec: ra > 3.4))
+
+
+def test_a_few_lonely_stars_do_not_take_the_largest_factors(monkeypatch):
+    rng = np.random.default_rng(0)
+    stars = scattered(rng, 60_000, lambda ra, dec: np.where((ra < 2) & (dec < 1.5), 0.07, 1))
+    galaxies = scattered(rng, 100_000)
+    trimmed = match(stars, galaxies).factors
+    monkeypatch.setattr(matching, "USUAL_FACTOR", 1e9)
+    whole = match(stars, galaxies).factors
+    assert trimmed.max() < 0.7 * whole.max()
+    assert np.abs(trimmed - whole).sum() < 2 * matching.MOST_TRIMMED * whole.sum()

@@ -91,7 +91,7 @@ def test_faulty_catalogues_give_the_same_numbers_and_warnings(faulty):
 
 
 def test_the_run_ends_with_every_warning(faulty):
-    end = faulty.printed.split("\nWarnings:\n")[1]
+    end = faulty.printed.split("\nWarnings", 1)[1]
     assert len(faulty.summary["warnings"]) >= len(FAULTS)
     assert [text for text in faulty.summary["warnings"] if text not in end] == []
 

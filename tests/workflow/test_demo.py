@@ -71,11 +71,16 @@ def test_results_record_the_version_settings_seeds_and_inputs(reference):
         assert stages["survey"]["seed"] == 1
 
 
-def test_the_run_ends_with_the_fits_and_what_was_left_out(reference):
+def test_the_run_ends_on_one_screen_with_the_verdict_and_the_page(reference):
     end = reference.printed.split("steps (100%) done")[1]
-    assert (reference.demo / "table1.txt").read_text("utf-8") in end
-    assert "Headline fit (standard model, conditional covariance, total): α = " in end
-    assert "parameters_by_bin is left out" in end
+    words = [
+        reference.summary["cosmology"]["sentence"],
+        "total): α = ",
+        "null tests pass",
+        "overview.html",
+    ]
+    assert [end.index(text) for text in words] == sorted(end.index(text) for text in words)
+    assert "left out" not in end and len(end.splitlines()) < 30
     figures = {path.name for path in (reference.demo / "figures").glob("fig*")}
     assert len(figures) == 2 * 13
 

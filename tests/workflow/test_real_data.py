@@ -8,6 +8,7 @@ import threading
 import numpy as np
 import pytest
 from astropy.table import Table
+from browser_helpers import open_page
 from workflow_helpers import EXAMPLES, ROOT, fits_by_name, run, summary
 
 from rhotau.files.yaml_file import read_yaml
@@ -75,7 +76,8 @@ def test_the_paper_config_downloads_its_files_and_gives_every_figure(mirror, tmp
     numbers = sorted(path.name[3:5] for path in folder.glob("figures/fig*.pdf"))
     assert numbers == [*(f"{n:02}" for n in range(1, 12)), "B1", "B2"]
     assert all((folder / f"table1.{suffix}").stat().st_size for suffix in ("csv", "tex", "md"))
-    assert "maps is left out" in printed
+    assert "in a forecast for 3200 deg² with an assumed n(z)" in printed
+    assert "in a forecast" in open_page(tmp_path).split("Headline fit")[0]
     fits = fits_by_name(summary(tmp_path, "paper"))
     assert len(fits) == 8
     assert_digits(fits["standard", "mocks", "lsq"], UNIONS["mocks"])

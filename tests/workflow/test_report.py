@@ -1,19 +1,18 @@
-"""The report in a real browser."""
+"""The overview and the report in a real browser."""
 
 import csv
 import html
-import json
-import os
 import re
-import shutil
 
 import pytest
-from workflow_helpers import execute, require, run
+from browser_helpers import open_page, title_of
+from workflow_helpers import run, summary, write_catalogs
 
 LABEL = r"</script><b>A & B</b> $\alpha_1$ 50% {x} *y* `z`"
 # Runs after the report's own scripts, and leaves what a reader would see in the title.
 PROBE = """<script>setTimeout(() => { document.title = JSON.stringify({
   text: document.querySelector(".prose").innerText,
+  embedded: [...document.querySelectorAll(".rhotau img")].filter(one => one.naturalWidth).length,
   figures: [...document.querySelectorAll(".prose figure")].map(figure => [
     figure.firstChild.dataset.path, figure.firstChild.naturalWidth, figure.innerText])
 }) }, 3000)</script>"""
@@ -21,26 +20,14 @@ PROBE = """<script>setTimeout(() => { document.title = JSON.stringify({
 
 def open_report(folder, /, **config):
     """The first page's text, and each figure's path, width and caption."""
-    browser = shutil.which(os.environ.get("CHROMIUM", "chromium"))
-    require(browser, "needs chromium on the PATH, or named in CHROMIUM")
     run(folder, "--report", "report.html", **config)
     with (folder / "report.html").open("a") as page:
         page.write(PROBE)
-    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking "
-    flags += "disable-component-update disable-sync dump-dom virtual-time-budget=10000"
-    command = [
-        browser,
-        *(f"--{flag}" for flag in flags.split()),
-        f"--user-data-dir={folder}/chrome",
-    ]
-    if os.geteuid() == 0:
-        command = ["unshare", "--net", *command, "--no-sandbox"]
-    else:
-        command.append("--host-resolver-rules=MAP * ~NOTFOUND")
-    dom = execute([*command, (folder / "report.html").as_uri()], folder)
-    seen = json.loads(html.unescape(re.search("<title>(.*?)</title>", dom, re.S)[1]))
+    seen = title_of(folder / "report.html")
     drawn = {path.relative_to(folder).as_posix() for path in folder.glob("results/**/*.png")}
-    assert {path for path, width, caption in seen["figures"] if width > 300 and caption} == drawn
+    in_overview = {path for path in drawn if re.search("/(cosmology|diagnostics)/", path)}
+    shown = {path for path, width, caption in seen["figures"] if width > 300 and caption}
+    assert shown == drawn - in_overview and seen["embedded"] > len(in_overview)
     return seen["text"], drawn
 
 
@@ -53,19 +40,41 @@ def test_the_report_opens_on_the_answer_and_shows_every_figure(finished, referen
     assert f"χ² = {headline['chi2']:.1f} for {headline['dof']} degrees" in opening
     assert f"ξ_sys is {100 * headline['xi_sys_fraction']:.3g}% of ξ+" in opening
     assert all(warning in opening for warning in reference.summary["warnings"])
+    page = open_page(finished)
+    assert page.index(reference.summary["cosmology"]["sentence"]) < page.index("α = ")
+    assert "against magnitude" in page and "jackknife" not in page.split("All fits")[1]
+
+
+def test_a_blind_run_leaves_nothing_of_the_galaxies_xi(finished, reference):
+    config = {"blind": True, "covariances": ["analytic", "conditional"], "models": ["standard"]}
+    printed = run(finished, **config, samplers=["total"])
+    found = summary(finished)
+    assert found["cosmology"]["sentence"] == reference.summary["cosmology"]["sentence"]
+    assert {fit["covariance"] for fit in found["fits"]} == {"conditional"}
+    assert not {"spectrum", "xi_sys_fraction", "xi_sys_over_xi_plus"} & {*found, *found["headline"]}
+    names = ["xi.fits", "cov_tau_analytic.npy", "figures/shear_spectrum.png"]
+    assert all((reference.demo / name).exists() for name in names)
+    assert not any((finished / "results/demo" / name).exists() for name in names)
+    assert "% of ξ+" not in printed + html.unescape(
+        (finished / "results/overview.html").read_text()
+    )
 
 
 @pytest.fixture
-def labelled(reference):
-    """The demo's outputs, given back as measured statistics."""
+def labelled(reference, tmp_path):
+    """The demo's outputs, given back as measured statistics, and stars alone."""
+    stars = write_catalogs(tmp_path, 1000)["stars"] | {"properties": {LABEL: "ra - dec"}}
     tables = {"rho": "rho.fits", "tau": "tau.fits", "cov_rho": "cov_rho.npy"}
     statistics = tables | {"cov_tau": {"jackknife": "cov_tau_jackknife.npy"}}
     return {
         "folder": str(reference.demo),
         "samplers": ["lsq"],
+        "models": ["standard"],
+        "engine": "treecorr",
+        "binning": {"min_arcmin": 5, "max_arcmin": 25, "bins": 2},
         "datasets": {
             "odd": {"label": LABEL, "statistics": statistics},
-            "plain": {"statistics": {"rho": "rho.fits"}},
+            "plain": {"stars": stars},
         },
     }
 
@@ -76,5 +85,6 @@ def test_a_label_shows_as_typed_and_a_warning_reaches_the_first_page(labelled, t
         assert [row["dataset"] for row in csv.DictReader(table)] == [LABEL, "plain"]
     text, figures = open_report(tmp_path, **labelled)
     assert LABEL in text
+    assert f"residuals against {LABEL}" in open_page(tmp_path)
     assert "has no realisations" in text.split("All fits")[0]
     assert "results/comparison/comparison.png" in figures

@@ -21,7 +21,7 @@ from workflow_helpers import (
 )
 
 SUMMARY = "results/demo/summary.json"
-AFTER_FITS = {"summary", "exports", "figures", "shared/overview"}
+AFTER_FITS = {"summary", "exports", "figures", "verdict", "cosmology", "shared/overview"}
 
 
 def fits_with(*covariances):

@@ -153,19 +153,22 @@ def threads_for(stage):
     return lambda wildcards, input, attempt: costs.threads(stage, size_of(stage, input), attempt)
 
 
-def sums_mb(stage, input, threads):
+def jackknife_shape(input):
     counts = map(plan.config["jackknife"].get, ["patches", "repeats"])
-    shape = plan.config["binning"]["bins"], len(plan.fields), len(input.get("galaxies", [])) or 1
-    return costs.jackknife_mb(*counts, *shape, threads) if stage == "jackknife" else 0
+    samples = len(input.get("galaxies", [])) or 1
+    return *counts, plan.config["binning"]["bins"], len(plan.fields), samples
 
 
 def resources_for(stage, times=1):
     def memory(wildcards, input, attempt, threads):
         needed = costs.memory_mb(stage, size_of(stage, input), attempt)
-        return needed + sums_mb(stage, input, threads)
+        if stage == "jackknife":
+            needed += costs.jackknife_mb(*jackknife_shape(input), threads)
+        return needed
 
     def runtime(wildcards, input, attempt, threads):
-        return costs.minutes(stage, size_of(stage, input), attempt, threads=threads, times=times)
+        work = costs.jackknife_times(*jackknife_shape(input)) if stage == "jackknife" else times
+        return costs.minutes(stage, size_of(stage, input), attempt, threads=threads, times=work)
 
     return {"mem_mb": memory, "runtime": runtime}
 

@@ -17,6 +17,8 @@ from rhotau.errors import InputError
 LINEAR_CHI2 = 1.0
 """Up to this Δχ², the linear shift of S8 is within about 0.02σ of a fit's."""
 MOST_STEPS = 10
+WIDEST_SIGMA = 0.2
+"""An analysis with a larger σ(S8) does not constrain it, and has no minimum to fit."""
 
 
 class Response(NamedTuple):
@@ -89,9 +91,13 @@ class Linearised:
         gain[:, used] = inverse @ pull
         return Response(used, root, gain, np.sqrt(np.diag(inverse)))
 
+    @staticmethod
+    def needs_fit(response: Response, vector: NDArray) -> bool:
+        return bool(response.delta_chi2(vector) > LINEAR_CHI2 and response.sigma[0] < WIDEST_SIGMA)
+
     def shifts(self, response: Response, centre: NDArray) -> Shifts:
         linear = response.gain @ centre
-        if response.delta_chi2(centre) <= LINEAR_CHI2:
+        if not self.needs_fit(response, centre):
             return Shifts(response, centre, 0 * linear, "linear")
         if (found := self._fitted(response, centre)) is None:
             return Shifts(response, centre, 0 * linear, "no fit")

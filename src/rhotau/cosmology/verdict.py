@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from rhotau.cosmology.contamination import Contamination
 from rhotau.cosmology.points import SIGNS, ShearAnalysis, between
-from rhotau.cosmology.shift import LINEAR_CHI2, Linearised, Response
+from rhotau.cosmology.shift import LINEAR_CHI2, WIDEST_SIGMA, Linearised, Response
 from rhotau.errors import InputError, warn
 from rhotau.inference.result import PERCENTILES
 
@@ -166,7 +166,7 @@ def _mildest_cut(
             response = linear.response(kept)
             sigma = float(response.sigma[0])
             if _outcome(_band(draws @ response.gain[0] / sigma), tolerance) == "pass":
-                passing.append((sigma, response.delta_chi2(centre) > LINEAR_CHI2, window, kept))
+                passing.append((sigma, linear.needs_fit(response, centre), window, kept))
     fits = 0
     for sigma, needs_fit, window, kept in sorted(passing, key=lambda cut: cut[0]):
         fits += needs_fit
@@ -190,7 +190,7 @@ def _sentence(content: Mapping[str, Any]) -> str:
         f"{median:+.2f}σ{band} for σ = {s8['sigma']:.2g}, {relation} the tolerance of "
         f"{content['tolerance_sigma']:g}σ"
     )
-    if content["method"] != "linear":
+    if content["delta_chi2"]["median"] > LINEAR_CHI2:
         text += f", with Δχ² = {content['delta_chi2']['median']:.3g}"
     if content["source"] == "forecast":
         text += f", in a forecast for {content['area_deg2']:.4g} deg²"
@@ -199,9 +199,12 @@ def _sentence(content: Mapping[str, Any]) -> str:
         text += f" with an assumed n(z) of mean redshift {redshifts}"
     if content.get("left_out_arcmin"):
         text += ", without the scales that ρ does not reach"
-    if content.get("failed_fits"):
-        text += "; but the fit of τ behind this fails its χ²"
-    return f"{text}."
+    doubts = {
+        "this analysis hardly constrains S8": s8["sigma"] > WIDEST_SIGMA,
+        "the fit of τ behind this fails its χ²": content.get("failed_fits"),
+    }
+    doubt = ", and ".join(words for words, holds in doubts.items() if holds)
+    return f"{text}; but {doubt}." if doubt else f"{text}."
 
 
 def _advice(content: Mapping[str, Any]) -> str:

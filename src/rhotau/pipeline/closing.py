@@ -9,7 +9,7 @@ from rhotau.pipeline.records import ERROR_MARK, Record
 from rhotau.plots.escape import one_line
 
 MOST_LINES = 8
-"""Of each list. The summaries and the overview have the rest."""
+"""Of each list. Further warnings come before the screen, and the overview has all."""
 
 
 def closing_text(records: Sequence[Record], output: str) -> str:
@@ -31,6 +31,8 @@ def closing_text(records: Sequence[Record], output: str) -> str:
         "Failed checks": failed,
         "Warnings": notices(records).get("Warnings", []),
     }
+    if further := lists["Warnings"][MOST_LINES:]:
+        parts.insert(0, "\n- ".join(["Warnings beyond those at the end:", *further]))
     for title, lines in lists.items():
         more = [f"and {len(lines) - MOST_LINES} more"] if len(lines) > MOST_LINES else []
         if lines:
