@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from inference_helpers import design_matrix, toy
+from inference_helpers import design_matrix, drawn, toy
 
 from rhotau.covariance.result import Covariance, joint_statistics
 from rhotau.inference.fit import fit
 from rhotau.inference.options import FitOptions
-from rhotau.inference.xi_sys import cross_xi_sys, tau_band, xi_sys, xi_sys_at
+from rhotau.inference.xi_sys import cross_xi_sys, tau_band, unbiased_xi_sys, xi_sys, xi_sys_at
 from rhotau.models import MODELS
 
 STANDARD = MODELS["standard"]
@@ -28,6 +28,18 @@ def test_xi_sys_and_its_band_follow_the_papers_formula(sign):
     np.testing.assert_allclose(xi_sys_at(STANDARD, rho, result.samples, sign=sign), curves)
     expected = np.percentile(curves, [16, 50, 84], axis=0)
     np.testing.assert_allclose([band.lower, band.median, band.upper], expected)
+
+
+def test_the_unbiased_xi_sys_is_the_true_one_on_average():
+    truth, rng = [0.002, 0, 0], np.random.default_rng(0)
+    rho, tau, *covariances = toy(STANDARD, truth)
+    options, found = FitOptions(draws=500), []
+    for seed in range(150):
+        noisy = drawn(tau, covariances[0], rng)
+        result = fit(STANDARD, rho, noisy, *covariances, "total", options=options, seed=seed)
+        found.append([unbiased_xi_sys(result, rho)[0], xi_sys(result, rho).best[0]])
+    offsets = np.mean(found, axis=0) - paper_formula(rho, truth, truth)[0]
+    assert abs(offsets[0]) < 3 * np.std(found, axis=0)[0] / 150**0.5 < offsets[1]
 
 
 def test_the_band_of_tau_passes_through_exact_data_with_fixed_and_per_bin_parameters():

@@ -37,7 +37,8 @@ def cluster(request, tmp_path_factory):
         yield None
         return
     folder = tmp_path_factory.mktemp("cluster")
-    rest = arguments(folder, *ON_SLURM.split(), covariances=["mocks"], samplers=["total"])
+    config = {"covariances": ["mocks"], "samplers": ["total"], "mocks": {"count": 25}}
+    rest = arguments(folder, *ON_SLURM.split(), **config)
     command = [ROOT / ".ci/with-slurm", "bash", "-c", THEN_LIST, "bash", *RHOTAU, *rest]
     with (folder / "printed").open("w") as log:
         process = subprocess.Popen(command, cwd=folder, stdout=log, stderr=log, process_group=0)

@@ -109,7 +109,7 @@ def test_the_citation_has_the_packages_version():
 # Stands in for Python's venv and pip, and notes each call.
 FAKE_PYTHON = """#!/usr/bin/env bash
 [[ $1 != -c ]] || exec "$REAL" "$@"
-echo "$2" >>"$CALLS"
+[[ $2 == compileall ]] || echo "$2" >>"$CALLS"
 if [[ $2 == venv ]]; then mkdir -p "$4/bin"; cp "$0" "$4/bin/python"; sleep 0.5; fi
 [[ $2 != "${FAIL:-}" ]]
 """

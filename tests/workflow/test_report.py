@@ -1,7 +1,6 @@
 """The overview and the report in a real browser."""
 
 import csv
-import html
 import re
 
 import pytest
@@ -47,7 +46,7 @@ def test_the_report_opens_on_the_answer_and_shows_every_figure(finished, referen
 
 def test_a_blind_run_leaves_nothing_of_the_galaxies_xi(finished, reference):
     config = {"blind": True, "covariances": ["analytic", "conditional"], "models": ["standard"]}
-    printed = run(finished, **config, samplers=["total"])
+    printed = run(finished, "--", "fits", **config, samplers=["total"])
     found = summary(finished)
     assert found["cosmology"]["sentence"] == reference.summary["cosmology"]["sentence"]
     assert {fit["covariance"] for fit in found["fits"]} == {"conditional"}
@@ -55,9 +54,7 @@ def test_a_blind_run_leaves_nothing_of_the_galaxies_xi(finished, reference):
     names = ["xi.fits", "cov_tau_analytic.npy", "figures/shear_spectrum.png"]
     assert all((reference.demo / name).exists() for name in names)
     assert not any((finished / "results/demo" / name).exists() for name in names)
-    assert "% of ξ+" not in printed + html.unescape(
-        (finished / "results/overview.html").read_text()
-    )
+    assert "% of ξ+" not in printed and not (finished / "results/overview.html").exists()
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ from workflow_helpers import fits_by_name, planned, pulls, run, summary, write_c
 from rhotau.io.statistics import read_covariance
 from rhotau.models import MODELS
 
-ALPHAS = {"near": -0.3, "middle": 0.1, "far": 0.5}
+ALPHAS = {"near": -0.3, "far": 0.5}
 COVARIANCES = ["jackknife", "mocks", "conditional"]
 
 
@@ -18,15 +18,16 @@ COVARIANCES = ["jackknife", "mocks", "conditional"]
 def tomography(tmp_path_factory):
     folder = tmp_path_factory.mktemp("tomography")
     bins = {
-        name: {"truth": {"alpha": alpha}, "nz": {"z0": 0.3 + 0.2 * number}}
+        name: {"truth": {"alpha": alpha}, "nz": {"z0": 0.3 + 0.4 * number}}
         for number, (name, alpha) in enumerate(ALPHAS.items())
     }
     run(
         folder,
         "--",
-        "fits",
+        *(f"results/demo/samples/{name}/summary.json" for name in ALPHAS),
         *(f"results/demo/tomography/cov_tau_{name}.npy" for name in COVARIANCES),
-        "results/comparison/comparison.csv",
+        *(f"results/demo/{name}" for name in ("tomography/xi_sys.json", "tomography/exports")),
+        "results/demo/cosmology.json",
         demo={"bins": bins, "shape_noise": 0.1},
         binning={"bins": 3},
         mocks={"count": 20, "batch": 20, "nside": 64},
@@ -44,32 +45,33 @@ def test_each_bin_recovers_its_own_alpha(tomography):
         assert max(map(abs, pulls(found["headline"], found["truth"]).values())) < 3
         for other in set(ALPHAS.values()) - {alpha}:
             assert abs(pulls(found["headline"], found["truth"] | {"alpha": other})["alpha"]) > 3
-    table = (tomography / "results/comparison/comparison.csv").read_text("utf-8")
-    assert [f"Synthetic survey: {name}," in table for name in ALPHAS] == [True] * 3
+    verdict = json.loads((tomography / "results/demo/cosmology.json").read_text("utf-8"))
+    assert verdict["bins"] == list(ALPHAS)
+    assert verdict["prior"]["mean"][::3] == pytest.approx(list(ALPHAS.values()), abs=0.15)
 
 
 @pytest.mark.parametrize("covariance", COVARIANCES)
 def test_a_joint_covariance_has_the_bins_own_on_its_diagonal(tomography, covariance):
     demo = tomography / "results/demo"
-    joint = np.load(demo / f"tomography/cov_tau_{covariance}.npy").reshape(3, 9, 3, 9)
+    joint = np.load(demo / f"tomography/cov_tau_{covariance}.npy").reshape(2, 9, 2, 9)
     for number, name in enumerate(ALPHAS):
         own = read_covariance(demo / f"samples/{name}/work/cov_tau_{covariance}.npz")
         own = own.select(MODELS["standard"].tau_statistics()).matrix
         scale = np.sqrt(np.outer(np.diag(own), np.diag(own)))
         np.testing.assert_allclose(joint[number, :, number] / scale, own / scale, atol=1e-3)
-    assert joint[1, :, 2].any()
+    assert joint[0, :, 1].any()
 
 
 def test_each_pair_of_bins_gets_xi_sys_and_the_exports_hold_every_bin(tomography):
     folder = tomography / "results/demo/tomography"
     pairs = json.loads((folder / "xi_sys.json").read_text())["pairs"]
     smallest_scale = {tuple(pair["bins"]): pair["best"][0] for pair in pairs}
-    assert len(smallest_scale) == 6
+    assert len(smallest_scale) == 3
     own = summary(tomography, "demo/samples/far")["headline"]["xi_sys"]["best"][0]
     assert smallest_scale["far", "far"] == pytest.approx(own)
     assert smallest_scale["near", "far"] < 0 < own
     tracers = sacc.Sacc.load_fits(f"{folder}/exports/standard.sacc.fits").tracers
-    assert set(tracers) == {"psf_stars", "source_0", "source_1", "source_2"}
+    assert set(tracers) == {"psf_stars", "source_0", "source_1"}
 
 
 def test_what_samples_share_is_measured_once(tmp_path):

@@ -10,7 +10,7 @@ from rhotau.covariance.result import Covariance
 from rhotau.inference.fit import fit
 from rhotau.inference.options import FitOptions
 from rhotau.inference.result import Fit
-from rhotau.inference.xi_sys import Band, cross_xi_sys, xi_sys
+from rhotau.inference.xi_sys import Band, cross_xi_sys, unbiased_xi_sys, xi_sys
 from rhotau.models import SHAPE, Statistic
 from rhotau.results import Measured, Results
 
@@ -32,6 +32,7 @@ def headline(results: Results) -> dict[str, Any]:
     assert best is not None
     band = xi_sys(best, rho)
     entry = best.summary() | {"xi_sys": band.summary()}
+    entry["xi_sys_unbiased"] = unbiased_xi_sys(best, rho).tolist()
     if xi is not None and xi.binning.matches(rho.binning):
         signal = xi[SHAPE, SHAPE]
         ratio = band.fraction_of(signal)

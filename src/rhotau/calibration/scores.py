@@ -16,9 +16,10 @@ def of_fits(trials: pd.DataFrame) -> pd.DataFrame:
 def score_xi_sys(trials: pd.DataFrame) -> pd.DataFrame:
     """In each bin, the mean of the predicted ξ_sys over the mean of the injected one."""
     rows = trials[trials["parameter"].str.startswith(XI_SYS)]
-    columns = ["theta_arcmin", "truth", "best", "at_truth"]
+    predictions = [name for name in ("best", "unbiased", "at_truth") if name in rows]
+    columns = ["theta_arcmin", "truth", *predictions]
     means = rows.groupby(["match_stars", "parameter"], sort=False)[columns].mean()
-    ratios = {f"{name}_ratio": means[name] / means["truth"] for name in ("best", "at_truth")}
+    ratios = {f"{name}_ratio": means[name] / means["truth"] for name in predictions}
     return means.assign(**ratios).reset_index().drop(columns="parameter")
 
 

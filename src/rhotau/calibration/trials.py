@@ -23,7 +23,7 @@ from rhotau.covariance.methods import estimate, trust
 from rhotau.errors import RhotauWarning
 from rhotau.inference.options import SAMPLERS, FitOptions
 from rhotau.inference.result import Fit, name_in_bin
-from rhotau.inference.xi_sys import xi_sys, xi_sys_at
+from rhotau.inference.xi_sys import unbiased_xi_sys, xi_sys, xi_sys_at
 from rhotau.mocks.settings import SurveySettings
 from rhotau.mocks.spectra import Spectra
 from rhotau.mocks.survey import contamination, simulate_survey
@@ -124,6 +124,7 @@ def _xi_sys_rows(
 ) -> Iterator[dict[str, Any]]:
     """`at_truth` is the prediction from ρ with the true parameters, free of the fit's noise."""
     columns = xi_sys(fit, rho).summary() | {"truth": injected.tolist()}
+    columns["unbiased"] = unbiased_xi_sys(fit, rho).tolist()
     columns["at_truth"] = xi_sys_at(MODEL, rho, [truth[name] for name in MODEL.parameters]).tolist()
     for index in range(rho.binning.bins):
         values = {key: column[index] for key, column in columns.items()}

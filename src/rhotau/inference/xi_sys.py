@@ -63,6 +63,15 @@ def xi_sys(fit: Fit, rho: Correlation, *, sign: str = "+") -> Band:
     return _product_band(fit, fit.samples, fit, fit.samples, rho, sign)
 
 
+def unbiased_xi_sys(fit: Fit, rho: Correlation, *, sign: str = "+") -> NDArray:
+    """At the best fit, less Σ Cov_ab ρ_ab, by which the fit's noise raises it on average."""
+    _require_bins(fit, rho)
+    matrix, best = rho_matrix(fit.model, rho, sign), fit.amplitudes(fit.best)
+    noise = (drawn := fit.amplitudes(fit.samples)) - drawn.mean(axis=0)
+    covariance = np.einsum("nai,nbi->abi", noise, noise) / len(noise)
+    return ((best[:, None] * best - covariance) * matrix).sum(axis=(0, 1))
+
+
 def cross_xi_sys(
     first: Fit,
     second: Fit,
