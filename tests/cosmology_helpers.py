@@ -101,9 +101,9 @@ def write_twopoint(path, analysis, values, *, names=("xip", "xim"), unit="arcmin
     return path
 
 
-def write_sacc(path, analysis, values):
+def write_sacc(path, analysis, values, names=("source_9", "source_10")):
     """With another probe first, and tracers whose names do not sort as their numbers do."""
-    file, names = sacc.Sacc(), ["source_9", "source_10"]
+    file = sacc.Sacc()
     for name, nz in zip([*names, "lens"], [*NZ, NZ[0]], strict=True):
         file.add_tracer("NZ", name, *nz)
     file.add_theta_xi("galaxy_density_xi", "lens", "lens", 9.0, 0.1)

@@ -31,7 +31,7 @@ def fit_of(statistics, draws=2000):
 def test_each_pair_of_bins_gets_the_closed_form_in_its_own_angular_bins(analysis):
     statistics = [statistics_of(truth) for truth in TRUTHS]
     fits = list(map(fit_of, statistics))
-    found = predicted(analysis, fits, joint_draws(*independent(fits, statistics)), statistics[0][0])
+    found = predicted(analysis, fits, [one.samples for one in fits], statistics[0][0])
     np.testing.assert_allclose(found.best, true_xi_sys(analysis, TRUTHS), rtol=3e-3, atol=1e-11)
 
 
@@ -66,10 +66,29 @@ def test_the_bins_draws_are_correlated_as_their_tau_is(correlation):
     fits, own, _ = independent(list(map(fit_of, statistics)), statistics)
     matrix = np.kron([[1, correlation], [correlation, 1]], own["a"].matrix)
     joint = Covariance("given", joint_statistics("ab", own["a"].statistics), matrix)
-    first, second = joint_draws(fits, own, joint)
+    first, second = joint_draws(fits, own, joint, statistics[0][0])
     found = np.diag(np.corrcoef(first.T, second.T)[:3, 3:])
     np.testing.assert_allclose(found, correlation, atol=0.08)
     np.testing.assert_allclose(second.std(axis=0), fits["b"].errors, rtol=0.06)
+
+
+def test_the_noise_of_rho_moves_bins_of_opposite_leakage_apart():
+    rng, truths = np.random.default_rng(0), [(0.05, 1, -1), (-0.05, 1, 1)]
+    statistics = [statistics_of(truth, noise=1e-4) for truth in truths]
+    rho, _, _, cov_rho = statistics[0]
+    sizes = [np.sqrt(rho[a, a] * rho[b, b]) for a, b, _ in rho.statistics]
+    cov_rho = replace(cov_rho, matrix=np.diag((0.01 * np.ravel(sizes)) ** 2))
+
+    def fits_with(rho):
+        return [fit_of((rho, tau, cov_tau, cov_rho)) for _, tau, cov_tau, _ in statistics]
+
+    refitted = [
+        [*a.best, *b.best] for a, b in (fits_with(drawn(rho, cov_rho, rng)) for _ in range(40))
+    ]
+    draws = np.hstack(joint_draws(*independent(fits_with(rho), statistics), rho, cov_rho))
+    found, expected = (np.diag(np.corrcoef(np.transpose(x))[:3, 3:]) for x in (draws, refitted))
+    assert expected[0] < 0 < expected[1]
+    np.testing.assert_allclose(found, expected, atol=0.3)
 
 
 def test_scales_beyond_rho_are_named_and_left_out(analysis):

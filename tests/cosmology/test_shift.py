@@ -14,7 +14,7 @@ from rhotau.analysis.verdict import configured, verdict_on
 from rhotau.cosmology import theory
 from rhotau.cosmology.forecast import gaussian_covariance
 from rhotau.cosmology.shift import Linearised
-from rhotau.errors import InputError
+from rhotau.errors import InputError, RhotauWarning
 
 SETTINGS = configured({})
 
@@ -113,6 +113,14 @@ def test_the_suggested_cut_passes_and_drops_only_the_spoiled_scale(linear):
     cut = replace(linear, analysis=analysis.within({"xi_plus": found["cut"]["xi_plus"]}))
     again = verdict_on(vector, cut, SETTINGS)
     assert (again.content["verdict"], s8(again)["sigma"]) == ("pass", found["cut"]["sigma_S8"])
+
+
+def test_bins_with_one_nz_are_named_and_get_no_absurd_cut():
+    with pytest.warns(RhotauWarning, match="Give each its nz"):
+        analysis = api.forecast(SOURCES[:1] * 2, XI_BINS)
+    found = api.shift(0.01 * theory.xi(analysis, FIDUCIAL), analysis, tolerance_sigma=0.001)
+    assert "an assumed n(z)" in str(found)
+    assert (found.content["cut"] or {"sigma_ratio": 1})["sigma_ratio"] < 3
 
 
 def test_a_prior_on_m_takes_up_a_shear_bias(linear):

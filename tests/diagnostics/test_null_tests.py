@@ -32,7 +32,7 @@ def table():
 
 
 def of_stars(table, **block):
-    return api.diagnostics(api.stars(table, **{"properties": {"mag": "mag"}} | block), patches=80)
+    return api.diagnostics(api.stars(table, **{"properties": {"mag": "mag"}} | block), patches=100)
 
 
 def named(found, quantity, against):
@@ -100,6 +100,23 @@ def test_each_fault_fails_its_own_test_and_its_cure_is_that_fault(table):
         assert line.rvalue > 0.95 and line.slope == pytest.approx(1, abs=0.25)
 
 
+def test_a_cure_stays_bounded_and_cuts_no_star(table):
+    flux = np.exp(2 * (table["mag"] - 20))
+    table["e2_star"] = table["e2_star"] + 0.001 * np.log(flux)
+    table["flux"] = np.where(table["u"] < 0.3, np.nan, flux)
+    templates = yaml.safe_load(of_stars(table, properties={"flux": "flux"})["cure"])["templates"]
+    stars = api.stars(table, fields=templates, templates=templates)
+    assert len(stars) == COUNT and 0.001 < abs(stars.fields["shape_flux"]).max() < 0.05
+
+
+def test_a_failed_psf_is_left_out_of_the_leakage_matrix(table):
+    clean = api.diagnostics(None, api.galaxies(table, select="u > 0.001"))["leakage"]["matrix"]
+    table["e1_model"] = np.where(table["u"] > 0.001, table["e1_model"], -5)
+    np.testing.assert_allclose(
+        api.diagnostics(None, api.galaxies(table))["leakage"]["matrix"], clean
+    )
+
+
 def test_a_missing_property_leaves_rows_out_of_its_own_test_alone(table):
     table["gappy"] = np.where(table["mag"] > 20, np.nan, table["u"])
     block = {"properties": {"mag": "mag", "gappy": "gappy"}}
@@ -116,7 +133,12 @@ def test_a_missing_property_leaves_rows_out_of_its_own_test_alone(table):
 
 @pytest.mark.parametrize(
     ("expression", "words"),
-    [("0 * mag", "cannot be tested against x"), ("size_star", "a trend of its own")],
+    [
+        ("0 * mag", "cannot be tested against x"),
+        ("size_star", "a trend of its own"),
+        ("2459000.5 + u / 3", "Subtract a constant"),
+        ("ra < 2 and dec < 5", "cannot be tested"),
+    ],
 )
 def test_a_property_that_cannot_test_is_named(table, expression, words):
     with pytest.warns(RhotauWarning, match=words):

@@ -18,7 +18,7 @@ WRITERS = {
     "plain.fits": write_twopoint,
     "odd.fits": lambda *a: write_twopoint(*a, names=("Plus", "minus"), unit="deg", edges=False),
     "sacc.fits": write_sacc,
-    "sacc.hdf5": write_sacc,
+    "sacc.hdf5": lambda *given: write_sacc(*given, names=("near", "far")),
 }
 
 
@@ -70,6 +70,22 @@ def test_cuts_keep_the_points_that_twopoint_keeps(path, encoding, tmp_path):
     theirs = twopoint.TwoPointFile.from_fits(str(path))
     theirs.mask_scales(cuts)
     assert np.array_equal(VALUES[found.kept], np.concatenate([s.value for s in theirs.spectra[1:]]))
+
+
+@pytest.mark.filterwarnings("ignore:.*has no cut for")
+@pytest.mark.parametrize(
+    ("text", "points"),
+    [
+        ("data_sets = xip wtheta", 18),
+        ("cut_cross = T", 24),
+        ("cut_xip =\n  1,2\n  2,2", 24),
+        ("angle_range_xip_1_1 = 10 300\nkeep_ang_xip = 0.5 300", 33),
+        ("[DEFAULT]\nkeep_ang_xim = 50 300\n[like]\nkeep_ang_xim = 10 300", 27),
+    ],
+)
+def test_cosmosis_other_ways_to_cut(path, text, points, tmp_path):
+    (tmp_path / "cuts.ini").write_text(text)
+    assert api.shear_analysis(path, cuts=tmp_path / "cuts.ini").kept.sum() == points
 
 
 @pytest.mark.parametrize(

@@ -76,7 +76,7 @@ def test_the_run_ends_on_one_screen_with_the_verdict_and_the_page(reference):
     words = [
         reference.summary["cosmology"]["sentence"],
         "total): α = ",
-        "null tests pass",
+        "pass as a whole",
         "overview.html",
     ]
     assert [end.index(text) for text in words] == sorted(end.index(text) for text in words)

@@ -143,7 +143,7 @@ def size_of(stage, input):
     maps = (plan.config["mocks"]["nside"] / 1024) ** 2
     if stage == "survey":
         return costs.survey_size(plan.config["demo"], maps)
-    if stage == "ingest":
+    if stage in ("ingest", "extras"):
         return costs.Size(costs.millions("galaxies", input.files))
     rows = (costs.millions(kind, input.get(kind, [])) for kind in ("galaxies", "stars"))
     return costs.Size(*rows, maps)

@@ -4,6 +4,8 @@ use rule ingest as ingest_extras with:
         record=f"{WORK}/{{kind}}_extras.json",
     log:
         f"{LOGS}/{{kind}}_extras.log",
+    resources:
+        **resources_for("extras"),
     params:
         settings=lambda wildcards: plan.ingest_settings(unit(wildcards), wildcards.kind, True),
         code=code("ingest"),

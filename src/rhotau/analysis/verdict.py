@@ -67,8 +67,9 @@ def verdict(
         rho.binning.require_same(fit.binning, f"The fit of {name}")
     if len(bins) > 1 and joint is None:
         warn("The bins' τ have no joint covariance, so the verdict takes them as independent.")
+    cov_rho = next(iter(bins.values())).of().cov_rho
     own = {name: bins[name].of().cov_tau.get(fit.covariance) for name, fit in fits.items()}
-    draws = joint_draws(fits, own, joint)  # type: ignore[arg-type]
+    draws = joint_draws(fits, own, joint, rho, cov_rho)  # type: ignore[arg-type]
     contamination = predicted(linear.analysis, [*fits.values()], draws, rho)
     details = {
         "bins": list(bins),
@@ -91,8 +92,11 @@ def verdict(
 
 def verdict_on(vector: ArrayLike, linear: Linearised, settings: Mapping[str, Any]) -> Verdict:
     """For contaminated minus clean ξ±, or draws of it, at all points or at the kept ones."""
-    given, kept = np.atleast_2d(np.asarray(vector, float)), linear.analysis.kept
-    if given.ndim > 2 or given.shape[1] not in (len(kept), kept.sum()):
+    try:
+        given, kept = np.atleast_2d(np.asarray(vector, float)), linear.analysis.kept
+    except (TypeError, ValueError):
+        raise InputError("The contamination must be an array of numbers.") from None
+    if given.ndim > 2 or not given.size or given.shape[1] not in (len(kept), kept.sum()):
         raise InputError(
             f"The contamination has the shape {np.shape(vector)}, but the analysis has {len(kept)} "
             f"points, of which {kept.sum()} pass the cuts. Give one value for each, in its order."

@@ -44,10 +44,14 @@ def usable(recipe: Recipe, rows: Rows) -> tuple[NDArray, dict[str, int]]:
     return keep, counts
 
 
-def values_or_nan(recipe: Recipe, rows: Rows, node: Node) -> NDArray:
-    """For what cuts no row: NaN where a fault would have cut it."""
-    values = rows.numbers(node)
+def values_or_nan(recipe: Recipe, rows: Rows, name: str) -> NDArray:
+    """Of one of the extras, which cut no row: NaN where a fault would have cut it."""
+    values = rows.numbers(node := recipe.extras[name])
     bad = ~(np.abs(values) < HUGE)
+    if name in ("e1_model", "e2_model"):
+        bad |= np.hypot(*(rows.numbers(recipe.extras[f"e{i}_model"]) for i in "12")) >= 1
+    if name == "size_model":
+        bad |= values <= 0
     for leaf in _inputs(node, recipe):
         bad |= is_sentinel(rows.numbers(leaf), recipe.source.sentinels)
     return np.where(bad, np.nan, values)
@@ -106,6 +110,6 @@ def _inputs(node: Node, recipe: Recipe) -> Iterator[Node]:
     if node.op in ("column", "item"):
         if recipe.table.columns[columns_of(node)[0]].kind != "text":
             yield node
-    elif node.op != "isfinite" and not (node.op == "mean" and len(node.args) == 2):
+    elif (node.op, len(node.args)) not in (("isfinite", 1), ("mean", 2), ("clip", 4)):
         for argument in node.args:
             yield from _inputs(argument, recipe)

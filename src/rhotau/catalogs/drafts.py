@@ -31,7 +31,7 @@ _USUAL_NAMES = {
     },
     **{f"focal_{axis}": f"(fov|fp|focal)_?{axis}|{other}" for axis, other in ("xu", "yv")},
 }
-_FOR_TESTS: dict[str, tuple[tuple[str, ...], ...]] = {
+_FOR_TESTS: dict[str, list[tuple[str, ...]]] = {
     "stars": [("focal_x", "focal_y")],
     "galaxies": [("e1_model", "e2_model"), ("size_model",)],
 }

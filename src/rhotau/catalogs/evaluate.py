@@ -72,6 +72,10 @@ class Rows:
                 return getattr(values[0], op)
             case "isfinite":
                 return np.isfinite(as_floats(values[0]))
+            case "clip":
+                clipped = np.clip(*map(as_floats, values[:3]))
+                fills = map(as_floats, values[3:])
+                return np.where(np.isnan(clipped), next(fills, np.nan), clipped)
             case "not":
                 return _not(values[0])
             case "and":

@@ -16,6 +16,7 @@ MAX_DEPTH = 50
 FUNCTIONS = {
     **dict.fromkeys(["abs", "sqrt", "exp", "log", "log10", "sin", "cos", "isfinite"], (1,)),
     "mean": (1, 2),
+    "clip": (3, 4),
 }
 """How many arguments each function takes."""
 

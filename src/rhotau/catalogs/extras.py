@@ -17,6 +17,7 @@ PROPERTY = "properties."
 FOCAL_PLANE = "focal_plane"
 MOST_PROPERTIES = 200
 _TOGETHER = (("focal_x", "focal_y"), ("e1_model", "e2_model"), FOURTH_MOMENTS)
+_PSF = {"stars": (), "galaxies": ("e1_model", "e2_model", "size_model")}
 _OF_STARS = {
     "size_residual": "(size_star - size_model) / size_star",
     "size_error": "size_star - size_model",
@@ -30,7 +31,7 @@ def with_extras(recipe: Recipe) -> Recipe:
     source = recipe.source
     if len(source.properties) > MOST_PROPERTIES:
         raise InputError(f"{source.where}.properties takes at most {MOST_PROPERTIES}. Drop some.")
-    if taken := set(source.properties) & {FOCAL_PLANE, "zero", "psf_shape"}:
+    if taken := set(source.properties) & {FOCAL_PLANE, "zero", "psf_shape", *_PSF[source.kind]}:
         raise InputError(
             f"{source.where}.properties has the name {min(taken)}, which one of rhotau's own tests "
             "has. Choose another."
@@ -52,6 +53,8 @@ def with_extras(recipe: Recipe) -> Recipe:
             extras |= _trees(_OF_FOURTH_MOMENTS, known)
         if recipe.jacobian:
             extras |= _trees(_IN_CAMERA, recipe.shears)
+        if recipe.jacobian and FOURTH_MOMENTS[0] in known:
+            extras |= {f"{k}_in_camera": v for k, v in _trees(_OF_FOURTH_MOMENTS, given).items()}
     return replace(
         recipe, extras=extras | {k: v for k, v in bound.items() if k.startswith(PROPERTY)}
     )
@@ -73,9 +76,25 @@ def expressions_of(recipes: Sequence[Recipe]) -> dict[str, str]:
     return found
 
 
-def warn_of_own_trends(recipe: Recipe) -> None:
-    if recipe.source.kind != "stars":
+def vet_extras(recipe: Recipe) -> None:
+    if recipe.source.kind == "stars":
+        _warn_of_own_trends(recipe)
         return
+    source = recipe.source
+    for key in ("e1", "e2"):
+        model = f"{key}_model"
+        is_presets = source.preset and f"columns.{model}" in source.offered
+        if is_presets and model in recipe.extras and f"columns.{key}" not in source.offered:
+            ours, theirs = (source.columns[k][0].lstrip("( ").startswith("-") for k in (key, model))
+            if ours != theirs:
+                warn(
+                    f"{source.where}.columns.{key} has another sign than the preset's {model}, "
+                    f"{source.columns[model][0]}, which spoils the leakage matrix if they share "
+                    f"their axes. Give columns.{model} too."
+                )
+
+
+def _warn_of_own_trends(recipe: Recipe) -> None:
     measured = {*columns_of(*(recipe.given[key] for key in ("e1_star", "e2_star", "size_star")))}
     for name, node in recipe.extras.items():
         if name.startswith(PROPERTY) and (shared := measured & {*columns_of(node)}):

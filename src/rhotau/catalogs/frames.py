@@ -141,7 +141,8 @@ def _remedy(turn: Turn, culprit: str) -> str:
 
 
 def _of_galaxies(lensing: Alignment) -> str:
-    """ξ− is blind to a turn by 90°, and so cannot tell e1 from e2."""
+    """ξ− is blind to a turn by 90°, and so cannot tell e1 from e2. A blind run may not see
+    its significance."""
     best, mirror = lensing.best(), Turn(True, 0)
     angle = f"{best.degrees:.0f}° ± {max(lensing.error_deg(), 1):.0f}°"
     setting = f"set rotation_deg: {best.degrees:.0f}, or {best.across().degrees:.0f},"
@@ -153,7 +154,7 @@ def _of_galaxies(lensing: Alignment) -> str:
     else:
         fault, remedy = f"the galaxies' shapes likely need a turn by {angle}", setting
     return (
-        f"{fault}: their ξ− suits lensing better by {_gain(lensing, best):.1f}σ once you {remedy} "
-        "whichever puts north up and west to the right. Do the same to the stars if they share "
-        "the convention."
+        f"{fault}: their ξ− suits lensing clearly better once you {remedy} whichever puts north "
+        "up and west to the right. Do the same to the stars, and to the galaxies' e1_model and "
+        "e2_model, if they share the convention."
     )

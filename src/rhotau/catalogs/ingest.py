@@ -11,7 +11,7 @@ from rhotau.catalogs.catalog import Catalog, unit_vectors
 from rhotau.catalogs.cuts import usable, values_or_nan
 from rhotau.catalogs.evaluate import Rows
 from rhotau.catalogs.expression import means_of
-from rhotau.catalogs.extras import expressions_of, warn_of_own_trends, with_extras
+from rhotau.catalogs.extras import expressions_of, vet_extras, with_extras
 from rhotau.catalogs.means import resolve_means
 from rhotau.catalogs.metadetect import calibrated, measure_response, version
 from rhotau.catalogs.names import same_but_for_case
@@ -110,7 +110,7 @@ def _chunks(recipes: Sequence[Recipe], report: dict[str, Any]) -> Iterator[Catal
     """The usable rows. At their end they are vetted as a whole, and `report` is filled in."""
     versions, recipes = recipes, version(recipes, UNSHEARED)
     vet_headers(recipes)
-    warn_of_own_trends(recipes[0])
+    vet_extras(recipes[0])
     extras = list(dict.fromkeys(name for recipe in recipes for name in recipe.extras))
     tally, all_means = Tally(), resolve_means(recipes)
     if settings := recipes[0].source.metadetect:
@@ -147,6 +147,6 @@ def _catalog(
             values[:, i] = rows.numbers(node)[keep]
         fields[name] = values.view(np.complex64 if len(components) == 2 else np.float32)[:, 0]
     extras = {name: np.full(len(ra), np.nan) for name in names if name not in recipe.extras}
-    extras |= {name: values_or_nan(recipe, rows, at)[keep] for name, at in recipe.extras.items()}
+    extras |= {name: values_or_nan(recipe, rows, name)[keep] for name in recipe.extras}
     extras = {name: extras[name] for name in names}
     return ra, dec, Catalog.from_vectors(unit_vectors(ra, dec), fields, weight, extras)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,7 +36,7 @@ class Contamination:
     best: NDArray
     parts: Mapping[str, NDArray]
     known: NDArray
-    notes: Mapping[str, list[float]] = field(default_factory=dict)
+    notes: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def draws(self) -> NDArray:
@@ -66,6 +67,7 @@ def predicted(
     parts = np.zeros((len(model.templates), len(draws[0]), len(known)))
     has_minus = all(statistic in rho for statistic in model.rho_statistics("-"))
     if not has_minus and (analysis.kept & (analysis.signs == "-")).any():
+        notes["without_rho_minus"] = True
         warn("There is no ρ−, so the verdict takes ξ− as clean. Add the columns rho_0_m and so on.")
     for (sign, i, j), rows in analysis.series.items():
         if sign == "+" or has_minus:
@@ -83,9 +85,7 @@ def _shares(first: NDArray, rho: NDArray, second: NDArray) -> NDArray:
     return (first * ours + second * theirs) / 2
 
 
-def rebinning(
-    analysis: ShearAnalysis, binning: Binning
-) -> tuple[NDArray, NDArray, dict[str, list[float]]]:
+def rebinning(analysis: ShearAnalysis, binning: Binning) -> tuple[NDArray, NDArray, dict[str, Any]]:
     """(points, bins of ρ), through the curve whose averages those bins are; and what it covers."""
     low, high, edges = binning.min_arcmin, binning.max_arcmin, binning.edges_arcmin
     own = bin_averages(binning.centres_arcmin, np.c_[edges[:-1], edges[1:]])

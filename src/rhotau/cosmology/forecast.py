@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from rhotau.correlate.binning import ARCMIN, Binning
 from rhotau.cosmology import theory
 from rhotau.cosmology.points import SIGNS, ShearAnalysis
 from rhotau.covariance.analytic_spectra import bin_kernels, multipoles
-from rhotau.errors import InputError
+from rhotau.errors import InputError, warn
 from rhotau.mocks.redshifts import Redshifts, redshift_distribution
 from rhotau.settings import checked
 
@@ -47,6 +48,10 @@ def forecast(
         )
     binning = replace(binning, bins=min(binning.bins, MOST_BINS))
     nz = [redshift_distribution(one.nz) for one in sources]
+    if shared := any(all(map(np.array_equal, *two)) for two in combinations(nz, 2)):
+        warn(
+            "Some redshift bins have the same n(z), which the forecast rests on. Give each its nz."
+        )
     pairs = np.transpose(np.triu_indices(len(sources)))
     power = theory.spectra(nz, theory.fiducial(settings.get("fiducial")))
     area = float(np.mean([one.area_deg2 for one in sources]))
@@ -64,7 +69,7 @@ def forecast(
             "source": "forecast",
             "area_deg2": area,
             **{key: [getattr(one, key) for one in sources] for key in NUMBERS[1:]},
-            "nz_is_assumed": any(one.nz is None for one in sources),
+            "nz_is_assumed": shared or any(one.nz is None for one in sources),
         },
     )
     usual = analysis.within(CUTS | cuts, "shear_analysis.cuts")

@@ -18,7 +18,7 @@ class ShearBias(NamedTuple):
 
 def shear_bias(stars: Catalog, samples: Sequence[Catalog]) -> ShearBias | None:
     """m = −⟨δT⟩⟨1/T⟩: a model that is too small leaves the galaxies too round. None without T."""
-    if not all("size" in galaxies.extras for galaxies in samples):
+    if not samples or not all("size" in galaxies.extras for galaxies in samples):
         return None
     error, square = (_mean(stars, "size_error", power, positive=False)[0] for power in (1, 2))
     noise = (max(square - error**2, 0) / stars.effective_count) ** 0.5

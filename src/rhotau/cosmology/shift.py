@@ -87,6 +87,12 @@ class Linearised:
             ) from None
         pull = cho_solve((root, True), self.jacobian[used]).T
         fisher = pull @ self.jacobian[used] + np.diag(np.array([*self.priors.values()]) ** -2.0)
+        unit = np.sqrt(np.diag(fisher))
+        if not np.linalg.cond(fisher / np.outer(unit, unit)) < 1e10:
+            raise InputError(
+                f"The {used.sum()} points of ξ± cannot tell S8, Ωm and the intrinsic alignments "
+                "apart. Widen binning or shear_analysis.cuts, or set shear_analysis.sigma_a_ia."
+            )
         inverse, gain = np.linalg.inv(fisher), np.zeros(self.jacobian.T.shape)
         gain[:, used] = inverse @ pull
         return Response(used, root, gain, np.sqrt(np.diag(inverse)))

@@ -16,6 +16,8 @@ from rhotau.inference.result import PERCENTILES
 
 FORMAT = 1
 MOST_SCALES = 20
+MOST_COST = 3.0
+"""A cut that widens σ(S8) by more than this factor is no remedy."""
 MOST_FITTED_CUTS = 1
 """A fit takes seconds. After these, only cuts that need no fit are tried."""
 
@@ -163,9 +165,13 @@ def _mildest_cut(
         kept = used & linear.analysis.within(window).kept
         if kept.sum() > linear.free and kept.tobytes() not in tried and (kept != used).any():
             tried.add(kept.tobytes())
-            response = linear.response(kept)
+            try:
+                response = linear.response(kept)
+            except InputError:  # too little is left
+                continue
             sigma = float(response.sigma[0])
-            if _outcome(_band(draws @ response.gain[0] / sigma), tolerance) == "pass":
+            band = _band(draws @ response.gain[0] / sigma)
+            if sigma < MOST_COST * whole and _outcome(band, tolerance) == "pass":
                 passing.append((sigma, linear.needs_fit(response, centre), window, kept))
     fits = 0
     for sigma, needs_fit, window, kept in sorted(passing, key=lambda cut: cut[0]):
@@ -201,6 +207,8 @@ def _sentence(content: Mapping[str, Any]) -> str:
         text += ", without the scales that ρ does not reach"
     doubts = {
         "this analysis hardly constrains S8": s8["sigma"] > WIDEST_SIGMA,
+        "the contamination is too large for a precise shift": content["method"] == "no fit",
+        "ξ− is taken as clean": content.get("without_rho_minus"),
         "the fit of τ behind this fails its χ²": content.get("failed_fits"),
     }
     doubt = ", and ".join(words for words, holds in doubts.items() if holds)
@@ -211,11 +219,11 @@ def _advice(content: Mapping[str, Any]) -> str:
     if content["verdict"] == "pass":
         return ""
     if not (cut := content["cut"]):
-        return "No cut in θ passes."
+        return "No cut in θ passes at a bearable cost."
     ranges = f"{cut['xi_plus'][0]:g}′ to {cut['xi_plus'][1]:g}′"
     kept = f"ξ{'±' if 'xi_minus' in cut else '+'} only from {ranges}"
     kept = kept if cut["xi_plus"][0] < cut["xi_plus"][1] else "ξ− alone"
     return (
-        f"Keeping {kept} would pass, and widen σ(S8) by {cut['sigma_ratio'] - 1:.0%} to "
-        f"{cut['sigma_S8']:.2g}."
+        f"Keeping {kept}, within the present cuts, would pass and widen σ(S8) by "
+        f"{cut['sigma_ratio'] - 1:.0%} to {cut['sigma_S8']:.2g}."
     )

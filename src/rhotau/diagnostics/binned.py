@@ -12,8 +12,9 @@ from rhotau.diagnostics.patch_test import Patches, errors
 
 SAMPLE = 1 << 20
 """The most rows on which the edges of bins are chosen."""
-LEAST_PATCHES = 3.0
-"""A bin that rests on fewer has no error, and is left out."""
+LEAST_PATCHES, LEAST_IN_TREND = 3.0, 9.0
+"""A mean that rests on fewer has no error. A bin on fewer makes a trend's p-values too small, and
+is left out of it."""
 
 Column = Callable[[slice], NDArray]
 
@@ -91,11 +92,10 @@ class Sums:
         """The means without each patch."""
         return (self.totals.sum(axis=0) - self.totals) / (self.weights.sum(axis=0) - self.weights)
 
-    @property
-    def spread(self) -> NDArray:
-        """Which bins lie in enough patches."""
+    def spread(self, patches: float = LEAST_PATCHES) -> NDArray:
+        """Which bins lie in more than so many patches."""
         squares = np.square(self.weights).sum(axis=0)
-        return self.weights.sum(axis=0) ** 2 > LEAST_PATCHES * squares
+        return self.weights.sum(axis=0) ** 2 > patches * squares
 
     def only(self, bins: NDArray) -> "Sums":
         return Sums(self.weights[:, bins], self.totals[:, bins])
@@ -134,7 +134,9 @@ def binned_sums(
 
 def trend(sums: Sums, middles: NDArray, patches: Patches) -> dict[str, Any] | None:
     """The means in the bins, against a constant; None if there are too few to test."""
-    kept = sums.spread & np.isfinite(middles).all(axis=0)
+    kept = sums.spread(np.clip(len(patches) / 3, LEAST_PATCHES, LEAST_IN_TREND)) & np.isfinite(
+        middles
+    ).all(axis=0)
     sums = sums.only(kept)
     if kept.sum() < 2:
         return None

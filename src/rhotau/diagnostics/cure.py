@@ -77,10 +77,7 @@ def _polynomial(test: Mapping[str, Any], written: Sequence[str]) -> str:
         for centre, scale in zip(places.mean(axis=1), scales, strict=True)
     ]
     reduced = ((places.T - centres) / scales).T
-    words = [
-        f"({text} {'-' if centre >= 0 else '+'} {abs(centre)!r}) / {scale!r}"
-        for text, centre, scale in zip(written, centres, scales, strict=True)
-    ]
+    words = [*map(_reduced, written, centres, scales, reduced)]
     axes, error = range(len(places)), np.maximum(test["error"], 1e-3 * max(test["error"]))
     linear: list[tuple[int, ...]] = [(axis,) for axis in axes]
     quadratic = [*linear, *combinations_with_replacement(axes, 2)]
@@ -94,7 +91,16 @@ def _polynomial(test: Mapping[str, Any], written: Sequence[str]) -> str:
     terms = quadratic if gain > CURVED * (len(quadratic) - len(linear)) else linear
     parts = (
         f"{factor:.3g} * "
-        + (f"({words[term[0]]})**2" if term[1:] == term[:1] else " * ".join(words[i] for i in term))
+        + (f"{words[term[0]]}**2" if term[1:] == term[:1] else " * ".join(words[i] for i in term))
         for factor, term in zip(fitted(terms)[1], terms, strict=True)
     )
     return " + ".join(parts).replace("+ -", "- ")
+
+
+def _reduced(text: str, centre: float, scale: float, places: NDArray) -> str:
+    """Bounded a little beyond the bins, or a few stars would make the template; 0 where missing."""
+    distinct = np.unique(places.round(1))
+    steps = np.diff(distinct)[[0, -1]] if len(distinct) > 1 else np.ones(2)
+    low, high = distinct[[0, -1]] + np.maximum(1.5 * steps, 0.5) * [-1, 1]
+    moved = f"({text} {'-' if centre >= 0 else '+'} {abs(centre)!r}) / {scale!r}"
+    return f"clip({moved}, {low:.1f}, {high:.1f}, 0)"

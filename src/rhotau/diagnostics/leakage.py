@@ -14,7 +14,7 @@ from rhotau.models import SHAPE
 def mean_shear(components: Sequence[Sums], patches: Patches) -> dict[str, Any] | None:
     """With the test that it is 0."""
     both = Sums(*map(np.hstack, zip(*(vars(one).values() for one in components), strict=True)))
-    if not both.spread.all() or not (
+    if not both.spread().all() or not (
         outcome := patches.test(both.means, both.without, both.weights)
     ):
         return None

@@ -22,9 +22,10 @@ from rhotau.models import SHAPE
 FORMAT = 1
 ALARM = 0.01
 """The chance that a faultless survey fails any test of a family."""
-BINS, PATCHES_PER_BIN = 10, 5
+BINS, PATCHES_PER_BIN, PATCHES_PER_CELL = 10, 10, 5
+"""A property may follow the sky, and then a bin lies in its share of the patches."""
 LEAKAGE = ("zero", "psf_shape", "e1_model", "e2_model")
-"""The galaxies' tests against these see the leakage that the fit of τ describes."""
+"""Most surveys fail the galaxies' tests against these, so they are a family of their own."""
 _ALL, _MAP = 0, 1  # as keys of binnings, no property has these
 
 Test = dict[str, Any]
@@ -68,7 +69,7 @@ def _of_catalog(
     except InputError:  # many rows at few places
         patches = Patches.of(catalog, 1, settings["seed"])
     quantities = _quantities(kind, catalog)
-    binnings = _binnings(kind, catalog, max(len(patches) // PATCHES_PER_BIN, 2))
+    binnings = _binnings(kind, catalog, len(patches))
     further, in_camera = {_ALL: Bins([catalog.weight], [np.zeros(0)])}, {}
     if FOCAL_PLANE in binnings:
         further[_MAP] = pictures.map_grid(catalog)
@@ -117,22 +118,27 @@ def _quantities(kind: str, catalog: Catalog) -> dict[str, Column]:
     return {name: values.__getitem__ for name, values in found.items()}
 
 
-def _binnings(kind: str, catalog: Catalog, most: int) -> dict[Any, Bins]:
+def _binnings(kind: str, catalog: Catalog, patches: int) -> dict[Any, Bins]:
     extras, rows = catalog.extras, sampled(catalog)
+    bins, cells = int(np.clip(patches // PATCHES_PER_BIN, 2, BINS)), patches / PATCHES_PER_CELL
     names = [name for name in UNCUT[kind] if name in extras and kind == "galaxies"]
     found: dict[Any, Bins] = {
-        name.removeprefix(PROPERTY): Bins(
-            [extras[name]], [equal_counts(extras[name][rows], min(BINS, most))]
-        )
+        name.removeprefix(PROPERTY): Bins([extras[name]], [equal_counts(extras[name][rows], bins)])
         for name in (*names, *(name for name in extras if name.startswith(PROPERTY)))
     }
+    for name, one in found.items():
+        if len(edges := one.edges[0]) and np.ptp(edges) < 1e-5 * edges[0] and edges[0] > 1e4:
+            warn(
+                f"The {kind}' {name} is near {edges[0]:.7g}, and is kept to seven digits, too few "
+                "to bin it. Subtract a constant."
+            )
     if "focal_x" in extras:
-        found[FOCAL_PLANE] = pictures.grid(catalog, int(np.clip(np.sqrt(most), 2, 8)))
+        found[FOCAL_PLANE] = pictures.grid(catalog, int(np.clip(np.sqrt(cells), 2, 8)))
     return found
 
 
 def _mean(sums: Sums) -> dict[str, float | None]:
-    error = float(errors(sums.without)[0]) if sums.spread[0] else None
+    error = float(errors(sums.without)[0]) if sums.spread()[0] else None
     return {"mean": float(sums.means[0]), "error": error}
 
 

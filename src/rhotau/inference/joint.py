@@ -1,12 +1,15 @@
 """Draws of the parameters of all redshift bins together."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import block_diag
 
+from rhotau.correlate.result import Correlation
 from rhotau.covariance.result import Covariance, joint_statistics
+from rhotau.inference.linear import rho_matrix
 from rhotau.inference.result import Fit
 
 MOST_DRAWS = 4000
@@ -21,12 +24,16 @@ def response_to(fit: Fit, covariance: Covariance, sample: str) -> NDArray:
 
 
 def joint_draws(
-    fits: Mapping[str, Fit], own: Mapping[str, Covariance], joint: Covariance | None
+    fits: Mapping[str, Fit],
+    own: Mapping[str, Covariance],
+    joint: Covariance | None,
+    rho: Correlation,
+    cov_rho: Covariance | None = None,
 ) -> list[NDArray]:
     """Each fit's samples, mixed so that they are correlated as the fits are.
 
-    `own` and `joint` are covariances of τ; without `joint`, the bins' τ are independent. What τ
-    leaves unexplained of the samples' scatter is the noise of ρ, which all bins share.
+    `own` and `joint` are covariances of τ; without `joint`, the bins' τ are independent. All
+    bins share the noise of ρ. It counts as far as τ leaves the samples' scatter unexplained.
     """
     count = min(MOST_DRAWS, *(len(fit.samples) for fit in fits.values()))
     # Fits with one seed have matching rows, which would look like a perfect correlation.
@@ -47,7 +54,12 @@ def joint_draws(
         response = np.vstack([carried(fit, joint, name) for name, fit in fits.items()])
         of_tau = response @ joint.matrix @ response.T
     blocks = [np.ix_(rows, rows) for rows in np.split(np.arange(len(of_tau)), len(fits))]
-    of_rho = np.vstack([_power(s - of_tau[at], 0.5) for s, at in zip(scatter, blocks, strict=True)])
+    pulls = []
+    for fit, one, at in zip(fits.values(), scatter, blocks, strict=True):
+        pull, weight = _pull_of_rho(fit, rho, cov_rho) / unit[:, None], _power(one, -1)
+        left, whole = np.trace(weight @ (one - of_tau[at])), np.trace(weight @ pull @ pull.T)
+        pulls.append(pull * np.sqrt(np.clip(left, 0, whole) / (whole or 1)))
+    of_rho = np.vstack(pulls)
     total = of_tau + of_rho @ of_rho.T
     whitener = block_diag(*(_power(total[at], -0.5) for at in blocks))
     mixer = (
@@ -58,6 +70,28 @@ def joint_draws(
     points, units = np.hstack(samples), np.tile(unit, len(fits))
     mixed = (points - points.mean(axis=0)) / units @ mixer.T * units + points.mean(axis=0)
     return np.hsplit(mixed, len(fits))
+
+
+def _pull_of_rho(fit: Fit, rho: Correlation, cov_rho: Covariance | None) -> NDArray:
+    """How each independent part of ρ's noise moves the best fit. It is odd in the parameters."""
+    signs = "".join(dict.fromkeys(statistic.sign for statistic in fit.statistics))
+    wanted = fit.model.rho_statistics(signs)
+    if cov_rho is not None and all(one in cov_rho for one in wanted):
+        matrix = cov_rho.select(wanted).matrix
+    else:
+        matrix = np.diag(np.nan_to_num(rho.shot_variance(wanted)))
+    entries = np.arange(len(matrix)).reshape(len(wanted), -1)
+    numbered = replace(rho, statistics=wanted, values=entries, variances=entries)
+    moves = np.zeros((len(fit.statistics), rho.binning.bins, len(matrix)))
+    for move, statistic in zip(moves, fit.statistics, strict=True):
+        row = rho_matrix(fit.model, numbered, statistic.sign)[
+            fit.model.fields.index(statistic.second)
+        ]
+        np.add.at(move, (np.arange(len(move)), row.astype(int)), fit.amplitudes(fit.best))
+    errors = np.sqrt(np.diag(matrix)).clip(1e-150)
+    root = errors[:, None] * _power(matrix / errors / errors[:, None], 0.5)
+    assert fit.response is not None
+    return -fit.response @ moves[:, fit.used].reshape(-1, len(matrix)) @ root
 
 
 def _hartlap(fit: Fit) -> float:

@@ -24,24 +24,20 @@ class Probe(NamedTuple):
 
 
 def passing(analysis: ShearAnalysis, probes: Sequence[Probe], path: str, where: str) -> NDArray:
-    """Which points pass `angle_range_<name>_<i>_<j>`, `keep_ang_<name>` and `cut_<name>`."""
-    lines, label = list(_lines(path, where)), f"{where}: {path}"
+    """Which points pass every cut that the file has for ξ±."""
+    lines, label = _lines(path, where), f"{where}: {path}"
     kept, cut = analysis.kept.copy(), set()
-    for probe in probes:
-        ranges: dict[tuple[int, int], tuple[str, tuple[float, ...]]] = {}
-        for section, key, value in lines:
-            for pair, ends in _ranges(key, value, probe, len(analysis.nz), label):
-                # Within a section the last line holds, as in CosmoSIS.
-                if (before := ranges.get(pair)) and before[0] != section and before[1] != ends:
-                    raise InputError(f"{label} has two values for {key}. Keep one section.")
-                if not before or before[1] != _NOTHING:
-                    ranges[pair] = section, ends
-        for (i, j), (_, (low, high)) in ranges.items():
-            rows = analysis.series.get((probe.sign, i, j), np.zeros(0, int))
-            # The tolerance is for a conversion of units.
-            low, high = low * probe.arcmin * (1 - 1e-12), high * probe.arcmin * (1 + 1e-12)
-            kept[rows] &= between(analysis.theta_arcmin[rows], low, high)
-            cut.add((probe.sign, i, j))
+    for key, values in lines.items():
+        for probe in probes:
+            found = [list(_ranges(key, one, probe, len(analysis.nz), label)) for one in values]
+            if any(one != found[0] for one in found):
+                raise InputError(f"{label} has two values for {key}. Keep one section.")
+            for (i, j), (low, high) in found[0]:
+                rows = analysis.series.get((probe.sign, i, j), np.zeros(0, int))
+                # The tolerance is for a conversion of units.
+                low, high = low * probe.arcmin * (1 - 1e-12), high * probe.arcmin * (1 + 1e-12)
+                kept[rows] &= between(analysis.theta_arcmin[rows], low, high)
+                cut.add((probe.sign, i, j))
     if not cut:
         raise InputError(
             f"{label} has no line for ξ±, such as angle_range_{probes[0].name}_1_1 = 2.5 250. The "
@@ -53,19 +49,28 @@ def passing(analysis: ShearAnalysis, probes: Sequence[Probe], path: str, where: 
     return kept
 
 
-_NOTHING = (np.inf, np.inf)
+_NOTHING: tuple[float, ...] = (np.inf, np.inf)
 
 
-def _lines(path: str, where: str) -> Iterator[tuple[str, str, str]]:
-    section = ""
-    for line in read_text(path).splitlines():
-        line = re.split("[;#]", line)[0].strip()
+def _lines(path: str, where: str) -> dict[str, list[str]]:
+    """Each key's value in each section. As in CosmoSIS, the last line holds, and DEFAULT yields."""
+    section, last, indent = "", "", 0
+    found: dict[str, dict[str, str]] = {}
+    for raw in read_text(path).splitlines():
+        line, depth = re.split("[;#]", raw)[0].strip(), len(raw) - len(raw.lstrip())
         if line.lower().startswith("%include"):
             warn(f"{where}: {path} includes another file, which is not read: {line}")
         elif line.startswith("["):
-            section = line
+            section, last = line, ""
+        elif last and depth > indent and "=" not in line:
+            found[last][section] = f"{found[last][section]} {line}".strip()
         elif match := re.fullmatch(r"([^=:\s]+)\s*[=:]?\s*(.*)", line):
-            yield section, match[1].casefold(), match[2]
+            last, indent = match[1].casefold(), depth
+            found.setdefault(last, {})[section] = match[2]
+    return {
+        key: [value for name, value in values.items() if name != "[DEFAULT]" or len(values) == 1]
+        for key, values in found.items()
+    }
 
 
 def _ranges(
@@ -74,10 +79,17 @@ def _ranges(
     name = "|".join(re.escape(one.casefold()) for one in (probe.name, *USUAL_NAMES[probe.sign]))
     numbers = {one.casefold(): str(i) for i, one in enumerate(probe.tracers, 1)}
     a_bin = "|".join([*map(re.escape, numbers), r"\d+"])
-    if match := re.fullmatch(f"angle_range_(?:{name})_({a_bin})_({a_bin})", key):
+    every, is_set = (np.transpose(np.triu_indices(count)) + 1).tolist(), value[:1] in [*"TtYy1"]
+    pairs: list
+    if key in ("data_sets", "use_stats"):
+        is_used = re.search(rf"(^|\s)({name}|all)($|\s)", value.casefold())
+        pairs, ends = [] if is_used else every, _NOTHING
+    elif key == "cut_cross":
+        pairs, ends = [(i, j) for i, j in every if is_set and i != j], _NOTHING
+    elif match := re.fullmatch(f"angle_range_(?:{name})_({a_bin})_({a_bin})", key):
         pairs, ends = [[numbers.get(one, one) for one in match.groups()]], _ends(key, value, label)
     elif re.fullmatch(f"keep_ang_(?:{name})", key):
-        pairs, ends = (np.transpose(np.triu_indices(count)) + 1).tolist(), _ends(key, value, label)
+        pairs, ends = every, _ends(key, value, label)
     elif re.fullmatch(f"cut_(?:{name})", key):
         if not re.fullmatch(r"(\(?\d+,\d+\)?\s*)*", value):
             raise InputError(f"{label} has {key} = {value}. List pairs of bins, as in 1,2 1,3.")

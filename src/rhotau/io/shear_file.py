@@ -125,12 +125,19 @@ class _Sacc:
             for sign, kind in DATA_TYPES.items()
         }
         points = (self.file.data[row] for rows in self.rows.values() for row in rows)
-        used = {name for point in points for name in point.tracers}
+        used, tracers = {name for point in points for name in point.tracers}, self.file.tracers
         if not used:
             raise ValueError(f"it has no {' or '.join(DATA_TYPES.values())}")
         if self.file.covariance is None:
             raise ValueError("it has no covariance")
-        self.tracers = sorted(used, key=lambda n: re.sub(r"\d+", lambda m: m[0].zfill(9), n))
+        if lacking := [name for name in sorted(used) if not hasattr(tracers[name], "nz")]:
+            raise ValueError(f"the tracer {lacking[0]} has no n(z)")
+        # SACC gives its tracers no order.
+        if all(re.search(r"\d$", name) for name in used):
+            self.tracers = sorted(used, key=lambda n: re.sub(r"\d+", lambda m: m[0].zfill(9), n))
+        else:
+            means = {name: np.average(tracers[name].z, weights=tracers[name].nz) for name in used}
+            self.tracers = sorted(sorted(used), key=means.__getitem__)
         self.covariance = np.array(self.file.covariance.dense, float)
         self.is_corrected = MARK.lower() in self.file.metadata
 
@@ -148,10 +155,7 @@ class _Sacc:
         return blocks
 
     def redshifts(self) -> list[tuple[NDArray, NDArray]]:
-        tracers = [self.file.tracers[name] for name in self.tracers]
-        if lacking := [one.name for one in tracers if not hasattr(one, "nz")]:
-            raise ValueError(f"the tracer {lacking[0]} has no n(z)")
-        return [(one.z, one.nz) for one in tracers]
+        return [(one.z, one.nz) for one in map(self.file.tracers.get, self.tracers)]
 
     def write(self, path: PathLike, correction: NDArray, covariance: NDArray) -> None:
         self.file.mean = self.file.mean - correction
@@ -246,7 +250,8 @@ def _assembled(blocks: list[_Block], covariance: NDArray, nz: list, path: str) -
         redshifts = [redshift_distribution(one) for one in nz]
     except InputError as error:
         raise ValueError(error) from None
-    origin = {"source": "file", "path": str(path)}
+    origin: dict[str, Any] = {"source": "file", "path": str(path)}
+    origin |= {"tracers": list(names)} if (names := blocks[0].probe.tracers) else {}
     kept = np.ones(len(rows), bool)
     return ShearAnalysis(
         signs, bins, theta, edges, (matrix + matrix.T) / 2, redshifts, kept, origin

@@ -17,8 +17,10 @@ _MEANINGS = {
     "focal_plane": "The PSF model misses a pattern that is fixed in the camera.",
     "galaxies": "The shear has an additive bias that depends on this. Fit its ranges as samples, "
     "or cut it.",
-    "leakage": "The PSF leaks into the shear. The fit of τ measures that, and the verdict says "
-    "whether it matters.",
+    "leakage": "The PSF leaks into the shear. The fit of τ and the verdict cover the part that is "
+    "the same in both components.",
+    "mean_shear": "The shear has a constant bias. By default τ has the means taken off, so the "
+    "verdict does not see it. Subtract the mean before you measure ξ±.",
 }
 
 
@@ -62,9 +64,12 @@ class Findings:
     @property
     def overall(self) -> str | None:
         if not (found := self.null_tests.get("overall")):
-            return None
+            return "No property could be tested." if self.null_tests else None
         outcome = "fail" if found["failed"] else "pass"
-        return f"The {found['tests']} null tests {outcome} as a whole ({p_value(found['pte'])})."
+        return (
+            f"The {found['tests']} null tests against properties {outcome} as a whole "
+            f"({p_value(found['pte'])})."
+        )
 
     @property
     def leaks(self) -> bool:
@@ -101,9 +106,12 @@ class Findings:
         if "leakage" in ptes:
             title, detail, figure = "The leakage matrix", self._leakage(), "figures/leakage.png"
         topic = against if (kind, against) == ("stars", "focal_plane") else kind
-        meaning = _MEANINGS["leakage" if check["is_leakage"] else topic]
+        topic = (
+            "mean_shear" if "mean_shear" in ptes else "leakage" if check["is_leakage"] else topic
+        )
         fault = ", ".join(names.QUANTITIES[name] for name in check["failed"])
-        return Check(title, not fault, detail, meaning, figure, check["is_leakage"], fault)
+        named = fault if len(ptes) > 1 else ""
+        return Check(title, not fault, detail, _MEANINGS[topic], figure, topic == "leakage", named)
 
     def _leakage(self) -> str:
         found = self.null_tests["leakage"]

@@ -25,7 +25,7 @@ def closing_text(records: Sequence[Record], output: str) -> str:
         if not check.passed and not check.is_leakage
     ]
     if leaking := ", ".join(one.unit for one in units if one.leaks):
-        failed.append(f"[{leaking}] The PSF leaks into the shear, which the verdict weighs.")
+        failed.append(f"[{leaking}] The PSF leaks into the shear; a fit of τ measures that.")
     lists = {
         "Other fits": [f"[{one.unit}] {_values(one.results)}" for one in others],
         "Failed checks": failed,

@@ -66,7 +66,7 @@ def _section(unit: Findings, figures: dict[str, Path]) -> Iterator[str]:
     if checks:
         yield "<h3>Checks</h3>"
     if unit.overall:
-        yield f"<p>{_text(unit.overall)} Pass and fail allow for their number.</p>"
+        yield f"<p>{_text(unit.overall)} Pass and fail allow for the number of tests.</p>"
     if lines := unit.null_tests.get("cure"):
         yield "<p>These lines of the config fit the failed trends as templates:</p>"
         yield f"<pre>{'<br>'.join(map(_text, lines.splitlines()))}</pre>"

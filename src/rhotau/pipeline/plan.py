@@ -57,12 +57,13 @@ class Plan:
     def covariances(self, unit: Unit, model: Model | None = None) -> list[str]:
         """Those of τ. Of a user's own matrices, `covariances` leaves out only what it can name."""
         wanted: list[str] = self.config["covariances"]
-        if unit.statistics is None:
-            # The semi-analytical covariance is made from the measured ξ±.
-            usable = [name for name in wanted if name != "analytic" or not unit.blind] or wanted
-            return usable if unit.has_galaxies else []
-        given = block_for(unit.statistics, (model or self.main_model(unit)).name).get("cov_tau", {})
-        return [name for name in given if name in wanted or name not in METHODS]
+        if unit.statistics is not None:
+            block = block_for(unit.statistics, (model or self.main_model(unit)).name)
+            wanted = [n for n in block.get("cov_tau", {}) if n in wanted or n not in METHODS]
+        elif not unit.has_galaxies:
+            return []
+        # The semi-analytical covariance is made from the measured ξ±.
+        return [name for name in wanted if name != "analytic" or not unit.blind] or wanted
 
     def joint_covariances(self, unit: Unit) -> list[str]:
         made = self.covariances(unit) if unit.bins and unit.catalogs else []
@@ -282,7 +283,7 @@ class Plan:
         notes = {
             "The run is blind, but its only covariance is the semi-analytical one, which is made "
             "from the measured ξ±. Add another, and it is left out.": (
-                unit.has_galaxies and self.covariances(unit) == ["analytic"]
+                self.covariances(unit) == ["analytic"]
             ),
             "The galaxies have no nz, so the mocks and the conditional covariance assume a mean "
             "redshift of 0.75, which a blind run cannot check. Give galaxies.nz.": (

@@ -174,7 +174,7 @@ def _sample(whole: Unit, sample: str, entry: Config, known: dict[Any, Selection]
         statistics,
         nz=entry.get("nz", whole.nz),
         area_deg2=entry.get("area_deg2", whole.area_deg2 if same_sky else None),
-        forecast=(inherited if statistics else {}) | {k: entry[k] for k in FORECAST if k in entry},
+        forecast=inherited | {k: entry[k] for k in FORECAST if k in entry},
     )
 
 
