@@ -26,6 +26,7 @@ CASES = (
     "analytic",
     "lsq",
     "mock",
+    "mocks",
     "conditional",
     "threads",
     "area",
@@ -42,7 +43,7 @@ def sides(case: str, folder: Path, peer_python: str) -> Iterator[Side]:
             alone(survey.write)
         return survey
 
-    survey = survey_of(500 if case == "mock" else 100)
+    survey = survey_of(500 if case.startswith("mock") else 100)
     if case in ours.OPERANDS:
         exact = alone(ours.yardstick, survey, case)
         for name, side in (("rhotau", ours), ("TreeCorr", peers)):
@@ -55,12 +56,16 @@ def sides(case: str, folder: Path, peer_python: str) -> Iterator[Side]:
         yield "rhotau", alone(getattr(ours, case), survey), None
         peer = "TreeCorr" if case == "jackknife" else "GLASS + TreeCorr"
         yield peer, alone(getattr(peers, case), survey), None
+    elif case == "mocks":
+        yield "rhotau", alone(ours.mocks, survey), None
+        one = alone(peers.mock, survey)
+        yield "GLASS + TreeCorr, scaled", one.times(ours.MOCKS), None
     elif case in ("analytic", "lsq"):
         work = ours.analytic_integrals if case == "analytic" else ours.least_squares
         yield "rhotau", alone(work, survey), None
         yield "shear-psf-leakage", alone(peers.reference, survey, peer_python, case), None
     elif case == "conditional":
-        yield "one rhotau mock", alone(ours.mock, survey), None
+        yield "one drawn mock", alone(ours.mock, survey), None
         yield "rhotau", alone(ours.conditional, survey), None
     elif case == "threads":
         yield "two threads", alone(ours.measure_indexed, survey, 2), None

@@ -24,6 +24,7 @@ from rhotau.results import Measured
 BINNING, MODEL = Binning(), MODELS["standard"]
 OPERANDS = {"tau": ("galaxies", "stars"), "rho": ("stars", None), "xi": ("galaxies", None)}
 WARM_UP_STEP = 30
+MOCKS = 300
 
 
 def _load(survey: Survey, statistic: str = "tau") -> list:
@@ -110,12 +111,25 @@ def least_squares(survey: Survey) -> Cost:
 
 
 def mock(survey: Survey) -> Cost:
-    """One mock as a batch of one, so that it bears all of a batch's set-up."""
-    cost, analysed = Cost(), _survey(_load(survey), subtract_mean="galaxies")
+    """One drawn mock as a batch of one, so that it bears all of a batch's set-up."""
+    drawn = {"positions": "drawn"}
+    cost, analysed = Cost(), _survey(_load(survey), subtract_mean="galaxies", mocks=drawn)
     correlate(analysed.stars, None, Binning(10, 100, 2))
     with cost.timing():
         analysed.known["spectra"] = survey.spectra()
         batch(analysed, range(1))
+    return cost
+
+
+def mocks(survey: Survey) -> Cost:
+    """The default's 300, on the data's galaxies."""
+    cost, columns = Cost(), _load(survey)
+    few = {"binning": vars(Binning(1, 100, 4)), "mocks": {"nside": 32}}
+    batch(_survey(columns, WARM_UP_STEP, **few), range(1))
+    with cost.timing():
+        analysed = replace(_survey(columns, subtract_mean="galaxies"), scratch=survey.folder)
+        analysed.known["spectra"] = survey.spectra()
+        batch(analysed, range(MOCKS))
     return cost
 
 

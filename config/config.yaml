@@ -57,7 +57,10 @@ jackknife:                         # The jackknife of τ and of ρ.
 mocks:                             # The GLASS mocks, and the shear spectrum that the conditional
                                    # covariance shares.
   count: 300                       # The number of mocks. [from 2 up to 1000000]
-  batch: 25                        # The mocks in one job. [from 1 up to 1000000]
+  positions: data                  # The data's own galaxies, or new ones for each mock as in the
+                                   # paper, which is far slower. [data, drawn]
+  batch:                           # The mocks in one job: by default 300, or 25 if they are drawn.
+                                   # [from 1 up to 1000000]
   nside:                           # The maps' resolution, a power of two: by default 1024, or 256
                                    # for the demo. [from 16 up to 4096]
   shells: 8                        # The lognormal matter shells. [from 5 up to 50]

@@ -5,6 +5,7 @@
 
 download: true
 match_stars: false
+mocks: {positions: drawn}
 models: [standard, scalar_size]
 samplers: [lsq, mcmc]
 

@@ -9,7 +9,7 @@ models: [standard, scalar_size]
 covariances: [analytic, jackknife, mocks]    # add conditional, and total below, for the best errors
 samplers: [lsq, mcmc]
 jackknife: {patches: 150, repeats: 100, cross_patch_weight: simple}
-mocks: {count: 300}
+mocks: {count: 300, positions: drawn}
 fit: {draws: 10000, walkers: 124, steps: 10000}
 
 datasets:

@@ -1,3 +1,6 @@
+MOCK_COST, MOCK_TIMES = costs.of_mock_batch(plan.config["mocks"])
+
+
 rule mock_batch:
     """The τ of some mocks. Neither their count nor the batch size enters."""
     input:
@@ -10,11 +13,13 @@ rule mock_batch:
         f"{LOGS}/mocks/{{first}}-{{last}}.log",
     conda:
         ENVIRONMENT
-    threads: threads_for("mock")
+    threads: threads_for(MOCK_COST)
     resources:
-        **resources_for("mock", times=plan.config["mocks"]["batch"]),
+        **resources_for(MOCK_COST, times=MOCK_TIMES),
     params:
-        settings=settings("binning", "resolution", "subtract_mean", "engine", "nz", "seed"),
+        settings=settings(
+            "binning", "resolution", "subtract_mean", "engine", "nz", "seed", "mocks.positions"
+        ),
         code=code("mock_batch"),
     script:
         "../../scripts/mock_batch.py"

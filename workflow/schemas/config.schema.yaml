@@ -263,7 +263,11 @@ properties:
     description: The GLASS mocks, and the shear spectrum that the conditional covariance shares.
     properties:
       count: {type: integer, minimum: 2, maximum: 1000000, default: 300, description: The number of mocks.}
-      batch: {<<: *count, maximum: 1000000, default: 25, description: The mocks in one job.}
+      positions:
+        enum: [data, drawn]
+        default: data
+        description: The data's own galaxies, or new ones for each mock as in the paper, which is far slower.
+      batch: {<<: *count, maximum: 1000000, description: "The mocks in one job: by default 300, or 25 if they are drawn."}
       nside:
         type: integer
         minimum: 16

@@ -14,29 +14,32 @@ from numpy.typing import NDArray
 from rhotau.catalogs.catalog import INDEX_ORDER, Catalog, pixel_centres
 from rhotau.correlate.plane import frame_at, turn_to_plane
 from rhotau.correlate.tiles import CELL_RADIUS
+from rhotau.mocks.cap import degrees, highest_m, polar_rings
 
 PIXELS_PER_MULTIPOLE = 0.75
 """nside / ℓmax."""
 
 
 class PolarCap:
-    """The HEALPix rings around some catalogues, in coordinates with their middle at the pole."""
+    """The HEALPix rings around some catalogues, in coordinates with their middle at the pole.
 
-    def __init__(self, catalogs: Sequence[Catalog], lmax: int) -> None:
+    With `around`, the pole is in the middle of that catalogue instead.
+    """
+
+    def __init__(
+        self, catalogs: Sequence[Catalog], lmax: int, around: Catalog | None = None
+    ) -> None:
         centres = pixel_centres(np.unique(np.concatenate([c.cells for c in catalogs])), INDEX_ORDER)
-        west, north, middle = frame_at(centres.sum(axis=0))
+        central = centres if around is None else pixel_centres(around.cells, INDEX_ORDER)
+        west, north, middle = frame_at(central.sum(axis=0))
         self.rotation = np.array([north, west, middle])
         self.healpix = Healpix_Base(max(int(PIXELS_PER_MULTIPOLE * lmax), 64), "RING")
         radius = np.arccos(np.clip((centres @ middle).min(), -1, 1)) + CELL_RADIUS
-        radius += 2 * self.healpix.max_pixrad()
-        geometry = self.healpix.sht_info()
-        used = geometry["theta"] <= radius
-        self.rings = {name: values[used] for name, values in geometry.items()}
+        self.radius = radius + 2 * self.healpix.max_pixrad()
+        self.rings = polar_rings(self.healpix.nside(), self.radius)
         self.size = int(self.rings["nphi"].sum())
-        # Beyond ℓ sin θ a harmonic dies off within a few times its cube root.
-        turning = lmax * np.sin(min(radius, np.pi / 2))
-        self.lmax, self.mmax = lmax, min(lmax, int(turning + 3 * np.cbrt(turning) + 4))
-        self.ell = np.concatenate([np.arange(m, lmax + 1) for m in range(self.mmax + 1)])
+        self.lmax, self.mmax = lmax, highest_m(lmax, self.radius)
+        self.ell = degrees(lmax, self.mmax)
         self.multiplicity = np.where(np.arange(len(self.ell)) > lmax, 2.0, 1.0)
 
     def pixels(self, xyz: NDArray) -> NDArray:

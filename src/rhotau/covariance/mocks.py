@@ -12,13 +12,11 @@ from tqdm import tqdm
 from rhotau.catalogs.catalog import Catalog
 from rhotau.catalogs.store import read_catalog, write_catalog
 from rhotau.correlate.binning import Binning
-from rhotau.correlate.measure import correlate
 from rhotau.correlate.plan import DEFAULT_RESOLUTION
 from rhotau.correlate.survey import Survey
 from rhotau.covariance.result import Covariance, joint_statistics
 from rhotau.errors import InputError
 from rhotau.files.atomic import PathLike
-from rhotau.mocks.galaxies import MockSource
 from rhotau.mocks.redshifts import Redshifts
 from rhotau.mocks.sampling import concatenate
 from rhotau.mocks.spectra import Spectra, spectra_of
@@ -36,11 +34,16 @@ def estimate(survey: Survey) -> Covariance:
 
 
 def batch(survey: Survey, indices: range) -> tuple[tuple[Statistic, ...], NDArray]:
-    """`mock_tau` of a survey with one sample."""
+    """The τ of some mocks of a survey with one sample."""
     (galaxies,), (nz,) = survey.samples.values(), survey.redshifts
     options = survey.effort(f"mocks {indices[0]} to {indices[-1]}", scratch=survey.scratch)
-    options |= {"seed": survey["seed"], "engine": survey["engine"], "indices": indices}
-    return mock_tau(galaxies, survey.stars, spectra_of(survey), nz, survey.binning, **options)
+    options |= {"seed": survey["seed"], "indices": indices}
+    given = galaxies, survey.stars, spectra_of(survey), nz, survey.binning
+    if survey["mocks.positions"] == "drawn":
+        return mock_tau(*given, engine=survey["engine"], **options)
+    from rhotau.covariance.mocks_on_data import mock_tau_on_data  # numba is slow to import
+
+    return mock_tau_on_data(*given, **options)
 
 
 def mock_tau(
@@ -58,12 +61,15 @@ def mock_tau(
     scratch: PathLike | None = None,
     progress: str | None = None,
 ) -> tuple[tuple[Statistic, ...], NDArray]:
-    """The statistics of τ, and a row of their values for each mock in `indices`.
+    """The statistics of τ, and a row of their values for each mock in `indices`, drawn anew.
 
     A mock depends on `seed` and its index, not on the other indices. Samples given the same pair
     share the matter, so their rows can stand side by side in a joint covariance. A mock's mean
     shape is subtracted if that of `galaxies` is.
     """
+    from rhotau.correlate.measure import correlate  # numba and GLASS are slow to import
+    from rhotau.mocks.galaxies import MockSource
+
     source = MockSource.like(galaxies, spectra, nz)
     statistics: tuple[Statistic, ...] = ()
     rows = []

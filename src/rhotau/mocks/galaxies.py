@@ -1,6 +1,5 @@
 """Mock galaxy catalogues with the footprint, depth, weights and shape noise of the data."""
 
-import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -12,7 +11,7 @@ from rhotau.catalogs.catalog import INDEX_ORDER, Catalog
 from rhotau.catalogs.footprint import footprint
 from rhotau.mocks.depth import expected_density
 from rhotau.mocks.redshifts import Redshifts
-from rhotau.mocks.sampling import Density, Draw, stream
+from rhotau.mocks.sampling import Density, Draw, fingerprint, stream
 from rhotau.mocks.shear import convergence_maps, shear_map
 from rhotau.mocks.spectra import Spectra
 from rhotau.models import SHAPE
@@ -44,10 +43,8 @@ class MockSource:
         density = expected_density(galaxies, covered)
         # Sixteen pixels of the footprint hold hundreds of galaxies.
         donor_order = min(max(covered.order - 2, 0), INDEX_ORDER)
-        fingerprint = zlib.crc32(np.asarray(galaxies.offsets, "<i8").data)
-        fingerprint = zlib.crc32(np.asarray(galaxies.cells, "<i8").data, fingerprint)
         weights = spectra.shell_weights(nz)
-        return cls(galaxies, spectra, weights, density, donor_order, fingerprint)
+        return cls(galaxies, spectra, weights, density, donor_order, fingerprint(galaxies))
 
     def pieces(self, seed: int, index: int, *, threads: int = 1) -> Iterator[Catalog]:
         """Mock number `index` in the order of its cells. It has no PSF contamination."""

@@ -1,5 +1,6 @@
 """Poisson sampling of the sky, in the order in which catalogues keep their rows."""
 
+import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,6 +19,12 @@ PIECE_ROWS = 1 << 18
 def stream(seed: int, *key: int) -> np.random.Generator:
     """Random numbers that depend on the seed and the key alone."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
+
+
+def fingerprint(galaxies: Catalog) -> int:
+    """For a key of `stream`, so that two samples get independent galaxies in the same matter."""
+    found = zlib.crc32(np.asarray(galaxies.offsets, "<i8").data)
+    return zlib.crc32(np.asarray(galaxies.cells, "<i8").data, found)
 
 
 def children(pixels: NDArray, levels: int) -> NDArray:

@@ -10,6 +10,8 @@ from rhotau.errors import InputError
 from rhotau.settings import checked, default, settle
 
 DEMO_NSIDE = 256
+BATCHES = {"data": 300, "drawn": 25}
+"""By `positions`. On the data, a batch passes once over the pairs for all its mocks."""
 LEAST_OBJECTS = 100
 FOURTH_MOMENT_PARAMETERS = ("alpha4", "beta4")
 PARAMETERS = ("alpha", "beta", "eta", *FOURTH_MOMENT_PARAMETERS)
@@ -68,13 +70,16 @@ class MockSettings:
         The HEALPix resolution of the matter shells. Shear has power up to ℓ = 2 nside.
     shells
         The number of lognormal matter shells out to z = 4.
+    positions
+        "data" keeps the galaxies where they are; "drawn" samples new ones for each mock.
     """
 
     count: int = default("mocks.count")
-    batch: int = default("mocks.batch")
+    batch: int = BATCHES["drawn"]
     nside: int = 1024
     shells: int = default("mocks.shells")
     cosmology: Cosmology = field(default_factory=Cosmology)
+    positions: str = default("mocks.positions")
 
     def __post_init__(self) -> None:
         settle(self, "mocks")
@@ -86,6 +91,7 @@ class MockSettings:
         """Without an `nside`, the demo gets coarser maps than a user's catalogues."""
         values = checked("mocks", section)
         cosmology = Cosmology(**values.pop("cosmology", {}))
+        values.setdefault("batch", BATCHES[values.get("positions", cls.positions)])
         values.setdefault("nside", DEMO_NSIDE if demo else cls.nside)
         return cls(**values, cosmology=cosmology)
 

@@ -9,6 +9,7 @@ from ducc0.healpix import Healpix_Base
 from numpy.typing import NDArray
 
 from rhotau.catalogs.catalog import INDEX_ORDER
+from rhotau.mocks.cap import degrees
 from rhotau.mocks.sampling import POINT_ORDER, Draw, children
 from rhotau.mocks.spectra import Spectra, convergence_to_shear
 
@@ -36,7 +37,7 @@ def convergence_maps(
 ) -> NDArray:
     """Full-sky maps in ring order, one per row of shell weights, all of the same matter."""
     rings = Healpix_Base(spectra.nside, "RING").sht_info()
-    ell = _degrees(spectra.lmax)
+    ell = degrees(spectra.lmax, spectra.lmax)
     maps = np.zeros((len(weights), 12 * spectra.nside**2), np.float32)
     for spectrum, shell_weights in zip(spectra.gaussian, weights.T, strict=True):
         alm = rng.standard_normal(2 * len(ell), np.float32).view(np.complex64)
@@ -61,7 +62,7 @@ def shear_map(
     rings = Healpix_Base(spectra.nside, "RING").sht_info()
     alm = ducc0.sht.adjoint_synthesis(map=convergence[None], spin=0, **options, **rings)
     factor = -4 * np.pi / len(convergence) * convergence_to_shear(spectra.lmax)
-    alm *= factor.astype(np.float32)[_degrees(spectra.lmax)]
+    alm *= factor.astype(np.float32)[degrees(spectra.lmax, spectra.lmax)]
 
     order = spectra.shear_order
     values = np.empty((len(cells), 4 ** (order - INDEX_ORDER)), np.complex64)
@@ -75,8 +76,3 @@ def shear_map(
         # HEALPix's second component has the opposite sign to ours.
         values[start : start + step] = (first - 1j * second).reshape(-1, values.shape[1])
     return ShearMap(cells, order, values)
-
-
-def _degrees(lmax: int) -> NDArray:
-    """The ℓ of each harmonic coefficient."""
-    return np.concatenate([np.arange(m, lmax + 1, dtype=np.int32) for m in range(lmax + 1)])

@@ -42,6 +42,7 @@ COSTS = {
     "jackknife":   Cost((  15,  1.5,   28,    0), (2000,  40,  350,    0), 16),
     "conditional": Cost((  10,    7,    5,   20), (1500,  45,  100, 1000), 16),
     "mock":        Cost((   2,  1.4,    2,   12), (1500,  75,  100,  600),  8),
+    "300 mocks":   Cost((  15,    8,    5, 2000), (2000,  45,  100, 1500), 16),
     "calibration": Cost((  10,    0,    0,    0), (2000,   0,    0,    0)),
 }
 # fmt: on
@@ -59,6 +60,12 @@ def survey_size(demo: Mapping[str, Any], maps: float) -> Size:
     million_arcmin2 = demo["area_deg2"] * 3600 / 1e6
     galaxies, stars = (million_arcmin2 * demo[f"{kind}_per_arcmin2"] for kind in BYTES_PER_ROW)
     return Size(galaxies, stars, maps)
+
+
+def of_mock_batch(mocks: Mapping[str, Any]) -> tuple[str, int]:
+    """Its row of `COSTS`, and how many times it does that work."""
+    count = min(mocks["batch"], mocks["count"])
+    return ("mock", count) if mocks["positions"] == "drawn" else ("300 mocks", -(-count // 300))
 
 
 def millions(kind: str, paths: str | list[str]) -> float:
