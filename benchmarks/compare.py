@@ -59,7 +59,8 @@ def sides(case: str, folder: Path, peer_python: str) -> Iterator[Side]:
     elif case == "mocks":
         yield "rhotau", alone(ours.mocks, survey), None
         one = alone(peers.mock, survey)
-        yield "GLASS + TreeCorr, scaled", one.times(ours.MOCKS), None
+        cpu, wall = ours.MOCKS * one.cpu_seconds, ours.MOCKS * one.wall_seconds
+        yield "GLASS + TreeCorr", replace(one, cpu_seconds=cpu, wall_seconds=wall), None
     elif case in ("analytic", "lsq"):
         work = ours.analytic_integrals if case == "analytic" else ours.least_squares
         yield "rhotau", alone(work, survey), None

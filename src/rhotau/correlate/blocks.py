@@ -58,6 +58,17 @@ def pack(points: Points, size: int = LANES, region_starts: NDArray | None = None
     order = _sort_runs(np.arange(len(points)), points.y, first)
     order = _sort_runs(order, points.x, strip_starts)
     bounds = np.append(strip_starts, len(points))
+    return _blocks(points, order, bounds, regions, size)
+
+
+def repack(points: Points, blocks: Blocks, size: int = LANES) -> tuple[Blocks, NDArray]:
+    """The same points in smaller blocks, and which of the given blocks holds each."""
+    order, starts = blocks.members[blocks.members >= 0], np.r_[0, np.cumsum(blocks.counts)]
+    smaller = _blocks(points, order, starts[blocks.strips], blocks.regions, size)
+    return smaller, np.searchsorted(starts, np.cumsum(smaller.counts)) - 1
+
+
+def _blocks(points: Points, order: NDArray, bounds: NDArray, regions: NDArray, size: int) -> Blocks:
     strips = np.r_[0, np.cumsum(-(-np.diff(bounds) // size))]
     data, members, filled, boxes = _fill(
         points.x, points.y, points.channels, order, bounds, strips, size

@@ -10,11 +10,11 @@ from rhotau.catalogs.catalog import Catalog
 from rhotau.correlate.binning import ARCMIN, Binning
 from rhotau.correlate.coarse import merged
 from rhotau.correlate.compiled import in_order
-from rhotau.correlate.exact import exact_sums
+from rhotau.correlate.exact import exact_auto_sums, exact_sums
 from rhotau.correlate.grid import grid_sums
 from rhotau.correlate.plan import Stage, plan
 from rhotau.correlate.terms import FIRST_STATISTIC, WEIGHT_ROW, Term, terms_of
-from rhotau.correlate.tiles import Tile, tiles
+from rhotau.correlate.tiles import Tile, each_pair_once, tiles
 
 EMPTY_FILL = 1e-4
 """A grid cannot tell a bin from an empty one below this fraction of the peak density of pairs."""
@@ -49,10 +49,12 @@ def staged_sums(
     for stage in stages:
         owned = merged(first, stage.merge)
         reached = owned if second is None else merged(second, stage.merge)
-        work += [(stage, tile) for tile in tiles(owned, reached, stage.side, stage.reach(edges))]
-    tasks = [partial(_tile_sums, tile, stage, stage.edges(edges), terms) for stage, tile in work]
+        found = tiles(owned, reached, stage.side, stage.reach(edges))
+        once = second is None and not stage.spacing
+        work += [(stage, tile, once) for tile in (each_pair_once(found) if once else found)]
+    tasks = [partial(_tile_sums, tile, s, s.edges(edges), terms, once) for s, tile, once in work]
     sums = np.zeros((len(edges) - 1, FIRST_STATISTIC + len(terms)))
-    for part, (stage, _) in zip(in_order(tasks, threads, progress), work, strict=True):
+    for part, (stage, *_) in zip(in_order(tasks, threads, progress), work, strict=True):
         sums[stage.bins] += part
 
     density = sums[:, WEIGHT_ROW] / np.diff(edges**2)
@@ -63,8 +65,12 @@ def staged_sums(
     return sums
 
 
-def _tile_sums(tile: Tile, stage: Stage, edges: NDArray, terms: Sequence[Term]) -> NDArray | float:
+def _tile_sums(
+    tile: Tile, stage: Stage, edges: NDArray, terms: Sequence[Term], once: bool
+) -> NDArray | float:
     first, second = tile.points()
+    if once:
+        return exact_auto_sums(first, second, edges, terms)
     if len(second) == 0:
         return 0.0
     if stage.spacing:

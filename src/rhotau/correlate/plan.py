@@ -79,6 +79,7 @@ def plan(first: Catalog, second: Catalog, edges: NDArray, resolution: float) -> 
 
     def total_cost(split: int) -> float:
         pairs = min(pair_density * np.pi * edges[split] ** 2, len(first) * len(second))
+        pairs /= 2 if second is first else 1
         return cheapest[split][0] + PAIR_NS * (0.5 + 0.5 * max(len(first.fields), 1)) * pairs
 
     split = min(cheapest, key=total_cost)

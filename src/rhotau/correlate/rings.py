@@ -47,6 +47,9 @@ class Workspace(NamedTuple):
         Whether parallel transport matters at these separations, and whether TANGENT is wanted.
     rings
         (bins, fields × RING_SIZE, LANES); only the bins marked in `touched` are current.
+    twins
+        Where the targets are the sources too: the block of sources that holds each block of
+        targets. Later blocks are skipped and that one counts half, so each pair counts once.
     """
 
     spins: NDArray
@@ -57,6 +60,7 @@ class Workspace(NamedTuple):
     pairs: NDArray
     rings: NDArray
     touched: NDArray
+    twins: NDArray = np.zeros(0, np.int64)
 
 
 def workspace(
@@ -131,7 +135,9 @@ def _measure_pairs(
 
 
 @inlined
-def _add_to_ring(sources: Blocks, block: int, field: int, k: int, work: Workspace) -> None:
+def _add_to_ring(
+    sources: Blocks, block: int, share: float, field: int, k: int, work: Workspace
+) -> None:
     data, pairs, low, high = sources.data, work.pairs, work.edges2[k], work.edges2[k + 1]
     row1 = np.uint64(min(WEIGHT + 1 + 2 * field, data.shape[1] - 1))
     row2 = np.uint64(min(WEIGHT + 2 + 2 * field, data.shape[1] - 1))
@@ -158,7 +164,8 @@ def _add_to_ring(sources: Blocks, block: int, field: int, k: int, work: Workspac
         plus2 += f2
     for row, value in enumerate((weight, chord, plus1, plus2, minus1, minus2, tangent1, tangent2)):
         place = (k, field * RING_SIZE + row, 0)
-        store(work.rings, place, load(work.rings, place) + value if work.touched[k] else value)
+        part = value * share
+        store(work.rings, place, load(work.rings, place) + part if work.touched[k] else part)
 
 
 @borrowing
@@ -166,10 +173,13 @@ def fill_rings(targets: Blocks, target: int, sources: Blocks, region: int, work:
     """Sum the sources of one region around the targets of one block."""
     for k in range(len(work.touched)):
         work.touched[k] = False
+    twin = work.twins[target] if len(work.twins) else len(sources.data)
     for strip in range(sources.regions[region], sources.regions[region + 1]):
+        if sources.strips[strip] > twin:
+            break
         if _nearest(targets.boxes, target, sources.strip_boxes, strip) >= work.reach2:
             continue
-        for block in range(sources.strips[strip], sources.strips[strip + 1]):
+        for block in range(sources.strips[strip], min(sources.strips[strip + 1], twin + 1)):
             if _nearest(targets.boxes, target, sources.boxes, block) >= work.reach2:
                 continue
             far = _farthest(targets.boxes, target, sources.boxes, block)
@@ -181,7 +191,7 @@ def fill_rings(targets: Blocks, target: int, sources: Blocks, region: int, work:
                     break
                 if far >= work.edges2[k]:
                     for field in range(len(work.spins)):
-                        _add_to_ring(sources, block, field, k, work)
+                        _add_to_ring(sources, block, 0.5 if block == twin else 1.0, field, k, work)
                     work.touched[k] = True
 
 

@@ -1,7 +1,7 @@
 """Tiles: pieces of one catalogue, each with the objects of another that its pairs can reach."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -58,3 +58,11 @@ def tiles(first: Catalog, second: Catalog, side: float, reach: float) -> list[Ti
 
     found = cut(np.arange(len(centres)), np.arange(len(others)))
     return sorted(found, key=lambda tile: -len(tile.owned))
+
+
+def each_pair_once(found: Sequence[Tile]) -> Iterator[Tile]:
+    """The tiles of a catalogue with itself, each near only the cells of later ones."""
+    done = np.zeros(len(found[0].first.cells), bool)
+    for tile in found:
+        done[tile.owned] = True
+        yield replace(tile, nearby=tile.nearby[~done[tile.nearby]])
