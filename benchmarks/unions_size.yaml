@@ -1,7 +1,6 @@
 # A synthetic survey of the size of UNIONS: 84 million galaxies and 5.3 million stars.
-# It needs 12 GB of disk. The target results/unions_size/demo/work/mocks/0-0.npz is one mock.
+# It needs 16 GB of disk. All else is at its default.
 output: results/unions_size
-covariances: [analytic, jackknife, conditional]
 mocks: {nside: 1024}
 demo:
   area_deg2: 2100

@@ -136,7 +136,7 @@ def test_the_module_of_the_cluster_page_runs(reference, tmp_path):
 
 def test_plain_snakemake_finds_the_default_target_of_the_checkout(tmp_path):
     snakemake = [sys.executable, "-m", "snakemake", "--snakefile", ROOT / "Snakefile", "--dry-run"]
-    assert "results/demo/work/mocks/275-299.npz" in execute(snakemake, tmp_path)
+    assert "results/demo/work/mocks/0-299.npz" in execute(snakemake, tmp_path)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())

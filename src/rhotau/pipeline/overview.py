@@ -67,12 +67,12 @@ def _section(unit: Findings, figures: dict[str, Path]) -> Iterator[str]:
         yield "<h3>Checks</h3>"
     if unit.overall:
         yield f"<p>{_text(unit.overall)} Pass and fail allow for the number of tests.</p>"
-    if lines := unit.null_tests.get("cure"):
-        yield "<p>These lines of the config fit the failed trends as templates:</p>"
-        yield f"<pre>{'<br>'.join(map(_text, lines.splitlines()))}</pre>"
     others = set(figures) - {check.figure for check in checks}
     seen = [_card(*texts, figures[name]) for name, texts in _SEEN.items() if name in others]
     yield _checks([check for check in checks if not check.is_leakage], figures, seen)
+    if lines := unit.null_tests.get("cure"):
+        yield "<p>These lines of the config fit the failed trends as templates:</p>"
+        yield f"<pre>{'<br>'.join(map(_text, lines.splitlines()))}</pre>"
     if leakage := [check for check in checks if check.is_leakage]:
         yield "<h3>Leakage</h3>" + _checks(leakage, figures, [])
 
