@@ -160,7 +160,10 @@ def test_the_api_gives_the_numbers_of_the_release(stored):
     fits = json.loads((demo / "summary.json").read_text())["fits"]
     assert len(fits) == 8
     for fit in fits:
-        sections = {key: config[key] for key in ("jackknife", "mocks")}
+        sections = {
+            "jackknife": config["jackknife"],
+            "mocks": config["mocks"] | {"positions": "drawn"},
+        }
         cov_tau = api.covariance(statistics, fit["covariance"], nz={}, **sections)
         found = api.fit(statistics, cov_tau, cov_rho, sampler=fit["sampler"], **config["fit"])
         # Another processor rounds the engine's float32 sums differently.

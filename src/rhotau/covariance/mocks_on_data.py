@@ -28,7 +28,7 @@ from rhotau.mocks.sampling import fingerprint, stream
 from rhotau.mocks.spectra import Spectra
 from rhotau.models import Statistic
 
-MOCKS_AT_ONCE, MODES_AT_ONCE = 25, 1 << 14
+MOCKS_AT_ONCE, PHASES_AT_ONCE, MODES_AT_ONCE = 25, 500, 1 << 14
 ANGLE_BITS = 10
 _PHASES = np.exp(2j * np.pi * np.arange(1 << ANGLE_BITS) / (1 << ANGLE_BITS)).astype(np.complex64)
 
@@ -50,9 +50,11 @@ def mock_tau_on_data(
     """As `mocks.mock_tau`. Samples with the same stars share their matter."""
     indices, cap = list(indices), PolarCap([galaxies], spectra.lmax, around=stars)
     keys, shear = phase_keys(galaxies, seed, indices), CapShear(spectra, nz, cap.radius)
+    groups = np.array_split(keys, -(-len(keys) // PHASES_AT_ONCE))
 
     def noise_of(kernels: NDArray, rows: NDArray, turn: NDArray) -> NDArray:
-        return phases(rows, np.sqrt(np.float32(2)) * turn, keys).view(np.float32) @ kernels
+        parts = (phases(rows, 2**0.5 * turn, some).view(np.float32) @ kernels for some in groups)
+        return np.concatenate([*parts])
 
     with tqdm(total=len(indices), desc=progress, unit="mock", disable=progress is None) as bar:
         options: dict = dict(resolution=resolution, threads=threads, scratch=scratch)

@@ -75,7 +75,7 @@ class MockSettings:
     """
 
     count: int = default("mocks.count")
-    batch: int = BATCHES["drawn"]
+    batch: int = BATCHES["data"]
     nside: int = 1024
     shells: int = default("mocks.shells")
     cosmology: Cosmology = field(default_factory=Cosmology)
