@@ -53,7 +53,9 @@ def test_the_default_config_and_the_reference_page_follow_the_schema():
     assert set(written) == set(schema()["properties"]) - {"datasets"}
     for section, kind in {"fit": FitOptions, "mocks": MockSettings, "demo": SurveySettings}.items():
         assert set(written[section]) == set(vars(kind()))
-        assert kind.from_config(written[section]) == kind()
+        assert kind.from_config(written[section]) == kind(
+            **{"batch": 300} if section == "mocks" else {}
+        )
     assert written["calibration"] == vars(StudySettings())
 
 

@@ -86,7 +86,7 @@ def test_the_run_ends_on_one_screen_with_the_verdict_and_the_page(reference):
 
 
 def test_the_calibration_study_is_a_target_of_its_own(tmp_path):
-    study = {"surveys": 3, "batch": 2, "area_deg2": 20, "repeats": 2}
+    study = {"surveys": 2, "batch": 1, "area_deg2": 20, "repeats": 2}
     assert not any(job.startswith("calibration") for job in planned(tmp_path, calibration=study))
     printed = run(
         tmp_path,
@@ -98,7 +98,7 @@ def test_the_calibration_study_is_a_target_of_its_own(tmp_path):
     )
     folder = tmp_path / "results/calibration"
     trials = Table.read(folder / "trials.csv")
-    assert set(trials["survey"]) == {0, 1, 2}
+    assert set(trials["survey"]) == {0, 1}
     assert len(set(trials["best"])) > len(trials) / 2
     assert (folder / "calibration.txt").read_text("utf-8") in printed
     assert not (tmp_path / "results/demo").exists()

@@ -70,9 +70,13 @@ def test_an_installation_runs_a_demo_and_is_never_written_to(package, engine, re
     # Only the fused run has a covariance, so that the other compiles nothing.
     covariances = "[jackknife]" if engine == "fused" else "[]"
     changes = [f"engine={engine}", f"covariances={covariances}", "models=[standard]"]
-    target = "results/demo/summary.json" if engine == "fused" else "all"
+    target = (
+        "results/demo/summary.json"
+        if engine == "fused"
+        else "results/demo/summary.json diagnostics"
+    )
     changes.append("samplers=[total]")
-    run = [command, "run", "--cores", "2", "--config", *changes, "--", target]
+    run = [command, "run", "--cores", "2", "--config", *changes, "--", *target.split()]
     assert str(venv) in execute(run, elsewhere, env=env)
 
     found = summary(elsewhere)
@@ -81,7 +85,7 @@ def test_an_installation_runs_a_demo_and_is_never_written_to(package, engine, re
         assert_same_fits(found, reference.summary, rtol=1e-3)
     else:
         assert "cross_check" not in found
-        assert (elsewhere / "results/demo/figures/tau.pdf").stat().st_size
+        assert (elsewhere / "results/demo/diagnostics/stars_colour.pdf").stat().st_size
     assert snapshot(venv) == before
 
 

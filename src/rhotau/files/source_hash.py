@@ -1,12 +1,16 @@
 """A fingerprint of the code behind a script, so that changed code reruns only what it affects."""
 
-import ast
 import hashlib
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 
 from rhotau.files.bundle import PACKAGE, SCHEMA
+
+# Every run and every job reads these from hundreds of files, which would be slow to parse.
+_IMPORT = re.compile(r"^ *(?:from ([\w.]+) )?import (\([^)]*\)|.*)", re.MULTILINE)
+_NEVER_RUN = re.compile(r"^if TYPE_CHECKING:.*\n(?: .*\n|\n)*", re.MULTILINE)
 
 
 def source_hash(script: Path, package: Path = PACKAGE) -> str:
@@ -34,11 +38,9 @@ def digest_files(paths: Iterable[Path]) -> str:
 @cache
 def _direct_imports(path: Path, package: Path) -> frozenset[Path]:
     names = []
-    for node in _statements(ast.parse(path.read_bytes())):
-        if isinstance(node, ast.Import):
-            names += [alias.name for alias in node.names]
-        elif isinstance(node, ast.ImportFrom):
-            names += [f"{node.module}", *(f"{node.module}.{alias.name}" for alias in node.names)]
+    for module, listed in _IMPORT.findall(_NEVER_RUN.sub("", path.read_text("utf-8"))):
+        words = re.findall(r"\w[\w.]*", re.sub(r"#.*| as \w+", "", listed))
+        names += [module, *(f"{module}.{word}" for word in words)] if module else words
     # A package's __init__.py holds no science, and its version must not rerun everything.
     files = (
         package.parent.joinpath(*name.split(".")).with_suffix(".py")
@@ -48,13 +50,3 @@ def _direct_imports(path: Path, package: Path) -> frozenset[Path]:
     # A module that imports by name may load any of its siblings.
     siblings = path.parent.glob("[!_]*.py") if "importlib.import_module" in names else ()
     return frozenset(file for file in (*files, *siblings) if file.is_file())
-
-
-def _statements(node: ast.AST) -> Iterator[ast.AST]:
-    """Like `ast.walk`, without expressions, which hold no import, and what never runs."""
-    if isinstance(node, ast.If) and getattr(node.test, "id", "") == "TYPE_CHECKING":
-        return
-    for block in ("body", "orelse", "finalbody", "handlers", "cases"):
-        for child in getattr(node, block, ()):
-            yield child
-            yield from _statements(child)

@@ -75,7 +75,7 @@ class MockSettings:
     """
 
     count: int = default("mocks.count")
-    batch: int = BATCHES["data"]
+    batch: int = BATCHES["drawn"]
     nside: int = 1024
     shells: int = default("mocks.shells")
     cosmology: Cosmology = field(default_factory=Cosmology)
@@ -88,7 +88,8 @@ class MockSettings:
 
     @classmethod
     def from_config(cls, section: Section, *, demo: bool = False) -> "MockSettings":
-        """Without an `nside`, the demo gets coarser maps than a user's catalogues."""
+        """Without an `nside`, the demo gets coarser maps than a user's catalogues. Without a
+        `batch`, it follows the `positions`."""
         values = checked("mocks", section)
         cosmology = Cosmology(**values.pop("cosmology", {}))
         values.setdefault("batch", BATCHES[values.get("positions", cls.positions)])
