@@ -37,7 +37,7 @@ def digest_files(paths: Iterable[Path]) -> str:
 
 @cache
 def _direct_imports(path: Path, package: Path) -> frozenset[Path]:
-    names = []
+    names: list[str] = []
     for module, listed in _IMPORT.findall(_NEVER_RUN.sub("", path.read_text("utf-8"))):
         words = re.findall(r"\w[\w.]*", re.sub(r"#.*| as \w+", "", listed))
         names += [module, *(f"{module}.{word}" for word in words)] if module else words
