@@ -100,12 +100,15 @@ def as_ingested(wildcards):
 
 
 def measure_inputs(wildcards):
-    return products.input_files(plan, unit(wildcards), catalogs_of(wildcards.statistic))
+    statistic, wide, _ = wildcards.statistic.partition("_wide")
+    names = [*catalogs_of(statistic), statistic] if wide else catalogs_of(statistic)
+    return products.input_files(plan, unit(wildcards), names)
 
 
-def measure_settings(wildcards):
-    grid = [] if wildcards.statistic.endswith("_wide") else ["binning"]
-    return plan.settings(None, *grid, "engine", "resolution", "subtract_mean")
+def batch_inputs(joint):
+    return lambda wildcards: products.batch_inputs(
+        plan, unit(wildcards), f"{wildcards.first}-{wildcards.last}", joint
+    )
 
 
 def mock_rows(wildcards):
@@ -139,8 +142,15 @@ def in_report(path, name, category="{unit}", **options):
     return report(path, "../report/figure.rst", category=category, labels=labels, **options)
 
 
+def samples_in(input):
+    return len(input.get("galaxies", [])) or 1
+
+
 def size_of(stage, input):
-    maps = (plan.config["mocks"]["nside"] / 1024) ** 2
+    if input.get("joint_covariance") or input.get("joint_batch"):
+        return costs.Size()
+    # Each further redshift bin adds about a third to the maps' work and memory.
+    maps = (plan.config["mocks"]["nside"] / 1024) ** 2 * (2 + samples_in(input)) / 3
     if stage == "survey":
         return costs.survey_size(plan.config["demo"], maps)
     if stage in ("ingest", "extras"):
@@ -155,8 +165,7 @@ def threads_for(stage):
 
 def jackknife_shape(input):
     counts = map(plan.config["jackknife"].get, ["patches", "repeats"])
-    samples = len(input.get("galaxies", [])) or 1
-    return *counts, plan.config["binning"]["bins"], len(plan.fields), samples
+    return *counts, plan.config["binning"]["bins"], len(plan.fields), samples_in(input)
 
 
 def resources_for(stage, times=1):

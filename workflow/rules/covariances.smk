@@ -29,7 +29,7 @@ for name, method in METHODS.items():
             name:
                 stem if joint else method.rule or name
             input:
-                inputs(*method.inputs, joint=joint),
+                unpack(of_unit(products.covariance_inputs, name, joint)),
                 checked=after("checks"),
                 measured=ancient(of_unit(products.measured_first, joint)),
             output:
@@ -45,7 +45,7 @@ for name, method in METHODS.items():
                 **resources_for(method.cost),
             params:
                 method=name,
-                settings=settings(*method.settings, joint=joint),
+                settings=settings(*method.settings, "place", joint=joint),
                 code=code("covariance", f"rhotau.covariance.{name}"),
             script:
                 "../../scripts/covariance.py"

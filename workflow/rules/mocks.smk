@@ -1,28 +1,31 @@
 MOCK_COST, MOCK_TIMES = costs.of_mock_batch(plan.config["mocks"])
+MOCK_SETTINGS = "binning", "resolution", "subtract_mean", "engine", "nz", "seed"
 
 
-rule mock_batch:
-    """The τ of some mocks. Neither their count nor the batch size enters."""
-    input:
-        inputs("stars", "galaxies", "spectra", "nz"),
-        measured=ancient(of_unit(products.measured_first)),
-    output:
-        batch=f"{WORK}/mocks/{{first}}-{{last}}.npz",
-        record=f"{WORK}/mocks/{{first}}-{{last}}.json",
-    log:
-        f"{LOGS}/mocks/{{first}}-{{last}}.log",
-    conda:
-        ENVIRONMENT
-    threads: threads_for(MOCK_COST)
-    resources:
-        **resources_for(MOCK_COST, times=MOCK_TIMES),
-    params:
-        settings=settings(
-            "binning", "resolution", "subtract_mean", "engine", "nz", "seed", "mocks.positions"
-        ),
-        code=code("mock_batch"),
-    script:
-        "../../scripts/mock_batch.py"
+for joint, stem, folder in (False, "mock_batch", "mocks"), (True, "joint_mock_batch", "joint_mocks"):
+
+    rule:
+        """The τ of some mocks. Neither their count nor the batch size enters."""
+        name:
+            stem
+        input:
+            unpack(batch_inputs(joint)),
+            measured=ancient(of_unit(products.measured_first, joint)),
+        output:
+            batch=f"{WORK}/{folder}/{{first}}-{{last}}.npz",
+            record=f"{WORK}/{folder}/{{first}}-{{last}}.json",
+        log:
+            f"{LOGS}/{folder}/{{first}}-{{last}}.log",
+        conda:
+            ENVIRONMENT
+        threads: threads_for(MOCK_COST)
+        resources:
+            **resources_for(MOCK_COST, times=MOCK_TIMES),
+        params:
+            settings=settings(*MOCK_SETTINGS, "mocks.positions", "place", joint=joint),
+            code=code("mock_batch"),
+        script:
+            "../../scripts/mock_batch.py"
 
 
 rule gaussianity:

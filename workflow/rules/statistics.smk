@@ -16,7 +16,7 @@ rule measure:
     resources:
         **resources_for("measure"),
     params:
-        settings=measure_settings,
+        settings=settings("binning", "engine", "resolution", "subtract_mean"),
         code=code("measure"),
     script:
         "../../scripts/measure.py"

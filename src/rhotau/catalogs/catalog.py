@@ -11,12 +11,26 @@ from numpy.typing import ArrayLike, NDArray
 INDEX_ORDER = 9
 """Rows are grouped by nested HEALPix pixel of this order: "cells", 6.9′ wide."""
 CHUNK_ROWS = 1 << 20
+CACHED_ROWS = 1 << 13
 
 
 def unit_vectors(ra_deg: ArrayLike, dec_deg: ArrayLike) -> NDArray:
-    ra, dec = np.radians(ra_deg, dtype=float), np.radians(dec_deg, dtype=float)
-    cos_dec = np.cos(dec)
-    return np.stack([cos_dec * np.cos(ra), cos_dec * np.sin(ra), np.sin(dec)], axis=-1)
+    ra, dec = np.broadcast_arrays(ra_deg, dec_deg)
+    xyz = np.empty((*ra.shape, 3))
+    ra, dec, rows = ra.ravel(), dec.ravel(), xyz.reshape(-1, 3)
+    for start in range(0, len(ra), CACHED_ROWS):
+        part = slice(start, start + CACHED_ROWS)
+        (cos_ra, sin_ra), (cos_dec, rows[part, 2]) = _cos_sin(ra[part]), _cos_sin(dec[part])
+        cos_dec += 1e-30  # so that a pole keeps its RA, on which the axes of its shapes depend
+        rows[part, 0], rows[part, 1] = cos_dec * cos_ra, cos_dec * sin_ra
+    return xyz
+
+
+def _cos_sin(degrees: NDArray) -> tuple[NDArray, NDArray]:
+    """From the half angle's tangent, which numpy vectorises. It is good to 10⁻¹⁵."""
+    tangent = np.tan(np.multiply(degrees, np.pi / 360, dtype=float))
+    twice_cos2 = 2 / (1 + tangent * tangent)
+    return twice_cos2 - 1, twice_cos2 * tangent
 
 
 def sky_coordinates(xyz: NDArray) -> tuple[NDArray, NDArray]:
@@ -89,20 +103,23 @@ class Catalog:
         weight: ArrayLike | None = None,
         extras: Mapping[str, ArrayLike] | None = None,
     ) -> "Catalog":
-        # Sorting cell and row number packed in one integer is stable, and faster than argsort.
-        packed = np.sort(nested_pixels(xyz, INDEX_ORDER) << 40 | np.arange(len(xyz)))
-        cells, rows = packed >> 40, packed & ((1 << 40) - 1)
-        starts = run_starts(cells)
+        pixels = nested_pixels(xyz, INDEX_ORDER).astype(np.int32)
+        # numpy sorts 16 bits by radix, which is stable and the fastest on every processor.
+        rows = np.lexsort((pixels.astype(np.uint16), (pixels >> 16).astype(np.uint8)))
+        first = pixels.min(initial=12 << 2 * INDEX_ORDER)
+        counts = np.bincount(pixels - first)
+        cells = np.flatnonzero(counts)
 
         def ordered(values: ArrayLike) -> NDArray:
-            return np.asarray(values, np.complex64 if np.iscomplexobj(values) else np.float32)[rows]
+            kind = np.complex64 if np.iscomplexobj(values) else np.float32
+            return np.asarray(values, kind).take(rows)
 
         return cls(
             xyz=np.take(xyz, rows, axis=0),
             weight=np.ones(len(xyz), np.float32) if weight is None else ordered(weight),
             fields={name: ordered(values) for name, values in fields.items()},
-            cells=cells[starts],
-            offsets=np.append(starts, len(xyz)),
+            cells=cells + first,
+            offsets=np.r_[0, np.cumsum(counts[cells])],
             extras={name: ordered(values) for name, values in (extras or {}).items()},
         )
 

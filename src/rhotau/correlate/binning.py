@@ -63,4 +63,21 @@ class Binning:
 
 
 WIDE_BINNING = Binning(0.08, 1000.0, 30)
-"""The grid on which the inputs of the semi-analytical covariance are measured."""
+"""The range and about the bins in which the semi-analytical covariance needs its inputs."""
+WIDE_WIDTHS = 0.2, 0.4
+"""In ln θ. Bins between these widths serve for it too."""
+
+
+def beyond(binning: Binning) -> tuple[Binning | None, Binning | None] | None:
+    """More bins of the same width, below and above, as far as they fit in `WIDE_BINNING`'s range
+    give or take a bin; None if that width does not serve."""
+    low, high, wide = binning.min_arcmin, binning.max_arcmin, WIDE_BINNING
+    width = np.log(high / low) / binning.bins
+    if not WIDE_WIDTHS[0] <= width <= WIDE_WIDTHS[1]:
+        return None
+    below = int(np.log(low / wide.min_arcmin) / width)
+    above = round(np.log(wide.max_arcmin / high) / width)
+    return (
+        Binning(float(low * np.exp(-below * width)), low, below) if below > 0 else None,
+        Binning(high, float(high * np.exp(above * width)), above) if above > 0 else None,
+    )

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rhotau.correlate.compiled import compiled
+from rhotau.correlate.compiled import borrowing
 from rhotau.correlate.plane import Points
-from rhotau.correlate.simd import LANES
+from rhotau.correlate.simd import LANES, aligned_zeros, item
 
 X, Y, SHRINK, WEIGHT = range(4)
 """Rows of `Blocks.data`; the fields' channels follow the weight."""
@@ -19,13 +19,13 @@ class Blocks(NamedTuple):
     Attributes
     ----------
     data
-        (blocks, rows, block size), float32, padded with points of no weight. X and Y count from
-        the block's lower left corner, which keeps them precise. A chord² is the distance² in the
-        plane times the SHRINK of both points.
+        (blocks, rows, block size), float32, padded to whole vectors with points of no weight. X and
+        Y count from the block's lower left corner, which keeps them precise. A chord² is the
+        distance² in the plane times the SHRINK of both points.
     members
         (blocks, block size): which point stands in each place, or −1.
     boxes, strip_boxes, region_boxes
-        Left, right, bottom, top.
+        Left, right, bottom, top. Along a strip, neither the left nor the right ever falls.
     strips, regions
         Strip i is the blocks `strips[i]:strips[i + 1]`; likewise a region's strips.
     """
@@ -40,8 +40,11 @@ class Blocks(NamedTuple):
     region_boxes: NDArray
 
 
-def pack(points: Points, size: int = LANES, region_starts: NDArray | None = None) -> Blocks:
-    """Sort-tile-recursive packing. Regions are runs of points that never share a block."""
+def pack(points: Points, size: int = 8, region_starts: NDArray | None = None) -> Blocks:
+    """Sort-tile-recursive packing. Regions are runs of points that never share a block.
+
+    The pair loop is fastest with a `size` of LANES, and its targets can have no more.
+    """
     first = np.zeros(1, np.int64) if region_starts is None else region_starts
     counts = np.diff(np.append(first, len(points)))
     width, height = (
@@ -55,47 +58,44 @@ def pack(points: Points, size: int = LANES, region_starts: NDArray | None = None
         first[of_strip] + (np.arange(regions[-1]) - regions[of_strip]) * per_strip[of_strip]
     )
 
-    order = _sort_runs(np.arange(len(points)), points.y, first)
-    order = _sort_runs(order, points.x, strip_starts)
-    bounds = np.append(strip_starts, len(points))
-    return _blocks(points, order, bounds, regions, size)
+    order, bounds = np.arange(len(points)), np.append(strip_starts, len(points))
+    for values, runs in ((points.y, np.append(first, len(points))), (points.x, bounds)):
+        unsorted, order = order, np.empty_like(order)
+        _sort_runs(unsorted, values, runs, np.zeros(len(order) + 1, np.int64), order)
 
-
-def repack(points: Points, blocks: Blocks, size: int = LANES) -> tuple[Blocks, NDArray]:
-    """The same points in smaller blocks, and which of the given blocks holds each."""
-    order, starts = blocks.members[blocks.members >= 0], np.r_[0, np.cumsum(blocks.counts)]
-    smaller = _blocks(points, order, starts[blocks.strips], blocks.regions, size)
-    return smaller, np.searchsorted(starts, np.cumsum(smaller.counts)) - 1
-
-
-def _blocks(points: Points, order: NDArray, bounds: NDArray, regions: NDArray, size: int) -> Blocks:
     strips = np.r_[0, np.cumsum(-(-np.diff(bounds) // size))]
-    data, members, filled, boxes = _fill(
-        points.x, points.y, points.channels, order, bounds, strips, size
-    )
+    blocks, places = strips[-1], size + -size % LANES
+    data = aligned_zeros(blocks, WEIGHT + len(points.channels), places)
+    members, boxes = np.full((blocks, places), -1), np.empty((blocks, 4))
+    filled = np.full(blocks, size)
+    filled[strips[1:] - 1] = (np.diff(bounds) - 1) % size + 1
+    _fill(points.x, points.y, points.channels, order, strips, filled, data, members, boxes)
     strip_boxes = _enclose(boxes, strips)
     return Blocks(
         data, members, filled, boxes, strips, strip_boxes, regions, _enclose(strip_boxes, regions)
     )
 
 
-@compiled
-def _sort_runs(order: NDArray, values: NDArray, starts: NDArray) -> NDArray:
+@borrowing
+def _sort_runs(
+    order: NDArray, values: NDArray, bounds: NDArray, places: NDArray, ordered: NDArray
+) -> None:
     """Sort each run of `order` by its values, roughly: one pass of counting, a bucket per point."""
-    ordered, buckets = np.empty_like(order), np.empty(len(order), np.int64)
-    places = np.zeros(len(order) + 1, np.int64)
-    for run in range(len(starts)):
-        start, stop = starts[run], starts[run + 1] if run + 1 < len(starts) else len(order)
-        keys = values[order[start:stop]]
-        low, scale = keys.min(), (stop - start - 1) / (keys.max() - keys.min() + 1e-12)
+    for run in range(len(bounds) - 1):
+        start, stop, low, high = bounds[run], bounds[run + 1], np.inf, -np.inf
         for i in range(start, stop):
-            buckets[i] = start + int((keys[i - start] - low) * scale)
-            places[buckets[i] + 1] += 1
-    places = np.cumsum(places)
-    for i in range(len(order)):
-        ordered[places[buckets[i]]] = order[i]
-        places[buckets[i]] += 1
-    return ordered
+            value = item(values, (order[i],))
+            low, high = value if value < low else low, value if value > high else high
+        scale = (stop - start - 1) / (high - low + 1e-12)
+        for i in range(start, stop):
+            places[start + 1 + int((item(values, (order[i],)) - low) * scale)] += 1
+        places[start] = start
+        for i in range(start + 1, stop):
+            places[i] += places[i - 1]
+        for i in range(start, stop):
+            bucket = start + int((item(values, (order[i],)) - low) * scale)
+            ordered[places[bucket]] = order[i]
+            places[bucket] += 1
 
 
 def _enclose(boxes: NDArray, bounds: NDArray) -> NDArray:
@@ -103,38 +103,38 @@ def _enclose(boxes: NDArray, bounds: NDArray) -> NDArray:
     return np.where([True, False, True, False], low, high)
 
 
-@compiled
+@borrowing
 def _fill(
     x: NDArray,
     y: NDArray,
     channels: NDArray,
     order: NDArray,
-    bounds: NDArray,
     strips: NDArray,
-    size: int,
-) -> tuple[NDArray, NDArray, NDArray, NDArray]:
-    data = np.zeros((strips[-1], WEIGHT + len(channels), size), np.float32)
-    members = np.full((strips[-1], size), -1, np.int64)
-    counts, boxes = np.empty(strips[-1], np.int64), np.empty((strips[-1], 4))
+    counts: NDArray,
+    data: NDArray,
+    members: NDArray,
+    boxes: NDArray,
+) -> None:
+    start = 0
     for strip in range(len(strips) - 1):
+        right = -np.inf
         for block in range(strips[strip], strips[strip + 1]):
-            start = bounds[strip] + (block - strips[strip]) * size
-            counts[block] = min(size, bounds[strip + 1] - start)
-            left, right, bottom, top = np.inf, -np.inf, np.inf, -np.inf
-            for place in range(counts[block]):
-                i = order[start + place]
-                left, right = min(left, x[i]), max(right, x[i])
-                bottom, top = min(bottom, y[i]), max(top, y[i])
-            boxes[block, 0], boxes[block, 1], boxes[block, 2], boxes[block, 3] = (
-                left,
-                right,
-                bottom,
-                top,
-            )
+            left, bottom, top = np.inf, np.inf, -np.inf
             for place in range(counts[block]):
                 i = members[block, place] = order[start + place]
-                data[block, X, place], data[block, Y, place] = x[i] - left, y[i] - bottom
-                data[block, SHRINK, place] = 1 / (1 + (x[i] * x[i] + y[i] * y[i]) / 4)
+                u, v = item(x, (i,)), item(y, (i,))
+                left, right = u if u < left else left, u if u > right else right
+                bottom, top = v if v < bottom else bottom, v if v > top else top
+            boxes[block, 0], boxes[block, 1] = left, right
+            boxes[block, 2], boxes[block, 3] = bottom, top
+            start += counts[block]
+        left = np.inf
+        for block in range(strips[strip + 1] - 1, strips[strip] - 1, -1):
+            boxes[block, 0] = left = boxes[block, 0] if boxes[block, 0] < left else left
+            for place in range(counts[block]):
+                i = members[block, place]
+                u, v = item(x, (i,)), item(y, (i,))
+                data[block, X, place], data[block, Y, place] = u - left, v - boxes[block, 2]
+                data[block, SHRINK, place] = 1 / (1 + (u * u + v * v) / 4)
                 for channel in range(len(channels)):
-                    data[block, WEIGHT + channel, place] = channels[channel, i]
-    return data, members, counts, boxes
+                    data[block, WEIGHT + channel, place] = item(channels, (channel, i))

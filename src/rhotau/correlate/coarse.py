@@ -4,6 +4,9 @@ At separations of many degrees a tile reaches much of the survey, and would depo
 of it again.
 """
 
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -15,6 +18,10 @@ from rhotau.catalogs.catalog import (
     pixel_centres,
     run_starts,
 )
+from rhotau.correlate.compiled import borrowing
+
+if TYPE_CHECKING:
+    from rhotau.correlate.plan import Stage
 
 LEAST_GAIN = 4
 
@@ -33,8 +40,22 @@ def merged(catalog: Catalog, width: float) -> Catalog:
         np.arange(len(catalog.cells)), run_starts(catalog.offsets[:-1] // CHUNK_ROWS)[1:]
     )
     parts = [_merge(catalog, cells, _order(width)) for cells in groups]
-    xyz, weight, *fields = map(np.concatenate, zip(*parts, strict=True))
-    return Catalog.from_vectors(xyz, dict(zip(catalog.fields, fields, strict=True)), weight)
+    counts, xyz, weight, *values = map(np.concatenate, zip(*parts, strict=True))
+    fields = dict(zip(catalog.fields, values, strict=True))
+    # Each centroid stays in its objects' cell, and so in their jackknife patch.
+    offsets = np.r_[0, np.cumsum(counts[counts > 0])]
+    return Catalog(xyz, weight, fields, catalog.cells[counts > 0], offsets)
+
+
+def merged_for(
+    stages: Sequence["Stage"], first: Catalog, second: Catalog | None, share: float = 1.0
+) -> Iterator[tuple["Stage", tuple[Catalog, Catalog]]]:
+    """Both operands for each stage, merged within a share of its width. The finest comes first,
+    and the others are merged from it."""
+    for stage in sorted(stages, key=lambda stage: stage.merge):
+        first = merged(first, share * stage.merge)
+        second = None if second is None else merged(second, share * stage.merge)
+        yield stage, (first, first if second is None else second)
 
 
 def _order(width: float) -> int:
@@ -48,29 +69,40 @@ def _merge(catalog: Catalog, cells: NDArray, order: int) -> list[NDArray]:
     slots = (
         np.repeat(np.arange(len(cells)) * per_cell, counts) + nested_pixels(xyz, order) % per_cell
     )
-    weights = np.bincount(slots, weight)
-    filled = np.flatnonzero(weights > 0)
-
-    def mean(values: NDArray) -> NDArray:
-        return np.bincount(slots, weight * values)[filled] / weights[filled]
-
-    centroids = np.column_stack([mean(axis) for axis in xyz.T])
+    sums = np.zeros((len(cells) * per_cell, 4))
+    _add_positions(slots, weight, xyz, sums)
+    filled = np.flatnonzero(sums[:, 3] > 0)
+    centroids, weights = sums[filled, :3], sums[filled, 3]
     centroids /= np.linalg.norm(centroids, axis=1, keepdims=True)
-    north = pixel_centres(catalog.cells[cells], INDEX_ORDER)[:, 2] > 0
-    there = _turn_to_pole(xyz, north.repeat(counts))
-    back = _turn_to_pole(centroids, north[filled // per_cell]).conj()
+    north = (pixel_centres(catalog.cells[cells], INDEX_ORDER)[:, 2] > 0).repeat(per_cell)
+    around = centroids[:, 0] + 1e-30 + 1j * np.where(north[filled], -1, 1) * centroids[:, 1]
     fields = []
     for name in catalog.fields:
-        values = catalog.values(name, rows)
+        values = catalog.values(name, rows) * weight
         if catalog.spin(name):
-            values = values * there
-            fields.append((mean(values.real) + 1j * mean(values.imag)) * back)
+            total = np.zeros(len(sums), complex)
+            _add_shapes(slots, values.astype(np.complex64, copy=False), xyz, north, total)
+            fields.append((total[filled] / weights * around.conj() / around).astype(np.complex64))
         else:
-            fields.append(mean(values))
-    return [centroids, weights[filled], *fields]
+            fields.append((np.bincount(slots, values)[filled] / weights).astype(np.float32))
+    per_row = np.bincount(filled // per_cell, minlength=len(cells))
+    return [per_row, centroids, weights.astype(np.float32), *fields]
 
 
-def _turn_to_pole(xyz: NDArray, north: NDArray) -> NDArray:
-    """Spin-2 phases into the nearer pole's axes, which unlike north hardly turn across a pixel."""
-    around = xyz[:, 0] + 1e-30 + 1j * np.where(north, -xyz[:, 1], xyz[:, 1])
-    return around / around.conj()
+@borrowing
+def _add_positions(slots: NDArray, weight: NDArray, xyz: NDArray, sums: NDArray) -> None:
+    for i in range(len(slots)):
+        for axis in range(3):
+            sums[slots[i], axis] += weight[i] * xyz[i, axis]
+        sums[slots[i], 3] += weight[i]
+
+
+@borrowing
+def _add_shapes(
+    slots: NDArray, shapes: NDArray, xyz: NDArray, north: NDArray, sums: NDArray
+) -> None:
+    """In the nearer pole's axes, which unlike north hardly turn across a pixel."""
+    for i in range(len(slots)):
+        x, y = xyz[i, 0] + 1e-30, -xyz[i, 1] if north[slots[i]] else xyz[i, 1]
+        norm = 1 / (x * x + y * y)
+        sums[slots[i]] += shapes[i] * complex((x * x - y * y) * norm, 2 * x * y * norm)

@@ -54,7 +54,7 @@ class _Cache(NullCache):
 
 
 def compiled(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
-    dispatcher = numba.njit(**_OPTIONS, **options)(function)
+    dispatcher = numba.njit(no_cfunc_wrapper=True, **_OPTIONS, **options)(function)
     dispatcher._cache = _Cache(function)
     return dispatcher
 
@@ -62,6 +62,12 @@ def compiled(function: Callable[..., Any], **options: Any) -> Callable[..., Any]
 def borrowing(function: Callable[..., Any]) -> Callable[..., Any]:
     """For a function that allocates nothing: it is spared the atomic counting of references."""
     return compiled(function, _nrt=False)
+
+
+def inner(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A part of a `borrowing` function. It compiles far sooner than one that is `inlined`."""
+    bare = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    return numba.njit(forceinline=True, **bare, **_OPTIONS)(function)
 
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -7,12 +7,13 @@ from numpy.typing import NDArray
 
 from rhotau.correlate import rings
 from rhotau.correlate.binning import ARCMIN
-from rhotau.correlate.blocks import pack, repack
+from rhotau.correlate.blocks import pack
 from rhotau.correlate.plane import Points
-from rhotau.correlate.terms import FIRST_STATISTIC, Term
+from rhotau.correlate.simd import LANES
+from rhotau.correlate.terms import Term, in_both_orders, symmetrised
 
 TILE_SIDE = 100 * ARCMIN
-SOURCE_BLOCK = 16
+SOURCE_BLOCK = LANES
 
 
 def ring_row(term: Term, source_field: int) -> int:
@@ -29,8 +30,10 @@ def products(terms: Sequence[Term]) -> NDArray:
 
 def exact_sums(first: Points, second: Points, edges: NDArray, terms: Sequence[Term]) -> NDArray:
     """(bins, rows) for chords between `edges`, in radians."""
-    targets, sources = pack(second), pack(first, SOURCE_BLOCK)
-    work = rings.workspace(targets, sources, first.spins, edges, terms)
+    if _density(first) > _density(second):  # the denser make more compact blocks of targets
+        first, second, terms = second, first, [term.swapped() for term in terms]
+    targets, sources = pack(second, LANES), pack(first, LANES)
+    work = rings.workspace(targets, sources, first.spins, edges, terms, second.spins)
     return rings.sum_pairs(targets, sources, work, products(terms))[0]
 
 
@@ -38,16 +41,13 @@ def exact_auto_sums(
     owned: Points, others: Points, edges: NDArray, terms: Sequence[Term]
 ) -> NDArray:
     """The same for both orders of the pairs within `owned`, and between it and `others`."""
-    swapped = [
-        Term(t.statistic.swapped(), t.second, t.first, t.second_spin, t.first_spin) for t in terms
-    ]
-    both = list(dict.fromkeys([*terms, *swapped]))
-    sources, rows = pack(owned, SOURCE_BLOCK), products(both)
-    targets, twins = repack(owned, sources)
-    work = rings.workspace(targets, sources, owned.spins, edges, both)
-    sums = rings.sum_pairs(targets, sources, work._replace(twins=twins), rows)[0]
+    both, blocks = in_both_orders(terms), pack(owned, LANES)
+    work = rings.workspace(blocks, blocks, owned.spins, edges, both)
+    sums = rings.sum_pairs(blocks, blocks, work._replace(once=True), products(both))[0]
     if len(others):
-        work = rings.workspace(targets := pack(others), sources, owned.spins, edges, both)
-        sums += rings.sum_pairs(targets, sources, work, rows)[0]
-    turned = [*range(FIRST_STATISTIC), *(FIRST_STATISTIC + both.index(term) for term in swapped)]
-    return sums[:, : len(turned)] + sums[:, turned]
+        sums += exact_sums(owned, others, edges, both)
+    return symmetrised(sums, terms)
+
+
+def _density(points: Points) -> float:
+    return len(points) / (np.ptp(points.x) * np.ptp(points.y) + 1e-12)

@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from rhotau.catalogs.catalog import Catalog
 from rhotau.correlate.binning import ARCMIN, Binning
-from rhotau.correlate.coarse import merged
+from rhotau.correlate.coarse import merged_for
 from rhotau.correlate.compiled import in_order
 from rhotau.correlate.exact import exact_auto_sums, exact_sums
-from rhotau.correlate.grid import grid_sums
+from rhotau.correlate.grid import grid_auto_sums, grid_sums
 from rhotau.correlate.plan import Stage, plan
 from rhotau.correlate.terms import FIRST_STATISTIC, WEIGHT_ROW, Term, terms_of
 from rhotau.correlate.tiles import Tile, each_pair_once, tiles
@@ -44,19 +44,20 @@ def staged_sums(
     threads: int = 1,
     progress: str | None = None,
 ) -> NDArray:
-    terms = terms_of(first, second)
+    terms, once = terms_of(first, second), second is None
     work = []
-    for stage in stages:
-        owned = merged(first, stage.merge)
-        reached = owned if second is None else merged(second, stage.merge)
+    for stage, (owned, reached) in merged_for(stages, first, second):
         found = tiles(owned, reached, stage.side, stage.reach(edges))
-        once = second is None and not stage.spacing
-        work += [(stage, tile, once) for tile in (each_pair_once(found) if once else found)]
-    tasks = [partial(_tile_sums, tile, s, s.edges(edges), terms, once) for s, tile, once in work]
+        work += [(stage, tile) for tile in (each_pair_once(found) if once else found)]
+    tasks = [partial(_tile_sums, tile, s, s.edges(edges), terms, once) for s, tile in work]
     sums = np.zeros((len(edges) - 1, FIRST_STATISTIC + len(terms)))
-    for part, (stage, *_) in zip(in_order(tasks, threads, progress), work, strict=True):
+    for part, (stage, _) in zip(in_order(tasks, threads, progress), work, strict=True):
         sums[stage.bins] += part
+    return without_ripples(sums, edges, stages)
 
+
+def without_ripples(sums: NDArray, edges: NDArray, stages: Sequence[Stage]) -> NDArray:
+    """Empties the bins that hold only what a grid spills into them."""
     density = sums[:, WEIGHT_ROW] / np.diff(edges**2)
     for stage in stages:
         if stage.spacing:
@@ -69,10 +70,8 @@ def _tile_sums(
     tile: Tile, stage: Stage, edges: NDArray, terms: Sequence[Term], once: bool
 ) -> NDArray | float:
     first, second = tile.points()
-    if once:
-        return exact_auto_sums(first, second, edges, terms)
-    if len(second) == 0:
+    if len(second) == 0 and not once:
         return 0.0
     if stage.spacing:
-        return grid_sums(first, second, edges, stage.spacing, terms)
-    return exact_sums(first, second, edges, terms)
+        return (grid_auto_sums if once else grid_sums)(first, second, edges, stage.spacing, terms)
+    return (exact_auto_sums if once else exact_sums)(first, second, edges, terms)

@@ -4,20 +4,19 @@ Both catalogues are deposited with triangular-shaped clouds and correlated by FF
 does not grow with the number of pairs.
 """
 
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from ducc0 import fft
 from numpy.typing import NDArray
 
-from rhotau.correlate.compiled import compiled, inlined
+from rhotau.correlate.compiled import borrowing, inlined
 from rhotau.correlate.plane import Points
-from rhotau.correlate.simd import LANES, load, store
-from rhotau.correlate.stencils import stencils
+from rhotau.correlate.simd import add_three, aligned_zeros, item
+from rhotau.correlate.stencils import Stencils, stencils
 from rhotau.correlate.terms import Term
-
-_FIRST_LANES = np.eye(3, LANES, dtype=np.float32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,14 +47,15 @@ class Grid:
 
     def spectra(self, points: Points) -> list[NDArray]:
         """The Fourier transform of each channel; a scalar's empty one is left empty."""
-        used = np.flatnonzero([True, *(on for spin in points.spins for on in (True, spin))])
-        # The deposit writes whole vectors, which may run past the last row's end.
-        padded = np.zeros((len(used), self.shape[0] + LANES, self.shape[1]), np.float32)
-        _deposit(points.x, points.y, points.channels, used, self.box, self.step, padded)
-        spectra = [np.zeros((0, 0), np.complex64)] * len(points.channels)
-        for channel, image in zip(used, padded[:, :-LANES], strict=True):
-            spectra[channel] = fft.r2c(image, nthreads=1)
-        return spectra
+        return _transformed(self.images(points), points.spins)
+
+    def images(self, points: Points, onto: NDArray | None = None) -> NDArray:
+        """Each channel's deposit, (channels, rows, columns)."""
+        # The deposit may add 0 just past the end, where this leaves room.
+        images = aligned_zeros(len(points.channels), *self.shape) if onto is None else onto
+        used = np.array(_used(points.spins))
+        _deposit(points.x, points.y, points.channels, used, self.box, self.step, images)
+        return images
 
     def waves(self, wave: np.ufunc, axis: int) -> NDArray:
         """cos or sin of wavenumber × lag, as (lags, wavenumbers from 0 to Nyquist)."""
@@ -64,13 +64,50 @@ class Grid:
         return wave(2 * np.pi / size * np.arange(size)).astype(np.float32)[turns]
 
 
+def _used(spins: Sequence[int]) -> list[int]:
+    return [0, *(1 + 2 * i + part for i, spin in enumerate(spins) for part in range(1 + spin // 2))]
+
+
+def _transformed(images: NDArray, spins: Sequence[int]) -> list[NDArray]:
+    spectra = [np.zeros((0, 0), np.complex64)] * len(images)
+    for channel in _used(spins):
+        spectra[channel] = fft.r2c(images[channel], nthreads=1)
+    return spectra
+
+
 def grid_sums(
     first: Points, second: Points, edges: NDArray, spacing: float, terms: Sequence[Term]
 ) -> NDArray:
     """(bins, rows) for chords between `edges`, in radians."""
     rings = stencils(tuple(edges), spacing)
     grid = Grid.around(first, second, spacing, rings.lags)
-    a, b = grid.spectra(first), grid.spectra(second)
+    return _sums(grid, rings, grid.spectra(first), grid.spectra(second), terms, once=False)
+
+
+def grid_auto_sums(
+    owned: Points, others: Points, edges: NDArray, spacing: float, terms: Sequence[Term]
+) -> NDArray:
+    """The same for both orders of the pairs within `owned`, and between it and `others`."""
+    rings = stencils(tuple(edges), spacing)
+    grid = Grid.around(owned, others if len(others) else owned, spacing, rings.lags)
+    images = grid.images(owned)
+    first = second = _transformed(images, owned.spins)
+    if len(others):
+        twice = replace(others, channels=2 * others.channels)
+        second = _transformed(grid.images(twice, onto=images), owned.spins)
+    return _sums(grid, rings, first, second, terms, once=first is not second)
+
+
+def _sums(
+    grid: Grid,
+    rings: Stencils,
+    a: Sequence[NDArray],
+    b: Sequence[NDArray],
+    terms: Sequence[Term],
+    *,
+    once: bool,
+) -> NDArray:
+    """With `once`, the mean of each term and its swapped one."""
     height, width = grid.shape
     images = np.where(2 * np.arange(width // 2 + 1) % width == 0, 1, 2).astype(np.float32)
     transforms = {
@@ -80,9 +117,13 @@ def grid_sums(
 
     def lags(parity: int, *products: tuple[int, int, int]) -> NDArray:
         """The part of a sum of cross-correlations that is even, or odd, in both x and y."""
-        folded = np.zeros((height // 2 + 1, width // 2 + 1), np.float32)
+        factors: Counter[tuple[int, int]] = Counter()
         for i, j, factor in products:
-            _fold(a[i].view(np.float32), b[j].view(np.float32), factor, parity, folded)
+            factors[i, j] += factor
+            factors[(j, i) if once else (i, j)] += factor
+        folded = np.zeros((height // 2 + 1, width // 2 + 1), np.float32)
+        for (i, j), twice in factors.items():
+            _fold(a[i].view(np.float32), b[j].view(np.float32), twice / 2, parity, folded)
         down, across = transforms[parity]
         return (down @ folded @ across).ravel()
 
@@ -124,7 +165,7 @@ def cloud(position: float) -> tuple[np.uint64, tuple[np.float32, ...]]:
     return np.uint64(nearest - 1), (before, np.float32(1) - before - after, after)
 
 
-@compiled
+@borrowing
 def _deposit(
     x: NDArray,
     y: NDArray,
@@ -134,7 +175,7 @@ def _deposit(
     step: float,
     images: NDArray,
 ) -> None:
-    scale = 1 / step
+    scale, (_, rows, columns) = 1 / step, images.shape
     left, bottom = box[0], box[2]
     width, height = (box[1] - left) * scale, (box[3] - bottom) * scale
     for i in range(len(x)):
@@ -142,17 +183,16 @@ def _deposit(
         if not (0.5 <= u < width - 1.5 and 0.5 <= v < height - 1.5):
             continue  # too far from the tile for any pair
         (column, across), (row, down) = cloud(u), cloud(v)
-        shares = load(_FIRST_LANES, (0, 0)) * across[0] + load(_FIRST_LANES, (1, 0)) * across[1]
-        shares += load(_FIRST_LANES, (2, 0)) * across[2]
-        for image in range(len(used)):
-            values = shares * channels[used[image], i]
-            for j in range(3):
-                nodes = (image, row + np.uint64(j), column)
-                store(images, nodes, load(images, nodes) + values * down[j])
+        node = np.int64(row) * columns + np.int64(column)
+        for image in used:
+            value, first = item(channels, (image, i)), image * rows * columns + node
+            add_three(images, (0, 0, first), across, value * down[0])
+            add_three(images, (0, 0, first + columns), across, value * down[1])
+            add_three(images, (0, 0, first + 2 * columns), across, value * down[2])
 
 
-@compiled
-def _fold(a: NDArray, b: NDArray, factor: int, parity: int, folded: NDArray) -> None:
+@borrowing
+def _fold(a: NDArray, b: NDArray, factor: float, parity: int, folded: NDArray) -> None:
     """Add Re(conj(a) b), with negative ky mirrored onto positive; a and b are real views."""
     height = len(a)
     for row in range(height):

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rhotau.catalogs.catalog import Catalog
-from rhotau.correlate.compiled import compiled, inlined
+from rhotau.correlate.compiled import borrowing, inlined
 
 WHOLE_PLANE = np.array([-np.inf, np.inf, -np.inf, np.inf])
 
@@ -53,13 +53,14 @@ def frame_at(direction: NDArray) -> NDArray:
     dec = np.arctan2(direction[2], np.hypot(direction[0], direction[1]))
     centre = np.array([np.cos(dec) * np.cos(ra), np.cos(dec) * np.sin(ra), np.sin(dec)])
     west = np.array([np.sin(ra), -np.cos(ra), 0.0])
-    return np.array([west, np.cross(west, centre), centre])
+    north = [-np.sin(dec) * np.cos(ra), -np.sin(dec) * np.sin(ra), np.cos(dec)]
+    return np.array([west, north, centre])
 
 
 def project(catalog: Catalog, cells: NDArray, frame: NDArray, box: NDArray = WHOLE_PLANE) -> Points:
     """The objects of some cells (indices into `catalog.cells`) that fall in a box."""
     starts, stops = catalog.offsets[cells], catalog.offsets[cells + 1]
-    x, y, turn, rows = _project(catalog.xyz, starts, stops, frame, box)
+    x, y, turn, rows = _projected(catalog.xyz, starts, stops, frame, box)
     channels = np.zeros((1 + 2 * len(catalog.fields), len(rows)), np.float32)
     np.take(catalog.weight, rows, out=channels[0], mode="clip")
     for number, (name, values) in enumerate(catalog.fields.items()):
@@ -73,7 +74,15 @@ def project(catalog: Catalog, cells: NDArray, frame: NDArray, box: NDArray = WHO
 
 def turn_to_plane(xyz: NDArray, frame: NDArray) -> NDArray:
     """The phase that takes a spin-2 value at each position from (west, north) to the plane."""
-    return _project(xyz, np.array([0]), np.array([len(xyz)]), frame, WHOLE_PLANE)[2]
+    return _projected(xyz, np.array([0]), np.array([len(xyz)]), frame, WHOLE_PLANE)[2]
+
+
+def _projected(
+    xyz: NDArray, starts: NDArray, stops: NDArray, frame: NDArray, box: NDArray
+) -> list[NDArray]:
+    found = [np.empty((stops - starts).sum(), kind) for kind in (float, float, "c8", np.int64)]
+    count = _project(xyz, starts, stops, frame, box, *found)
+    return [values[:count] for values in found]
 
 
 @inlined
@@ -81,13 +90,18 @@ def _along(frame: NDArray, axis: int, x: float, y: float, z: float) -> float:
     return frame[axis, 0] * x + frame[axis, 1] * y + frame[axis, 2] * z
 
 
-@compiled
+@borrowing
 def _project(
-    xyz: NDArray, starts: NDArray, stops: NDArray, frame: NDArray, box: NDArray
-) -> tuple[NDArray, NDArray, NDArray, NDArray]:
-    size = (stops - starts).sum()
-    plane_x, plane_y = np.empty(size), np.empty(size)
-    turn, rows = np.empty(size, np.complex64), np.empty(size, np.int64)
+    xyz: NDArray,
+    starts: NDArray,
+    stops: NDArray,
+    frame: NDArray,
+    box: NDArray,
+    plane_x: NDArray,
+    plane_y: NDArray,
+    turn: NDArray,
+    rows: NDArray,
+) -> int:
     n = 0
     for run in range(len(starts)):
         for row in range(starts[run], stops[run]):
@@ -108,10 +122,10 @@ def _project(
             turn[n] = complex((west * west - north * north) * norm, -2 * west * north * norm)
             plane_x[n], plane_y[n], rows[n] = 2 * u, 2 * v, row
             n += 1
-    return plane_x[:n], plane_y[:n], turn[:n], rows[:n]
+    return n
 
 
-@compiled
+@borrowing
 def _weigh_shapes(
     shapes: NDArray, mean: complex, rows: NDArray, turn: NDArray, channels: NDArray, first: int
 ) -> None:

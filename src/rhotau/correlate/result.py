@@ -1,6 +1,6 @@
 """Measured correlations: ρ, τ and ξ are all of this one type."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -81,3 +81,12 @@ class Correlation:
         if row is None:
             raise KeyError(statistic)
         return row
+
+
+def joined(parts: Sequence[Correlation]) -> Correlation:
+    """Of measurements in bins of one width that follow each other."""
+    first, last = parts[0].binning, parts[-1].binning
+    binning = Binning(first.min_arcmin, last.max_arcmin, sum(part.binning.bins for part in parts))
+    names = ("theta_arcmin", "values", "variances", "pairs")
+    arrays = {name: np.hstack([getattr(part, name) for part in parts]) for name in names}
+    return Correlation(binning, parts[0].statistics, **arrays)

@@ -10,20 +10,24 @@ field, a ring holds, in the target's axes, what the target's own field is dotted
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rhotau.correlate.blocks import SHRINK, WEIGHT, Blocks, X, Y
-from rhotau.correlate.compiled import borrowing, inlined
+from rhotau.correlate.compiled import borrowing, inner
 from rhotau.correlate.simd import (
     LANES,
+    aligned_zeros,
     broadcast,
-    if_between,
-    least,
+    item,
+    lane_numbers,
+    lanes_below,
     load,
+    lowest_lane,
     minimum,
+    only,
     sqrt,
     store,
     total,
@@ -31,8 +35,17 @@ from rhotau.correlate.simd import (
 from rhotau.correlate.terms import Term
 
 WEIGHT_SUM, CHORD_SUM, PLUS, MINUS, TANGENT, RING_SIZE = 0, 1, 2, 4, 6, 8
-# What is kept of each pair. The last two are followed by a second entry, for sources of spin 2.
-_CHORD2, _CHORD, _TWIST, _COS4, _SIN4, _COS2, _SIN2, _PAIR_SIZE = 0, 1, 2, 3, 4, 5, 7, 9
+# Where a source's vectors stand in its row of `Workspace.pairs`. The last two are followed by a
+# second one, for sources of spin 2.
+_CHORD2, _CHORD, _COS4, _SIN4, _TWIST, _COS2, _SIN2, _PAIR_SIZE = (
+    LANES * i for i in (0, 1, 2, 3, 4, 5, 7, 9)
+)
+# The two `Workspace.lists` hold the sources with a pair below the current bin's outer edge, and
+# those with one in the bin. From its lowest bits up, an entry has the lanes of those pairs, the
+# source's row of `pairs`, and the place of its weight in the blocks' flat data.
+_NEAR, _IN_BIN = 0, 1
+_ALL_LANES, _ROW_BITS = (1 << LANES) - 1, 9
+SOURCES_AT_ONCE = 1 << (_ROW_BITS - 1)
 NEGLIGIBLE_TWIST = 1e-4
 
 
@@ -47,9 +60,10 @@ class Workspace(NamedTuple):
         Whether parallel transport matters at these separations, and whether TANGENT is wanted.
     rings
         (bins, fields × RING_SIZE, LANES); only the bins marked in `touched` are current.
-    twins
-        Where the targets are the sources too: the block of sources that holds each block of
-        targets. Later blocks are skipped and that one counts half, so each pair counts once.
+    around_scalars
+        Whether TANGENT is wanted of the sources' shapes too.
+    once
+        Whether the targets are the sources too, and each sees only those before it.
     """
 
     spins: NDArray
@@ -60,112 +74,190 @@ class Workspace(NamedTuple):
     pairs: NDArray
     rings: NDArray
     touched: NDArray
-    twins: NDArray = np.zeros(0, np.int64)
+    lists: NDArray = np.zeros((2, 0), np.int64)
+    around_scalars: bool = False
+    once: bool = False
 
 
 def workspace(
-    targets: Blocks, sources: Blocks, spins: tuple[int, ...], edges: NDArray, terms: Sequence[Term]
+    targets: Blocks,
+    sources: Blocks,
+    spins: tuple[int, ...],
+    edges: NDArray,
+    terms: Sequence[Term],
+    target_spins: Sequence[int] = (0, 2),
 ) -> Workspace:
     """For sources whose fields have these spins, and chords between `edges`."""
+    if targets.data.shape[-1] != LANES:
+        raise ValueError(f"A block of targets can hold {LANES} points at most.")
     radii2 = [
         (boxes[:, :2] ** 2).max() + (boxes[:, 2:] ** 2).max()
         for boxes in (targets.region_boxes, sources.region_boxes)
     ]
-    stretch = 1.000001 * (1 + radii2[0] / 4) * (1 + radii2[1] / 4)
-    spins = spins or (0,)  # the weights are summed along with a field
+    stretch = 1.00001 * (1 + radii2[0] / 4) * (1 + radii2[1] / 4)
+    held, tangential = SOURCES_AT_ONCE + LANES, any(term.harmonic == 2 for term in terms)
     return Workspace(
-        spins=np.array(spins),
+        spins=np.array(spins, np.int64),
         edges2=np.square(edges).astype(np.float32),
         reach2=edges[-1] ** 2 * stretch,
         curved=bool(np.sqrt(min(radii2)) * edges[-1] > NEGLIGIBLE_TWIST),
-        tangential=any(term.harmonic == 2 for term in terms),
-        pairs=np.zeros((sources.data.shape[-1], _PAIR_SIZE, LANES), np.float32),
-        rings=np.zeros((len(edges) - 1, len(spins) * RING_SIZE, LANES), np.float32),
+        tangential=tangential,
+        pairs=aligned_zeros(held * _PAIR_SIZE),
+        rings=aligned_zeros(len(edges) - 1, max(len(spins), 1) * RING_SIZE, LANES),
         touched=np.zeros(len(edges) - 1, bool),
+        lists=np.zeros((2, held), np.int64),
+        around_scalars=tangential and 0 in target_spins,
     )
 
 
-@inlined
+@inner
+def _gap(a: NDArray, i: int, b: NDArray, j: int, axis: int) -> float:
+    """Between two boxes along x (axis 0) or y (2)."""
+    before = item(a, (i, axis)) - item(b, (j, axis + 1))
+    after = item(b, (j, axis)) - item(a, (i, axis + 1))
+    wider = before if before > after else after
+    return wider if wider > 0 else 0.0
+
+
+@inner
 def _nearest(a: NDArray, i: int, b: NDArray, j: int) -> float:
     """The least distance² between two boxes."""
-    dx = max(a[i, 0] - b[j, 1], b[j, 0] - a[i, 1], 0.0)
-    dy = max(a[i, 2] - b[j, 3], b[j, 2] - a[i, 3], 0.0)
+    dx, dy = _gap(a, i, b, j, np.int64(0)), _gap(a, i, b, j, np.int64(2))
     return dx * dx + dy * dy
 
 
-@inlined
-def _farthest(a: NDArray, i: int, b: NDArray, j: int) -> float:
-    dx, dy = max(a[i, 1] - b[j, 0], b[j, 1] - a[i, 0]), max(a[i, 3] - b[j, 2], b[j, 3] - a[i, 2])
-    return dx * dx + dy * dy
-
-
-@inlined
+@inner
 def _measure_pairs(
-    targets: Blocks, target: int, sources: Blocks, block: int, work: Workspace
-) -> float:
-    """The geometry of every pair of two blocks, once for all bins and fields; the least chord²."""
-    pairs, closest = work.pairs, broadcast(np.inf)
+    targets: Blocks,
+    target: int,
+    sources: Blocks,
+    block: int,
+    start: int,
+    held: int,
+    work: Workspace,
+) -> int:
+    """To the `held` sources, add those that reach the targets' box among a vector of a block's."""
+    pairs, data, box = work.pairs, sources.data, targets.boxes
+    left, bottom = item(box, (target, 0)), item(box, (target, 2))
+    width, height = item(box, (target, 1)) - left, item(box, (target, 3)) - bottom
+    shift_x, shift_y = (
+        left - item(sources.boxes, (block, 0)),
+        bottom - item(sources.boxes, (block, 2)),
+    )
+    u, v = load(data, (block, X, start)) - shift_x, load(data, (block, Y, start)) - shift_y
+    u, v = minimum(minimum(u, width - u), 0), minimum(minimum(v, height - v), 0)
+    near = lanes_below(u * u + v * v, work.reach2)
+    near &= lanes_below(lane_numbers(), item(sources.counts, (block,)) - start)
+
     x, y = load(targets.data, (target, X, 0)), load(targets.data, (target, Y, 0))
     shrink = load(targets.data, (target, SHRINK, 0))
-    left, bottom = targets.boxes[target, 0], targets.boxes[target, 2]
     lever_x, lever_y = (x + left) * shrink, (y + bottom) * shrink
-    x, y = x + (left - sources.boxes[block, 0]), y + (bottom - sources.boxes[block, 2])
-    for j in range(np.uint64(sources.counts[block])):
-        dx, dy = sources.data[block, X, j] - x, sources.data[block, Y, j] - y
+    x, y, filled = x + shift_x, y + shift_y, (1 << item(targets.counts, (target,))) - 1
+    outer, own = item(work.edges2, (len(work.touched),)), work.once & (block == target)
+    while near:
+        j, row = start + lowest_lane(near), held * _PAIR_SIZE
+        near &= near - 1
+        dx, dy = item(data, (block, X, j)) - x, item(data, (block, Y, j)) - y
         distance2 = dx * dx + (dy * dy + 1e-30)
-        chord2 = distance2 * shrink * sources.data[block, SHRINK, j]
+        chord2 = distance2 * shrink * item(data, (block, SHRINK, j))
         inverse = 2 / distance2
         cos2, sin2 = dx * dx * inverse - 1, dx * dy * inverse
-        closest, twice = minimum(closest, chord2), cos2 + cos2
-        store(pairs, (j, _CHORD2, 0), chord2)
-        store(pairs, (j, _CHORD, 0), sqrt(chord2))
-        store(pairs, (j, _COS4, 0), twice * cos2 - 1)
-        store(pairs, (j, _SIN4, 0), twice * sin2)
-        if work.curved or work.tangential:
+        twice = cos2 + cos2
+        store(pairs, (row + _CHORD2,), chord2)
+        store(pairs, (row + _CHORD,), sqrt(chord2))
+        store(pairs, (row + _COS4,), twice * cos2 - 1)
+        store(pairs, (row + _SIN4,), twice * sin2)
+        if work.curved | work.tangential:
             # A shape carried along the pair's geodesic changes phase against the plane's axes.
             # The change is about 0.001 at most for 250′ in a tile, so its square is dropped.
             twist = lever_x * dy - lever_y * dx
             bend = 0.5 * twist
-            store(pairs, (j, _TWIST, 0), twist)
-            store(pairs, (j, _COS2, 0), cos2 + bend * sin2)
-            store(pairs, (j, _SIN2, 0), sin2 - bend * cos2)
-            store(pairs, (j, _COS2 + 1, 0), cos2 - bend * sin2)
-            store(pairs, (j, _SIN2 + 1, 0), sin2 + bend * cos2)
-    return least(closest)
+            store(pairs, (row + _TWIST,), twist)
+            store(pairs, (row + _COS2,), cos2 + bend * sin2)
+            store(pairs, (row + _SIN2,), sin2 - bend * cos2)
+            if work.around_scalars:
+                store(pairs, (row + _COS2 + LANES,), cos2 - bend * sin2)
+                store(pairs, (row + _SIN2 + LANES,), sin2 + bend * cos2)
+        place = (block * data.shape[1] + WEIGHT) * data.shape[2] + j
+        bits = lanes_below(chord2, outer) & (filled & (-2 << j) if own else filled)
+        work.lists[_NEAR, np.uint64(held)] = (place << _ROW_BITS | held) << LANES | bits
+        held += 1
+    return held
 
 
-@inlined
-def _add_to_ring(
-    sources: Blocks, block: int, share: float, field: int, k: int, work: Workspace
-) -> None:
-    data, pairs, low, high = sources.data, work.pairs, work.edges2[k], work.edges2[k + 1]
-    row1 = np.uint64(min(WEIGHT + 1 + 2 * field, data.shape[1] - 1))
-    row2 = np.uint64(min(WEIGHT + 2 + 2 * field, data.shape[1] - 1))
-    spun = work.spins[field] // 2
-    weight = chord = plus1 = plus2 = minus1 = minus2 = tangent1 = tangent2 = broadcast(0)
-    for j in range(np.uint64(sources.counts[block])):
-        chord2 = load(pairs, (j, _CHORD2, 0))
-        w = if_between(chord2, low, high, data[block, WEIGHT, j])
-        f1 = if_between(chord2, low, high, data[block, row1, j])
-        f2 = if_between(chord2, low, high, data[block, row2, j])
-        cos4, sin4 = load(pairs, (j, _COS4, 0)), load(pairs, (j, _SIN4, 0))
-        weight += w
-        chord += w * load(pairs, (j, _CHORD, 0))
-        minus1 += cos4 * f1 + sin4 * f2
-        minus2 += sin4 * f1 - cos4 * f2
-        if work.tangential:
-            cos2, sin2 = load(pairs, (j, _COS2 + spun, 0)), load(pairs, (j, _SIN2 + spun, 0))
-            tangent1 = tangent1 - (cos2 * f1 + sin2 * f2)
-            tangent2 = tangent2 - sin2 * f1
-        if work.curved:
-            twist = load(pairs, (j, _TWIST, 0))
-            f1, f2 = f1 + twist * f2, f2 - twist * f1
-        plus1 += f1
-        plus2 += f2
-    for row, value in enumerate((weight, chord, plus1, plus2, minus1, minus2, tangent1, tangent2)):
-        place = (k, field * RING_SIZE + row, 0)
-        part = value * share
-        store(work.rings, place, load(work.rings, place) + part if work.touched[k] else part)
+@inner
+def _row_and_place(entry: int) -> tuple[int, int]:
+    return (entry >> LANES & (1 << _ROW_BITS) - 1) * _PAIR_SIZE, entry >> LANES + _ROW_BITS
+
+
+@inner
+def _add(rings: NDArray, k: int, row: int, first: Any, second: Any, keep: int) -> None:
+    store(rings, (k, row, 0), only(keep, load(rings, (k, row, 0))) + first)
+    store(rings, (k, row + 1, 0), only(keep, load(rings, (k, row + 1, 0))) + second)
+
+
+@inner
+def _add_to_rings(data: NDArray, near: int, work: Workspace) -> None:
+    """From the outermost bin inwards, each over only the sources that have a pair in it."""
+    pairs, lists, rings, step = work.pairs, work.lists, work.rings, data.shape[2]
+    k = len(rings)
+    while near and k:
+        k -= 1
+        low, listed, near, count = item(work.edges2, (k,)), near, 0, 0
+        weight = chord = broadcast(0)
+        for i in range(listed):
+            entry = item(lists, (_NEAR, i))
+            row, place = _row_and_place(entry)
+            below = lanes_below(load(pairs, (row + _CHORD2,)), low) & entry
+            lists[_NEAR, np.uint64(near)] = entry & ~_ALL_LANES | below
+            lists[_IN_BIN, np.uint64(count)] = entry = entry ^ below
+            near += below != 0
+            count += entry & _ALL_LANES != 0
+            w = only(entry, item(data, (0, 0, place)))
+            weight, chord = weight + w, chord + w * load(pairs, (row + _CHORD,))
+        if not count:
+            continue
+        keep = _ALL_LANES * item(work.touched, (k,))
+        work.touched[k] = True
+        _add(rings, k, np.int64(WEIGHT_SUM), weight, chord, keep)
+
+        for field in range(len(work.spins)):
+            first, ring = (1 + 2 * field) * step, field * RING_SIZE
+            plus1 = plus2 = cos1 = cos2 = sin1 = sin2 = tangent1 = tangent2 = broadcast(0)
+            spun = item(work.spins, (field,)) != 0
+            for i in range(0 if spun else count):
+                entry = item(lists, (_IN_BIN, i))
+                row, place = _row_and_place(entry)
+                f1 = only(entry, item(data, (0, 0, place + first)))
+                plus1 += f1
+                tangent1 = tangent1 - f1 * load(pairs, (row + _COS2,))
+                tangent2 = tangent2 - f1 * load(pairs, (row + _SIN2,))
+            for i in range(count if spun else 0):
+                entry = item(lists, (_IN_BIN, i))
+                row, place = _row_and_place(entry)
+                f1 = only(entry, item(data, (0, 0, place + first)))
+                f2 = only(entry, item(data, (0, 0, place + first + step)))
+                cos, sin = load(pairs, (row + _COS4,)), load(pairs, (row + _SIN4,))
+                cos1, cos2, sin1, sin2 = (
+                    cos1 + cos * f1,
+                    cos2 + cos * f2,
+                    sin1 + sin * f1,
+                    sin2 + sin * f2,
+                )
+                if work.around_scalars:
+                    cos, sin = (
+                        load(pairs, (row + _COS2 + LANES,)),
+                        load(pairs, (row + _SIN2 + LANES,)),
+                    )
+                    tangent1 = tangent1 - (cos * f1 + sin * f2)
+                if work.curved:
+                    twist = load(pairs, (row + _TWIST,))
+                    f1, f2 = f1 + twist * f2, f2 - twist * f1
+                plus1, plus2 = plus1 + f1, plus2 + f2
+            _add(rings, k, ring + PLUS, plus1, plus2, keep)
+            _add(rings, k, ring + MINUS, cos1 + sin2, sin1 - cos2, keep)
+            if work.tangential:
+                _add(rings, k, ring + TANGENT, tangent1, tangent2, keep)
 
 
 @borrowing
@@ -173,26 +265,29 @@ def fill_rings(targets: Blocks, target: int, sources: Blocks, region: int, work:
     """Sum the sources of one region around the targets of one block."""
     for k in range(len(work.touched)):
         work.touched[k] = False
-    twin = work.twins[target] if len(work.twins) else len(sources.data)
+    end = target + 1 if work.once else len(sources.data)
+    held, reach = np.int64(0), np.sqrt(work.reach2)
+    left, right = item(targets.boxes, (target, 0)) - reach, item(targets.boxes, (target, 1)) + reach
     for strip in range(sources.regions[region], sources.regions[region + 1]):
-        if sources.strips[strip] > twin:
+        start, stop = item(sources.strips, (strip,)), item(sources.strips, (strip + 1,))
+        if start >= end:
             break
         if _nearest(targets.boxes, target, sources.strip_boxes, strip) >= work.reach2:
             continue
-        for block in range(sources.strips[strip], min(sources.strips[strip + 1], twin + 1)):
-            if _nearest(targets.boxes, target, sources.boxes, block) >= work.reach2:
-                continue
-            far = _farthest(targets.boxes, target, sources.boxes, block)
-            if far < work.edges2[0]:
-                continue
-            closest = _measure_pairs(targets, target, sources, block, work)
-            for k in range(len(work.touched) - 1, -1, -1):
-                if closest >= work.edges2[k + 1]:
-                    break
-                if far >= work.edges2[k]:
-                    for field in range(len(work.spins)):
-                        _add_to_ring(sources, block, 0.5 if block == twin else 1.0, field, k, work)
-                    work.touched[k] = True
+        beyond = stop = stop if stop < end else end
+        while start < beyond:
+            middle = (start + beyond) >> 1
+            passed = item(sources.boxes, (middle, 1)) < left
+            start, beyond = middle + 1 if passed else start, beyond if passed else middle
+        for block in range(start, stop):
+            if item(sources.boxes, (block, 0)) > right:
+                break
+            for first in range(0, item(sources.counts, (block,)), LANES):
+                held = _measure_pairs(targets, target, sources, block, first, held, work)
+                if held >= SOURCES_AT_ONCE:
+                    _add_to_rings(sources.data, held, work)
+                    held = np.int64(0)
+    _add_to_rings(sources.data, held, work)
 
 
 def sum_pairs(
@@ -209,11 +304,12 @@ def sum_pairs(
     region are also added to `by_slot[slots[region, labels[i]]]`.
     """
     by_region = np.zeros((len(sources.region_boxes), len(work.rings), len(products)))
-    terms = np.zeros((len(products), LANES), np.float32)
     slots, labels, by_slot = targets.members, targets.members, by_region[:0]
     if split:
-        slots, labels, by_slot = split[0], split[1][targets.members], split[2]
-    _sum_pairs(targets, sources, work, products, terms, by_region, slots, labels, by_slot)
+        # An empty place takes its block's first label, so most blocks have only one.
+        members = np.where(targets.members < 0, targets.members[:, :1], targets.members)
+        slots, labels, by_slot = split[0], split[1][members], split[2]
+    _sum_pairs(targets, sources, work, products, by_region, slots, labels, by_slot)
     return by_region
 
 
@@ -223,7 +319,6 @@ def _sum_pairs(
     sources: Blocks,
     work: Workspace,
     products: NDArray,
-    terms: NDArray,
     by_region: NDArray,
     slots: NDArray,
     labels: NDArray,
@@ -234,18 +329,22 @@ def _sum_pairs(
             if _nearest(targets.boxes, target, sources.region_boxes, region) >= work.reach2:
                 continue
             fill_rings(targets, target, sources, region, work)
-            for k in range(len(work.touched)):
-                if not work.touched[k]:
-                    continue
-                for row in range(len(products)):
-                    term = broadcast(0)
-                    for part in range(products[row, 2]):
-                        own = load(targets.data, (target, WEIGHT + products[row, 0] + part, 0))
-                        term += own * load(work.rings, (k, products[row, 1] + part, 0))
-                    by_region[region, k, row] += total(term)
-                    store(terms, (row, 0), term)
-                for lane in range(targets.counts[target] if len(by_slot) else 0):
-                    if terms[WEIGHT_SUM, lane] != 0:
-                        sums = by_slot[slots[region, labels[target, lane]], k]
-                        for row in range(len(sums)):
-                            sums[row] += terms[row, lane]
+            start = 0
+            while start < LANES:  # each run of targets with one label
+                stop = start + 1 if len(by_slot) else LANES
+                while stop < LANES and item(labels, (target, stop)) == item(
+                    labels, (target, start)
+                ):
+                    stop += 1
+                slot = item(slots, (region, item(labels, (target, start)))) if len(by_slot) else 0
+                for k in range(len(work.touched)):
+                    for row in range(len(products) if work.touched[k] else 0):
+                        term, channel, ring = broadcast(0), products[row, 0], products[row, 1]
+                        for part in range(products[row, 2]):
+                            own = load(targets.data, (target, WEIGHT + channel + part, 0))
+                            term += own * load(work.rings, (k, ring + part, 0))
+                        found = total(only((1 << stop) - (1 << start), term))
+                        by_region[region, k, row] += found
+                        if len(by_slot):
+                            by_slot[np.uint64(slot), k, row] += found
+                start = stop

@@ -7,8 +7,8 @@ from operator import getitem
 from typing import Any, TypeVar
 
 from rhotau.catalogs.catalog import Catalog
-from rhotau.correlate.binning import WIDE_BINNING, Binning
-from rhotau.correlate.result import Correlation
+from rhotau.correlate.binning import WIDE_BINNING, Binning, beyond
+from rhotau.correlate.result import Correlation, joined
 from rhotau.files.atomic import PathLike
 
 Found = TypeVar("Found")
@@ -25,7 +25,8 @@ class Survey:
     ----------
     settings
         Keys of the config, read as `survey["mocks.count"]`. `nz` and `area_deg2` are those of the
-        galaxies. Tomographic bins have their names in `bins`, and their n(z) in `bin_nz`.
+        galaxies. Tomographic bins have their names in `bins`, and their n(z) in `bin_nz`. One
+        of them has its position and their number in `place`.
     known
         By the names of `rhotau.pipeline.products.input_files`. `galaxies` is a list of samples.
         Where there is a `matching`, `stars` already have its weights.
@@ -91,28 +92,33 @@ class Survey:
         return galaxies, self.stars if statistic == "tau" else None
 
     def correlation(self, name: str) -> Correlation:
-        """`rho`, `tau` or `xi`; with `_wide`, on the grid of the semi-analytical covariance."""
+        """`rho`, `tau` or `xi`; with `_wide`, over the range of the semi-analytical covariance."""
+        statistic, wide, _ = name.partition("_wide")
 
-        def measure() -> Correlation:
-            from rhotau.correlate.measure import (  # numba is slow to import
-                correlate,
-                with_shot_noise_of,
-            )
-            from rhotau.correlate.plan import wide_resolution
+        def widened() -> Correlation:
+            if (more := beyond(self.binning)) is None:
+                return self._measure(name, WIDE_BINNING)
+            below, above = (binning and self._measure(name, binning) for binning in more)
+            return joined([part for part in (below, self.correlation(statistic), above) if part])
 
-            statistic, wide, _ = name.partition("_wide")
-            options = self.effort(name, engine=self["engine"])
-            if wide:
-                options["resolution"] = wide_resolution(self["resolution"])
-            binning = WIDE_BINNING if wide else self.binning
-            pair = self.operands(statistic)
-            found = correlate(*pair, binning, **options)
-            if statistic == "xi" or self.distinct_stars is self.stars:
-                return found
-            distinct = (self.distinct_stars if one is self.stars else one for one in pair)
-            return with_shot_noise_of(found, pair, tuple(distinct))
+        return self.once(name, widened if wide else lambda: self._measure(name, self.binning))
 
-        return self.once(name, measure)
+    def _measure(self, name: str, binning: Binning) -> Correlation:
+        from rhotau.correlate.measure import (
+            correlate,
+            with_shot_noise_of,
+        )  # numba is slow to import
+        from rhotau.correlate.plan import wide_resolution
+
+        statistic, wide, _ = name.partition("_wide")
+        options, pair = self.effort(name, engine=self["engine"]), self.operands(statistic)
+        if wide:
+            options["resolution"] = wide_resolution(self["resolution"])
+        found = correlate(*pair, binning, **options)
+        if statistic == "xi" or self.distinct_stars is self.stars:
+            return found
+        distinct = (self.distinct_stars if one is self.stars else one for one in pair)
+        return with_shot_noise_of(found, pair, tuple(distinct))
 
     def properties(self, kind: str) -> dict[str, Any]:
         """The area, density and shape noise of the `stars` or the `galaxies`."""

@@ -1,7 +1,11 @@
 """Which statistics two catalogues have, and which channels each one multiplies."""
 
+from collections.abc import Sequence
 from itertools import combinations_with_replacement, product
 from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from rhotau.catalogs.catalog import Catalog
 from rhotau.models import Statistic
@@ -26,6 +30,10 @@ class Term(NamedTuple):
             return 4
         return abs(self.first_spin - self.second_spin)
 
+    def swapped(self) -> "Term":
+        statistic = self.statistic.swapped()
+        return Term(statistic, self.second, self.first, self.second_spin, self.first_spin)
+
 
 def terms_of(first: Catalog, second: Catalog | None) -> tuple[Term, ...]:
     """Every + statistic, then every −. Without `second`, those of `first` with itself."""
@@ -41,3 +49,15 @@ def terms_of(first: Catalog, second: Catalog | None) -> tuple[Term, ...]:
         for (i, a), (j, b) in pairs
         if sign == "+" or (first.spin(a) and other.spin(b))
     )
+
+
+def in_both_orders(terms: Sequence[Term]) -> list[Term]:
+    """What an auto-correlation needs of each pair that it counts once."""
+    return list(dict.fromkeys([*terms, *(term.swapped() for term in terms)]))
+
+
+def symmetrised(sums: NDArray, terms: Sequence[Term]) -> NDArray:
+    """From sums of `in_both_orders(terms)` over distinct pairs, those over ordered pairs."""
+    both = in_both_orders(terms)
+    turned = [*range(FIRST_STATISTIC), *(FIRST_STATISTIC + both.index(t.swapped()) for t in terms)]
+    return np.ascontiguousarray(sums[..., : len(turned)] + sums[..., turned])

@@ -40,23 +40,26 @@ def tiles(first: Catalog, second: Catalog, side: float, reach: float) -> list[Ti
 
     The cuts follow the footprint's own extent, so that no tile is a mere sliver of it.
     """
-    centres, others = (pixel_centres(c.cells, INDEX_ORDER) for c in (first, second))
+    centres, others = (pixel_centres(c.cells, INDEX_ORDER).T.copy() for c in (first, second))
 
     def cut(owned: NDArray, nearby: NDArray) -> Iterator[Tile]:
-        frame = frame_at(centres[owned].sum(axis=0))
-        west, north, out = frame @ centres[owned].T
-        radius = np.arccos(np.clip(out.min(), -1, 1)) + 2 * np.arcsin(reach / 2) + 2 * CELL_RADIUS
-        nearby = nearby[others[nearby] @ frame[2] >= np.cos(min(radius, np.pi))]
-        along = max(np.arctan2(west, out), np.arcsin(np.clip(north, -1, 1)), key=np.ptp)
-        parts = int(np.ceil(np.ptp(along) / side))
+        own = centres.take(owned, axis=1)
+        frame = frame_at(own.sum(axis=1))
+        west, north, out = frame @ own
+        radius = np.arccos(max(min(out.min(), 1), -1)) + 2 * np.arcsin(reach / 2) + 2 * CELL_RADIUS
+        nearby = nearby[frame[2] @ others.take(nearby, axis=1) >= np.cos(min(radius, np.pi))]
+        both = np.array([np.arctan2(west, out), np.arcsin(north.clip(-1, 1))])
+        extents = np.ptp(both, axis=1)
+        along, extent = both[extents.argmax()], extents.max()
+        parts = int(np.ceil(extent / side))
         if parts <= 1:
             yield Tile(first, second, frame, owned, nearby, reach)
             return
-        lower = along < along.min() + np.ptp(along) * (parts // 2) / parts
+        lower = along < along.min() + extent * (parts // 2) / parts
         yield from cut(owned[lower], nearby)
         yield from cut(owned[~lower], nearby)
 
-    found = cut(np.arange(len(centres)), np.arange(len(others)))
+    found = cut(np.arange(len(first.cells)), np.arange(len(second.cells)))
     return sorted(found, key=lambda tile: -len(tile.owned))
 
 

@@ -16,6 +16,10 @@ def write_batch(path: PathLike, statistics: Iterable[Statistic], rows: NDArray) 
     write_archive(path, KIND, {"statistics": list(statistics)}, {"rows": rows})
 
 
+def read_batch(path: PathLike) -> tuple[tuple[Statistic, ...], NDArray]:
+    return read_batches([path])
+
+
 def read_batches(paths: Iterable[PathLike]) -> tuple[tuple[Statistic, ...], NDArray]:
     notes, arrays = zip(*(read_archive(path, KIND) for path in paths), strict=True)
     statistics = tuple(Statistic(*statistic) for statistic in notes[0]["statistics"])

@@ -21,13 +21,11 @@ from rhotau.correlate.plan import DEFAULT_RESOLUTION
 from rhotau.correlate.survey import Survey
 from rhotau.correlate.terms import terms_of
 from rhotau.covariance.e_modes import PolarCap
-from rhotau.covariance.kernel_sums import kernel_sums
+from rhotau.covariance.kernel_sums import MODES_AT_ONCE, kernel_sums
 from rhotau.covariance.result import Covariance, joint_statistics
 from rhotau.files.atomic import PathLike
 from rhotau.files.scratch import ScratchTable
 from rhotau.mocks.spectra import shear_spectrum, spectra_of
-
-MODES_AT_ONCE = 1 << 14
 
 
 def estimate(survey: Survey) -> Covariance:
@@ -88,7 +86,7 @@ def joint_conditional_covariance(
     return Covariance("conditional", statistics, matrix, None, terms, binning)
 
 
-def _squares(kernels: NDArray, *_: NDArray) -> NDArray:
+def _squares(kernels: NDArray, _rows: NDArray) -> NDArray:
     return kernels.T @ kernels
 
 

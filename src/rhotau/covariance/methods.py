@@ -26,7 +26,7 @@ class Method:
     rule
         The name of its rule, where that is not the method's.
     joint
-        Whether it can take several tomographic bins at once.
+        Whether it can take several tomographic bins at once. A bin then has its block of that.
     realisations
         The setting that is the N of its Hartlap factor.
     gives
@@ -93,4 +93,6 @@ def trust(name: str) -> int:
 
 
 def estimate(name: str, survey: "Survey") -> "Covariance":
+    if "joint_covariance" in survey.known:
+        return survey.known["joint_covariance"].of_sample(*survey["place"])
     return resolve_name(f"rhotau.covariance.{name}").estimate(survey)

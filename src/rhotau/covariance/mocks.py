@@ -34,16 +34,21 @@ def estimate(survey: Survey) -> Covariance:
 
 
 def batch(survey: Survey, indices: range) -> tuple[tuple[Statistic, ...], NDArray]:
-    """The τ of some mocks of a survey with one sample."""
-    (galaxies,), (nz,) = survey.samples.values(), survey.redshifts
+    """The τ of some mocks: the rows of one sample, then those of the next."""
+    if "joint_batch" in survey.known:
+        (statistics, rows), (position, count) = survey.known["joint_batch"], survey["place"]
+        return statistics, np.split(rows, count)[position]
+    samples, spectra = list(survey.samples.values()), spectra_of(survey)
     options = survey.effort(f"mocks {indices[0]} to {indices[-1]}", scratch=survey.scratch)
-    options |= {"seed": survey["seed"], "indices": indices}
-    given = galaxies, survey.stars, spectra_of(survey), nz, survey.binning
+    options |= {"seed": survey["seed"], "indices": indices, "binning": survey.binning}
     if survey["mocks.positions"] == "drawn":
-        return mock_tau(*given, engine=survey["engine"], **options)
+        options["engine"], each = survey["engine"], zip(samples, survey.redshifts, strict=True)
+        found = [mock_tau(one, survey.stars, spectra, nz, **options) for one, nz in each]
+        return found[0][0], np.concatenate([rows for _, rows in found])
     from rhotau.covariance.mocks_on_data import mock_tau_on_data  # numba is slow to import
 
-    return mock_tau_on_data(*given, **options)
+    statistics, rows = mock_tau_on_data(samples, survey.stars, spectra, survey.redshifts, **options)
+    return statistics, np.concatenate(rows)
 
 
 def mock_tau(

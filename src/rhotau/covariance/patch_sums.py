@@ -13,20 +13,31 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from rhotau.catalogs.catalog import Catalog, run_starts
+from rhotau.catalogs.catalog import INDEX_ORDER, Catalog, run_starts
 from rhotau.correlate import exact
 from rhotau.correlate.binning import ARCMIN, Binning
-from rhotau.correlate.blocks import pack
-from rhotau.correlate.compiled import compiled, in_order
+from rhotau.correlate.blocks import Blocks, pack
+from rhotau.correlate.coarse import merged_for
+from rhotau.correlate.compiled import borrowing, in_order
 from rhotau.correlate.plan import GRID_TILE_SIDE, Stage, overlap
 from rhotau.correlate.plane import Points
 from rhotau.correlate.rings import sum_pairs, workspace
-from rhotau.correlate.terms import FIRST_STATISTIC, WEIGHT_ROW, Term, terms_of
-from rhotau.correlate.tiles import Tile, tiles
+from rhotau.correlate.simd import LANES
+from rhotau.correlate.terms import (
+    FIRST_STATISTIC,
+    WEIGHT_ROW,
+    Term,
+    in_both_orders,
+    symmetrised,
+    terms_of,
+)
+from rhotau.correlate.tiles import Tile, each_pair_once, tiles
 from rhotau.covariance.patches import Patchings
 
 MERGE_WIDTH = 2.5
 """Objects merge in squares this many times the engine's resolution: a covariance needs less."""
+PIXEL_SHARE = 1 / 2
+"""Before that, a dense catalogue merges once for all tiles, in pixels this share of a square."""
 STAGE_RATIO = 2.2
 CHEAP_PAIRS = 1e8
 MOST_HELD_BYTES = 4e9
@@ -87,25 +98,35 @@ def _one_pass(
     threads: int = 1,
     progress: str | None = None,
 ) -> Iterator[PatchSums]:
-    terms, other = terms_of(first, second), first if second is None else second
+    terms, once = terms_of(first, second), second is None
     edges, patches = binning.edges_arcmin * ARCMIN, patchings.patches
     members = _membership(patchings)
     together = (members.T @ members).astype(bool).tocsr()
     shape = (binning.bins, FIRST_STATISTIC + len(terms))
     work = [
         (stage, tile, part)
-        for stage, tile in _work(first, other, edges, resolution, CHEAP_PAIRS, patchings, terms)
+        for stage, tile in _work(first, second, edges, resolution, CHEAP_PAIRS, patchings, terms)
         for part in _parts(tile, together, (stage.bins.stop - stage.bins.start) * shape[1])
     ]
     tasks = [
-        partial(_cell_sums, tile, stage.edges(edges), stage.merge, terms, patchings, together, part)
+        partial(
+            _cell_sums,
+            tile,
+            stage.edges(edges),
+            stage.merge,
+            terms,
+            patchings,
+            together,
+            part,
+            once,
+        )
         for stage, tile, part in work
     ]
     touching = np.zeros((len(patchings.cells), *shape))
     inside = np.zeros((len(patchings.labels), patches, *shape))
     labels = np.ascontiguousarray(patchings.labels.T)
-    for sums, (stage, *_) in zip(in_order(tasks, threads, progress), work, strict=True):
-        if sums is not None:
+    for found, (stage, *_) in zip(in_order(tasks, threads, progress), work, strict=True):
+        for sums in found:
             _add_to_patches(*sums, labels, stage.bins.start, touching, inside)
     total, by_cell = touching.sum(axis=0) / 2, touching.reshape(len(touching), -1)
     for repeat, own in enumerate(inside):
@@ -132,16 +153,18 @@ def sums_by_cell(
     terms, edges = terms_of(first, second), binning.edges_arcmin * ARCMIN
     work = _work(first, second, edges, resolution, 0, patchings, terms)
     tasks = [partial(_cell_sums, t, s.edges(edges), s.merge, terms, patchings) for s, t in work]
-    found = np.zeros((min(len(patchings.cells), most), binning.bins, FIRST_STATISTIC + len(terms)))
-    for sums, (stage, _) in zip(in_order(tasks, threads, progress), work, strict=True):
-        if sums is not None:
-            np.add.at(found[:, stage.bins], sums[0] % most, sums[1])
-    return found
+    by_cell = np.zeros(
+        (min(len(patchings.cells), most), binning.bins, FIRST_STATISTIC + len(terms))
+    )
+    for found, (stage, _) in zip(in_order(tasks, threads, progress), work, strict=True):
+        for sums in found:
+            np.add.at(by_cell[:, stage.bins], sums[0] % most, sums[1])
+    return by_cell
 
 
 def _work(
     first: Catalog,
-    second: Catalog,
+    second: Catalog | None,
     edges: NDArray,
     resolution: float,
     cheap_pairs: float,
@@ -150,18 +173,27 @@ def _work(
 ) -> list[tuple[Stage, Tile]]:
     """Each tile with some bins of its stage: all of them, unless their sums would be large."""
     work, of_sky = [], 8 * len(patchings.cells) * (FIRST_STATISTIC + len(terms))
-    for stage in _stages(first, second, edges, MERGE_WIDTH * resolution, cheap_pairs):
-        for tile in tiles(first, second, stage.side, stage.reach(edges)):
-            step = max(int(TASK_BYTES / max(of_sky * len(tile.nearby) / len(second.cells), 1)), 1)
+    other = first if second is None else second
+    stages = _stages(first, other, edges, MERGE_WIDTH * resolution, cheap_pairs)
+    share = PIXEL_SHARE if patchings.order <= INDEX_ORDER else 0
+    for stage, operands in merged_for(stages, first, second, share):
+        found = tiles(*operands, stage.side, stage.reach(edges))
+        for tile in each_pair_once(found) if second is None else found:
+            step = max(int(TASK_BYTES / max(of_sky * _reached(tile), 1)), 1)
             for start in range(stage.bins.start, stage.bins.stop, step):
                 bins = slice(start, min(start + step, stage.bins.stop))
                 work.append((replace(stage, bins=bins), tile))
     return work
 
 
+def _reached(tile: Tile) -> float:
+    """The share of the second catalogue's sky."""
+    return min((len(tile.nearby) + len(tile.owned)) / len(tile.second.cells), 1)
+
+
 def _parts(tile: Tile, together: sparse.csr_array, sums: int) -> list[tuple[int, int]]:
     """(number, count) of each part of a tile's cells, if a pair of cells has that many `sums`."""
-    nearby = together.shape[0] ** 2 * len(tile.nearby) / len(tile.second.cells)
+    nearby = together.shape[0] ** 2 * _reached(tile)
     numbers = (together.nnz * sums + nearby) * len(tile.owned) / len(tile.first.cells)
     count = int(8 * numbers / TASK_BYTES) + 1
     return [(number, count) for number in range(count)]
@@ -201,81 +233,124 @@ def _cell_sums(
     patchings: Patchings,
     together: sparse.csr_array | None = None,
     part: tuple[int, int] = (0, 1),
-) -> tuple[NDArray, ...] | None:
+    once: bool = False,
+) -> list[tuple[NDArray, ...]]:
+    """The cells of the first points, and the sums by them. With `together`, the slots' too.
+
+    With `once`, the tile is one of `each_pair_once`.
+    """
     first, second = tile.points()
+    others = [second]
     if part[1] > 1:
         cell = patchings.cells_of(tile.first, first.rows)
         own = np.array_split(np.unique(cell), part[1])[part[0]]
+        if len(own) == 0:
+            return []
+        others += [first.take(np.flatnonzero(cell > own[-1]))] if once else []
         first = first.take(np.flatnonzero(np.isin(cell, own)))
-    if len(first) == 0 or len(second) == 0:
-        return None
-    first, first_cells, first_starts = _by_cell(first, tile.first, patchings, merge)
-    second, second_cells, second_starts = _by_cell(second, tile.second, patchings, merge)
+    sources = _Cells.of(first, tile.first, patchings, merge)
+    targets = [_Cells.of(one, tile.second, patchings, merge) for one in others if len(one)]
+    if not once:
+        return [_pair_sums(sources, one, edges, terms, together) for one in targets]
+    both = in_both_orders(terms)
+    found = (_pair_sums(sources, one, edges, both, together) for one in (sources, *targets))
+    return [(a, symmetrised(b, terms), c, d, symmetrised(e, terms)) for a, b, c, d, e in found]
+
+
+@dataclass(frozen=True, eq=False)
+class _Cells:
+    """Points in blocks, with a region for each sky cell. `labels` has each point's region."""
+
+    blocks: Blocks
+    spins: tuple[int, ...]
+    cells: NDArray
+    labels: NDArray
+
+    @classmethod
+    def of(cls, points: Points, catalog: Catalog, patchings: Patchings, merge: float) -> "_Cells":
+        cell = patchings.cells_of(catalog, points.rows)
+        if (np.diff(cell) < 0).any():
+            order = np.argsort(cell, kind="stable")
+            points, cell = points.take(order), cell[order]
+        starts = run_starts(cell)
+        cells = cell[starts]
+        if merge:
+            points, starts = _merged(points, starts, merge)
+        labels = np.repeat(np.arange(len(cells)), np.diff(starts, append=len(points)))
+        return cls(pack(points, LANES, starts), points.spins, cells, labels)
+
+
+def _pair_sums(
+    first: _Cells,
+    second: _Cells,
+    edges: NDArray,
+    terms: Sequence[Term],
+    together: sparse.csr_array | None,
+) -> tuple[NDArray, ...]:
     products = exact.products(terms)
-    targets, sources = pack(second), pack(first, exact.SOURCE_BLOCK, first_starts)
-    work = workspace(targets, sources, first.spins, edges, terms)
+    work = workspace(second.blocks, first.blocks, first.spins, edges, terms, second.spins)
+    arguments = second.blocks, first.blocks, work._replace(once=first is second), products
     if together is None:
-        return first_cells, sum_pairs(targets, sources, work, products)
+        return first.cells, sum_pairs(*arguments)
 
     # Slot j holds what cell j of `second` has with cells that never share its patch.
-    own_i, own_j = together[first_cells][:, second_cells].nonzero()
-    slots = np.tile(np.arange(len(second_cells)), (len(first_cells), 1))
-    slots[own_i, own_j] = len(second_cells) + np.arange(len(own_i))
-    slot_first = np.r_[np.full(len(second_cells), -1), first_cells[own_i]]
-    slot_second = np.r_[second_cells, second_cells[own_j]]
+    own_i, own_j = together[first.cells][:, second.cells].nonzero()
+    slots = np.tile(np.arange(len(second.cells)), (len(first.cells), 1))
+    slots[own_i, own_j] = len(second.cells) + np.arange(len(own_i))
+    slot_first = np.r_[np.full(len(second.cells), -1), first.cells[own_i]]
+    slot_second = np.r_[second.cells, second.cells[own_j]]
 
     by_slot = np.zeros((len(slot_first), len(edges) - 1, len(products)))
-    labels = np.repeat(np.arange(len(second_cells)), np.diff(second_starts, append=len(second)))
-    by_first = sum_pairs(targets, sources, work, products, (slots, labels, by_slot))
-    return first_cells, by_first, slot_first, slot_second, by_slot
+    by_first = sum_pairs(*arguments, (slots, second.labels, by_slot))
+    return first.cells, by_first, slot_first, slot_second, by_slot
 
 
-def _by_cell(
-    points: Points, catalog: Catalog, patchings: Patchings, merge: float
-) -> tuple[Points, NDArray, NDArray]:
-    """The points in order of sky cell, the cells, and where each one starts."""
-    cell = patchings.cells_of(catalog, points.rows)
-    if (np.diff(cell) < 0).any():
-        order = np.argsort(cell, kind="stable")
-        points, cell = points.take(order), cell[order]
-    starts = run_starts(cell)
-    if not merge:
-        return points, cell[starts], starts
-    bounds = np.append(starts, len(points))
-    x, y, channels, merged_starts = _merge(points.x, points.y, points.channels, bounds, merge)
-    return Points(x, y, channels, points.spins, np.arange(len(x))), cell[starts], merged_starts
+def _merged(points: Points, starts: NDArray, width: float) -> tuple[Points, NDArray]:
+    """The points of each run that share a square as their weighted centroid, and the new runs."""
+    left, bottom = (np.minimum.reduceat(values, starts) for values in (points.x, points.y))
+    right, top = (np.maximum.reduceat(values, starts) for values in (points.x, points.y))
+    columns, rows = (np.array([right - left, top - bottom]) / width).astype(np.int64) + 1
+    bounds, owner = np.append(starts, len(points)), np.empty((columns * rows).max(), np.int32)
+    slots, merged_starts = np.empty(len(points), np.int64), np.empty_like(starts)
+    squares = left, bottom, columns, rows, width
+    count = _number_squares(points.x, points.y, bounds, *squares, owner, slots, merged_starts)
+    pull = points.channels[0].astype(float) + 1e-100  # a point of no weight has a place too
+    weight, x, y = (np.bincount(slots, pull * values) for values in (1, points.x, points.y))
+    channels = np.array([np.bincount(slots, channel) for channel in points.channels], np.float32)
+    return Points(x / weight, y / weight, channels, points.spins, np.arange(count)), merged_starts
 
 
-@compiled
-def _merge(
-    x: NDArray, y: NDArray, channels: NDArray, bounds: NDArray, width: float
-) -> tuple[NDArray, NDArray, NDArray, NDArray]:
-    """Replace the points of each run that share a square by their weighted centroid."""
-    sums = np.zeros((len(x), 3 + len(channels)))
-    starts, count = np.empty(len(bounds) - 1, np.int64), 0
+@borrowing
+def _number_squares(
+    x: NDArray,
+    y: NDArray,
+    bounds: NDArray,
+    left: NDArray,
+    bottom: NDArray,
+    columns: NDArray,
+    rows: NDArray,
+    width: float,
+    owner: NDArray,
+    slots: NDArray,
+    starts: NDArray,
+) -> int:
+    count = 0
     for run in range(len(starts)):
         starts[run] = count
-        low, high = bounds[run], bounds[run + 1]
-        left, bottom = x[low:high].min(), y[low:high].min()
-        columns = int((x[low:high].max() - left) / width) + 1
-        owner = np.full(columns * (int((y[low:high].max() - bottom) / width) + 1), -1, np.int32)
-        for i in range(low, high):
-            square = int((y[i] - bottom) / width) * columns + int((x[i] - left) / width)
+        for square in range(columns[run] * rows[run]):
+            owner[square] = -1
+        for i in range(bounds[run], bounds[run + 1]):
+            square = int((y[i] - bottom[run]) / width) * columns[run] + int(
+                (x[i] - left[run]) / width
+            )
             if owner[square] < 0:
                 owner[square] = count
                 count += 1
-            j, pull = owner[square], channels[0, i] + 1e-100  # a point of no weight has a place too
-            sums[j, 0] += pull
-            sums[j, 1] += pull * x[i]
-            sums[j, 2] += pull * y[i]
-            for channel in range(len(channels)):
-                sums[j, 3 + channel] += channels[channel, i]
-    sums = sums[:count]
-    merged = np.ascontiguousarray(sums[:, 3:].T).astype(np.float32)
-    return sums[:, 1] / sums[:, 0], sums[:, 2] / sums[:, 0], merged, starts
+            slots[i] = owner[square]
+    return count
 
 
-@compiled
+@borrowing
 def _add_to_patches(
     first_cells: NDArray,
     by_first: NDArray,
@@ -289,7 +364,9 @@ def _add_to_patches(
 ) -> None:
     _, bins, rows = by_slot.shape
     for i in range(len(first_cells)):
-        touching[first_cells[i], first_bin : first_bin + bins] += by_first[i]
+        for k in range(bins):
+            for row in range(rows):
+                touching[first_cells[i], first_bin + k, row] += by_first[i, k, row]
     for slot in range(len(by_slot)):
         a, b = slot_first[slot], slot_second[slot]
         for k in range(bins):

@@ -18,6 +18,7 @@ CELLS_PER_PATCH = 12
 """At least this many, and so fewer than four times as many, on average."""
 FINEST_ORDER = 18
 KMEANS_STEPS = 30
+_UNCOVERED = "The patches do not cover this catalogue; make them from it too."
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,15 +37,21 @@ class Patchings:
         """The index in `cells` of each of some rows, given in rising order."""
         if self.order > INDEX_ORDER:
             return self._index(nested_pixels(catalog.xyz[rows], self.order))
-        first, last = np.searchsorted(catalog.offsets, rows[[0, -1]], "right") - 1
-        counts = np.diff(np.searchsorted(rows, catalog.offsets[first : last + 2]))
-        pixels = catalog.cells[first : last + 1][counts > 0] >> 2 * (INDEX_ORDER - self.order)
-        return np.repeat(self._index(pixels), counts[counts > 0])
+        shift = 2 * (INDEX_ORDER - self.order)
+        ends = catalog.cells[np.searchsorted(catalog.offsets, rows[[0, -1]], "right") - 1]
+        first, last = self._index(ends >> shift)
+        bounds = np.add.outer([0, 1], self.cells[first : last + 1]) << shift
+        starts, stops = np.searchsorted(
+            rows, catalog.offsets[np.searchsorted(catalog.cells, bounds)]
+        )
+        if (stops - starts).sum() < len(rows):
+            raise InputError(_UNCOVERED)
+        return np.repeat(np.arange(first, last + 1), stops - starts)
 
     def _index(self, pixels: NDArray) -> NDArray:
         index = np.minimum(np.searchsorted(self.cells, pixels), len(self.cells) - 1)
         if (self.cells[index] != pixels).any():
-            raise InputError("The patches do not cover this catalogue; make them from it too.")
+            raise InputError(_UNCOVERED)
         return index
 
 

@@ -71,6 +71,13 @@ class Covariance:
         matrix = self.matrix[block]
         return replace(self, statistics=wanted, matrix=matrix, terms=terms, sampling=sampling)
 
+    def of_sample(self, position: int, count: int) -> "Covariance":
+        """One sample's own block of a joint covariance of `count` samples."""
+        each = len(self.statistics) // count
+        block = self.select(self.statistics[position * each : (position + 1) * each])
+        plain = (one._replace(first=one.first.partition(":")[0]) for one in block.statistics)
+        return replace(block, statistics=tuple(plain))
+
     def warn_if_singular(self, entries: int, file: str) -> None:
         """For a file that holds that many entries of a covariance of mocks."""
         if self.method == "mocks" and self.realisations and self.realisations <= entries + 2:

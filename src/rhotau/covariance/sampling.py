@@ -35,7 +35,8 @@ def sampling_noise(
     # By position, so that the order of the rows does not matter.
     order = np.argsort(nested_pixels(stars.xyz, SPOT_ORDER))
     first, second = (
-        [stars.subset(half) for half in np.array_split(rng.permutation(order), 2)] for _ in "12"
+        [stars.subset(np.sort(half)) for half in np.array_split(rng.permutation(order), 2)]
+        for _ in "12"
     )
     total, signed = np.zeros(()), [np.zeros(()), np.zeros(())]
     for (i, a), (j, b) in product(enumerate(first), enumerate(second)):

@@ -11,7 +11,9 @@ from pathlib import Path
 from rhotau.files.bundle import PACKAGE
 from rhotau.files.source_hash import digest_files, imported_files
 
-COMPILED = re.compile(rb"^@(compiled|inlined|intrinsic|(numba\.)?njit)", re.MULTILINE)
+COMPILED = re.compile(
+    rb"^@(compiled|borrowing|inner|inlined|intrinsic|(numba\.)?njit)", re.MULTILINE
+)
 
 
 def shared_folder() -> Path:

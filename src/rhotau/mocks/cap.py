@@ -5,6 +5,8 @@ lognormal one. Only that rest needs a map. It has little power on large scales, 
 over the footprint and a margin.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from ducc0 import sht
 from ducc0.healpix import Healpix_Base
@@ -35,40 +37,47 @@ def degrees(lmax: int, mmax: int) -> NDArray:
     return np.concatenate([np.arange(m, lmax + 1, dtype=np.int32) for m in range(mmax + 1)])
 
 
+def gaussian_harmonics(spectrum: NDArray, ell: NDArray, rng: np.random.Generator) -> NDArray:
+    """A draw of the coefficients with these `degrees`."""
+    alm = rng.standard_normal(2 * len(ell), np.float32).view(np.complex64)
+    alm[: len(spectrum)] = np.sqrt(2) * alm[: len(spectrum)].real  # m = 0 is real
+    alm *= np.sqrt(spectrum / 2, dtype=np.float32).take(ell)
+    return alm
+
+
+def variance_of(spectrum: NDArray) -> float:
+    return float(spectrum @ (2 * np.arange(len(spectrum)) + 1) / (4 * np.pi))
+
+
 class CapShear:
     """For galaxies within `radius` radians of the pole. Any radius and n(z) see the same matter."""
 
-    def __init__(self, spectra: Spectra, nz: Redshifts, radius: float) -> None:
-        lmax, self.weights = spectra.lmax, spectra.shell_weights(nz)
+    def __init__(self, spectra: Spectra, redshifts: Sequence[Redshifts], radius: float) -> None:
+        lmax, self.spectra = spectra.lmax, spectra
         reach = radius + np.radians(MARGIN_DEG) + MARGIN_WAVES * 2 * np.pi / lmax
-        self.rings, self.pixel_area = (
-            polar_rings(spectra.nside, reach),
-            np.pi / 3 / spectra.nside**2,
-        )
+        self.rings = polar_rings(spectra.nside, reach)
         self.lmax, self.mmax, self.kept_m = lmax, highest_m(lmax, reach), highest_m(lmax, radius)
         self.ell = degrees(lmax, self.mmax)
-        self.roots = np.sqrt(spectra.gaussian / 2, dtype=np.float32)
-        self.variances = spectra.gaussian @ (2 * np.arange(lmax + 1) + 1) / (4 * np.pi)
-        convergence = self.weights**2 @ spectra.matter
-        squares = shear_spectrum(spectra, nz) / np.where(convergence > 0, convergence, np.inf)
+        weights = np.array([spectra.shell_weights(nz) for nz in redshifts])
+        convergence = weights**2 @ spectra.matter
+        shear = np.array([shear_spectrum(spectra, nz) for nz in redshifts])
+        roots = np.sqrt(shear / np.where(convergence > 0, convergence, np.inf), dtype=np.float32)
         # In HEALPix's convention, the E mode of the shear has the opposite sign to the convergence.
-        self.to_shear = -np.sqrt(squares, dtype=np.float32)[degrees(lmax, self.kept_m)]
+        self.to_shear = -roots.take(degrees(lmax, self.kept_m), axis=1)
+        self.weights = weights.astype(np.float32)
 
     def modes(self, seed: int, index: int) -> NDArray:
-        """The E modes of mock number `index`, for m up to `highest_m` of the radius."""
-        total, rest = np.zeros(len(self.to_shear), np.complex64), np.zeros((), np.float32)
-        for shell, weight in enumerate(self.weights.tolist()):
+        """The E modes of mock number `index`, (samples, modes up to `highest_m` of the radius)."""
+        total = np.zeros(self.to_shear.shape, np.complex64)
+        rest = np.zeros((len(total), int(self.rings["nphi"].sum())), np.float32)
+        options = {"lmax": self.lmax, "spin": 0, **self.rings}
+        for shell, spectrum in enumerate(self.spectra.gaussian):
             # A stream for each shell, so that a wider cap only draws further modes.
-            rng = stream(seed, index, 2, shell)
-            alm = rng.standard_normal(2 * len(self.ell), np.float32).view(np.complex64)
-            alm[: self.lmax + 1] = np.sqrt(2) * alm[: self.lmax + 1].real  # m = 0 is real
-            alm *= self.roots[shell].take(self.ell)
-            total += weight * alm[: len(total)]
-            field = sht.synthesis(
-                alm=alm[None], lmax=self.lmax, mmax=self.mmax, spin=0, **self.rings
-            )
-            rest = rest + weight * (np.exp(field - float(self.variances[shell]) / 2) - 1 - field)
-        found = sht.adjoint_synthesis(
-            map=rest, lmax=self.lmax, mmax=self.kept_m, spin=0, **self.rings
-        )
-        return (total + self.pixel_area * found[0]) * self.to_shear
+            alm = gaussian_harmonics(spectrum, self.ell, stream(seed, index, 2, shell))
+            (field,) = sht.synthesis(alm=alm[None], mmax=self.mmax, **options)
+            beyond = np.exp(field - variance_of(spectrum) / 2) - 1 - field
+            for sample, weight in enumerate(self.weights[:, shell]):
+                total[sample] += weight * alm[: total.shape[1]]
+                rest[sample] += weight * beyond
+        found = sht.adjoint_synthesis(map=rest[:, None], mmax=self.kept_m, **options)[:, 0]
+        return (total + np.pi / 3 / self.spectra.nside**2 * found) * self.to_shear

@@ -9,7 +9,7 @@ from ducc0.healpix import Healpix_Base
 from numpy.typing import NDArray
 
 from rhotau.catalogs.catalog import INDEX_ORDER
-from rhotau.mocks.cap import degrees
+from rhotau.mocks.cap import degrees, gaussian_harmonics, variance_of
 from rhotau.mocks.sampling import POINT_ORDER, Draw, children
 from rhotau.mocks.spectra import Spectra, convergence_to_shear
 
@@ -40,15 +40,12 @@ def convergence_maps(
     ell = degrees(spectra.lmax, spectra.lmax)
     maps = np.zeros((len(weights), 12 * spectra.nside**2), np.float32)
     for spectrum, shell_weights in zip(spectra.gaussian, weights.T, strict=True):
-        alm = rng.standard_normal(2 * len(ell), np.float32).view(np.complex64)
-        alm[: spectra.lmax + 1] = np.sqrt(2) * alm[: spectra.lmax + 1].real  # m = 0 is real
-        alm *= np.sqrt(spectrum / 2, dtype=np.float32)[ell]
+        alm = gaussian_harmonics(spectrum, ell, rng)
         # This transform is why `glass.generate` is not called: ducc0 is 4× faster than healpy.
         gaussian = ducc0.sht.synthesis(
             alm=alm[None], lmax=spectra.lmax, spin=0, nthreads=threads, **rings
         )[0]
-        variance = float(spectrum @ (2 * np.arange(len(spectrum)) + 1) / (4 * np.pi))
-        matter = glass.grf.Lognormal()(gaussian, variance)
+        matter = glass.grf.Lognormal()(gaussian, variance_of(spectrum))
         for convergence, weight in zip(maps, shell_weights, strict=True):
             convergence += float(weight) * matter
     return maps

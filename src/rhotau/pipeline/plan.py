@@ -126,6 +126,11 @@ class Plan:
         """A unit's tomographic bins, or the unit as the only one."""
         return [self.units[name] for name in unit.bins.values()] if joint else [unit]
 
+    def binned_in(self, unit: Unit) -> Unit | None:
+        """The dataset of a tomographic bin."""
+        dataset = self.units[unit.patches_from]
+        return dataset if unit.name in dataset.bins.values() else None
+
     @cached_property
     def batches(self) -> list[str]:
         return in_batches(self.config["mocks"]["count"], self.config["mocks"]["batch"])
@@ -243,7 +248,7 @@ class Plan:
 
     def _of_unit(self, unit: Unit) -> dict[str, Any]:
         models, analysis = self.models(unit), unit.shear_analysis or {}
-        samples = self.samples(unit, bool(unit.bins))
+        samples, dataset = self.samples(unit, bool(unit.bins)), self.binned_in(unit)
         is_due = analysis and any(map(self.fits, samples))
         return {
             "label": unit.label,
@@ -260,6 +265,7 @@ class Plan:
             "statistics": unit.statistics,
             "covariances": {model.name: self.covariances(unit, model) for model in models},
             "bins": list(unit.bins),
+            "place": dataset and [[*dataset.bins.values()].index(unit.name), len(dataset.bins)],
             "tomography": list(unit.bins),
             "bin_nz": [one.nz for one in self.samples(unit, joint=True)],
             "models": list(map(to_spec, models)),

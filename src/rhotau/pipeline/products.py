@@ -87,6 +87,22 @@ def input_files(plan: Plan, unit: Unit, names: Collection[str], joint: bool = Fa
     return {n: files[n]() if n in files else plan.measurement(unit, n) for n in names}
 
 
+def covariance_inputs(plan: Plan, unit: Unit, name: str, joint: bool) -> dict:
+    """A tomographic bin has its block of the joint covariance, unless its mocks are at hand."""
+    method, dataset = METHODS[name], plan.binned_in(unit)
+    if dataset and method.joint and "batches" not in method.inputs:
+        return {"joint_covariance": plan.work(dataset, f"joint_{name}.npz")}
+    return input_files(plan, unit, method.inputs, joint)
+
+
+def batch_inputs(plan: Plan, unit: Unit, batch: str, joint: bool) -> dict:
+    """Tomographic bins draw their shells together, unless each mock needs galaxies of its own."""
+    dataset = plan.binned_in(unit)
+    if dataset and plan.config["mocks"]["positions"] == "data":
+        return {"joint_batch": plan.work(dataset, f"joint_mocks/{batch}.npz")}
+    return input_files(plan, unit, ["stars", "galaxies", "spectra", "nz"], joint)
+
+
 def measured(unit: Unit) -> list[str]:
     names = ("rho", "tau") if unit.blind else ("rho", "tau", "xi")
     return [name for name in names if set(catalogs_of(name)) <= set(unit.catalogs)]
@@ -209,6 +225,8 @@ def _records(plan: Plan, unit: Unit) -> Iterator[str]:
             shared = [one for one in METHODS[name].inputs if one in ("patches", "batches")]
             for path in paths_in(input_files(plan, unit, shared)):
                 yield path.removesuffix("npz") + "json"
+            if joint := covariance_inputs(plan, unit, name, False).get("joint_covariance"):
+                yield joint.removesuffix("npz") + "json"
             yield plan.work(unit, f"cov_tau_{name}.json")
     yield from (plan.work(unit, f"{name}.json") for name in possible(plan.given(unit)))
     for model, covariance in plan.fits(unit):
