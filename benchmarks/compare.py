@@ -1,7 +1,7 @@
 """Run rhotau and its peers side by side. All cases take about 20 minutes, 2 cores and 6 GB.
 
 python3 -m venv peer && peer/bin/pip install shear-psf-leakage==0.2.1
-./run python benchmarks/compare.py --peer-python peer/bin/python [CASE ...]
+./run python benchmarks/compare.py --peer-python peer/bin/python --stars STARS.fits [CASE ...]
 """
 
 import argparse
@@ -14,7 +14,7 @@ import numpy as np
 import ours
 import peers
 from meter import Cost, alone
-from surveys import Survey
+from surveys import RealStars, Survey
 
 from rhotau.correlate.crosscheck import difference_in_sigma
 
@@ -22,6 +22,8 @@ CASES = (
     "tau",
     "rho",
     "xi",
+    "real",
+    "sparse",
     "jackknife",
     "analytic",
     "lsq",
@@ -31,10 +33,12 @@ CASES = (
     "threads",
     "area",
 )
+REAL_STEPS = {"real": 1, "sparse": 50}
+"""These cases are the ρ of every so many real stars."""
 Side = tuple[str, Cost, float | None]
 
 
-def sides(case: str, folder: Path, peer_python: str) -> Iterator[Side]:
+def sides(case: str, folder: Path, peer_python: str, stars: Path) -> Iterator[Side]:
     """A name, a cost and an rms error in σ: for rhotau, then for what it is compared with."""
 
     def survey_of(area_deg2: float) -> Survey:
@@ -43,7 +47,10 @@ def sides(case: str, folder: Path, peer_python: str) -> Iterator[Side]:
             alone(survey.write)
         return survey
 
-    survey = survey_of(500 if case.startswith("mock") else 100)
+    if case in REAL_STEPS:
+        survey, case = RealStars(stars, REAL_STEPS[case]), "rho"
+    else:
+        survey = survey_of(500 if case.startswith("mock") else 100)
     if case in ours.OPERANDS:
         exact = alone(ours.yardstick, survey, case)
         for name, side in (("rhotau", ours), ("TreeCorr", peers)):
@@ -82,19 +89,24 @@ def main() -> None:
     )
     parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(CASES))
     parser.add_argument("--peer-python", help="a Python that has shear-psf-leakage")
+    parser.add_argument("--stars", type=Path, help="des_stars_wide.fits")
     arguments = parser.parse_args()
     cases = arguments.cases or CASES
     if unknown := set(cases) - set(CASES):
         parser.error(f"no case {unknown.pop()}; choose from {', '.join(CASES)}")
     if {"analytic", "lsq"} & set(cases) and not arguments.peer_python:
         parser.error("the cases analytic and lsq need --peer-python")
+    if REAL_STEPS.keys() & cases and not arguments.stars:
+        parser.error("the cases real and sparse need --stars")
 
     headings = "".join(f"{text:>10}" for text in ("CPU s", "wall s", "peak MB", "error/σ"))
     print(f"{'case':<12}{'side':<18}{headings}  ratios: CPU, wall, memory")
     with tempfile.TemporaryDirectory() as folder:
         for case in cases:
             first = None
-            for name, cost, error in sides(case, Path(folder), arguments.peer_python):
+            for name, cost, error in sides(
+                case, Path(folder), arguments.peer_python, arguments.stars
+            ):
                 figures = np.array([cost.cpu_seconds, cost.wall_seconds, cost.peak_mb])
                 ratios = "" if first is None else ", ".join(f"{x:.2f}" for x in figures / first)
                 first = figures

@@ -47,7 +47,8 @@ def read_rows(path: str) -> Catalog:
     for ours, theirs in (("star", "data"), ("model", "model")):
         columns |= {f"e{i}_{ours}": f"{theirs}_e{i} / {theirs}_e0 / 2" for i in (1, 2)}
     table, cut = Table.read(path, mask_invalid=False), "abs(1 - model_e0 / data_e0) < 0.3"
-    return api.stars(table, fields="pqw", columns=columns, select=cut, max_ellipticity=0.3)
+    with warnings.catch_warnings(action="ignore", category=RhotauWarning):  # of the rows cut
+        return api.stars(table, fields="pqw", columns=columns, select=cut, max_ellipticity=0.3)
 
 
 def halves(rows: Catalog, rng: np.random.Generator) -> tuple[Catalog, Catalog]:

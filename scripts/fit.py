@@ -1,6 +1,7 @@
-from rhotau.pipeline.job import job
+from rhotau.pipeline.job import import_without, job
 
 with job(snakemake, "fit") as record:
+    import_without("emcee", "scipy.stats")
     from rhotau.analysis.fits import fit_model
     from rhotau.io.fits_store import write_fit
     from rhotau.model_specs import from_spec

@@ -1,6 +1,7 @@
-from rhotau.pipeline.job import job
+from rhotau.pipeline.job import import_without, job
 
 with job(snakemake, "spectra") as record:
+    import_without("healpy", "matplotlib")
     from rhotau.mocks.settings import MockSettings
     from rhotau.mocks.spectra import compute_spectra, write_spectra
 

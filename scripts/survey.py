@@ -1,6 +1,7 @@
-from rhotau.pipeline.job import job
+from rhotau.pipeline.job import import_without, job
 
 with job(snakemake, "survey") as record:
+    import_without("healpy", "matplotlib")
     from rhotau.mocks.settings import SurveySettings
     from rhotau.mocks.spectra import read_spectra
     from rhotau.mocks.survey import write_survey

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
 from rhotau.catalogs.catalog import Catalog
 from rhotau.correlate.binning import ARCMIN, Binning
@@ -26,7 +26,7 @@ def count_pairs(first: Catalog, second: Catalog | None, binning: Binning) -> NDA
     edges, other = binning.edges_arcmin * ARCMIN, first if second is None else second
 
     def counted(rows: int, bins: NDArray) -> NDArray:
-        trees = [KDTree(one.xyz[:: len(one) // rows + 1]) for one in (first, other)]
+        trees = [scipy.spatial.KDTree(one.xyz[:: len(one) // rows + 1]) for one in (first, other)]
         radii, ends = np.unique(edges[[bins, bins + 1]], return_inverse=True)
         inner, outer = trees[0].count_neighbors(trees[1], radii)[ends.reshape(2, -1)]
         return (outer - inner) // (2 if second is None else 1)

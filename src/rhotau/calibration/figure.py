@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import scipy
 from matplotlib.lines import Line2D
-from scipy import stats
 
 from rhotau.calibration.scores import METHOD, of_fits, score
 from rhotau.plots import names, style
@@ -77,7 +77,7 @@ def draw_calibration(trials: pd.DataFrame, stem: Path) -> list[Path]:
             steps = chi2.stairs(density, edges, color=look.colour, linestyle=look.line)
             entries.append((names.covariance(covariance), steps))
         fine = np.linspace(0, edges[-1], 200)
-        (law,) = chi2.plot(fine, stats.chi2.pdf(fine, dof), color=style.INK, linewidth=0.7)
+        (law,) = chi2.plot(fine, scipy.stats.chi2.pdf(fine, dof), color=style.INK, linewidth=0.7)
         chi2.set(xlabel="χ² of the total fit", ylabel="Probability density")
         entries.append((f"χ² law, {dof} dof", law))
         for sampler in trials["sampler"].unique():

@@ -9,10 +9,9 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+import scipy
 from ducc0.healpix import Healpix_Base
 from numpy.typing import NDArray
-from scipy.optimize import brentq
-from scipy.spatial import ConvexHull, QhullError
 
 from rhotau.catalogs.catalog import CHUNK_ROWS, INDEX_ORDER, Catalog, nested_pixels, run_starts
 
@@ -123,8 +122,8 @@ def _outline_area_deg2(xyz: NDArray) -> float | None:
         return None
     points = np.unique(np.degrees(xyz @ axes[1:].T), axis=0)
     try:
-        hull = ConvexHull(points)
-    except QhullError:
+        hull = scipy.spatial.ConvexHull(points)
+    except scipy.spatial.QhullError:
         return None
     return hull.volume * len(points) / max(len(points) - len(hull.vertices), len(points) / 4)
 
@@ -132,5 +131,7 @@ def _outline_area_deg2(xyz: NDArray) -> float | None:
 def _scaled_to_sum(shares: NDArray, total: float) -> NDArray:
     if total >= len(shares):
         return np.ones(len(shares))
-    factor = brentq(lambda f: np.minimum(f * shares, 1).sum() - total, 0, 2 / shares.min())
+    factor = scipy.optimize.brentq(
+        lambda f: np.minimum(f * shares, 1).sum() - total, 0, 2 / shares.min()
+    )
     return np.minimum(factor * shares, 1)

@@ -5,9 +5,8 @@ from dataclasses import replace
 from itertools import combinations, pairwise
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import sparse
-from scipy.spatial import KDTree
 
 from rhotau.catalogs.catalog import CHUNK_ROWS, Catalog, nested_pixels, pixel_centres
 from rhotau.errors import InputError, warn
@@ -45,7 +44,7 @@ def merged(catalog: Catalog) -> Catalog:
     if (numbers := objects(catalog)) is None:
         return catalog
     _, first, member = np.unique(numbers, return_index=True, return_inverse=True)
-    add = sparse.csr_array((catalog.weight, (member, np.arange(len(member)))))
+    add = scipy.sparse.csr_array((catalog.weight, (member, np.arange(len(member)))))
     weight = add.sum(axis=1)
     fields = {name: add @ values / weight for name, values in catalog.fields.items()}
     found = Catalog.from_vectors(catalog.xyz[first], fields, weight)
@@ -60,7 +59,7 @@ def repeated_share(catalog: Catalog) -> float:
     cells = np.flatnonzero(np.random.default_rng(0).random(len(counts)) < chance)
     xyz, stands_for = catalog.xyz[catalog.rows_in(cells)], (1 / chance[cells]).repeat(counts[cells])
     _, first = np.unique(_objects(xyz), return_index=True)
-    distinct, repeats = KDTree(xyz[first]), np.delete(stands_for, first)
+    distinct, repeats = scipy.spatial.KDTree(xyz[first]), np.delete(stands_for, first)
     real = _beyond_chance(len(repeats), _by_chance(distinct, distinct) / 2)
     return real and real * float(repeats.mean() / stands_for.sum())
 
@@ -78,7 +77,7 @@ def share_among(stars: Catalog, galaxies: Catalog) -> float:
     if not len(of_stars):
         return 0.0
     ours, theirs = (
-        KDTree(xyz[np.unique(_objects(xyz), return_index=True)[1]])
+        scipy.spatial.KDTree(xyz[np.unique(_objects(xyz), return_index=True)[1]])
         for xyz in (stars.xyz[stars.rows_in(of_stars)], galaxies.xyz[galaxies.rows_in(cells)])
     )
     close = np.isfinite(theirs.query(ours.data, distance_upper_bound=SAME_OBJECT)[0]).sum()
@@ -116,14 +115,14 @@ def _some_cells(catalog: Catalog) -> NDArray:
 
 def _objects(xyz: NDArray) -> NDArray:
     spots, spot_of = np.unique(nested_pixels(xyz, SPOT_ORDER), return_inverse=True)
-    tree = KDTree(pixel_centres(spots, SPOT_ORDER), balanced_tree=False)
+    tree = scipy.spatial.KDTree(pixel_centres(spots, SPOT_ORDER), balanced_tree=False)
     pairs = tree.query_pairs(SAME_OBJECT, output_type="ndarray")
-    links = sparse.coo_array((np.ones(len(pairs), bool), tuple(pairs.T)), (len(spots),) * 2)
-    groups = sparse.csgraph.connected_components(links, directed=False)[1]
+    links = scipy.sparse.coo_array((np.ones(len(pairs), bool), tuple(pairs.T)), (len(spots),) * 2)
+    groups = scipy.sparse.csgraph.connected_components(links, directed=False)[1]
     return spots[np.unique(groups, return_index=True)[1]][groups[spot_of]]
 
 
-def _by_chance(first: KDTree, second: KDTree) -> float:
+def _by_chance(first: "scipy.spatial.KDTree", second: "scipy.spatial.KDTree") -> float:
     """The pairs within `SAME_OBJECT` that unrelated objects of this density would have."""
     inner, outer = first.count_neighbors(second, NEIGHBOURS)
     return (outer - inner) * SAME_OBJECT**2 / (NEIGHBOURS[1] ** 2 - NEIGHBOURS[0] ** 2)

@@ -6,8 +6,8 @@ Each is quoted in units of its error.
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
 from rhotau.catalogs.catalog import INDEX_ORDER, Catalog, pixel_centres
 from rhotau.catalogs.maps import Map, variance_of_sum
@@ -27,7 +27,7 @@ class ShearPairs(NamedTuple):
     @classmethod
     def of(cls, shear: Map) -> "ShearPairs":
         xyz, sums = pixel_centres(shear.cells[:MAX_CELLS], INDEX_ORDER), shear.by_cell(SHAPE)
-        i, j = KDTree(xyz).query_pairs(np.radians(0.5), output_type="ndarray").T
+        i, j = scipy.spatial.KDTree(xyz).query_pairs(np.radians(0.5), output_type="ndarray").T
         rotations = (_direction(xyz[i], xyz[j]) * _direction(xyz[j], xyz[i])).conj() ** 2
         # ξ− falls about as the root of the separation.
         weight = np.linalg.norm(xyz[i] - xyz[j], axis=1) ** -0.5

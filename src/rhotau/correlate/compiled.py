@@ -35,7 +35,8 @@ class _Cache(NullCache):
     can leave its index pointing at each other's code.
     """
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], allocates: bool) -> None:
+        self.allocates = allocates
         self.name = f"{function.__module__}.{function.__qualname__}"
 
     def _path(self, signature: Any, codegen: Any) -> Path:
@@ -43,7 +44,8 @@ class _Cache(NullCache):
         return _folder() / f"{self.name}.{hashlib.sha256(key.encode()).hexdigest()[:16]}"
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        target_context.refresh()
+        if self.allocates:  # it loads all of numba's library, and takes longer than the rest
+            target_context.refresh()
         with suppress(OSError, EOFError, pickle.UnpicklingError):
             stored = pickle.loads(self._path(sig, target_context.codegen()).read_bytes())
             return CompileResult._rebuild(target_context, *stored)
@@ -55,7 +57,7 @@ class _Cache(NullCache):
 
 def compiled(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     dispatcher = numba.njit(no_cfunc_wrapper=True, **_OPTIONS, **options)(function)
-    dispatcher._cache = _Cache(function)
+    dispatcher._cache = _Cache(function, options.get("_nrt", True))
     return dispatcher
 
 

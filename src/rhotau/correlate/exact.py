@@ -14,6 +14,15 @@ from rhotau.correlate.terms import Term, in_both_orders, symmetrised
 
 TILE_SIDE = 100 * ARCMIN
 SOURCE_BLOCK = LANES
+TILE_POINTS = 6000
+"""Fewer leave the loop less time than a tile's set-up takes."""
+WIDEST_TILE, LONGEST_LEVER = 6 * TILE_SIDE, 4 * TILE_SIDE * 250 * ARCMIN
+"""The loop's parallel transport drops the square of a tile's radius times the separation."""
+
+
+def tile_side(density: float, reach: float) -> float:
+    """For that many points per steradian, and pairs up to the chord `reach`."""
+    return max(min(np.sqrt(TILE_POINTS / density), WIDEST_TILE, LONGEST_LEVER / reach), TILE_SIDE)
 
 
 def ring_row(term: Term, source_field: int) -> int:

@@ -83,7 +83,8 @@ def plan(first: Catalog, second: Catalog, edges: NDArray, resolution: float) -> 
         return cheapest[split][0] + PAIR_NS * (0.5 + 0.5 * max(len(first.fields), 1)) * pairs
 
     split = min(cheapest, key=total_cost)
-    return cheapest[split][1] + [Stage(slice(0, split), exact.TILE_SIDE)] * (split > 0)
+    side = exact.tile_side(max(len(first), len(second)) / area, edges[split])
+    return cheapest[split][1] + [Stage(slice(0, split), side)] * (split > 0)
 
 
 def overlap(first: Catalog, second: Catalog) -> tuple[float, float]:

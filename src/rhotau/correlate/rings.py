@@ -169,7 +169,7 @@ def _measure_pairs(
         store(pairs, (row + _SIN4,), twice * sin2)
         if work.curved | work.tangential:
             # A shape carried along the pair's geodesic changes phase against the plane's axes.
-            # The change is about 0.001 at most for 250′ in a tile, so its square is dropped.
+            # The change is 0.005 at most for 250′ in a tile, so its square is dropped.
             twist = lever_x * dy - lever_y * dx
             bend = 0.5 * twist
             store(pairs, (row + _TWIST,), twist)

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import fft, special
 
 RIPPLE_CELLS = 8
 """How far a stencil reaches beyond its ring. It is 0 at zero lag: no object pairs with itself."""
@@ -37,14 +37,14 @@ def stencils(edges: tuple[float, ...], spacing: float) -> Stencils:
     chords = np.array(edges)
     radii = chords / np.sqrt(1 - chords**2 / 4) / spacing  # in cells of the projection
     lags = int(radii[-1]) + RIPPLE_CELLS + 1
-    size = fft.next_fast_len(lags + 4 * RIPPLE_CELLS)
+    size = scipy.fft.next_fast_len(lags + 4 * RIPPLE_CELLS)
     k = np.pi * np.arange(size + 1) / size
     aliased = 1 - np.sin(k / 2) ** 2 + 2 / 15 * np.sin(k / 2) ** 4
     sharpen = np.sinc(k / (2 * np.pi)) ** 6 / aliased**2
     wavenumber = np.maximum(np.hypot(k[:, None], k), 1e-9)
-    discs = np.array([2 * np.pi * r * special.j1(wavenumber * r) / wavenumber for r in radii])
+    discs = np.array([2 * np.pi * r * scipy.special.j1(wavenumber * r) / wavenumber for r in radii])
     spectra = np.diff(discs, axis=0) * np.outer(sharpen, sharpen)
-    ring = fft.idctn(spectra, type=1, axes=(1, 2))[:, :lags, :lags]
+    ring = scipy.fft.idctn(spectra, type=1, axes=(1, 2))[:, :lags, :lags]
 
     y, x = np.ogrid[:lags, :lags]
     radius, angle = np.maximum(np.hypot(x, y), 1e-9), np.arctan2(y, x)

@@ -6,8 +6,8 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.interpolate import CubicSpline
 
 from rhotau.correlate.binning import ARCMIN, Binning
 from rhotau.cosmology import theory
@@ -80,7 +80,9 @@ def gaussian_covariance(power: NDArray, noise: NDArray, binning: Binning) -> NDA
     """Times the area in arcmin². `noise` is σ²/n_eff; the order is sign, pair of bins, θ."""
     ell = multipoles(binning)
     logs = np.log(theory.ELL)
-    signal = CubicSpline(logs, power, axis=-1)(np.log(ell / ARCMIN).clip(logs[0], logs[-1]))
+    signal = scipy.interpolate.CubicSpline(logs, power, axis=-1)(
+        np.log(ell / ARCMIN).clip(logs[0], logs[-1])
+    )
     signal *= (ell / ARCMIN < theory.ELL[-1]) / ARCMIN**2
     i, j = np.triu_indices(len(noise))
 

@@ -6,8 +6,8 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.interpolate import CubicSpline
 
 from rhotau.errors import InputError
 
@@ -99,5 +99,7 @@ def bin_averages(nodes_arcmin: NDArray, edges_arcmin: NDArray) -> NDArray:
     low, high = np.log(edges_arcmin).T[..., None]
     logs = (low + high + offsets * (high - low)) / 2
     shares = shares * np.exp(2 * (logs - high))  # θ dθ = θ² d ln θ
-    spline = CubicSpline(np.log(nodes_arcmin), np.eye(len(nodes_arcmin)), bc_type="natural")
+    spline = scipy.interpolate.CubicSpline(
+        np.log(nodes_arcmin), np.eye(len(nodes_arcmin)), bc_type="natural"
+    )
     return np.einsum("bp,bpn->bn", shares / shares.sum(axis=1, keepdims=True), spline(logs))

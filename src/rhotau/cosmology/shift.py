@@ -6,9 +6,8 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.linalg import cho_solve, cholesky, solve_triangular
-from scipy.optimize import least_squares
 
 from rhotau.cosmology import theory
 from rhotau.cosmology.points import ShearAnalysis
@@ -31,7 +30,7 @@ class Response(NamedTuple):
 
     def whitened(self, vectors: NDArray) -> NDArray:
         """(used points, ...) from (..., points)."""
-        return solve_triangular(self.root, vectors[..., self.used].T, lower=True)
+        return scipy.linalg.solve_triangular(self.root, vectors[..., self.used].T, lower=True)
 
     def delta_chi2(self, vectors: NDArray) -> NDArray:
         return np.square(self.whitened(vectors)).sum(axis=0)
@@ -79,13 +78,13 @@ class Linearised:
     def response(self, used: NDArray) -> Response:
         """`used` needs more points than there are `free` parameters."""
         try:
-            root = cholesky(self.analysis.covariance[np.ix_(used, used)], lower=True)
+            root = scipy.linalg.cholesky(self.analysis.covariance[np.ix_(used, used)], lower=True)
         except np.linalg.LinAlgError:
             raise InputError(
                 f"The covariance of ξ± in {self.analysis.origin.get('path', 'the analysis')} is "
                 f"not positive definite on the {used.sum()} points that pass the cuts. Check it."
             ) from None
-        pull = cho_solve((root, True), self.jacobian[used]).T
+        pull = scipy.linalg.cho_solve((root, True), self.jacobian[used]).T
         fisher = pull @ self.jacobian[used] + np.diag(np.array([*self.priors.values()]) ** -2.0)
         unit = np.sqrt(np.diag(fisher))
         if not np.linalg.cond(fisher / np.outer(unit, unit)) < 1e10:
@@ -135,7 +134,7 @@ class Linearised:
 
         bounds, options = (ends - start) / sigma, {"xtol": 0.02, "ftol": 1e-5}
         try:
-            found = least_squares(
+            found = scipy.optimize.least_squares(
                 residuals, 0 * start, derivatives, bounds, max_nfev=MOST_STEPS, **options
             )
         except CCLError:

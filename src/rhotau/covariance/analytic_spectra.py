@@ -3,10 +3,8 @@
 from functools import cache
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.fft import fht
-from scipy.interpolate import CubicSpline, PchipInterpolator
-from scipy.special import j0, j1
 
 from rhotau.correlate.binning import Binning
 
@@ -31,9 +29,11 @@ def spectrum(
     if filled.sum() < 2:
         return np.zeros(len(ell))
     with np.errstate(over="ignore"):  # it takes the reciprocals of slopes, however small
-        bridge = PchipInterpolator(nodes[filled], values[filled])
+        bridge = scipy.interpolate.PchipInterpolator(nodes[filled], values[filled])
     curve = _interpolation(binning, order > 0) @ bridge(nodes.clip(*nodes[filled][[0, -1]]))
-    return 2 * np.pi * fht(curve * _GRID, LOG_STEP, order)[np.searchsorted(_GRID, ell)] / ell
+    return (
+        2 * np.pi * scipy.fft.fht(curve * _GRID, LOG_STEP, order)[np.searchsorted(_GRID, ell)] / ell
+    )
 
 
 @cache
@@ -49,7 +49,7 @@ def _interpolation(binning: Binning, tail: bool) -> NDArray:
     knots = np.r_[nodes[0] - width, nodes, nodes[-1] + beyond]
     heights = np.eye(bins)[np.arange(-1, len(knots) - 1).clip(0, bins - 1)]
     heights[-len(beyond) :, -1] = tail * np.exp(-2 * beyond)
-    spline = CubicSpline(knots, heights, bc_type="natural")
+    spline = scipy.interpolate.CubicSpline(knots, heights, bc_type="natural")
 
     offsets, shares = np.polynomial.legendre.leggauss(6)
     shares = shares * np.exp(offsets * width)  # θ dθ = θ² d ln θ
@@ -75,8 +75,12 @@ def bin_kernels(binning: Binning, order: int, ell: NDArray) -> NDArray:
 def _integral(order: int, x: NDArray) -> NDArray:
     """∫ t J_order(t) dt from 0 to x; by its series where the closed form cancels."""
     if order == 0:
-        return x * j1(x)
+        return x * scipy.special.j1(x)
     if order == 2:
-        return np.where(x < 0.03, x**4 / 32 * (1 - x**2 / 18), 2 - 2 * j0(x) - x * j1(x))
-    closed = 4 + 8 * j0(x) + (x - 24 / x) * j1(x)
+        return np.where(
+            x < 0.03,
+            x**4 / 32 * (1 - x**2 / 18),
+            2 - 2 * scipy.special.j0(x) - x * scipy.special.j1(x),
+        )
+    closed = 4 + 8 * scipy.special.j0(x) + (x - 24 / x) * scipy.special.j1(x)
     return np.where(x < 0.2, x**6 / 2304 * (1 - 3 * x**2 / 80), closed)

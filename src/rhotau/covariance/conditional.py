@@ -11,8 +11,8 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import linalg
 
 from rhotau.catalogs.catalog import Catalog
 from rhotau.correlate.binning import Binning
@@ -75,8 +75,8 @@ def joint_conditional_covariance(
     options: dict = dict(resolution=resolution, threads=threads, scratch=scratch, progress=progress)
     samples = [kernel_sums(one, stars, binning, cap, _squares, **options) for one in catalogs]
     shear = _shear_term([sample.modes for sample in samples], shear_cls, cap, threads)
-    to_tau = linalg.block_diag(*(sample.to_tau for sample in samples))
-    raw = {"noise": linalg.block_diag(*(sample.noise for sample in samples)), "shear": shear}
+    to_tau = scipy.linalg.block_diag(*(sample.to_tau for sample in samples))
+    raw = {"noise": scipy.linalg.block_diag(*(sample.noise for sample in samples)), "shear": shear}
     terms = {name: to_tau @ matrix @ to_tau.T for name, matrix in raw.items()}
     terms = {name: (matrix + matrix.T) / 2 for name, matrix in terms.items()}
     statistics = joint_statistics(

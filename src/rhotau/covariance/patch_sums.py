@@ -10,8 +10,8 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import sparse
 
 from rhotau.catalogs.catalog import INDEX_ORDER, Catalog, run_starts
 from rhotau.correlate import exact
@@ -191,7 +191,7 @@ def _reached(tile: Tile) -> float:
     return min((len(tile.nearby) + len(tile.owned)) / len(tile.second.cells), 1)
 
 
-def _parts(tile: Tile, together: sparse.csr_array, sums: int) -> list[tuple[int, int]]:
+def _parts(tile: Tile, together: "scipy.sparse.csr_array", sums: int) -> list[tuple[int, int]]:
     """(number, count) of each part of a tile's cells, if a pair of cells has that many `sums`."""
     nearby = together.shape[0] ** 2 * _reached(tile)
     numbers = (together.nnz * sums + nearby) * len(tile.owned) / len(tile.first.cells)
@@ -199,12 +199,12 @@ def _parts(tile: Tile, together: sparse.csr_array, sums: int) -> list[tuple[int,
     return [(number, count) for number in range(count)]
 
 
-def _membership(patchings: Patchings) -> sparse.csr_array:
+def _membership(patchings: Patchings) -> "scipy.sparse.csr_array":
     """(repeats × patches, cells): 1 where the cell belongs to the patch."""
     repeats, cells = patchings.labels.shape
     rows = (patchings.labels + patchings.patches * np.arange(repeats)[:, None]).ravel()
     columns = np.tile(np.arange(cells), repeats)
-    return sparse.csr_array((np.ones(len(rows), np.float32), (rows, columns)))
+    return scipy.sparse.csr_array((np.ones(len(rows), np.float32), (rows, columns)))
 
 
 def _stages(
@@ -213,13 +213,14 @@ def _stages(
     """Exact for as long as merging would gain nothing."""
     area, pair_density = overlap(first, second)
     pairs = np.minimum(pair_density * np.pi * edges[1:] ** 2, len(first) * len(second))
-    per_square = max(len(first), len(second)) / area * (width * edges[:-1]) ** 2
+    density = max(len(first), len(second)) / area
+    per_square = density * (width * edges[:-1]) ** 2
     merged = np.flatnonzero((pairs > cheap_pairs) & (per_square > 0.5))
     start = merged[0] if len(merged) else len(pairs)
-    stages = [Stage(slice(0, start), exact.TILE_SIDE)] * int(start > 0)
+    stages = [Stage(slice(0, start), exact.tile_side(density / 2, edges[start]))] * int(start > 0)
     while start < len(pairs):
         stop = max(start + 1, np.searchsorted(edges, STAGE_RATIO * edges[start], "right") - 1)
-        side = np.clip(10 * edges[start], exact.TILE_SIDE, GRID_TILE_SIDE)
+        side = np.clip(15 * edges[start], exact.TILE_SIDE, GRID_TILE_SIDE)
         stages.append(Stage(slice(start, stop), side, merge=width * edges[start]))
         start = stop
     return stages
@@ -231,7 +232,7 @@ def _cell_sums(
     merge: float,
     terms: Sequence[Term],
     patchings: Patchings,
-    together: sparse.csr_array | None = None,
+    together: "scipy.sparse.csr_array | None" = None,
     part: tuple[int, int] = (0, 1),
     once: bool = False,
 ) -> list[tuple[NDArray, ...]]:
@@ -285,7 +286,7 @@ def _pair_sums(
     second: _Cells,
     edges: NDArray,
     terms: Sequence[Term],
-    together: sparse.csr_array | None,
+    together: "scipy.sparse.csr_array | None",
 ) -> tuple[NDArray, ...]:
     products = exact.products(terms)
     work = workspace(second.blocks, first.blocks, first.spins, edges, terms, second.spins)

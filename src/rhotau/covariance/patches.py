@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
 from rhotau.catalogs.catalog import INDEX_ORDER, Catalog, nested_pixels, pixel_centres
 from rhotau.correlate.survey import Survey
@@ -122,10 +122,12 @@ def _kmeans(points: NDArray, weights: NDArray, count: int, rng: np.random.Genera
     start = np.searchsorted(np.cumsum(weights), steps)
     seeds = np.unique(np.minimum(start, len(points) - 1))
     spare = rng.permutation(np.setdiff1d(np.arange(len(points)), seeds))
-    labels = KDTree(points[np.r_[seeds, spare][:count]]).query(points)[1]
+    labels = scipy.spatial.KDTree(points[np.r_[seeds, spare][:count]]).query(points)[1]
     for _ in range(KMEANS_STEPS):
         sums = np.array([np.bincount(labels, weights * axis, count) for axis in points.T]).T
-        moved = KDTree(sums / np.linalg.norm(sums, axis=1, keepdims=True)).query(points)[1]
+        moved = scipy.spatial.KDTree(sums / np.linalg.norm(sums, axis=1, keepdims=True)).query(
+            points
+        )[1]
         if (moved == labels).all() or len(np.unique(moved)) < count:
             break
         labels = moved

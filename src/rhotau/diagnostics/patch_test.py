@@ -4,9 +4,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.spatial.distance import cdist
-from scipy.special import fdtrc
 
 from rhotau.catalogs.catalog import Catalog, pixel_centres
 from rhotau.covariance.patches import Patchings, make_patchings
@@ -43,7 +42,7 @@ class Patches:
         cells = pixel_centres(patchings.cells, patchings.order)
         centres = np.array([np.bincount(patchings.labels[0], axis) for axis in cells.T]).T
         centres = centres / np.linalg.norm(centres, axis=1, keepdims=True)
-        apart = cdist(centres, centres) + np.diag(np.full(len(centres), 9.0))
+        apart = scipy.spatial.distance.cdist(centres, centres) + np.diag(np.full(len(centres), 9.0))
         reach = max(1.6 * np.median(apart.min(axis=1)), np.radians(EXPOSURE_DEG))
         return cls(patchings, apart < min(reach, np.quantile(apart, MOST_NEAR)))
 
@@ -77,7 +76,7 @@ class Patches:
         chi2 = np.square(turn @ (values / scale) / roots).sum() * count / (count - 1) / inflation
         # Hotelling's law, with fewer degrees of freedom for the noise of the inflation.
         below = 1 / (1 / spare + neighbours / (dof * count))
-        pte = fdtrc(dof, below, chi2 / dof * spare / (spare + dof - 1))
+        pte = scipy.special.fdtrc(dof, below, chi2 / dof * spare / (spare + dof - 1))
         return Outcome(float(chi2), dof, float(pte), float(inflation))
 
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.special import iti0k0, ndtr
 
 from rhotau.covariance.methods import LEAST_MOCKS
 from rhotau.errors import InputError, warn
@@ -121,8 +121,8 @@ def _laws() -> NDArray:
     """Each bin's probability under N(0, variance 2), K0(|x|)/π and Cauchy."""
     total, product, ratio = np.outer(HALF_RANGES, np.linspace(-1, 1, HISTOGRAM_BINS + 1))
     cumulative = (
-        ndtr(total / np.sqrt(2)),
-        np.sign(product) * iti0k0(abs(product))[1] / np.pi,
+        scipy.special.ndtr(total / np.sqrt(2)),
+        np.sign(product) * scipy.special.iti0k0(abs(product))[1] / np.pi,
         np.arctan(ratio) / np.pi,
     )
     return np.diff(cumulative)

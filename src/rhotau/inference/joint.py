@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.linalg import block_diag
 
 from rhotau.correlate.result import Correlation
 from rhotau.covariance.result import Covariance, joint_statistics
@@ -49,7 +49,9 @@ def joint_draws(
 
     if joint is None:
         each = {name: carried(fit, own[name], "") for name, fit in fits.items()}
-        of_tau = block_diag(*(one @ own[name].matrix @ one.T for name, one in each.items()))
+        of_tau = scipy.linalg.block_diag(
+            *(one @ own[name].matrix @ one.T for name, one in each.items())
+        )
     else:
         response = np.vstack([carried(fit, joint, name) for name, fit in fits.items()])
         of_tau = response @ joint.matrix @ response.T
@@ -61,11 +63,11 @@ def joint_draws(
         pulls.append(pull * np.sqrt(np.clip(left, 0, whole) / (whole or 1)))
     of_rho = np.vstack(pulls)
     total = of_tau + of_rho @ of_rho.T
-    whitener = block_diag(*(_power(total[at], -0.5) for at in blocks))
+    whitener = scipy.linalg.block_diag(*(_power(total[at], -0.5) for at in blocks))
     mixer = (
-        block_diag(*(_power(one, 0.5) for one in scatter))
+        scipy.linalg.block_diag(*(_power(one, 0.5) for one in scatter))
         @ _power(whitener @ total @ whitener, 0.5)
-        @ block_diag(*(_power(one, -0.5) for one in scatter))
+        @ scipy.linalg.block_diag(*(_power(one, -0.5) for one in scatter))
     )
     points, units = np.hstack(samples), np.tile(unit, len(fits))
     mixed = (points - points.mean(axis=0)) / units @ mixer.T * units + points.mean(axis=0)

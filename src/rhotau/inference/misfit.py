@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from itertools import combinations
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.special import chdtrc
 
 from rhotau.correlate.binning import Binning
 from rhotau.inference.problem import Problem, Solution
@@ -21,7 +21,7 @@ _NUMBERS = {"p": "0", "q": "2", "w": "5"}
 
 def misfit(problem: Problem, solution: Solution, dof: int, binning: Binning) -> str | None:
     """A sentence on a failed fit, with the ranges whose removal helps most; None for a good one."""
-    if dof < 1 or (pte := chdtrc(dof, solution.chi2)) >= LEAST_PTE:
+    if dof < 1 or (pte := scipy.special.chdtrc(dof, solution.chi2)) >= LEAST_PTE:
         return None
     linear, edges = problem.linear, binning.edges_arcmin
     fitted = np.flatnonzero(linear.used)
@@ -49,7 +49,7 @@ def _name(statistic: Statistic) -> str:
 
 
 def _fits(chi2: float, dof: int) -> bool:
-    return dof < 1 or chdtrc(dof, max(chi2, 0)) >= LEAST_PTE
+    return dof < 1 or scipy.special.chdtrc(dof, max(chi2, 0)) >= LEAST_PTE
 
 
 def _precision(problem: Problem, solution: Solution) -> NDArray:
@@ -83,7 +83,7 @@ def _worst(
             return
         window = max(windows, key=lambda one: gain(one) - PRICE * (one[2] - one[1]))
         found, length = gain(window), window[2] - window[1]
-        if chdtrc(length, found) > LEAST_PTE:
+        if scipy.special.chdtrc(length, found) > LEAST_PTE:
             return
         yield *window, found
         chi2, dof = chi2 - found, dof - length

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.special import log_ndtr, ndtri_exp
 
 from rhotau.inference.options import Prior
 
@@ -42,11 +42,12 @@ class Priors:
         """The peak of a Gaussian within the limits."""
         if self.allow(centre):
             return centre
-        from scipy.optimize import lsq_linear  # slow to import and seldom needed
 
         errors, root = _correlation_root(covariance)
         bounds = (self.lower - centre) / errors, (self.upper - centre) / errors
-        step = lsq_linear(np.linalg.inv(root), np.zeros(len(centre)), bounds, method="bvls").x
+        step = scipy.optimize.lsq_linear(
+            np.linalg.inv(root), np.zeros(len(centre)), bounds, method="bvls"
+        ).x
         return np.clip(centre + errors * step, self.lower, self.upper)
 
     def draw(
@@ -96,6 +97,9 @@ def _cut_normal(low: NDArray, high: NDArray, rng: np.random.Generator) -> NDArra
     """Unit normals between limits, drawn in the lower tail, where the logarithm stays precise."""
     sign = np.where(low > 0, -1, 1)
     share = rng.uniform(np.finfo(float).tiny, 1, len(low))
-    return sign * ndtri_exp(
-        np.logaddexp(log_ndtr(sign * low) + np.log(share), log_ndtr(sign * high) + np.log1p(-share))
+    return sign * scipy.special.ndtri_exp(
+        np.logaddexp(
+            scipy.special.log_ndtr(sign * low) + np.log(share),
+            scipy.special.log_ndtr(sign * high) + np.log1p(-share),
+        )
     )

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.special import chdtrc
 
 from rhotau.correlate.binning import Binning
 from rhotau.models import Model, Statistic
@@ -68,7 +68,7 @@ class Fit:
     @property
     def pte(self) -> float:
         """The probability to exceed χ²; 1 where no degree of freedom is left."""
-        return float(chdtrc(self.dof, self.chi2)) if self.dof else 1.0
+        return float(scipy.special.chdtrc(self.dof, self.chi2)) if self.dof else 1.0
 
     @property
     def percentiles(self) -> NDArray:

@@ -1,7 +1,7 @@
 """ρ and τ as a SACC file, with the tracers and data types that UNIONS uses."""
 
 import sacc
-from scipy.linalg import block_diag
+import scipy
 
 from rhotau.correlate.result import Correlation
 from rhotau.files.atomic import PathLike, replacing
@@ -45,7 +45,9 @@ def write_sacc(path: PathLike, data: Measurements, *, provenance: Provenance = N
             add(tau, statistic, sources[name])
     for statistic in data.rho_statistics:
         add(data.rho, statistic, STARS)
-    file.add_covariance(block_diag(data.tau_covariance(data.tau_statistics), data.rho_covariance()))
+    file.add_covariance(
+        scipy.linalg.block_diag(data.tau_covariance(data.tau_statistics), data.rho_covariance())
+    )
     file.metadata["type"] = "mock" if data.is_mock else "data"
     file.metadata.update(provenance=provenance_text(data.described(provenance)))
     with replacing(path) as partial:

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import special
 
 from rhotau.correlate.binning import ARCMIN, Binning
 from rhotau.correlate.result import Correlation
@@ -93,8 +93,8 @@ def compare_spectrum(
     error = float(model @ precision @ model) ** -0.5
     excess = float(model @ precision @ residual) * error**2
     chi2, dof = float(residual @ precision @ residual), len(model)
-    pte = float(special.chdtrc(dof, chi2))
-    agrees = bool(min(pte, special.chdtrc(1, (excess / error) ** 2)) > LEAST_PTE)
+    pte = float(scipy.special.chdtrc(dof, chi2))
+    agrees = bool(min(pte, scipy.special.chdtrc(1, (excess / error) ** 2)) > LEAST_PTE)
     if not agrees:
         warn(
             f"{name}: above {xi.binning.edges_arcmin[resolved.argmax()]:.3g}′ the measured ξ+ is "
@@ -110,7 +110,7 @@ def _variance_of_mean(cl: NDArray, area: float) -> float:
     """Of the shear averaged over a disc of the footprint's area, in steradians."""
     ell = np.arange(2, len(cl))
     x = (ell + 0.5) * np.sqrt(area / np.pi)
-    return float((2 * ell + 1) / (4 * np.pi) * (2 * special.j1(x) / x) ** 2 @ cl[2:])
+    return float((2 * ell + 1) / (4 * np.pi) * (2 * scipy.special.j1(x) / x) ** 2 @ cl[2:])
 
 
 def _xi_covariance(
@@ -137,5 +137,5 @@ def _xi_beyond(cl: NDArray, binning: Binning) -> NDArray:
     ell = (lmax + 0.5) * np.geomspace(1, 50, 20_000)
     power = cl[-1] * (ell / lmax) ** np.log2(cl[-1] / cl[lmax // 2])
     edges = binning.edges_arcmin[:, None] * ARCMIN
-    discs = np.trapezoid(power * edges * special.j1(ell * edges), ell)
+    discs = np.trapezoid(power * edges * scipy.special.j1(ell * edges), ell)
     return np.diff(discs) / (np.pi * np.diff(edges[:, 0] ** 2))

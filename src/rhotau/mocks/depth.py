@@ -1,8 +1,8 @@
 """The expected density of a catalogue: its mask and depth, without its Poisson noise."""
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import special
 
 from rhotau.catalogs.catalog import INDEX_ORDER, Catalog, nested_pixels, run_starts
 from rhotau.catalogs.footprint import Footprint
@@ -39,7 +39,7 @@ def _smoothed(order: int, pixels: NDArray, counts: NDArray, area: NDArray) -> ND
     """
     expected = np.ones(len(pixels))
     node = np.arange(len(pixels))  # the ancestor of each pixel at the present level
-    limits = np.r_[np.inf, special.chdtri(np.arange(1, 12), SIGNIFICANCE)]
+    limits = np.r_[np.inf, scipy.special.chdtri(np.arange(1, 12), SIGNIFICANCE)]
     for level in range(order + 1):
         parents = pixels >> (2 if level < order else 4)  # the sky has twelve children
         starts = run_starts(parents)

@@ -7,8 +7,8 @@ and cuts its own window from periodic random screens. Amplitudes are rms per com
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import fft, ndimage
 
 from rhotau.mocks.sky import Chart
 
@@ -97,7 +97,7 @@ def draw_psf(chart: Chart, rng: np.random.Generator, *, fourth_moments: bool = F
 
     row, column = rng.integers(SCREEN_PIXELS - EXPOSURE_PIXELS, size=(2, count))
     white = complex_noise(count, 1.0, rng).reshape(EXPOSURES, EXPOSURES)
-    drift = ndimage.gaussian_filter(white, DRIFT_EXPOSURES, mode="wrap").ravel()
+    drift = scipy.ndimage.gaussian_filter(white, DRIFT_EXPOSURES, mode="wrap").ravel()
     drift *= DRIFT_ELLIPTICITY / drift.real.std()
     exposures = {
         "corner": row * SCREEN_PIXELS + column,
@@ -115,7 +115,9 @@ def draw_psf(chart: Chart, rng: np.random.Generator, *, fourth_moments: bool = F
         "s": _screen(*SIZE_RESIDUAL, rng, spin=0),
     }
     if fourth_moments:
-        curvature = ndimage.laplace(atmosphere.reshape(SCREEN_PIXELS, -1), mode="wrap").ravel()
+        curvature = scipy.ndimage.laplace(
+            atmosphere.reshape(SCREEN_PIXELS, -1), mode="wrap"
+        ).ravel()
         curvature *= FOURTH_MOMENT_OF_ATMOSPHERE / curvature.real.std()
         screens["p4"] = _screen(*FOURTH_MOMENT, rng) - curvature
         screens["q4"] = _screen(*FOURTH_MOMENT_RESIDUAL, rng)
@@ -137,9 +139,9 @@ def _screen(
     amplitude: float, length_arcmin: float, rng: np.random.Generator, *, spin: int = 2
 ) -> NDArray:
     """A Gaussian field with a Gaussian correlation function; for spin 2, of E modes only."""
-    frequencies = 2 * np.pi * fft.fftfreq(SCREEN_PIXELS, EXPOSURE_ARCMIN / EXPOSURE_PIXELS)
+    frequencies = 2 * np.pi * scipy.fft.fftfreq(SCREEN_PIXELS, EXPOSURE_ARCMIN / EXPOSURE_PIXELS)
     k = (frequencies + 1j * frequencies[:, None]).astype(np.complex64)
-    modes = fft.fft2(rng.standard_normal(k.shape, np.float32))
+    modes = scipy.fft.fft2(rng.standard_normal(k.shape, np.float32))
     modes *= np.exp(-((length_arcmin * abs(k)) ** 2) / 4)
-    field = fft.ifft2(modes * np.sign(k) ** 2) if spin else fft.ifft2(modes).real.copy()
+    field = scipy.fft.ifft2(modes * np.sign(k) ** 2) if spin else scipy.fft.ifft2(modes).real.copy()
     return (amplitude / field.view(np.float32).std() * field).ravel()

@@ -3,6 +3,7 @@
 Enter it before importing numpy or numba, which read their thread counts on import.
 """
 
+import gc
 import os
 import resource
 import sys
@@ -28,6 +29,8 @@ THREAD_VARIABLES = (
     "VECLIB_MAXIMUM_THREADS",
     "DUCC0_NUM_THREADS",
 )
+YOUNG_OBJECTS = 100_000
+"""Between two collections. With Python's 700, they take a tenth of a short job."""
 LIBRARIES = (
     "numpy",
     "scipy",
@@ -52,6 +55,7 @@ def job(rule: Any, stage: str) -> Iterator[Record]:
     unit = getattr(rule.wildcards, "unit", "all datasets")
     record = Record(stage, unit, rule.params.settings, rule.params.code)
     started = time.monotonic()
+    gc.set_threshold(YOUNG_OBJECTS)
     Path(str(rule.log)).parent.mkdir(parents=True, exist_ok=True)
     with Path(str(rule.log)).open("w", encoding="utf-8", buffering=1) as log, ExitStack() as stack:
         print(f"rhotau {__version__}, {stage} of {unit}, threads: {rule.threads}", file=log)
@@ -74,6 +78,7 @@ def job(rule: Any, stage: str) -> Iterator[Record]:
                 traceback.print_exc(file=log)
             print(f"{ERROR_MARK}{_explain(error, str(rule.log))}", file=log)
             raise SystemExit(1) from None
+    gc.freeze()  # the process ends here, and need not search its modules for cycles
 
 
 @contextmanager
@@ -105,6 +110,15 @@ def _outputs(rule: Any, record: Record, output: Path) -> dict[str, list | None]:
     states: dict[Path, list | None] = {path: state_of(path) for path in paths if path.is_file()}
     states[Path(str(rule.log))] = None
     return {path.relative_to(output).as_posix(): state for path, state in states.items()}
+
+
+def import_without(module: str, optional: str) -> None:
+    """Import a library as if one of its optional, and slow, dependencies were missing."""
+    with ExitStack() as stack:
+        if optional not in sys.modules:
+            sys.modules[optional] = None  # type: ignore[assignment]
+            stack.callback(sys.modules.pop, optional)
+        __import__(module)
 
 
 def thread_counts() -> dict[str, int]:

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from astropy.wcs import WCS
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
-from scipy.sparse.csgraph import connected_components
 
 from rhotau.catalogs.catalog import nested_pixels, pixel_centres, sky_coordinates, unit_vectors
 from rhotau.plots.axes import number
@@ -73,7 +73,9 @@ def views_of(xyz: NDArray, margin_deg: float) -> list[View]:
     whole = view_of(xyz, margin_deg)
     coarse, member = np.unique(nested_pixels(xyz, 4), return_inverse=True)
     centres = pixel_centres(coarse, 4)
-    count, field = connected_components(centres @ centres.T > np.cos(np.radians(8)))
+    count, field = scipy.sparse.csgraph.connected_components(
+        centres @ centres.T > np.cos(np.radians(8))
+    )
     if not 1 < count <= MOST_FIELDS:
         return [whole]
     views = [view_of(xyz[field[member] == index], margin_deg) for index in range(count)]

@@ -1,14 +1,15 @@
 """The one style of all figures, and how they are saved."""
 
 import zlib
-from collections.abc import Iterable, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import matplotlib.style
 import numpy as np
+from fontTools import subset
 from matplotlib.figure import Figure
 
 from rhotau.files.atomic import replacing
@@ -52,6 +53,7 @@ _SETTINGS = {
     "figure.dpi": 200,
     "pdf.fonttype": 42,  # journals refuse Type 3
 }
+_RULES = ("GDEF", "GPOS", "GSUB", "MATH", "kern")
 _METADATA: dict[str, dict[str, Any]] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
 
@@ -150,10 +152,21 @@ def lay_out(figure: Figure) -> None:
         figure.set_layout_engine(None)
 
 
+@contextmanager
+def _plain_fonts() -> Iterator[None]:
+    """A PDF places each glyph itself. Cutting its font's rules for that takes half of its time."""
+    usual = subset.Options
+    subset.Options = lambda **given: usual(drop_tables=[*usual().drop_tables, *_RULES], **given)
+    try:
+        yield
+    finally:
+        subset.Options = usual
+
+
 def save(figure: Figure, stem: Path, formats: Sequence[str]) -> list[Path]:
     """Write files that hold no date, so that the same results give the same bytes."""
     paths = [stem.with_name(f"{stem.name}.{suffix}") for suffix in formats]
-    with styled():
+    with styled(), _plain_fonts():
         lay_out(figure)
         for suffix, path in zip(formats, paths, strict=True):
             with replacing(path) as partial:
