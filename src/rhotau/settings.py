@@ -55,9 +55,11 @@ def default(key: str = "") -> Any:
 
 def checked(key: str, value: Any, where: str | None = None, rule: Config | None = None) -> Any:
     """A value in the type that its key takes, or one message, which names it `where`."""
+    rule = rule or rule_of(key)
+    if type(value) in (str, float) and repr(value) == repr(rule.get("default")):
+        return adapted(value, rule)
     from jsonschema import Draft202012Validator  # slow to import, and most jobs check nothing
 
-    rule = rule or rule_of(key)
     value = adapted({} if value is None and "object" in _types(rule) else value, rule)
     errors = Draft202012Validator(rule).iter_errors(value)
     # A misspelt key also leaves a required one missing; the misspelling is the cause.

@@ -53,7 +53,6 @@ _SETTINGS = {
     "figure.dpi": 200,
     "pdf.fonttype": 42,  # journals refuse Type 3
 }
-_RULES = ("GDEF", "GPOS", "GSUB", "MATH", "kern")
 _METADATA: dict[str, dict[str, Any]] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
 
@@ -154,13 +153,22 @@ def lay_out(figure: Figure) -> None:
 
 @contextmanager
 def _plain_fonts() -> Iterator[None]:
-    """A PDF places each glyph itself. Cutting its font's rules for that takes half of its time."""
-    usual = subset.Options
-    subset.Options = lambda **given: usual(drop_tables=[*usual().drop_tables, *_RULES], **given)
+    """A PDF places each glyph itself, by number. Its font needs neither the rules for that nor the
+    glyphs' names, and reading those takes half of its time."""
+    usual = subset.load_font
+
+    def load_font(file: Any, options: subset.Options, **given: Any) -> Any:
+        options.glyph_names = False
+        font = usual(file, options, **given | {"dontLoadGlyphNames": True})
+        for table in filter(font.has_key, ("GDEF", "GPOS", "GSUB", "MATH", "kern")):
+            del font[table]
+        return font
+
+    subset.load_font = load_font
     try:
         yield
     finally:
-        subset.Options = usual
+        subset.load_font = usual
 
 
 def save(figure: Figure, stem: Path, formats: Sequence[str]) -> list[Path]:
