@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from correlate_helpers import in_sigma, random_galaxies, random_stars, shapes
 
-from rhotau.correlate import crosscheck
+from rhotau.analysis.statistics import configured, prepare
+from rhotau.correlate import crosscheck, measure
 from rhotau.correlate.binning import ARCMIN, WIDE_BINNING, Binning
 from rhotau.correlate.coarse import merged
 from rhotau.correlate.crosscheck import cross_check, difference_in_sigma
@@ -106,3 +107,29 @@ def test_merged_objects_keep_a_field_that_is_uniform_on_the_sky(centre):
     )
     assert coarse.sum_weights == pytest.approx(catalog.sum_weights)
     assert coarse.mean("s") == pytest.approx(catalog.mean("s"))
+
+
+@pytest.mark.parametrize(
+    ("binning", "measured", "edges"),
+    [
+        (Binning(), [20, 4], (0.1, 1195.4)),
+        (Binning(2.5, 250, 20), [20, 14, 6], (0.09953, 995.3)),
+        (Binning(2, 100, 5), [5, 30], (0.08, 1000)),
+    ],
+)
+def test_a_wide_measurement_adds_only_the_bins_that_are_missing(
+    binning, measured, edges, monkeypatch
+):
+    rng, asked = np.random.default_rng(22), []
+    stars = random_stars(rng, 2000, 8).centred()
+    settings = configured({"binning": vars(binning), "resolution": 0, "subtract_mean": "none"})
+    analysed = prepare(stars, None, settings)
+    monkeypatch.setattr(
+        measure, "correlate", lambda *a, **k: (asked.append(a[2].bins), correlate(*a, **k))[1]
+    )
+    _, wide = analysed.correlation("rho"), analysed.correlation("rho_wide")
+    assert asked == measured
+    np.testing.assert_allclose(wide.binning.edges_arcmin[[0, -1]], edges, rtol=1e-4)
+    whole = correlate(stars, None, wide.binning, resolution=0)
+    np.testing.assert_allclose(wide.pairs, whole.pairs, rtol=1e-4)
+    assert np.abs(difference_in_sigma(wide, whole)).max() < 0.02

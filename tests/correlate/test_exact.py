@@ -40,8 +40,16 @@ def survey(centre=(40, -30), radius_deg=3.0, binning=BINNING):
         ((120, 90), 3, BINNING),
         ((300, -88.5), 3, BINNING),
         ((200, 60), 0.05, Binning(0.05, 5, 6)),
+        ((10, 45), 12, Binning(20, 250, 3)),
     ],
-    ids=["ordinary", "across RA = 0", "north pole", "beside the south pole", "arcseconds"],
+    ids=[
+        "ordinary",
+        "across RA = 0",
+        "north pole",
+        "beside the south pole",
+        "arcseconds",
+        "wide tiles",
+    ],
 )
 def test_every_statistic_equals_brute_force(centre, radius_deg, binning):
     galaxies, stars = survey(centre, radius_deg, binning)
@@ -52,6 +60,19 @@ def test_every_statistic_equals_brute_force(centre, radius_deg, binning):
         assert np.abs(in_sigma(measured, expected)).max() < 1e-4
         mean_arcmin = pairs.total(pairs.arcmin) / pairs.total(1)
         np.testing.assert_allclose(measured.theta_arcmin, mean_arcmin, rtol=1e-6)
+
+
+def test_clumps_and_repeated_positions_equal_brute_force():
+    """Hundreds of sources reach one block of targets, and many share a place."""
+    rng, binning = np.random.default_rng(12), Binning(0.02, 60, 12)
+    clumps = [random_stars(rng, 250, radius, (40, -30)) for radius in (0.004, 0.05, 0.6)]
+    xyz = np.concatenate([clump.xyz for clump in clumps])[rng.integers(750, size=900)]
+    stars = random_stars(rng, 900)
+    stars = Catalog.from_vectors(xyz, stars.fields, stars.weight)
+    stars = clear_of_edges(stars, stars, binning)
+    measured, pairs = correlate(stars, None, binning, resolution=0), Pairs(stars, stars, binning)
+    expected = replace(measured, values=np.array(list(map(pairs.mean, measured.statistics))))
+    assert np.abs(in_sigma(measured, expected)).max() < 1e-3
 
 
 def test_the_statistics_of_the_two_models_are_all_there():

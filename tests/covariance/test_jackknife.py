@@ -6,7 +6,8 @@ import pytest
 import treecorr
 from correlate_helpers import clear_of_edges, random_galaxies, random_stars
 
-from rhotau.correlate.binning import Binning
+from rhotau.correlate.binning import ARCMIN, Binning
+from rhotau.correlate.coarse import merged
 from rhotau.correlate.terms import terms_of
 from rhotau.correlate.treecorr_engine import treecorr_bins, treecorr_catalog
 from rhotau.covariance import jackknife, patch_sums
@@ -101,11 +102,23 @@ def test_merging_objects_leaves_the_covariance_as_it_is():
     rng = np.random.default_rng(32)
     survey = random_galaxies(rng, 40_000, 3).centred(), random_stars(rng, 10_000, 3).centred()
     patchings, binning = make_patchings(survey, patches=40, repeats=10), Binning(10, 200, 6)
-    merged, exact = (
+    coarse, exact = (
         jackknife_covariance(*survey, binning, patchings, resolution=resolution).matrix
         for resolution in (0.04, 0)
     )
-    ratios = np.diag(merged) / np.diag(exact)
+    ratios = np.diag(coarse) / np.diag(exact)
+    assert 0.001 < np.std(ratios) < 0.05
+    assert np.mean(ratios) == pytest.approx(1, abs=0.02)
+
+
+def test_pixels_merged_first_leave_the_covariance_as_it_is(monkeypatch):
+    stars = random_stars(np.random.default_rng(36), 150_000, 2.5).with_fields("pq").centred()
+    patchings, binning = make_patchings([stars], patches=20, repeats=10), Binning(80, 200, 2)
+    assert len(merged(stars, 0.05 * 80 * ARCMIN)) < len(stars) / 4
+    found = jackknife_covariance(stars, None, binning, patchings).matrix
+    monkeypatch.setattr(patch_sums, "PIXEL_SHARE", 0)
+    finer = jackknife_covariance(stars, None, binning, patchings, resolution=0.02).matrix
+    ratios = np.diag(found) / np.diag(finer)
     assert 0.001 < np.std(ratios) < 0.05
     assert np.mean(ratios) == pytest.approx(1, abs=0.02)
 
@@ -161,8 +174,10 @@ def test_repeats_in_several_passes_give_the_same_matrix(survey, monkeypatch):
     )
 
 
-def test_tiles_in_parts_give_the_same_matrix(survey, monkeypatch):
+@pytest.mark.parametrize("statistic", ["tau", "rho"])
+def test_tiles_in_parts_give_the_same_matrix(survey, statistic, monkeypatch):
     patchings = make_patchings(survey, patches=6, repeats=3)
+    survey = survey if statistic == "tau" else (survey[1], None)
     sizes, add = [], patch_sums._add_to_patches
     monkeypatch.setattr(
         patch_sums, "_add_to_patches", lambda *sums: (sizes.append(sums[4].nbytes), add(*sums))

@@ -7,11 +7,19 @@ import pytest
 import sacc
 from workflow_helpers import fits_by_name, planned, pulls, run, summary, write_catalogs
 
+from rhotau.analysis.statistics import configured, prepare
+from rhotau.catalogs.matching import read_matching
+from rhotau.catalogs.store import read_catalog
+from rhotau.covariance.methods import estimate
+from rhotau.covariance.patches import read_patchings
 from rhotau.io.statistics import read_covariance
+from rhotau.mocks.spectra import read_spectra
 from rhotau.models import MODELS
+from rhotau.pipeline.records import read_record
 
 ALPHAS = {"near": -0.3, "far": 0.5}
 COVARIANCES = ["jackknife", "mocks", "conditional"]
+MOCKS = {"count": 20, "batch": 12, "nside": 64}
 
 
 @pytest.fixture(scope="module")
@@ -30,7 +38,7 @@ def tomography(tmp_path_factory):
         "results/demo/cosmology.json",
         demo={"bins": bins, "shape_noise": 0.1},
         binning={"bins": 3},
-        mocks={"count": 20, "batch": 20, "nside": 64},
+        mocks=MOCKS,
         models=["standard"],
         covariances=COVARIANCES,
         samplers=["total"],
@@ -51,14 +59,22 @@ def test_each_bin_recovers_its_own_alpha(tomography):
 
 
 @pytest.mark.parametrize("covariance", COVARIANCES)
-def test_a_joint_covariance_has_the_bins_own_on_its_diagonal(tomography, covariance):
-    demo = tomography / "results/demo"
+def test_each_bin_has_the_covariance_that_it_would_have_alone(tomography, covariance):
+    demo, blocks = tomography / "results/demo", MODELS["standard"].tau_statistics()
     joint = np.load(demo / f"tomography/cov_tau_{covariance}.npy").reshape(2, 9, 2, 9)
+    stars = read_matching(demo / "work/matching.npz").apply(read_catalog(demo / "work/stars.h5"))
+    config = {"binning": read_record(demo / "work/rho.json").settings["binning"], "mocks": MOCKS}
     for number, name in enumerate(ALPHAS):
-        own = read_covariance(demo / f"samples/{name}/work/cov_tau_{covariance}.npz")
-        own = own.select(MODELS["standard"].tau_statistics()).matrix
-        scale = np.sqrt(np.outer(np.diag(own), np.diag(own)))
-        np.testing.assert_allclose(joint[number, :, number] / scale, own / scale, atol=1e-3)
+        work = demo / f"samples/{name}/work"
+        nz = read_record(demo / "work/joint_conditional.json").settings["bin_nz"][number]
+        alone = prepare(stars, read_catalog(work / "galaxies.h5"), configured(config, nz=nz))
+        alone.known["patches"] = read_patchings(demo / "work/patches.npz")
+        alone.known["spectra"] = read_spectra(tomography / "results/shared/work/spectra.npz")
+        expected = estimate(covariance, alone).select(blocks).matrix
+        scale = np.sqrt(np.outer(np.diag(expected), np.diag(expected)))
+        own = read_covariance(work / f"cov_tau_{covariance}.npz").select(blocks).matrix
+        for found in (own, joint[number, :, number]):
+            np.testing.assert_allclose(found / scale, expected / scale, atol=1e-3)
     assert joint[0, :, 1].any()
 
 
