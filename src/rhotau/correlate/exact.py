@@ -59,4 +59,5 @@ def exact_auto_sums(
 
 
 def _density(points: Points) -> float:
-    return len(points) / (np.ptp(points.x) * np.ptp(points.y) + 1e-12)
+    left, right, bottom, top = points.box()
+    return len(points) / ((right - left) * (top - bottom) + 1e-12)

@@ -70,8 +70,10 @@ def _used(spins: Sequence[int]) -> list[int]:
 
 def _transformed(images: NDArray, spins: Sequence[int]) -> list[NDArray]:
     spectra = [np.zeros((0, 0), np.complex64)] * len(images)
-    for channel in _used(spins):
-        spectra[channel] = fft.r2c(images[channel], nthreads=1)
+    # One block of memory is reused from tile to tile, where many would each be paged in anew.
+    block = np.empty((len(_used(spins)), images.shape[1], images.shape[2] // 2 + 1), np.complex64)
+    for channel, out in zip(_used(spins), block, strict=True):
+        spectra[channel] = fft.r2c(images[channel], out=out, nthreads=1)
     return spectra
 
 

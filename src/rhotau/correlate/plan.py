@@ -21,7 +21,7 @@ MERGE_SHARE = 1 / 20
 GRID_CELLS = 1024
 
 # Nanoseconds, fitted to benchmarks. Only their ratios matter, and only for speed.
-PAIR_NS, CELL_NS, DEPOSIT_NS, STAGE_NS = 2.4, 8.0, 60.0, 3e7
+PAIR_NS, CELL_NS, DEPOSIT_NS, STAGE_NS = 1.0, 7.0, 35.0, 3e7
 _DENSITY_ORDER = 6
 
 
@@ -77,10 +77,12 @@ def plan(first: Catalog, second: Catalog, edges: NDArray, resolution: float) -> 
             )
         cheapest[start] = min(options, key=lambda option: option[0])
 
+    fields = max(len(min(first, second, key=len).fields), 1)  # the loop's sources
+
     def total_cost(split: int) -> float:
         pairs = min(pair_density * np.pi * edges[split] ** 2, len(first) * len(second))
         pairs /= 2 if second is first else 1
-        return cheapest[split][0] + PAIR_NS * (0.5 + 0.5 * max(len(first.fields), 1)) * pairs
+        return cheapest[split][0] + PAIR_NS * (0.6 + 0.4 * fields) * pairs
 
     split = min(cheapest, key=total_cost)
     side = exact.tile_side(max(len(first), len(second)) / area, edges[split])

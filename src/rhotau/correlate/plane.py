@@ -5,6 +5,7 @@ parallel transport. Chords and bearings have closed forms in it, so nothing assu
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,8 +40,11 @@ class Points:
 
     def box(self, margin: float = 0.0) -> NDArray:
         """Left, right, bottom, top."""
-        bounds = np.array([self.x.min(), self.x.max(), self.y.min(), self.y.max()])
-        return bounds + margin * np.array([-1, 1, -1, 1])
+        return self._bounds + margin * np.array([-1, 1, -1, 1])
+
+    @cached_property
+    def _bounds(self) -> NDArray:
+        return np.array([self.x.min(), self.x.max(), self.y.min(), self.y.max()])
 
     def take(self, index: NDArray) -> "Points":
         channels = np.take(self.channels, index, axis=1)
