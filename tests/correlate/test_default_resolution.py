@@ -133,3 +133,14 @@ def test_a_wide_measurement_adds_only_the_bins_that_are_missing(
     whole = correlate(stars, None, wide.binning, resolution=0)
     np.testing.assert_allclose(wide.pairs, whole.pairs, rtol=1e-4)
     assert np.abs(difference_in_sigma(wide, whole)).max() < 0.02
+
+
+@pytest.mark.parametrize("radius_deg", [1.7, 1.9, 3.5])
+def test_bins_that_all_lie_far_out_use_grids_and_get_no_ripples(radius_deg):
+    galaxies, stars = survey(radius_deg=radius_deg)
+    binning = Binning(250, 1200, 4)
+    assert all(
+        stage.spacing for stage in plan(galaxies, stars, binning.edges_arcmin * ARCMIN, 0.08)
+    )
+    pairs = correlate(galaxies, stars, binning, resolution=0.08).pairs
+    np.testing.assert_array_equal(pairs > 0, binning.edges_arcmin[:-1] < 120 * radius_deg)

@@ -169,14 +169,17 @@ def jackknife_shape(input):
 
 
 def resources_for(stage, times=1):
+    def has_patches(input):
+        return stage == "jackknife" and input.get("patches")
+
     def memory(wildcards, input, attempt, threads):
         needed = costs.memory_mb(stage, size_of(stage, input), attempt)
-        if stage == "jackknife":
+        if has_patches(input):
             needed += costs.jackknife_mb(*jackknife_shape(input), threads)
         return needed
 
     def runtime(wildcards, input, attempt, threads):
-        work = costs.jackknife_times(*jackknife_shape(input)) if stage == "jackknife" else times
+        work = costs.jackknife_times(*jackknife_shape(input)) if has_patches(input) else times
         return costs.minutes(stage, size_of(stage, input), attempt, threads=threads, times=work)
 
     return {"mem_mb": memory, "runtime": runtime}

@@ -12,7 +12,7 @@ from rhotau.correlate.coarse import merged_for
 from rhotau.correlate.compiled import in_order
 from rhotau.correlate.exact import exact_auto_sums, exact_sums
 from rhotau.correlate.grid import grid_auto_sums, grid_sums
-from rhotau.correlate.plan import Stage, plan
+from rhotau.correlate.plan import Stage, overlap, plan
 from rhotau.correlate.terms import FIRST_STATISTIC, WEIGHT_ROW, Term, terms_of
 from rhotau.correlate.tiles import Tile, each_pair_once, tiles
 
@@ -53,15 +53,24 @@ def staged_sums(
     sums = np.zeros((len(edges) - 1, FIRST_STATISTIC + len(terms)))
     for part, (stage, _) in zip(in_order(tasks, threads, progress), work, strict=True):
         sums[stage.bins] += part
-    return without_ripples(sums, edges, stages)
+    other = first if second is None else second
+    close = overlap(first, other)[1] * first.mean_weight * other.mean_weight
+    return without_ripples(sums, edges, stages, close)
 
 
-def without_ripples(sums: NDArray, edges: NDArray, stages: Sequence[Stage]) -> NDArray:
-    """Empties the bins that hold only what a grid spills into them."""
+def without_ripples(
+    sums: NDArray, edges: NDArray, stages: Sequence[Stage], close: float
+) -> NDArray:
+    """Empties the bins that hold only what a grid spills into them.
+
+    `close` is the weight of close pairs per area of ring, as even the first bin may be empty.
+    """
     density = sums[:, WEIGHT_ROW] / np.diff(edges**2)
     for stage in stages:
         if stage.spacing:
-            peak = density[max(stage.bins.start - 1, 0) :].max(initial=0)
+            peak = density[max(stage.bins.start - 1, 0) :].max(
+                initial=0 if stage.bins.start else np.pi * close
+            )
             sums[stage.bins][density[stage.bins] <= EMPTY_FILL * peak] = 0
     return sums
 

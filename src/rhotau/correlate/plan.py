@@ -81,7 +81,7 @@ def plan(first: Catalog, second: Catalog, edges: NDArray, resolution: float) -> 
 
     def total_cost(split: int) -> float:
         pairs = min(pair_density * np.pi * edges[split] ** 2, len(first) * len(second))
-        pairs /= 2 if second is first else 1
+        pairs *= (split > 0) / (2 if second is first else 1)
         return cheapest[split][0] + PAIR_NS * (0.6 + 0.4 * fields) * pairs
 
     split = min(cheapest, key=total_cost)

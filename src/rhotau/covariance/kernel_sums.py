@@ -12,7 +12,7 @@ from rhotau.correlate.binning import ARCMIN, Binning
 from rhotau.correlate.compiled import borrowing, in_order
 from rhotau.correlate.fused import without_ripples
 from rhotau.correlate.measure import normalise
-from rhotau.correlate.plan import GRID_CELLS, GRID_TILE_SIDE, Stage, plan
+from rhotau.correlate.plan import GRID_CELLS, GRID_TILE_SIDE, Stage, overlap, plan
 from rhotau.correlate.plane import turn_to_plane
 from rhotau.correlate.simd import (
     LANES,
@@ -76,7 +76,9 @@ def kernel_sums(
         noise, totals, pair_weights = map(np.add, (noise, totals, pair_weights), sums)
         pixels.append(tile_pixels)
         maps.append(maps_file.store(tile_map))
-    counts = without_ripples(np.outer(pair_weights, [1, 0]), edges, stages)
+    counts = without_ripples(
+        np.outer(pair_weights, [1, 0]), edges, stages, overlap(galaxies, stars)[1]
+    )
     normalise(galaxies.with_fields([]), stars.with_fields([]), binning, counts).require_pairs("τ")
     all_pixels = np.concatenate(pixels)
 

@@ -19,7 +19,7 @@ from rhotau.correlate.binning import ARCMIN, Binning
 from rhotau.correlate.blocks import Blocks, pack
 from rhotau.correlate.coarse import merged_for
 from rhotau.correlate.compiled import borrowing, in_order
-from rhotau.correlate.plan import GRID_TILE_SIDE, Stage, overlap
+from rhotau.correlate.plan import Stage, overlap
 from rhotau.correlate.plane import Points
 from rhotau.correlate.rings import sum_pairs, workspace
 from rhotau.correlate.simd import LANES
@@ -40,6 +40,8 @@ PIXEL_SHARE = 1 / 2
 """Before that, a dense catalogue merges once for all tiles, in pixels this share of a square."""
 STAGE_RATIO = 2.2
 CHEAP_PAIRS = 1e8
+TILE_LOAD = 3
+"""Tiles hold this many times the points of the engine's, as their set-up takes longer."""
 MOST_HELD_BYTES = 4e9
 TASK_BYTES = 3.2e7
 """Of a task's sums by cell, and again of those by pair of cells. A larger tile is done in parts."""
@@ -217,11 +219,17 @@ def _stages(
     per_square = density * (width * edges[:-1]) ** 2
     merged = np.flatnonzero((pairs > cheap_pairs) & (per_square > 0.5))
     start = merged[0] if len(merged) else len(pairs)
-    stages = [Stage(slice(0, start), exact.tile_side(density / 2, edges[start]))] * int(start > 0)
+
+    def stage(start: int, stop: int, merge: float) -> Stage:
+        points = density / (1 + density * merge**2)
+        return Stage(
+            slice(start, stop), exact.tile_side(points / TILE_LOAD, edges[stop]), merge=merge
+        )
+
+    stages = [stage(0, start, 0.0)] if start else []
     while start < len(pairs):
         stop = max(start + 1, np.searchsorted(edges, STAGE_RATIO * edges[start], "right") - 1)
-        side = np.clip(15 * edges[start], exact.TILE_SIDE, GRID_TILE_SIDE)
-        stages.append(Stage(slice(start, stop), side, merge=width * edges[start]))
+        stages.append(stage(start, stop, width * edges[start]))
         start = stop
     return stages
 
