@@ -1,4 +1,4 @@
-"""Run rhotau and its peers side by side. All cases take about 20 minutes, 2 cores and 6 GB.
+"""Run rhotau and its peers side by side. All cases take about 25 minutes, 2 cores and 8 GB.
 
 python3 -m venv peer && peer/bin/pip install shear-psf-leakage==0.2.1
 ./run python benchmarks/compare.py --peer-python peer/bin/python --stars STARS.fits [CASE ...]
@@ -8,6 +8,7 @@ import argparse
 import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -38,6 +39,11 @@ REAL_STEPS = {"real": 1, "sparse": 50}
 Side = tuple[str, Cost, float | None]
 
 
+@cache
+def plain_mock(survey: Survey) -> Cost:
+    return alone(peers.mock, survey)
+
+
 def sides(case: str, folder: Path, peer_python: str, stars: Path) -> Iterator[Side]:
     """A name, a cost and an rms error in σ: for rhotau, then for what it is compared with."""
 
@@ -59,13 +65,15 @@ def sides(case: str, folder: Path, peer_python: str, stars: Path) -> Iterator[Si
             values = [found[one if one in found else one.swapped()] for one in exact.statistics]
             errors = difference_in_sigma(replace(exact, values=np.array(values)), exact)
             yield name, cost, float(np.sqrt(np.mean(errors**2)))
-    elif case in ("jackknife", "mock"):
-        yield "rhotau", alone(getattr(ours, case), survey), None
-        peer = "TreeCorr" if case == "jackknife" else "GLASS + TreeCorr"
-        yield peer, alone(getattr(peers, case), survey), None
+    elif case == "jackknife":
+        yield "rhotau", alone(ours.jackknife, survey), None
+        yield "TreeCorr", alone(peers.jackknife, survey), None
+    elif case == "mock":
+        yield "rhotau", alone(ours.mock, survey), None
+        yield "GLASS + TreeCorr", plain_mock(survey), None
     elif case == "mocks":
         yield "rhotau", alone(ours.mocks, survey), None
-        one = alone(peers.mock, survey)
+        one = plain_mock(survey)
         cpu, wall = ours.MOCKS * one.cpu_seconds, ours.MOCKS * one.wall_seconds
         yield "GLASS + TreeCorr", replace(one, cpu_seconds=cpu, wall_seconds=wall), None
     elif case in ("analytic", "lsq"):

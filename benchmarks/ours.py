@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from meter import Cost
-from surveys import Survey, as_catalog
+from surveys import RealStars, Survey, as_catalog
 
 from rhotau.analysis.fits import fit_model
 from rhotau.analysis.statistics import configured, prepare
@@ -56,9 +56,11 @@ def measure_indexed(survey: Survey, threads: int) -> Cost:
 def yardstick(survey: Survey, statistic: str) -> Correlation:
     """What errors are measured from: every pair up to 16′, then far finer grids on small tiles.
 
-    Counting all pairs of this survey would take an hour. accuracy.py does so on smaller ones.
+    Of real stars it is every pair. accuracy.py holds that to TreeCorr.
     """
     first, second = _catalogs(_load(survey, statistic))
+    if isinstance(survey, RealStars):
+        return correlate(first, second, BINNING, resolution=0, threads=2)
     edges, exact_bins = BINNING.edges_arcmin * ARCMIN, 13
     stages = [Stage(slice(0, exact_bins), TILE_SIDE)]
     stages += [

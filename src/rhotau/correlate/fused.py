@@ -14,7 +14,7 @@ from rhotau.correlate.exact import exact_auto_sums, exact_sums
 from rhotau.correlate.grid import grid_auto_sums, grid_sums
 from rhotau.correlate.plan import Stage, overlap, plan
 from rhotau.correlate.terms import FIRST_STATISTIC, WEIGHT_ROW, Term, terms_of
-from rhotau.correlate.tiles import Tile, each_pair_once, tiles
+from rhotau.correlate.tiles import Tile, each_pair_once, tiles, without_own
 
 EMPTY_FILL = 1e-4
 """A grid cannot tell a bin from an empty one below this fraction of the peak density of pairs."""
@@ -44,12 +44,14 @@ def staged_sums(
     threads: int = 1,
     progress: str | None = None,
 ) -> NDArray:
-    terms, once = terms_of(first, second), second is None
+    terms, auto = terms_of(first, second), second is None
     work = []
     for stage, (owned, reached) in merged_for(stages, first, second):
         found = tiles(owned, reached, stage.side, stage.reach(edges))
-        work += [(stage, tile) for tile in (each_pair_once(found) if once else found)]
-    tasks = [partial(_tile_sums, tile, s, s.edges(edges), terms, once) for s, tile in work]
+        if auto:  # Two tiles that both put a pair on their grids halve its error's variance.
+            found = list(map(without_own, found) if stage.spacing else each_pair_once(found))
+        work += [(stage, tile) for tile in found]
+    tasks = [partial(_tile_sums, tile, s, s.edges(edges), terms, auto) for s, tile in work]
     sums = np.zeros((len(edges) - 1, FIRST_STATISTIC + len(terms)))
     for part, (stage, _) in zip(in_order(tasks, threads, progress), work, strict=True):
         sums[stage.bins] += part
@@ -76,11 +78,11 @@ def without_ripples(
 
 
 def _tile_sums(
-    tile: Tile, stage: Stage, edges: NDArray, terms: Sequence[Term], once: bool
+    tile: Tile, stage: Stage, edges: NDArray, terms: Sequence[Term], auto: bool
 ) -> NDArray | float:
     first, second = tile.points()
-    if len(second) == 0 and not once:
+    if len(second) == 0 and not auto:
         return 0.0
     if stage.spacing:
-        return (grid_auto_sums if once else grid_sums)(first, second, edges, stage.spacing, terms)
-    return (exact_auto_sums if once else exact_sums)(first, second, edges, terms)
+        return (grid_auto_sums if auto else grid_sums)(first, second, edges, stage.spacing, terms)
+    return (exact_auto_sums if auto else exact_sums)(first, second, edges, terms)

@@ -4,9 +4,8 @@ Both catalogues are deposited with triangular-shaped clouds and correlated by FF
 does not grow with the number of pairs.
 """
 
-from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from ducc0 import fft
@@ -83,33 +82,25 @@ def grid_sums(
     """(bins, rows) for chords between `edges`, in radians."""
     rings = stencils(tuple(edges), spacing)
     grid = Grid.around(first, second, spacing, rings.lags)
-    return _sums(grid, rings, grid.spectra(first), grid.spectra(second), terms, once=False)
+    return _sums(grid, rings, grid.spectra(first), grid.spectra(second), terms)
 
 
 def grid_auto_sums(
     owned: Points, others: Points, edges: NDArray, spacing: float, terms: Sequence[Term]
 ) -> NDArray:
-    """The same for both orders of the pairs within `owned`, and between it and `others`."""
+    """The same for `owned` with itself and with `others`. It is deposited only once."""
     rings = stencils(tuple(edges), spacing)
     grid = Grid.around(owned, others if len(others) else owned, spacing, rings.lags)
     images = grid.images(owned)
     first = second = _transformed(images, owned.spins)
     if len(others):
-        twice = replace(others, channels=2 * others.channels)
-        second = _transformed(grid.images(twice, onto=images), owned.spins)
-    return _sums(grid, rings, first, second, terms, once=first is not second)
+        second = _transformed(grid.images(others, onto=images), owned.spins)
+    return _sums(grid, rings, first, second, terms)
 
 
 def _sums(
-    grid: Grid,
-    rings: Stencils,
-    a: Sequence[NDArray],
-    b: Sequence[NDArray],
-    terms: Sequence[Term],
-    *,
-    once: bool,
+    grid: Grid, rings: Stencils, a: Sequence[NDArray], b: Sequence[NDArray], terms: Sequence[Term]
 ) -> NDArray:
-    """With `once`, the mean of each term and its swapped one."""
     height, width = grid.shape
     images = np.where(2 * np.arange(width // 2 + 1) % width == 0, 1, 2).astype(np.float32)
     transforms = {
@@ -119,13 +110,9 @@ def _sums(
 
     def lags(parity: int, *products: tuple[int, int, int]) -> NDArray:
         """The part of a sum of cross-correlations that is even, or odd, in both x and y."""
-        factors: Counter[tuple[int, int]] = Counter()
-        for i, j, factor in products:
-            factors[i, j] += factor
-            factors[(j, i) if once else (i, j)] += factor
         folded = np.zeros((height // 2 + 1, width // 2 + 1), np.float32)
-        for (i, j), twice in factors.items():
-            _fold(a[i].view(np.float32), b[j].view(np.float32), twice / 2, parity, folded)
+        for i, j, factor in products:
+            _fold(a[i].view(np.float32), b[j].view(np.float32), factor, parity, folded)
         down, across = transforms[parity]
         return (down @ folded @ across).ravel()
 
@@ -194,7 +181,7 @@ def _deposit(
 
 
 @borrowing
-def _fold(a: NDArray, b: NDArray, factor: float, parity: int, folded: NDArray) -> None:
+def _fold(a: NDArray, b: NDArray, factor: int, parity: int, folded: NDArray) -> None:
     """Add Re(conj(a) b), with negative ky mirrored onto positive; a and b are real views."""
     height = len(a)
     for row in range(height):

@@ -63,6 +63,11 @@ def tiles(first: Catalog, second: Catalog, side: float, reach: float) -> list[Ti
     return sorted(found, key=lambda tile: -len(tile.owned))
 
 
+def without_own(tile: Tile) -> Tile:
+    """A tile of a catalogue with itself, near only the cells of others."""
+    return replace(tile, nearby=tile.nearby[~np.isin(tile.nearby, tile.owned, kind="table")])
+
+
 def each_pair_once(found: Sequence[Tile]) -> Iterator[Tile]:
     """The tiles of a catalogue with itself, each near only the cells of later ones."""
     done = np.zeros(len(found[0].first.cells), bool)

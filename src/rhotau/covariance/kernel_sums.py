@@ -12,7 +12,7 @@ from rhotau.correlate.binning import ARCMIN, Binning
 from rhotau.correlate.compiled import borrowing, in_order
 from rhotau.correlate.fused import without_ripples
 from rhotau.correlate.measure import normalise
-from rhotau.correlate.plan import GRID_CELLS, GRID_TILE_SIDE, Stage, overlap, plan
+from rhotau.correlate.plan import GRID_TILE_SIDE, Stage, overlap, plan
 from rhotau.correlate.plane import turn_to_plane
 from rhotau.correlate.simd import (
     LANES,
@@ -35,6 +35,8 @@ Noise = Callable[[NDArray, NDArray], NDArray]
 """What some galaxies add to `KernelSums.noise`. It gets their kernels times |e|/√2, as
 (galaxies × 2, entries) in the sky's axes, and their rows."""
 MODES_AT_ONCE = 1 << 14
+TILE_CELLS = 820
+"""Along a tile's side, in its finest grid. The maps of all bins then take under 100 MB."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +65,7 @@ def kernel_sums(
     exact_bins = min((s.bins.start for s in stages if s.spacing), default=binning.bins)
     side, widest = stages[-1].side, Stage(slice(0, binning.bins), 0)
     if exact_bins < binning.bins:
-        side = min(GRID_TILE_SIDE, 0.8 * GRID_CELLS * resolution * edges[exact_bins])
+        side = min(GRID_TILE_SIDE, TILE_CELLS * resolution * edges[exact_bins])
         widest = Stage(widest.bins, side, resolution * edges[-2])
     pieces = tiles(galaxies, stars, side, widest.reach(edges))
     options = edges, exact_bins, resolution, terms, cap, noise_of
