@@ -2,7 +2,11 @@ MOCK_COST, MOCK_TIMES = costs.of_mock_batch(plan.config["mocks"])
 MOCK_SETTINGS = "binning", "resolution", "subtract_mean", "engine", "nz", "seed"
 
 
-for joint, stem, folder in (False, "mock_batch", "mocks"), (True, "joint_mock_batch", "joint_mocks"):
+for joint, stem, folder in (False, "mock_batch", "mocks"), (
+    True,
+    "joint_mock_batch",
+    "joint_mocks",
+):
 
     rule:
         """The τ of some mocks. Neither their count nor the batch size enters."""

@@ -73,7 +73,7 @@ def borrowing(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def inner(function: Callable[..., Any]) -> Callable[..., Any]:
     """A part of a `borrowing` function. It compiles far sooner than one that is `inlined`."""
-    options = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True, "_nrt": False}
+    options: dict = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True, "_nrt": False}
     return numba.njit(**options)(function)
 
 
