@@ -1,6 +1,7 @@
 """`rhotau run`: start Snakemake on this workflow, with the user's arguments."""
 
 import fcntl
+import gc
 import hashlib
 import json
 import os
@@ -14,6 +15,7 @@ from typing import NoReturn
 from rhotau.errors import InputError
 from rhotau.files.bundle import PROFILES, SNAKEFILE
 from rhotau.files.yaml_file import read_yaml
+from rhotau.pipeline.job import YOUNG_OBJECTS
 
 CONFIG_NAME = "rhotau.yaml"
 """The config that `rhotau init` writes, and that `rhotau run` reads when given no other."""
@@ -23,6 +25,7 @@ CONFIG_OPTIONS = ("--configfile", "--configfiles")
 def run_snakemake(arguments: list[str]) -> NoReturn:
     state = working_folder(arguments).resolve() / ".snakemake"
     sys.argv = ["snakemake", *snakemake_arguments(arguments, state)]
+    gc.set_threshold(YOUNG_OBJECTS)
     from snakemake.cli import main
 
     sys.exit(main())
