@@ -95,6 +95,10 @@ def in_order(
     with bar, _libraries().limit(limits=1), ThreadPoolExecutor(threads) as pool:
         running: deque[Future[Result]] = deque()
         for number, task in enumerate(tasks, start=1):
+            if threads == 1:  # another thread's heap is paged in anew for each task
+                yield task()
+                bar.update()
+                continue
             running.append(pool.submit(task))
             while len(running) > (4 * threads if number < len(tasks) else 0):
                 yield running.popleft().result()

@@ -223,8 +223,28 @@ def _add_to_rings(data: NDArray, near: int, work: Workspace) -> None:
 
         for field in range(len(work.spins)):
             first, ring = (1 + 2 * field) * step, field * RING_SIZE
-            plus1 = plus2 = cos1 = cos2 = sin1 = sin2 = tangent1 = tangent2 = broadcast(0)
+            plus1 = plus2 = minus1 = minus2 = tangent1 = tangent2 = broadcast(0)
             spun = item(work.spins, (field,)) != 0
+            # Each loop has four sums at most, which is what the registers of AVX2 hold.
+            for i in range(count if spun else 0):
+                entry = item(lists, (_IN_BIN, i))
+                row, place = _row_and_place(entry)
+                f1 = only(entry, item(data, (0, 0, place + first)))
+                f2 = only(entry, item(data, (0, 0, place + first + step)))
+                cos, sin = load(pairs, (row + _COS4,)), load(pairs, (row + _SIN4,))
+                minus1, minus2 = minus1 + cos * f1 + sin * f2, minus2 + sin * f1 - cos * f2
+                plus1, plus2 = plus1 + f1, plus2 + f2
+                if work.curved:
+                    twist = load(pairs, (row + _TWIST,))
+                    plus1, plus2 = plus1 + twist * f2, plus2 - twist * f1
+            for i in range(count if spun & work.around_scalars else 0):
+                entry = item(lists, (_IN_BIN, i))
+                row, place = _row_and_place(entry)
+                along = load(pairs, (row + _COS2 + LANES,)) * item(data, (0, 0, place + first))
+                across = load(pairs, (row + _SIN2 + LANES,))
+                tangent1 = tangent1 - only(
+                    entry, along + across * item(data, (0, 0, place + first + step))
+                )
             for i in range(0 if spun else count):
                 entry = item(lists, (_IN_BIN, i))
                 row, place = _row_and_place(entry)
@@ -232,30 +252,8 @@ def _add_to_rings(data: NDArray, near: int, work: Workspace) -> None:
                 plus1 += f1
                 tangent1 = tangent1 - f1 * load(pairs, (row + _COS2,))
                 tangent2 = tangent2 - f1 * load(pairs, (row + _SIN2,))
-            for i in range(count if spun else 0):
-                entry = item(lists, (_IN_BIN, i))
-                row, place = _row_and_place(entry)
-                f1 = only(entry, item(data, (0, 0, place + first)))
-                f2 = only(entry, item(data, (0, 0, place + first + step)))
-                cos, sin = load(pairs, (row + _COS4,)), load(pairs, (row + _SIN4,))
-                cos1, cos2, sin1, sin2 = (
-                    cos1 + cos * f1,
-                    cos2 + cos * f2,
-                    sin1 + sin * f1,
-                    sin2 + sin * f2,
-                )
-                if work.around_scalars:
-                    cos, sin = (
-                        load(pairs, (row + _COS2 + LANES,)),
-                        load(pairs, (row + _SIN2 + LANES,)),
-                    )
-                    tangent1 = tangent1 - (cos * f1 + sin * f2)
-                if work.curved:
-                    twist = load(pairs, (row + _TWIST,))
-                    f1, f2 = f1 + twist * f2, f2 - twist * f1
-                plus1, plus2 = plus1 + f1, plus2 + f2
             _add(rings, k, ring + PLUS, plus1, plus2, keep)
-            _add(rings, k, ring + MINUS, cos1 + sin2, sin1 - cos2, keep)
+            _add(rings, k, ring + MINUS, minus1, minus2, keep)
             if work.tangential:
                 _add(rings, k, ring + TANGENT, tangent1, tangent2, keep)
 
