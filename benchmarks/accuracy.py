@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 from ours import OPERANDS
 
+from rhotau.catalogs.matching import read_matching
 from rhotau.catalogs.store import read_catalog
 from rhotau.correlate.crosscheck import difference_in_sigma
 from rhotau.correlate.measure import correlate
@@ -21,7 +22,11 @@ from rhotau.models import MODELS
 
 def engine(work: Path, names: list[str], against: str) -> None:
     """The run must have kept the default `subtract_mean`."""
-    catalogs = {path.stem: read_catalog(path).centred() for path in work.glob("*.h5")}
+    paths = (work / "stars.h5", work / "galaxies.h5")
+    catalogs = {path.stem: read_catalog(path) for path in paths if path.exists()}
+    if (work / "matching.npz").exists():
+        catalogs["stars"] = read_matching(work / "matching.npz").apply(catalogs["stars"])
+    catalogs = {kind: catalog.centred() for kind, catalog in catalogs.items()}
     for name in names:
         first, second = OPERANDS[name]
         if first not in catalogs:

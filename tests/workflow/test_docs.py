@@ -150,3 +150,10 @@ def test_links_lead_somewhere(page):
                 re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings
             ]
             assert anchor in slugs, f"{file}#{anchor}"
+
+
+def test_the_accuracy_script_holds_a_run_to_its_matched_stars(reference):
+    script = [sys.executable, str(ROOT / "benchmarks/accuracy.py"), "engine", str(reference.demo)]
+    printed = execute([*script, "--against", "fused", "--statistics", "rho", "tau"], ROOT)
+    errors = [float(one) for one in re.findall(r"([\d.]+)σ rms", printed)]
+    assert len(errors) == 2 and max(errors) < 0.1

@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
+from contextvars import Context
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -96,7 +97,7 @@ def in_order(
         running: deque[Future[Result]] = deque()
         for number, task in enumerate(tasks, start=1):
             if threads == 1:  # another thread's heap is paged in anew for each task
-                yield task()
+                yield Context().run(task)  # free of the caller's np.errstate, like a thread
                 bar.update()
                 continue
             running.append(pool.submit(task))
