@@ -1,5 +1,5 @@
 # A synthetic survey of the size of UNIONS: 84 million galaxies and 5.3 million stars.
-# It needs 16 GB of disk. All else is at its default.
+# It needs 12 GB of disk. All else is at its default.
 output: results/unions_size
 mocks: {nside: 1024}
 demo:
