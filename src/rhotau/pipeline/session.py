@@ -10,11 +10,13 @@ from collections.abc import AsyncIterator, Callable, Iterable, Sequence
 from contextlib import ExitStack
 from functools import cache
 from pathlib import Path
+from threading import Timer
 from typing import Any
 
 from snakemake.io import _IOFile
 from snakemake.iocontainers import Wildcards
 from snakemake.jobs import Job as SnakemakeJob
+from snakemake.scheduling.job_scheduler import JobScheduler
 
 from rhotau.errors import InputError
 from rhotau.pipeline import products
@@ -55,6 +57,7 @@ def take_charge(workflow: Any, plan: Plan) -> None:
         rules = [one for one in workflow.rules if one.params.get("code") and _writes_to(one, plan)]
         workflow._executor_plugin = options["executor_plugin"]
         _spare_users_files(rules, plan)
+        quieten_scheduler()
         with ExitStack() as stack:
             try:
                 if workflow.is_main_process:
@@ -194,3 +197,25 @@ def _spare_users_files(rules: list, plan: Plan) -> None:
         return None
 
     _IOFile.remove = only_ours
+
+
+def quieten_scheduler() -> None:
+    """Each round of Snakemake's scheduler sets a timer for another, and each job's end adds a
+    round. After some dozens of jobs, those rounds fill a core. One timer is enough."""
+
+    def wake_once(scheduler: Any, delay: float) -> None:
+        pending = vars(scheduler).setdefault("_rhotau_delays", set())
+        # With no core free, nothing can start before a job ends.
+        if delay in pending or scheduler.resources["_cores"] == 0:
+            return
+
+        def wake() -> None:
+            pending.remove(delay)
+            scheduler._open_jobs.release()
+
+        pending.add(delay)
+        timer = Timer(delay, wake)
+        timer.daemon = True
+        timer.start()
+
+    JobScheduler._schedule_reevalutation = wake_once
