@@ -37,7 +37,8 @@ def cpu_seconds(checkout: Path, config: dict) -> float:
     """Of Snakemake and all its jobs."""
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "config.json").write_text(json.dumps(config))
-        command = [sys.executable, *"-m rhotau run --cores all --configfile config.json".split()]
+        command = [sys.executable, "-m", "rhotau", "run"]
+        command += ["--cores", "all", "--configfile", "config.json"]
         env = os.environ | {"PYTHONPATH": str(checkout / "src"), "NUMBA_CACHE_DIR": folder}
         subprocess.run([sys.executable, "-m", "compileall", "-q", checkout / "src"], check=True)
         before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])

@@ -57,7 +57,7 @@ def take_charge(workflow: Any, plan: Plan) -> None:
         rules = [one for one in workflow.rules if one.params.get("code") and _writes_to(one, plan)]
         workflow._executor_plugin = options["executor_plugin"]
         _spare_users_files(rules, plan)
-        quieten_scheduler()
+        _quieten_scheduler()
         with ExitStack() as stack:
             try:
                 if workflow.is_main_process:
@@ -199,22 +199,21 @@ def _spare_users_files(rules: list, plan: Plan) -> None:
     _IOFile.remove = only_ours
 
 
-def quieten_scheduler() -> None:
+def _quieten_scheduler() -> None:
     """Each round of Snakemake's scheduler sets a timer for another, and each job's end adds a
-    round. After some dozens of jobs, those rounds fill a core. One timer is enough."""
+    round. After some dozens of jobs, those rounds fill a core. One timer a second is enough."""
 
     def wake_once(scheduler: Any, delay: float) -> None:
-        pending = vars(scheduler).setdefault("_rhotau_delays", set())
         # With no core free, nothing can start before a job ends.
-        if delay in pending or scheduler.resources["_cores"] == 0:
+        if vars(scheduler).get("_rhotau_waking") or scheduler.resources["_cores"] == 0:
             return
 
         def wake() -> None:
-            pending.remove(delay)
+            scheduler._rhotau_waking = False
             scheduler._open_jobs.release()
 
-        pending.add(delay)
-        timer = Timer(delay, wake)
+        scheduler._rhotau_waking = True
+        timer = Timer(min(delay, 1), wake)
         timer.daemon = True
         timer.start()
 
