@@ -22,6 +22,7 @@ def filling_folder(path: PathLike, record: Record) -> Iterator[Path]:
     """The same for a folder that may hold a user's files. Ours are entered in `record`."""
     with _hidden_folder(path) as partial:
         yield partial
+        Path(path).mkdir(exist_ok=True)  # the rule owes it, even with nothing to put in it
         for file in sorted(one for one in partial.rglob("*") if one.is_file()):
             final = Path(path, file.relative_to(partial))
             final.parent.mkdir(parents=True, exist_ok=True)
