@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 from ours import OPERANDS
 
+from rhotau.catalogs.extension import with_extensions
 from rhotau.catalogs.matching import read_matching
 from rhotau.catalogs.store import read_catalog
 from rhotau.correlate.crosscheck import difference_in_sigma
@@ -24,6 +25,7 @@ def engine(work: Path, names: list[str], against: str) -> None:
     """The run must have kept the default `subtract_mean`."""
     paths = (work / "stars.h5", work / "galaxies.h5")
     catalogs = {path.stem: read_catalog(path) for path in paths if path.exists()}
+    catalogs["stars"] = with_extensions(catalogs["stars"])
     if (work / "matching.npz").exists():
         catalogs["stars"] = read_matching(work / "matching.npz").apply(catalogs["stars"])
     catalogs = {kind: catalog.centred() for kind, catalog in catalogs.items()}

@@ -21,7 +21,7 @@ from rhotau import api
 from rhotau.analysis.fits import fit_model
 from rhotau.analysis.statistics import configured, match_stars, prepare
 from rhotau.calibration.scores import score
-from rhotau.catalogs.catalog import Catalog, nested_pixels
+from rhotau.catalogs.catalog import Catalog, nested_pixels, sky_coordinates
 from rhotau.catalogs.footprint import footprint
 from rhotau.catalogs.repeats import objects
 from rhotau.correlate.survey import Survey
@@ -49,6 +49,13 @@ def read_rows(path: str) -> Catalog:
     table, cut = Table.read(path, mask_invalid=False), "abs(1 - model_e0 / data_e0) < 0.3"
     with warnings.catch_warnings(action="ignore", category=RhotauWarning):  # of the rows cut
         return api.stars(table, fields="pqw", columns=columns, select=cut, max_ellipticity=0.3)
+
+
+def part_of_sky(rows: Catalog, part: str) -> Catalog:
+    """The `west` or the `east` half of the rows, or `all`."""
+    ra = (sky_coordinates(rows.xyz)[0] + 180) % 360
+    kept = {"west": ra < np.median(ra), "east": ra >= np.median(ra), "all": ra >= 0}[part]
+    return rows.subset(np.flatnonzero(kept))
 
 
 def halves(rows: Catalog, rng: np.random.Generator) -> tuple[Catalog, Catalog]:

@@ -34,12 +34,16 @@ binning:                           # Logarithmic bins of separation.
   bins: 20                         # The number of bins. [from 1 up to 100]
 subtract_mean: all                 # Whose weighted means are subtracted. galaxies is the paper's
                                    # choice, and biases α. [all, galaxies, none]
-match_stars: true                  # Weight the stars so that they sample the sky as the galaxies
-                                   # do. The paper does not.
+match_stars: true                  # Make the stars stand for the galaxies: weight them to the
+                                   # galaxies' sky, leave out lone outliers, and take off trends
+                                   # with colour and flux. The paper does not.
 blind: false                       # Keep the galaxies' ξ±, and all that derives from it, out of the
                                    # results.
 models: [standard, scalar_size]    # The models to fit: standard, scalar_size, model_size,
                                    # fourth_moments, or of custom_models.
+extend_model: true                 # Rest the verdict on a model that also has the fourth moments,
+                                   # where the stars have them, and leakage that varies with the
+                                   # seeing.
 custom_models: {}                  # Further models, each a list of templates.
 templates: {}                      # Further templates, from expressions on the star table.
 # The covariances of τ. With none, there is no covariance of ρ either, and no fit.
@@ -79,6 +83,8 @@ fit:                               # What is fitted, and how.
   minus: false                     # Fit the − components too.
   fixed: {}                        # Parameters held at a value.
   priors: {}                       # A prior by parameter.
+  physical_priors: true            # Give total wide priors on the leakage of the residuals, where
+                                   # priors has none.
   per_bin: []                      # Parameters with their own value in each angular bin.
   draws: 10000                     # The samples of each fit. [from 10 up to 1000000]
   walkers: 124                     # The walkers of mcmc. [from 4 up to 10000]

@@ -9,7 +9,8 @@ with job(snakemake, "ingest") as record:
     source = resolve_source(
         settings["block"], kind, preset=settings["preset"], where=settings["where"]
     )
-    options = {key: settings[key] for key in ("select", "fields", "templates") if key in settings}
+    keys = ("select", "fields", "templates", "fitted", "extend")
+    options = {key: settings[key] for key in keys if key in settings}
     if snakemake.output.get("extras"):
         ingest_extras(source, snakemake.output.extras, **options)
     else:

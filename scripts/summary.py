@@ -27,3 +27,4 @@ with job(snakemake, "summary") as record:
         rows = [[cell.text for cell in row] for row in table]
         headline = rows[1 + results.fits.index(results.headline_fit())]
         record.results |= {"headline": summary["headline"], "table": rows, "headline_row": headline}
+        record.results["extended"] = summary.get("extended", [])

@@ -1,6 +1,6 @@
 """Templates of PSF contamination, and models: the lists of templates that are fitted together."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
 from typing import NamedTuple
@@ -42,6 +42,13 @@ TEMPLATES = {
     )
 }
 
+EXTENSIONS = {
+    "fourth_moments": {"p": TEMPLATES["p4"], "q": TEMPLATES["q4"]},
+    "seeing": {"p": Template("p.seeing", "alpha_T"), "q": Template("q.seeing", "beta_T")},
+}
+"""What the verdict's model adds, by the template that each one goes with. Those of the seeing are
+p and q times T/⟨T⟩ − 1, and no template of a user's can have their names."""
+
 # Positions of the two templates of ρ0 … ρ5 in a model.
 _NUMBERED_RHO = ((0, 0), (1, 1), (0, 1), (2, 2), (1, 2), (0, 2))
 
@@ -72,6 +79,37 @@ class Model:
         ordered = [pair for pair in _NUMBERED_RHO if pair in pairs]
         ordered += [pair for pair in pairs if pair not in _NUMBERED_RHO]
         return _statistics([(self.templates[a], self.templates[b]) for a, b in ordered], signs)
+
+
+def widest(models: Sequence[Model]) -> list[Model]:
+    """Those that no other one contains, the main one first.
+
+    A scalar is no part of a shape, so a model with one counts only if all have one.
+    """
+    ordered = sorted(models, key=lambda model: model is not main_model(models))
+    shapes = [one for one in ordered if all(t.spin for t in one.templates)] or ordered
+    distinct: dict[frozenset[str], Model] = {}
+    for model in shapes:
+        distinct.setdefault(frozenset(model.fields), model)
+    return [distinct[own] for own in distinct if not any(own < other for other in distinct)]
+
+
+def extended(model: Model, measured: Collection[str]) -> Model:
+    """With those of the `EXTENSIONS` that were measured. Its name lists them."""
+    for name, templates in EXTENSIONS.items():
+        more = [
+            template
+            for parent, template in templates.items()
+            if parent in model.fields and template.name in measured
+            if template.name not in model.fields and template.parameter not in model.parameters
+        ]
+        model = Model(f"{model.name}+{name}", (*model.templates, *more)) if more else model
+    return model
+
+
+def parameters_with_extensions(models: Sequence[Model]) -> list[str]:
+    every = [template.name for part in EXTENSIONS.values() for template in part.values()]
+    return [name for model in models for name in extended(model, every).parameters]
 
 
 def _statistics(pairs: list[tuple[Template, Template]], signs: str) -> tuple[Statistic, ...]:

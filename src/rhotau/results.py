@@ -70,6 +70,8 @@ class Results:
         What the checks and diagnostics found, as in summary.json.
     matching
         The factors on the weights of `stars`, which are as ingested.
+    extended
+        The fits of the widest models with their `rhotau.models.EXTENSIONS`, for the verdict.
     """
 
     label: str
@@ -84,6 +86,7 @@ class Results:
     truth: Mapping[str, float] = field(default_factory=dict)
     checks: Mapping[str, Any] = field(default_factory=dict)
     matching: Matching | None = None
+    extended: Sequence[Fit] = ()
 
     @property
     def models(self) -> list[Model]:
@@ -98,6 +101,10 @@ class Results:
         """The statistics of a model; here and below, of the main one by default."""
         name = model or main_model(self.models).name
         return next(measured for measured in self.measured if measured.model.name == name)
+
+    def behind(self, fit: Fit) -> Measured:
+        """The statistics of a fit. Those of an extended one are shared by all models."""
+        return self.of(None if fit in self.extended else fit.model.name)
 
     def fits_of(
         self, model: str | None = None, *, covariance: str | None = None, sampler: str | None = None

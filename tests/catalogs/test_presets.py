@@ -277,10 +277,12 @@ def txpipe_metadetect(folder, s, g):
 
 
 def piff(folder, s, g):
-    stars = {"ra": s.ra, "dec": s.dec, "reserve": s.w > 1.8, "flag_psf": 0 * s.bad}
+    """Half of the bad stars have failed, and the others are training stars."""
+    failed = s.bad & (s.w > 1.5)
+    stars = {"ra": s.ra, "dec": s.dec, "reserve": failed | ~s.bad, "flag_psf": 0 * s.bad}
     for name, e, t in (("data", s.star, s.t_star), ("model", s.model, s.t_model)):
         stars |= {f"g1_{name}": e.real, f"g2_{name}": e.imag, f"T_{name}": t}
-    stars |= {"flag_data": 2 * s.bad, "flag_model": 0 * s.bad}
+    stars |= {"flag_data": 2 * failed, "flag_model": 0 * s.bad}
     galaxies = Table({"ra": g.ra, "dec": g.dec, "e1": g.e.real, "e2": g.e.imag})[~g.bad]
     block = write_fits(folder / "own.fits", galaxies) | {
         "columns": {k: k for k in galaxies.colnames}
@@ -350,7 +352,7 @@ def test_fourth_moments(name, sky, tmp_path):
         ("txpipe_metadetect", "galaxies", "p", ["e2_sign", "source_cuts"]),
         ("rubin_dp2", "galaxies", "p", ["source_cuts"]),
         ("unions", "stars", "p", []),
-        ("unions", "stars", ["p4"], ["m4_sign"]),
+        ("unions", "stars", ["p4"], []),
     ],
 )
 def test_a_preset_asks_what_its_source_leaves_open(name, kind, fields, asked, sky, tmp_path):
@@ -366,8 +368,10 @@ def test_a_file_that_piff_wrote(real_data, tmp_path):
     path = real_data / "piff/hsm_catalog.fits"
     assert drafted(path)["stars"]["preset"] == "piff"
     fields = ("p", "q", "s", "p4", "q4")
-    stars, _ = load(tmp_path, {"preset": "piff", "path": path}, "stars", fields=fields)
-    table = Table.read(path)
+    table, block = Table.read(path), {"preset": "piff", "path": path}
+    reserved, _ = load(tmp_path, block, "stars")
+    assert reserved.reserved and len(reserved) == table["reserve"].sum() == 12
+    stars, _ = load(tmp_path, block | {"reserved": None}, "stars", fields=fields)
     table.sort("ra")
     # The pixel adds its variance, and so rounds the shape.
     (scale, *_), *_ = np.linalg.lstsq(np.c_[table["x"], table["y"], np.ones(64)], table["u"])
@@ -385,7 +389,7 @@ def test_piff_before_its_flag_psf(sky, tmp_path):
     table = Table.read(piff(tmp_path, *sky)[0]["path"])
     del table["flag_psf"]
     table.write(path := tmp_path / "1.3.fits")
-    assert drafted(path)["stars"]["preset"] == "piff" and "matter: reserve." in inspect_file(path)
+    assert drafted(path)["stars"]["preset"] == "piff" and "matter:" not in inspect_file(path)
     with pytest.warns(RhotauWarning, match="before Piff 1.4"):
         right = api.stars(table, preset="piff")
     assert len(right) == 0.9 * ROWS

@@ -86,16 +86,16 @@ def test_each_fault_fails_its_own_test_and_its_cure_is_that_fault(table):
     faults = {"size": 0.002 * (table["mag"] - 20), "e1": 0.01 * (table["u"] - 0.5) ** 2}
     table["size_star"] = table["size_star"] * (1 + faults["size"])
     table["e1_star"] = table["e1_star"] + faults["e1"]
-    found = of_stars(table, columns=CAMERA)
+    found = of_stars(table, columns=CAMERA, properties={"depth": "mag"})
     failed = {(test["quantity"], test["against"]) for test in found["tests"] if test["failed"]}
-    assert failed == {("size_residual", "mag"), ("e1_residual", "focal_plane")}
-    assert named(found, "size_residual", "mag")["slope"] == pytest.approx(0.002, abs=3e-4)
+    assert failed == {("size_residual", "depth"), ("e1_residual", "focal_plane")}
+    assert named(found, "size_residual", "depth")["slope"] == pytest.approx(0.002, abs=3e-4)
 
     templates = yaml.safe_load(found["cure"])["templates"]
     templates |= {"f": {"parameter": "f", "e1": "fault_e1", "e2": "e1_star * fault_size"}}
     table |= {f"fault_{name}": values for name, values in faults.items()}
     fields = api.stars(table, fields=templates, templates=templates).fields
-    for name, expected in ("shape_focal_plane", fields["f"].real), ("size_mag", fields["f"].imag):
+    for name, expected in ("shape_focal_plane", fields["f"].real), ("size_depth", fields["f"].imag):
         line = stats.linregress(expected, fields[name].real)
         assert line.rvalue > 0.95 and line.slope == pytest.approx(1, abs=0.25)
 
@@ -104,9 +104,16 @@ def test_a_cure_stays_bounded_and_cuts_no_star(table):
     flux = np.exp(2 * (table["mag"] - 20))
     table["e2_star"] = table["e2_star"] + 0.001 * np.log(flux)
     table["flux"] = np.where(table["u"] < 0.3, np.nan, flux)
-    templates = yaml.safe_load(of_stars(table, properties={"flux": "flux"})["cure"])["templates"]
+    templates = yaml.safe_load(of_stars(table, properties={"sky": "flux"})["cure"])["templates"]
     stars = api.stars(table, fields=templates, templates=templates)
-    assert len(stars) == COUNT and 0.001 < abs(stars.fields["shape_flux"]).max() < 0.05
+    assert len(stars) == COUNT and 0.001 < abs(stars.fields["shape_sky"]).max() < 0.05
+
+
+@pytest.mark.parametrize("name", ["magnitude", "Colour", "flux"])
+def test_a_trend_with_colour_or_flux_fails_and_gets_no_template(table, name):
+    table["size_star"] = table["size_star"] * (1 + 0.002 * (table["mag"] - 20))
+    found = of_stars(table, properties={name: "mag"})
+    assert named(found, "size_residual", name)["failed"] and found["cure"] is None
 
 
 def test_a_failed_psf_is_left_out_of_the_leakage_matrix(table):

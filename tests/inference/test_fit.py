@@ -14,6 +14,7 @@ from rhotau.models import MODELS, Model, Template
 
 STANDARD = MODELS["standard"]
 TRUTH = [0.05, 1.0, -0.7]
+NO_PRIORS = {"physical_priors": False}
 MIXED = Model("mixed", (Template("c", "kappa", 0), Template("p", "alpha"), Template("d", "mu", 0)))
 
 
@@ -51,7 +52,7 @@ def assert_sampled(result, mean, covariance):
 @pytest.mark.parametrize("model", [*MODELS.values(), MIXED], ids=lambda model: model.name)
 def test_any_list_of_templates_recovers_exact_data(model, sampler, minus):
     truth = np.linspace(0.3, -0.8, len(model.templates))
-    result = run(toy(model, truth), sampler, model, minus=minus, draws=10)
+    result = run(toy(model, truth), sampler, model, minus=minus, draws=10, **NO_PRIORS)
     np.testing.assert_allclose(result.best, truth, rtol=1e-8)
     blocks = len(truth) + minus * sum(template.spin == 2 for template in model.templates)
     assert result.dof == blocks * BINNING.bins - len(truth)
@@ -150,7 +151,8 @@ def test_a_flat_prior_far_from_the_data_warns_and_is_still_sampled(noisy):
 @pytest.mark.parametrize("sampler", SAMPLERS)
 def test_a_parameter_is_solved_bin_by_bin(sampler):
     alpha = np.linspace(0.01, 0.3, BINNING.bins)
-    result = run(toy(STANDARD, [alpha, 1, -0.7]), sampler, per_bin="alpha", min_arcmin=1, draws=500)
+    options = {"per_bin": "alpha", "min_arcmin": 1, "draws": 500, **NO_PRIORS}
+    result = run(toy(STANDARD, [alpha, 1, -0.7]), sampler, **options)
     assert result.parameters == (*(f"alpha_bin{i}" for i in range(2, 9)), "beta", "eta")
     np.testing.assert_allclose(result.best, [*alpha[1:], 1, -0.7], rtol=1e-7)
     np.testing.assert_allclose(result.amplitudes(result.best)[0], [alpha[1], *alpha[1:]], rtol=1e-7)
@@ -181,7 +183,7 @@ def test_total_is_the_minimum_of_its_chi2(seed):
         return residual @ np.linalg.solve(total, residual)
 
     expected = minimize(objective, TRUTH, method="Nelder-Mead", options={"xatol": 1e-7})
-    result = run((rho, tau, cov_tau, cov_rho), "total", model, minus=True)
+    result = run((rho, tau, cov_tau, cov_rho), "total", model, minus=True, **NO_PRIORS)
     assert abs((result.best - expected.x) / result.errors).max() < 0.002
     assert result.chi2 == pytest.approx(expected.fun)
 

@@ -21,7 +21,7 @@ def paper_formula(rho, first, second, sign="+"):
 @pytest.mark.parametrize("sign", "+-")
 def test_xi_sys_and_its_band_follow_the_papers_formula(sign):
     data = toy(STANDARD, [0.1, 1, -2])
-    result, rho = fit(STANDARD, *data, "total", seed=1), data[0]
+    result, rho = fit(STANDARD, *data, "lsq", seed=1), data[0]
     band = xi_sys(result, rho, sign=sign)
     curves = paper_formula(rho, result.samples, result.samples, sign)
     np.testing.assert_allclose(band.best, paper_formula(rho, [0.1, 1, -2], [0.1, 1, -2], sign))
@@ -62,14 +62,16 @@ def test_a_fraction_of_xi_keeps_its_order_and_skips_zeros():
 
 
 @pytest.mark.parametrize("coupling", [None, 0.8, -0.8])
-def test_a_pair_of_bins_matches_fits_to_jointly_drawn_data(coupling):
+@pytest.mark.parametrize("sampler", ["lsq", "total"])
+def test_a_pair_of_bins_matches_fits_to_jointly_drawn_data(coupling, sampler):
     truths = np.array([[0.1, 1, -2], [0.2, 1.2, -1]])
     data = [toy(STANDARD, truth) for truth in truths]
     rho, statistics = data[0][0], STANDARD.tau_statistics()
     single = data[0][2].select(statistics).matrix
     matrix = np.kron([[1, coupling or 0], [coupling or 0, 1]], single)
     joint = Covariance("mocks", joint_statistics("ab", statistics), matrix) if coupling else None
-    fits = [fit(STANDARD, *one, "total", seed=1) for one in data]
+    options = FitOptions(physical_priors=False)
+    fits = [fit(STANDARD, *one, sampler, options=options, seed=1) for one in data]
     band = cross_xi_sys(*fits, rho, joint=joint, samples=("a", "b"))
 
     noise = np.random.default_rng(0).standard_normal((20_000, 48)) @ np.linalg.cholesky(matrix).T

@@ -54,7 +54,7 @@ def test_archives_are_lossless(tmp_path):
     for sampler in ("mcmc", "total"):
         stored = fit(CUSTOM, rho, tau, cov_tau, cov_rho, sampler, options=options, seed=1)
         fits_store.write_fit(path, stored)
-        assert_same(fits_store.read_fit(path), stored)
+        assert_same(fits_store.read_fit(path), replace(stored, origin=None))
         assert json.loads(json.dumps(stored.summary(), allow_nan=False)) == stored.summary()
     stored = gaussianity(np.random.default_rng(0).normal(size=(20, 3)), seed=1, calibrations=9)
     fits_store.write_gaussianity(path, stored)

@@ -16,6 +16,7 @@ from astropy.table import Table
 from workflow_helpers import ROOT, execute, numbers
 
 from rhotau import api, moved
+from rhotau.errors import RhotauWarning
 from rhotau.files.yaml_file import read_yaml
 from rhotau.mocks.settings import SurveySettings
 from rhotau.mocks.survey import write_survey
@@ -25,7 +26,8 @@ HERE = Path(__file__).parent
 
 
 def listed(kind):
-    lines = (HERE / f"9fd0399_{kind}.txt").read_text("utf-8").splitlines()
+    files = (HERE / f"{release}_{kind}.txt" for release in ("9fd0399", "d3019e3"))
+    lines = [line for file in files for line in file.read_text("utf-8").splitlines()]
     return [line for line in lines if not line.startswith("#")]
 
 
@@ -159,12 +161,39 @@ def test_the_api_gives_the_numbers_of_the_release(stored):
     cov_rho = api.jackknife(statistics, "rho", **config["jackknife"])
     fits = json.loads((demo / "summary.json").read_text())["fits"]
     assert len(fits) == 8
+    options = config["fit"] | {"physical_priors": False}
     for fit in fits:
         sections = {
             "jackknife": config["jackknife"],
             "mocks": config["mocks"] | {"positions": "drawn"},
         }
         cov_tau = api.covariance(statistics, fit["covariance"], nz={}, **sections)
-        found = api.fit(statistics, cov_tau, cov_rho, sampler=fit["sampler"], **config["fit"])
+        found = api.fit(statistics, cov_tau, cov_rho, sampler=fit["sampler"], **options)
         # Another processor rounds the engine's float32 sums differently.
         np.testing.assert_allclose(numbers(found.summary()), numbers(fit), rtol=2e-3)
+
+
+def test_a_folder_of_d3019e3_opens_whole_and_its_fit_can_be_had_again(tmp_path):
+    """`rhotau run -- cosmology diagnostics`, without its logs, exports and figures."""
+    from rhotau.analysis.fits import fit_model
+    from rhotau.catalogs.matching import read_matching
+    from rhotau.pipeline.operands import read_with_extras
+    from rhotau.pipeline.results import open_results
+
+    shutil.unpack_archive(HERE / "d3019e3.tar.xz", tmp_path)
+    demo = tmp_path / "results/demo"
+    results = open_results(demo / "summary.json")
+    summary = json.loads((demo / "summary.json").read_text("utf-8"))
+    assert [fit.summary() for fit in results.fits] == summary["fits"] and not results.extended
+    band = api.xi_sys(results.fits[0], results.of().rho)
+    np.testing.assert_allclose(band.upper, summary["headline"]["xi_sys"]["upper"])
+
+    stars = read_with_extras(demo / "work/stars.h5", demo / "work/stars_extras.h5")
+    stars = read_matching(demo / "work/matching.npz").apply(stars)
+    assert api.diagnostics(stars, patches=14)["means"]["stars"].keys() == {
+        f"{name}_residual" for name in ("e1", "e2", "size")
+    }
+    settings = {"fit": {"draws": 200, "physical_priors": False}, "samplers": ["total"], "seed": 1}
+    with pytest.warns(RhotauWarning, match="no minimum"):
+        (again,) = fit_model(results.of(), "conditional", settings)
+    np.testing.assert_allclose(numbers(again.summary()), numbers(summary["fits"][0]), rtol=1e-6)

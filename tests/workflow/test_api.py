@@ -78,6 +78,10 @@ def test_faulty_catalogues_give_the_same_numbers_and_warnings(faulty):
             for covariance in covariances
             for model in ("standard", "scalar_size")
         ]
+        verdict = api.cosmology([(statistics, covariances[-1], fits[-2])]).content
+    assert verdict["model"] == faulty.summary["cosmology"]["model"] == "standard+seeing"
+    bands = (one["parameters"]["S8"]["shift"] for one in (verdict, faulty.summary["cosmology"]))
+    assert next(bands) == pytest.approx(next(bands), rel=1e-4)
     for fit in fits:
         expected = fits_by_name(faulty.summary)[fit.model.name, fit.covariance, "total"]
         np.testing.assert_allclose(numbers(fit.summary()), numbers(expected), rtol=1e-6)
@@ -171,7 +175,8 @@ def test_numpy_numbers_are_settings_too(small):
 def test_an_infinite_limit_is_no_limit(small):
     open_ended = {"max_arcmin": np.inf, "priors": {"beta": [-np.inf, np.inf]}}
     json.dumps(load_config([{"fit": open_ended}]), allow_nan=False)
-    plain, found = (api.fit(small.statistics, small.covariance, **k) for k in ({}, open_ended))
+    data = small.statistics, small.covariance
+    plain, found = (api.fit(*data, physical_priors=False, **k) for k in ({}, open_ended))
     np.testing.assert_array_equal(found.samples, plain.samples)
     huge = Table(small.tables["galaxies"], copy=True)
     huge["e1"][0] = 5
@@ -205,7 +210,8 @@ def test_a_result_is_refused_in_other_bins(small, tmp_path):
             api.fit(other, *covariances)
     with pytest.raises(InputError, match=words):
         api.xi_sys(api.fit(small.statistics, small.covariance, per_bin="alpha"), other.rho)
-    assert api.fit(other, replace(own, binning=None)).dof == 6  # as from a file that does not say
+    unsaid = replace(own, binning=None)  # as from a file that does not say
+    assert api.fit(other, unsaid, physical_priors=False).dof == 6
 
     block = {name: str(tmp_path / f"{name}.npz") for name in ("rho", "tau")}
     for name, path in block.items():

@@ -22,7 +22,12 @@ def test_every_fit_recovers_the_injected_parameters(reference):
     assert len(found) == 2 * 4 * 3
     assert reference.summary["truth"] == {"alpha": 0.1, "beta": 1, "eta": -2}
     for (model, *_), fit in found.items():
-        assert fit["dof"] == 3 * BINS - 3
+        # A parameter takes a degree of freedom as far as the data, and not its prior, set it.
+        priors, errors = (
+            fit["diagnostics"].get(k, {}) for k in ("physical_priors", "gaussian_errors")
+        )
+        unset = sum(min(errors[name] / one["sigma"], 1) ** 2 for name, one in priors.items())
+        assert fit["dof"] == 3 * BINS - round(3 - unset)
         if model == "standard":
             assert max(map(abs, pulls(fit, reference.summary["truth"]).values())) < 3
 

@@ -26,7 +26,8 @@ AFTER_FITS = {"summary", "exports", "figures", "verdict", "cosmology", "shared/o
 
 def fits_with(*covariances):
     models = ("standard", "scalar_size")
-    return {f"fits/{model}/{name}" for model in models for name in covariances} | AFTER_FITS
+    found = {f"fits/{model}/{name}" for model in models for name in covariances} | AFTER_FITS
+    return found | {"extended/standard"} if "conditional" in covariances else found
 
 
 def test_a_changed_prior_reruns_no_measurement_or_covariance(finished):

@@ -127,6 +127,7 @@ def test_fourth_moment_leakage_needs_its_templates(tmp_path):
         models=["standard", "fourth_moments", "copy"],
         covariances=["conditional"],
         samplers=["total"],
+        fit={"physical_priors": False},  # which a template of one's own would lack
     )
     found = summary(tmp_path)
     standard, fourth, copy = fits_by_name(found).values()

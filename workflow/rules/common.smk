@@ -9,7 +9,7 @@ import time
 from importlib.util import find_spec
 from pathlib import Path
 
-from rhotau.covariance.methods import METHODS
+from rhotau.covariance.methods import METHODS, trust
 from rhotau.errors import InputError
 from rhotau.files.bundle import SCRIPTS
 from rhotau.files.source_hash import source_hash
@@ -128,13 +128,15 @@ def results_of_unit(wildcards):
 
 
 def fit_inputs(wildcards):
-    files = products.statistics_files(plan, unit(wildcards), [wildcards.covariance])
+    """With the covariance that the job names, or else the most trusted."""
+    covariance = wildcards.get("covariance") or max(plan.covariances(unit(wildcards)), key=trust)
+    files = products.statistics_files(plan, unit(wildcards), [covariance])
     return {name: path for name, path in files.items() if name != "xi"}
 
 
-def fit_settings(wildcards):
-    model = next(model for model in plan.all_models if model.name == wildcards.model)
-    return plan.settings(None, "fit", "samplers", "seed") | {"model": to_spec(model)}
+def fit_settings(*keys):
+    models = {model.name: to_spec(model) for model in plan.all_models}
+    return lambda wildcards: plan.settings(None, *keys) | {"model": models[wildcards.model]}
 
 
 def in_report(path, name, category="{unit}", **options):
@@ -163,9 +165,10 @@ def threads_for(stage):
     return lambda wildcards, input, attempt: costs.threads(stage, size_of(stage, input), attempt)
 
 
-def jackknife_shape(input):
+def jackknife_shape(wildcards, input):
     counts = map(plan.config["jackknife"].get, ["patches", "repeats"])
-    return *counts, plan.config["binning"]["bins"], len(plan.fields), samples_in(input)
+    templates = plan.most_templates(unit(wildcards))
+    return *counts, plan.config["binning"]["bins"], templates, samples_in(input)
 
 
 def resources_for(stage, times=1):
@@ -175,11 +178,13 @@ def resources_for(stage, times=1):
     def memory(wildcards, input, attempt, threads):
         needed = costs.memory_mb(stage, size_of(stage, input), attempt)
         if has_patches(input):
-            needed += costs.jackknife_mb(*jackknife_shape(input), threads)
+            needed += costs.jackknife_mb(*jackknife_shape(wildcards, input), threads)
         return needed
 
     def runtime(wildcards, input, attempt, threads):
-        work = costs.jackknife_times(*jackknife_shape(input)) if has_patches(input) else times
+        work = times
+        if has_patches(input):
+            work = costs.jackknife_times(*jackknife_shape(wildcards, input))
         return costs.minutes(stage, size_of(stage, input), attempt, threads=threads, times=work)
 
     return {"mem_mb": memory, "runtime": runtime}

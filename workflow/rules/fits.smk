@@ -15,10 +15,30 @@ rule fit:
     resources:
         **resources_for("fit"),
     params:
-        settings=fit_settings,
+        settings=fit_settings("fit", "samplers", "seed"),
         code=code("fit"),
     script:
         "../../scripts/fit.py"
+
+
+rule fit_extended:
+    """A model with all further templates that the stars have. The verdict rests on it."""
+    input:
+        unpack(fit_inputs),
+    output:
+        fit=f"{WORK}/extended/{{model}}.npz",
+        record=f"{WORK}/extended/{{model}}.json",
+    log:
+        f"{LOGS}/extended/{{model}}.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        **resources_for("fit"),
+    params:
+        settings=fit_settings("fit", "seed"),
+        code=code("fit_extended"),
+    script:
+        "../../scripts/fit_extended.py"
 
 
 rule summary:

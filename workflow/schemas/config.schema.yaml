@@ -208,7 +208,9 @@ properties:
   match_stars:
     type: boolean
     default: true
-    description: Weight the stars so that they sample the sky as the galaxies do. The paper does not.
+    description: >-
+      Make the stars stand for the galaxies: weight them to the galaxies' sky, leave out lone
+      outliers, and take off trends with colour and flux. The paper does not.
   blind:
     type: boolean
     default: false
@@ -218,6 +220,12 @@ properties:
     minItems: 1
     default: [standard, scalar_size]
     description: "The models to fit: standard, scalar_size, model_size, fourth_moments, or of custom_models."
+  extend_model:
+    type: boolean
+    default: true
+    description: >-
+      Rest the verdict on a model that also has the fourth moments, where the stars have them, and
+      leakage that varies with the seeing.
   custom_models:
     type: object
     default: {}
@@ -307,6 +315,10 @@ properties:
             max: {<<: *limit, description: The upper limit.}
             mean: {type: number, description: The Gaussian's mean.}
             sigma: {<<: *limit, description: The Gaussian's width.}
+      physical_priors:
+        type: boolean
+        default: true
+        description: Give total wide priors on the leakage of the residuals, where priors has none.
       per_bin: {<<: *names, default: [], description: Parameters with their own value in each angular bin.}
       draws: {type: integer, minimum: 10, maximum: 1000000, default: 10000, description: The samples of each fit.}
       walkers: {type: integer, minimum: 4, maximum: 10000, default: 124, description: The walkers of mcmc.}
@@ -368,7 +380,17 @@ properties:
       properties:
         label: *label
         preset: *preset
-        stars: {<<: *block, description: The star catalogue., required: [path], properties: *catalog}
+        stars:
+          <<: *block
+          description: The star catalogue.
+          required: [path]
+          properties:
+            <<: *catalog
+            reserved:
+              type: [string, boolean, "null"]
+              description: >-
+                The condition that marks the stars to which the PSF model was not fitted. Only
+                those enter ρ and τ.
         galaxies:
           <<: *block
           description: The galaxy catalogue. Without it, only ρ and its covariance are measured.
@@ -393,6 +415,7 @@ properties:
                 xi_plus: {<<: *scales, description: "The least and the largest θ in arcminutes. A forecast has [0.5, 300]."}
                 xi_minus: {<<: *scales, description: "The same for ξ−. A forecast has [4, 300]."}
             tolerance_sigma: {<<: *positive, default: 0.3, description: "The largest shift of S8 that passes, in its σ."}
+            confidence: {type: number, minimum: 0.68, maximum: 0.995, default: 0.95, description: A pass needs this central interval of the shift within the tolerance.}
             sigma_a_ia: {<<: *positive, description: The prior on the amplitude of intrinsic alignments. Without it that is free.}
             sigma_m: {<<: *widths, description: "The prior on each bin's shear bias: one width, or a list. 0 holds it fixed."}
             sigma_dz: {<<: *widths, description: The same for the shift of each bin's redshifts.}

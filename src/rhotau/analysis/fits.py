@@ -28,8 +28,14 @@ def fit_model(measured: Measured, covariance: str, settings: Mapping[str, Any]) 
 
 def headline(results: Results) -> dict[str, Any]:
     """The fit to quote, with ξ_sys, and its ratio to the galaxies' ξ+ where that is known."""
-    best, rho, xi = results.headline_fit(), results.of().rho, results.xi
+    best = results.headline_fit()
     assert best is not None
+    return with_xi_sys(best, results)
+
+
+def with_xi_sys(best: Fit, results: Results) -> dict[str, Any]:
+    """The entry of a fit to the main model's statistics."""
+    rho, xi = results.of().rho, results.xi
     band = xi_sys(best, rho)
     entry = best.summary() | {"xi_sys": band.summary()}
     entry["xi_sys_unbiased"] = unbiased_xi_sys(best, rho).tolist()

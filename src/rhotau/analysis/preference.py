@@ -1,7 +1,7 @@
 """Which of several models the data prefer."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +10,7 @@ from rhotau.inference.fit import fit
 from rhotau.inference.options import FitOptions
 from rhotau.inference.result import Fit
 from rhotau.models import Model
-from rhotau.results import Results
+from rhotau.results import Measured, Results
 
 CLEAR = 6.0
 """The difference in AIC from which one model is 20 times as likely as the next."""
@@ -21,9 +21,9 @@ def preferred_model(results: Results, section: Mapping[str, Any]) -> dict[str, A
     found = (results.headline_fit(model.name) for model in results.models)
     if len(fits := {one.model.name: one for one in found if one}) < 2:
         return None
+    options = FitOptions.from_config(section)
     try:
-        with warnings.catch_warnings(action="ignore"):  # the models' own fits have given them
-            common = {name: _on_all_of_tau(results, one, section) for name, one in fits.items()}
+        common = {n: on_all_of_tau(results.of(n), fits[n], results.models, options) for n in fits}
     except InputError:
         listed = " and ".join(f"{one.pte:.2g} for {name}" for name, one in fits.items())
         return {
@@ -40,7 +40,7 @@ def preferred_model(results: Results, section: Mapping[str, Any]) -> dict[str, A
         f"templates, χ² is {common[best].chi2:.1f} against {common[second].chi2:.1f}."
     )
     if aic.get(main, 0) - aic[best] >= CLEAR:
-        sentence += f" The headline and the verdict use {main}; to change that, list only {best}."
+        sentence += f" The headline stays with {main}; to change that, list only {best}."
     return {
         "model": best,
         "sentence": sentence,
@@ -49,17 +49,19 @@ def preferred_model(results: Results, section: Mapping[str, Any]) -> dict[str, A
     }
 
 
-def _on_all_of_tau(results: Results, own: Fit, section: Mapping[str, Any]) -> Fit:
+def on_all_of_tau(
+    measured: Measured, own: Fit, models: Sequence[Model], options: FitOptions
+) -> Fit:
     """Each model's χ² is of its own τ. With the others' templates held at 0, all have the same."""
-    others = {t.name: t for model in results.models for t in model.templates}
+    others = {t.name: t for model in models for t in model.templates}
     absent = [replace(t, parameter=f"_{n}") for n, t in others.items() if n not in own.model.fields]
-    options, measured = FitOptions.from_config(section), results.of(own.model.name)
     fixed = {**options.fixed, **{template.parameter: 0.0 for template in absent}}
     assert measured.tau is not None
-    return fit(
-        Model(own.model.name, (*own.model.templates, *absent)),
-        *(measured.rho, measured.tau, measured.cov_tau[own.covariance], measured.cov_rho),
-        "total",
-        options=replace(options, fixed=fixed, draws=10),
-        seed=0,
-    )
+    with warnings.catch_warnings(action="ignore"):  # the model's own fit has given them
+        return fit(
+            Model(own.model.name, (*own.model.templates, *absent)),
+            *(measured.rho, measured.tau, measured.cov_tau[own.covariance], measured.cov_rho),
+            "total",
+            options=replace(options, fixed=fixed, draws=10),
+            seed=0,
+        )

@@ -7,9 +7,12 @@ from typing import Any
 from rhotau.analysis import support
 from rhotau.catalogs.catalog import Catalog, subtract_mean
 from rhotau.catalogs.checks import check_pair
-from rhotau.catalogs.matching import Matching, match
+from rhotau.catalogs.extension import with_extensions
+from rhotau.catalogs.matching import Matching, stand_in
 from rhotau.catalogs.repeats import check_repeats
+from rhotau.catalogs.repeats import merged as distinct
 from rhotau.correlate.survey import Survey
+from rhotau.diagnostics.training import check_training
 from rhotau.errors import InputError, warn
 from rhotau.settings import checked, default, merged
 
@@ -27,6 +30,7 @@ def prepare(stars: Catalog, galaxies: Catalog | None, settings: dict, threads: i
     """A survey in memory, from catalogues as they were read and `configured` settings."""
     means = settings["subtract_mean"]
     samples = [] if galaxies is None else [subtract_mean(galaxies, means, of_stars=False)]
+    stars = with_extensions(stars) if samples else stars
     known = {"stars": subtract_mean(stars, means, of_stars=True), "galaxies": samples}
     return Survey(settings, known, threads)
 
@@ -34,13 +38,14 @@ def prepare(stars: Catalog, galaxies: Catalog | None, settings: dict, threads: i
 def check_catalogs(survey: Survey) -> dict[str, Any]:
     pair = survey.stars, survey.samples.get("")
     checks = check_pair(*pair) | check_repeats(*pair)
+    checks["training_stars"] = check_training(distinct(survey.stars))
     kinds = ("stars", "galaxies") if survey.samples else ("stars",)
     return {"checks": checks, "catalogs": {kind: survey.properties(kind) for kind in kinds}}
 
 
 def match_stars(survey: Survey) -> Matching:
-    """From here on, the survey's stars sample the sky as its galaxies do."""
-    matching = match(survey.stars, survey.samples[""])
+    """From here on, the survey's stars stand for its galaxies."""
+    matching = stand_in(survey.stars, survey.samples[""])
     stars = subtract_mean(matching.apply(survey.stars), survey["subtract_mean"], of_stars=True)
     survey.known.update(stars=stars, matching=matching)
     return matching

@@ -1,26 +1,34 @@
 """From the fits of a dataset's redshift bins to the verdict."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from rhotau.analysis import doubts
+from rhotau.analysis.extended import fits_for_verdict
+from rhotau.correlate.result import Correlation
 from rhotau.cosmology import theory
 from rhotau.cosmology.contamination import Contamination, predicted
 from rhotau.cosmology.points import ShearAnalysis
 from rhotau.cosmology.shear_bias import ShearBias
 from rhotau.cosmology.shift import Linearised
 from rhotau.cosmology.verdict import Verdict, judge
+from rhotau.cosmology.wording import Doubt
 from rhotau.covariance.result import Covariance
 from rhotau.errors import InputError, warn
+from rhotau.inference.fit import DEFAULT_OPTIONS
 from rhotau.inference.joint import joint_draws
+from rhotau.inference.options import FitOptions
 from rhotau.inference.result import Fit
 from rhotau.mocks.redshifts import Redshifts, redshift_distribution
 from rhotau.results import Results
 from rhotau.settings import checked, default, merged
 
 SECTION = "datasets.*.shear_analysis"
+CRITERION = ("tolerance_sigma", "confidence")
 FAR_REDSHIFT = 0.15
 
 
@@ -57,37 +65,71 @@ def verdict(
     settings: Mapping[str, Any],
     joint: Covariance | None = None,
     bias: ShearBias | None = None,
+    options: FitOptions = DEFAULT_OPTIONS,
 ) -> Verdict:
-    """From each bin's headline fit. `settings` is the `configured` section `shear_analysis`."""
-    fits: dict[str, Any] = {name: results.headline_fit() for name, results in bins.items()}
-    first, rho = next(iter(fits.values())), next(iter(bins.values())).of().rho
-    for name, fit in fits.items():
-        if (fit.model, fit.parameters) != (first.model, first.parameters):
-            raise InputError(f"The fit of {name} has another model than the first bin's. Use one.")
-        rho.binning.require_same(fit.binning, f"The fit of {name}")
+    """From each bin's extended fit, or else from the headline fit of its widest model.
+
+    `settings` is the `configured` section `shear_analysis`, and `options` are those of the fits.
+    """
     if len(bins) > 1 and joint is None:
         warn("The bins' τ have no joint covariance, so the verdict takes them as independent.")
-    cov_rho = next(iter(bins.values())).of().cov_rho
-    own = {name: bins[name].of().cov_tau.get(fit.covariance) for name, fit in fits.items()}
-    draws = joint_draws(fits, own, joint, rho, cov_rho)  # type: ignore[arg-type]
-    contamination = predicted(linear.analysis, [*fits.values()], draws, rho)
+    models = fits_for_verdict(bins, options)
+    contamination, *rivals = (
+        predicted(linear.analysis, [*one.values()], *_draws(bins, one, joint)) for one in models
+    )
+    contamination = replace(contamination, rivals=[rival.draws for rival in rivals])
+    headlines: dict[str, Any] = {name: results.headline_fit() for name, results in bins.items()}
+    fits, every = models[0], [fit for one in models for fit in one.values()]
+    first, stars = every[0], doubts.training_stars(next(iter(bins.values())))
     details = {
         "bins": list(bins),
+        "model": first.model.name,
+        "rival_models": [next(iter(one.values())).model.name for one in models[1:]],
         "fit": {
             "model": first.model.name,
             "covariance": first.covariance,
             "sampler": first.sampler,
         },
         "failed_fits": [name for name, fit in fits.items() if "misfit" in fit.diagnostics],
-        "prior": _prior(fits, draws),
+        "unmeasured": doubts.named_by(every, "unmeasured"),
+        "unseen": [one._asdict() for one in doubts.unseen(first.model, stars, bias is not None)],
+        "prior": _prior(headlines, _draws(bins, headlines, joint)[0]),
     }
     if bias is not None:
-        m, shared = np.array(bias.m), np.random.default_rng(1).standard_normal((len(draws[0]), 1))
+        m = np.array(bias.m)
+        shared = np.random.default_rng(1).standard_normal((len(contamination.draws), 1))
         signal = theory.xi(linear.analysis, linear.fiducial)
         drawn = m + shared * bias.error
         contamination = contamination.with_shear_bias(linear.analysis, signal, m, drawn)
         details["shear_bias"] = bias._asdict()
-    return judge(linear, contamination, settings["tolerance_sigma"], details)
+    return _judged(linear, contamination, settings, details, [*doubts.reasons(every, stars)])
+
+
+def _draws(
+    bins: Mapping[str, Results], fits: Mapping[str, Fit], joint: Covariance | None
+) -> tuple[list[NDArray], Correlation]:
+    """Of each bin's parameters in one model, and the ρ that the bins share."""
+    first = next(iter(fits.values()))
+    measured = {n: one.behind(fits[n]) for n, one in bins.items()}
+    shared = next(iter(measured.values()))
+    for name, fit in fits.items():
+        if (fit.model, fit.parameters) != (first.model, first.parameters):
+            raise InputError(f"The fit of {name} has another model than the first bin's. Use one.")
+        shared.rho.binning.require_same(fit.binning, f"The fit of {name}")
+    own = {name: measured[name].cov_tau.get(fit.covariance) for name, fit in fits.items()}
+    draws = joint_draws(fits, own, joint, shared.rho, shared.cov_rho)  # type: ignore[arg-type]
+    return draws, shared.rho
+
+
+def _judged(
+    linear: Linearised,
+    contamination: Contamination,
+    settings: Mapping[str, Any],
+    details: Mapping[str, Any] | None = None,
+    reasons: Sequence[Doubt] = (),
+) -> Verdict:
+    tolerance, confidence = (merged(default(SECTION), dict(settings))[key] for key in CRITERION)
+    return judge(linear, contamination, tolerance, details, confidence=confidence, reasons=reasons)
 
 
 def verdict_on(vector: ArrayLike, linear: Linearised, settings: Mapping[str, Any]) -> Verdict:
@@ -106,11 +148,11 @@ def verdict_on(vector: ArrayLike, linear: Linearised, settings: Mapping[str, Any
     draws = np.zeros((len(given), len(kept)))
     draws[:, kept if given.shape[1] < len(kept) else slice(None)] = given
     contamination = Contamination(draws.mean(axis=0), {"given": draws}, np.ones(len(kept), bool))
-    return judge(linear, contamination, settings["tolerance_sigma"])
+    return _judged(linear, contamination, settings)
 
 
 def _prior(fits: Mapping[str, Fit], draws: Sequence[NDArray]) -> dict[str, Any]:
-    """The Gaussian on all bins' parameters, for a likelihood that models ξ_sys itself."""
+    """The Gaussian on all bins' parameters, for a likelihood that models ξ_sys from the exports."""
     points = np.hstack(draws)
     return {
         "parameters": [

@@ -6,6 +6,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from rhotau.analysis import verdict as stages
+from rhotau.analysis.extended import fit_extended
 from rhotau.analysis.preference import preferred_model
 from rhotau.api.leakage import DEFAULT_BINNING, Statistics
 from rhotau.catalogs.catalog import Catalog
@@ -23,10 +24,11 @@ from rhotau.files.atomic import PathLike
 from rhotau.inference.result import Fit
 from rhotau.mocks.redshifts import Redshifts
 from rhotau.model_specs import STANDARD, to_spec
+from rhotau.models import extended
 from rhotau.results import Measured, Results
 from rhotau.settings import checked, default, refuse_unknown
 
-_OF_THE_MODEL = ("tolerance_sigma", "sigma_a_ia", "sigma_m", "sigma_dz", "fiducial")
+_OF_THE_MODEL = (*stages.CRITERION, "sigma_a_ia", "sigma_m", "sigma_dz", "fiducial")
 
 
 def shear_analysis(path: PathLike, *, nz: str | None = None, cuts: Any = None) -> ShearAnalysis:
@@ -87,6 +89,7 @@ def cosmology(
     ----------
     bins
         For each redshift bin its statistics, its covariance of τ and its fit. ρ is the first's.
+        Where the statistics have further templates for it, the model is fitted again with those.
     analysis
         From `shear_analysis` or `forecast`. By default a forecast for these galaxies.
     nz
@@ -94,7 +97,7 @@ def cosmology(
     joint
         The covariance of all bins' τ, in their order. Without it they count as independent.
     **settings
-        `tolerance_sigma`, `fiducial` and the priors of the config's `shear_analysis`.
+        `tolerance_sigma`, `confidence`, `fiducial` and the priors of the config's `shear_analysis`.
 
     Returns
     -------
@@ -110,10 +113,7 @@ def cosmology(
             f"There are {len(bins)} bins, {len(redshifts)} n(z) and {len(names)} samples in the "
             "joint covariance. Give one of each for every redshift bin."
         )
-    results = {
-        name: Results(name, [_measured(statistics, cov_tau, None, fit)], [fit])
-        for name, (statistics, cov_tau, fit) in zip(names, bins, strict=True)
-    }
+    results = {name: _results(name, *one) for name, one in zip(names, bins, strict=True)}
     first, samples = bins[0][0], [one.galaxies for one, _, _ in bins if one.galaxies is not None]
     if analysis is None:
         found = [one.checks["catalogs"]["galaxies"] for one, _, _ in bins]
@@ -198,6 +198,14 @@ def compare_models(
     """
     measured = [_measured(statistics, cov_tau, cov_rho, fit) for fit in fits]
     return preferred_model(Results("", measured, fits), options)
+
+
+def _results(name: str, statistics: Statistics, cov_tau: Covariance, fit: Fit) -> Results:
+    cov_rho, options = fit.origin or (None, None)
+    measured, further = _measured(statistics, cov_tau, cov_rho, fit), []
+    if options and extended(fit.model, statistics.stars.fields) != fit.model:
+        further = [fit_extended(measured, fit.covariance, options, fit.diagnostics["seed"])]
+    return Results(name, [measured], [fit], checks=statistics.checks, extended=further)
 
 
 def _measured(

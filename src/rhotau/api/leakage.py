@@ -23,7 +23,7 @@ from rhotau.inference.options import SAMPLERS, FitOptions
 from rhotau.inference.result import Fit
 from rhotau.mocks.redshifts import Redshifts
 from rhotau.model_specs import STANDARD, configured_models, to_spec
-from rhotau.models import Model, Template
+from rhotau.models import Model, Template, parameters_with_extensions
 from rhotau.results import Measured
 from rhotau.settings import checked, default, merged, refuse_unknown
 
@@ -74,6 +74,7 @@ def stars(
     *,
     fields: Iterable[str] = DEFAULT_FIELDS,
     templates: Mapping[str, Mapping[str, Any]] | None = None,
+    extend_model: bool | None = None,
     **block: Any,
 ) -> Catalog:
     """Select and index a table of stars.
@@ -86,16 +87,21 @@ def stars(
         The templates to build: built in, or from `templates`.
     templates
         Further templates, as the config defines them.
+    extend_model
+        Whether `measure` adds the fourth moments and the templates of the seeing, for the verdict.
+        By default it does, unless `fields` are given.
     **block
-        Keys of the config's `stars`, such as `columns`, `select` and `properties`. A quantity that
-        `columns` omits is the column of its own name. Angles are in degrees, and sizes are squared.
+        Keys of the config's `stars`, such as `columns`, `reserved` and `properties`. A quantity
+        that `columns` omits is the column of its own name. Angles are in degrees, sizes squared.
 
     Returns
     -------
     Catalog
         The usable rows, with one field per template.
     """
-    return catalog_from_table(table, "stars", block, fields=fields, templates=templates)
+    found = catalog_from_table(table, "stars", block, fields=fields, templates=templates)
+    extend = fields is DEFAULT_FIELDS if extend_model is None else extend_model
+    return replace(found, extendable=checked("extend_model", extend))
 
 
 def galaxies(table: Any, **block: Any) -> Catalog:
@@ -147,7 +153,8 @@ def measure(
     area_deg2
         In square degrees; by default that of the footprint.
     match_stars
-        Weight the stars so that they sample the sky as the galaxies do.
+        Weight the stars to the galaxies' sky, leave out lone outliers, and take off trends with
+        colour and flux.
 
     Returns
     -------
@@ -343,7 +350,7 @@ def fit(
             f"The model {model.name} needs the template {missing[0]}. Add it to the stars' fields."
         )
     survey = _survey(statistics, {"fit": options, "samplers": [sampler], "seed": seed})
-    FitOptions.from_config(options).check_names(model.parameters)
+    FitOptions.from_config(options).check_names(parameters_with_extensions([model]))
     measured = Measured(model, statistics.rho, cov_rho, statistics.tau, {"": cov_tau})
     return fit_model(measured, "", survey.settings)[0]
 

@@ -73,6 +73,12 @@ class Catalog:
     extras, expressions
         What is never correlated and may be NaN, by the names of `rhotau.catalogs.extras`; and how
         the config writes some of them.
+    reserved
+        Of stars: whether their flag says that the PSF model was not fitted to them. None without.
+    training
+        Beside reserved stars, the residuals of the others, or of a fair sample of them.
+    extendable
+        Whether these stars get the templates of `rhotau.models.EXTENSIONS` for a fit.
     """
 
     xyz: NDArray
@@ -83,6 +89,9 @@ class Catalog:
     subtracted: Mapping[str, complex] = field(default_factory=dict)
     extras: Mapping[str, NDArray] = field(default_factory=dict)
     expressions: Mapping[str, str] = field(default_factory=dict)
+    reserved: bool | None = None
+    training: Mapping[str, NDArray] = field(default_factory=dict)
+    extendable: bool = False
 
     @classmethod
     def from_arrays(
@@ -146,7 +155,8 @@ class Catalog:
         """Some rows, in memory, with the same constants subtracted."""
         fields, extras = ({k: v[rows] for k, v in of.items()} for of in (self.fields, self.extras))
         part = Catalog.from_vectors(self.xyz[rows], fields, self.weight[rows], extras)
-        return replace(part, subtracted=self.subtracted, expressions=self.expressions)
+        arrays = ("xyz", "weight", "fields", "cells", "offsets", "extras")
+        return replace(self, **{name: getattr(part, name) for name in arrays})
 
     def with_fields(self, names: Iterable[str]) -> "Catalog":
         return replace(self, fields={name: self.fields[name] for name in names})

@@ -23,6 +23,7 @@ _USUAL_NAMES = {
     "ra": "(coord_|i_)?ra|alpha(_|win_)?j2000|ra_?(deg|j2000)",
     "dec": "(coord_|i_)?dec|delta(_|win_)?j2000|dec?_?(deg|j2000)",
     "weight": "w|wt|weight",
+    "reserved": "(is_|([a-z]_)?calib_psf_|psf_)?reserved?",
     **{f"e{i}": f"(gauss_|wmom_)?[eg]_?{i}|gamma_?{i}" for i in "12"},
     **{
         f"{key}_{name}": f"{word}_{quantity}|{quantity}_{word}"
@@ -108,6 +109,8 @@ def _trees(source: Source, table: Table) -> list[Node] | None:
     texts = [source.columns[key] for key in (*keys, "weight") if key in source.columns]
     if source.select and not source.index:
         texts.append((source.select,))
+    if source.reserved and Binder(source, table).can_bind((source.reserved,)):
+        texts.append((source.reserved,))
     if source.metadetect and source.metadetect.column:
         texts.append((f"{source.metadetect.column} == '{UNSHEARED}'",))
     try:
@@ -128,6 +131,8 @@ def _guess_columns(table: Table, kind: str) -> Draft:
             columns[key] = _one_of(names)
     draft = Draft({"ellipticity": "shear", "columns": columns}, table, ())
     _guess_extras(draft, kind)
+    if kind == "stars" and len(flags := _candidates(table, "reserved")) == 1:
+        draft.block["reserved"], draft.used = flags[0], flags
     weights = [name for name in table.columns if _WEIGHT.search(name) and name[0] != "/"]
     if unused := [name for name in weights if name not in _candidates(table, "weight")]:
         draft.notes.append(f"These are not used, but may be columns.weight: {', '.join(unused)}.")

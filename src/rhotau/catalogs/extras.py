@@ -1,4 +1,4 @@
-"""Values that a catalogue carries for the null tests and the multiplicative term. They cut no row.
+"""Values that a catalogue carries beside its fields, mostly for the null tests. They cut no row.
 
 Stars have `size_residual`, which is δT/T, and `size_error`, which is δT. Either catalogue has its
 `UNCUT` columns, and its properties with `PROPERTY` before their names.
@@ -7,6 +7,9 @@ Stars have `size_residual`, which is δT/T, and `size_error`, which is δT. Eith
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
+from numpy.typing import NDArray
+
+from rhotau.catalogs.catalog import Catalog
 from rhotau.catalogs.expression import Node, columns_of, means_of, parse, show, substitute
 from rhotau.catalogs.names import Binder
 from rhotau.catalogs.recipe import Recipe
@@ -16,6 +19,7 @@ from rhotau.errors import InputError, warn
 PROPERTY = "properties."
 FOCAL_PLANE = "focal_plane"
 MOST_PROPERTIES = 200
+TRAITS = {"colour": "colour", "color": "colour", "flux": "flux", "magnitude": "flux", "mag": "flux"}
 _TOGETHER = (("focal_x", "focal_y"), ("e1_model", "e2_model"), FOURTH_MOMENTS)
 _PSF = {"stars": (), "galaxies": ("e1_model", "e2_model", "size_model")}
 _OF_STARS = {
@@ -51,6 +55,7 @@ def with_extras(recipe: Recipe) -> Recipe:
         extras |= _trees(_OF_STARS, recipe.quantities)
         if FOURTH_MOMENTS[0] in known:
             extras |= _trees(_OF_FOURTH_MOMENTS, known)
+            extras |= {key: known[key] for key in FOURTH_MOMENTS[2:]}
         if recipe.jacobian:
             extras |= _trees(_IN_CAMERA, recipe.shears)
         if recipe.jacobian and FOURTH_MOMENTS[0] in known:
@@ -58,6 +63,28 @@ def with_extras(recipe: Recipe) -> Recipe:
     return replace(
         recipe, extras=extras | {k: v for k, v in bound.items() if k.startswith(PROPERTY)}
     )
+
+
+def with_extras_for_the_fit(recipe: Recipe, extend: bool) -> Recipe:
+    """Those of the stars' extras on which ρ and τ rest."""
+    extras = with_extras(recipe).extras
+    wanted = {*FOURTH_MOMENTS, *_OF_FOURTH_MOMENTS, "size_residual"}
+    wanted |= {"size_model"} if extend else set()
+    wanted |= {PROPERTY + name for name in recipe.source.properties if trait_of(name)}
+    return replace(recipe, extras={name: extras[name] for name in extras if name in wanted})
+
+
+def trait_of(name: str) -> str | None:
+    """`colour` or `flux`, for a property that is carried from the stars to the galaxies."""
+    return TRAITS.get(name.casefold())
+
+
+def residuals(stars: Catalog) -> dict[str, NDArray]:
+    """Measured minus model, of each moment that the catalogue has."""
+    shapes = stars.fields.get("q")
+    found = {} if shapes is None else {"e1_residual": shapes.real, "e2_residual": shapes.imag}
+    names = (name for name in stars.extras if name in ("size_residual", *_OF_FOURTH_MOMENTS))
+    return found | {name: stars.extras[name] for name in names}
 
 
 def expressions_of(recipes: Sequence[Recipe]) -> dict[str, str]:

@@ -10,12 +10,19 @@ from numpy.typing import NDArray
 from rhotau.catalogs.catalog import Catalog, unit_vectors
 from rhotau.catalogs.cuts import usable, values_or_nan
 from rhotau.catalogs.evaluate import Rows
-from rhotau.catalogs.expression import means_of
-from rhotau.catalogs.extras import expressions_of, vet_extras, with_extras
+from rhotau.catalogs.expression import Node, means_of
+from rhotau.catalogs.extras import (
+    expressions_of,
+    residuals,
+    vet_extras,
+    with_extras,
+    with_extras_for_the_fit,
+)
 from rhotau.catalogs.means import resolve_means
 from rhotau.catalogs.metadetect import calibrated, measure_response, version
 from rhotau.catalogs.names import same_but_for_case
 from rhotau.catalogs.recipe import Recipe, Templates, make_recipe, open_parts
+from rhotau.catalogs.reserved import flagged, has_reserved, thinned
 from rhotau.catalogs.source import DEFAULT_FIELDS, OPTIONAL, REQUIRED, UNCUT, Source, resolve_source
 from rhotau.catalogs.steps import UNSHEARED
 from rhotau.catalogs.store import write_catalog, write_extras
@@ -33,14 +40,18 @@ def ingest(
     fields: Iterable[str] = DEFAULT_FIELDS,
     templates: Templates | None = None,
     select: str | Mapping[str, Any] | None = None,
+    fitted: bool = False,
+    extend: bool = False,
 ) -> dict[str, Any]:
     """Write the catalogue of a source to `path`, and return the report that is stored with it.
 
     `fields` names the stars' templates, built in or from `templates`; galaxies get their shape.
-    `select` is a sample's further cut.
+    `select` is a sample's further cut. Stars that will be `fitted` keep what the matching needs,
+    and with `extend` what the templates of `rhotau.models.EXTENSIONS` need.
     """
     recipes = open_parts(source.for_sample(select), fields, templates or {})
-    report: dict[str, Any] = {}
+    recipes = [with_extras_for_the_fit(one, extend) for one in recipes] if fitted else recipes
+    report: dict[str, Any] = {"extendable": True} if fitted and extend else {}
     write_catalog(path, _chunks(recipes, report), report)
     return report
 
@@ -55,8 +66,9 @@ def ingest_extras(
 ) -> None:
     """The extras of the rows that `ingest` keeps. Apart, a new property measures nothing again."""
     recipes = [*map(with_extras, open_parts(source.for_sample(select), fields, templates or {}))]
-    chunks = _chunks(recipes, {}) if any(recipe.extras for recipe in recipes) else None
-    write_extras(path, chunks, expressions_of(recipes))
+    report: dict[str, Any] = {}
+    chunks = _chunks(recipes, report) if any(recipe.extras for recipe in recipes) else None
+    write_extras(path, chunks, expressions_of(recipes), lambda: _training(recipes, report))
 
 
 def catalog_from_table(
@@ -90,12 +102,19 @@ def catalog_from_table(
             "step: noshear, 1p, 1m, 2p or 2m. Stack five tables with such a column."
         )
     recipes = [with_extras(make_recipe(source, memory, fields, templates or {}))]
-    return replace(read_whole(recipes), expressions=expressions_of(recipes))
+    whole = read_whole(recipes)
+    training = _training(recipes, {"reserved": whole.reserved})
+    return replace(whole, expressions=expressions_of(recipes), training=training)
 
 
 def read_whole(recipes: Sequence[Recipe]) -> Catalog:
     """A catalogue that fits in memory."""
-    parts = list(_chunks(recipes, {}))
+    report: dict[str, Any] = {}
+    parts = list(_chunks(recipes, report))
+    return replace(_joined(parts), reserved=report.get("reserved"))
+
+
+def _joined(parts: Sequence[Catalog]) -> Catalog:
     if len(parts) == 1:
         return parts[0]
     return Catalog.from_vectors(
@@ -108,15 +127,33 @@ def read_whole(recipes: Sequence[Recipe]) -> Catalog:
 
 def _chunks(recipes: Sequence[Recipe], report: dict[str, Any]) -> Iterator[Catalog]:
     """The usable rows. At their end they are vetted as a whole, and `report` is filled in."""
-    versions, recipes = recipes, version(recipes, UNSHEARED)
+    versions, recipes, tally = recipes, version(recipes, UNSHEARED), Tally()
     vet_headers(recipes)
     vet_extras(recipes[0])
-    extras = list(dict.fromkeys(name for recipe in recipes for name in recipe.extras))
-    tally, all_means = Tally(), resolve_means(recipes)
+    if (reserved := has_reserved(recipes)) is not None:
+        recipes, report["reserved"] = flagged(recipes) if reserved else recipes, reserved
+    all_means = resolve_means(recipes)
     if settings := recipes[0].source.metadetect:
         known = [all_means[0][node] for node in means_of(*recipes[0].measured)]
         report["response"] = response = measure_response(versions, settings, known)
         recipes = [calibrated(recipe, response["R"]) for recipe in recipes]
+    yield from _usable(recipes, all_means, tally)
+    vet_rows(recipes[0], tally)
+    report.update(tally.report(recipes))
+
+
+def _training(recipes: Sequence[Recipe], report: Mapping[str, Any]) -> dict[str, NDArray]:
+    """The residuals of the stars that the flag of the reserved ones left out."""
+    if not report.get("reserved"):
+        return {}
+    recipes = flagged(recipes, training=True)
+    return thinned(map(residuals, _usable(recipes, resolve_means(recipes), Tally())))
+
+
+def _usable(
+    recipes: Sequence[Recipe], all_means: Sequence[Mapping[Node, float]], tally: Tally
+) -> Iterator[Catalog]:
+    extras = list(dict.fromkeys(name for recipe in recipes for name in recipe.extras))
     for recipe, means in zip(recipes, all_means, strict=True):
         for columns in recipe.table.chunks(recipe.columns):
             rows = Rows(columns, means)
@@ -131,8 +168,6 @@ def _chunks(recipes: Sequence[Recipe], report: dict[str, Any]) -> Iterator[Catal
                 ra, dec, chunk = _catalog(recipe, rows, slice(None) if keep.all() else keep, extras)
                 tally.add_kept(recipe, rows, keep, ra, dec, chunk)
                 yield chunk
-    vet_rows(recipes[0], tally)
-    report.update(tally.report(recipes))
 
 
 def _catalog(

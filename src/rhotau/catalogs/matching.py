@@ -4,7 +4,7 @@ A region counts in ρ with the square of the stars' density, in τ with that tim
 in ξ_sys with the square of the galaxies'. So τ = RΩ holds only if the two densities are alike.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +12,9 @@ from numpy.typing import NDArray
 
 from rhotau.catalogs.catalog import INDEX_ORDER, Catalog, run_starts
 from rhotau.catalogs.footprint import pixel_area_deg2
+from rhotau.catalogs.outliers import lone_outliers
 from rhotau.catalogs.repeats import noise_factor, objects
+from rhotau.catalogs.trends import Term, Trait, significant_trends, without_trends
 from rhotau.errors import InputError, warn
 from rhotau.files.archive import read_archive, write_fields
 from rhotau.files.atomic import PathLike
@@ -44,16 +46,20 @@ class Matching:
     Attributes
     ----------
     factors
-        One per row; 0 where there are no galaxies. None if there was nothing to match.
+        One per row; 0 for a lone outlier, and where there are no galaxies. None if all are 1.
     findings
         The entry of summary.json.
+    trends
+        Those of the residuals with colour and flux, which are taken off.
     """
 
     factors: NDArray | None
     findings: dict[str, Any]
+    trends: dict[str, list[tuple[Term, float]]] = field(default_factory=dict)
 
     def apply(self, stars: Catalog) -> Catalog:
-        """The stars as measured, with their new weights and without those that have none."""
+        """The stars with their new weights, without those that have none, and without trends."""
+        stars = without_trends(stars, self.trends)
         if self.factors is None:
             return stars
         weighted = replace(stars, weight=stars.weight * self.factors, subtracted={})
@@ -67,6 +73,22 @@ class _Attempt(NamedTuple):
     orders: list[int]
     mismatch: float
     unmatched: float
+
+
+def stand_in(stars: Catalog, galaxies: Catalog) -> Matching:
+    """All that makes the stars stand for the galaxies: `match`, less the outliers and trends."""
+    trends = significant_trends(stars)
+    if (lone := lone_outliers(stars, trends)).any():  # which may have hidden a trend, or made one
+        stars = stars.subset(np.flatnonzero(~lone))
+        trends = significant_trends(stars)
+    matching = match(stars, galaxies)
+    factors = matching.factors
+    if lone.any():
+        factors = np.zeros(len(lone), np.float32)
+        factors[~lone] = 1 if matching.factors is None else matching.factors
+    against = {name: [*{term.trait.name: 0 for term, _ in one}] for name, one in trends.items()}
+    found = {"lone_outliers": int(lone.sum()), "trends_taken_off": against}
+    return Matching(factors, matching.findings | found, trends)
 
 
 def match(stars: Catalog, galaxies: Catalog) -> Matching:
@@ -219,4 +241,8 @@ def write_matching(path: PathLike, matching: Matching) -> None:
 
 def read_matching(path: PathLike) -> Matching:
     notes, arrays = read_archive(path, "matching")
-    return Matching(arrays.get("factors"), notes["findings"])
+    trends = {
+        name: [(Term(Trait(*trait), *rest), slope) for (trait, *rest), slope in terms]
+        for name, terms in notes.get("trends", {}).items()
+    }
+    return Matching(arrays.get("factors"), notes["findings"], trends)

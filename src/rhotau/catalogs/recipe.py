@@ -60,6 +60,8 @@ class Recipe:
         Each row's version in a metadetect catalogue: a column, or a constant.
     extras
         Empty until `rhotau.catalogs.extras.with_extras` fills it.
+    reserved
+        The flag of the stars that the PSF model was not fitted to, if the table has one.
     """
 
     source: Source
@@ -71,6 +73,7 @@ class Recipe:
     jacobian: tuple[Node, ...] = ()
     step: Node | None = None
     extras: Mapping[str, Node] = field(default_factory=dict)
+    reserved: Node | None = None
 
     @property
     def weight(self) -> Node:
@@ -166,7 +169,8 @@ def make_recipe(
     }
     for name in custom:
         _refuse_two_meanings(custom[name], binder)
-    return Recipe(source, table, selections, given, quantities, trees, jacobian, _step(binder))
+    parts = selections, given, quantities, trees, jacobian, _step(binder)
+    return Recipe(source, table, *parts, reserved=_reserved(binder))
 
 
 def to_degrees(unit: str) -> str | None:
@@ -180,6 +184,17 @@ def _step(binder: Binder) -> Node | None:
         return None
     # Binding it in a comparison checks that the column holds text.
     return binder.bind((f"`{settings.column}` == '{UNSHEARED}'",), where).args[0]
+
+
+def _reserved(binder: Binder) -> Node | None:
+    source = binder.source
+    texts = (source.reserved or "",)
+    if not source.reserved or ("reserved" in source.offered and not binder.can_bind(texts)):
+        return None
+    flag = binder.bind(texts, f"{source.where}.reserved")
+    if means_of(flag):
+        raise InputError(f"{source.where}.reserved cannot have a mean(…). Write the number.")
+    return flag
 
 
 def _jacobian(binder: Binder) -> tuple[Node, ...]:

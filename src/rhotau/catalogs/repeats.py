@@ -48,7 +48,7 @@ def merged(catalog: Catalog) -> Catalog:
     weight = add.sum(axis=1)
     fields = {name: add @ values / weight for name, values in catalog.fields.items()}
     found = Catalog.from_vectors(catalog.xyz[first], fields, weight)
-    return replace(found, subtracted=catalog.subtracted)
+    return replace(found, subtracted=catalog.subtracted, reserved=catalog.reserved)
 
 
 def repeated_share(catalog: Catalog) -> float:

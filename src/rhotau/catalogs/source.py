@@ -74,6 +74,8 @@ class Source:
         Set where the response comes from sheared versions of the catalogue.
     properties
         What the null tests bin on, by name.
+    reserved
+        The condition that marks the stars to which the PSF model was not fitted.
     offered
         Keys such as `properties.snr` that the user did not write. A file need not have them.
     """
@@ -99,6 +101,7 @@ class Source:
     metadetect: Metadetect | None = None
     properties: Mapping[str, Alternatives] = field(default_factory=dict)
     offered: tuple[str, ...] = ()
+    reserved: str | None = None
 
     @property
     def files(self) -> tuple[str, ...]:
@@ -173,7 +176,9 @@ def resolve_source(
             for section in ("columns", "properties")
             for name in defaults.get(section, {})
             if name not in (block.get(section) or {})
-        ),
+        )
+        + (() if "reserved" in block else ("reserved",)),
+        reserved=_text(settings.get("reserved")),
     )
     if not in_memory:
         _check_syntax(source)
@@ -181,7 +186,7 @@ def resolve_source(
 
 
 def _check_syntax(source: Source) -> None:
-    places = [("select", source.select)] if source.select else []
+    places = [(key, text) for key in ("select", "reserved") if (text := getattr(source, key))]
     for key in ("columns", "define", "properties"):
         group = getattr(source, key)
         places += [(f"{key}.{name}", text) for name, texts in group.items() for text in texts]
@@ -204,6 +209,7 @@ def _names_a_column(source: Source, text: str) -> bool:
 
 
 def _text(value: Any) -> str | None:
+    value = str(value).lower() if isinstance(value, bool) else value
     return None if value is None else str(value).strip() or None
 
 

@@ -24,13 +24,17 @@ def write_catalog(
 ) -> None:
     """Merge at least one chunk into a catalogue of any size, through a scratch file beside it.
 
-    `notes` is stored as JSON once the chunks are spent, so their generator may fill it in.
+    `notes` is stored as JSON once the chunks are spent, so their generator may fill it in. It
+    gives the catalogue its `reserved` and `extendable`.
     """
     _write(path, chunks, notes, _columns)
 
 
 def write_extras(
-    path: PathLike, chunks: Iterable[Catalog] | None, expressions: Mapping[str, str]
+    path: PathLike,
+    chunks: Iterable[Catalog] | None,
+    expressions: Mapping[str, str],
+    training: Callable[[], Mapping[str, NDArray]] = dict,
 ) -> None:
     """Only the extras, in the order in which `write_catalog` stores the same rows."""
     notes = {"names": [], "expressions": expressions}
@@ -39,7 +43,7 @@ def write_extras(
         notes["names"] = list(chunk.extras)  # any text, which HDF5's names are not
         return {f"fields/{i}": values for i, values in enumerate(chunk.extras.values())}
 
-    _write(path, chunks or [Catalog.from_vectors(np.zeros((0, 3)), {})], notes, numbered)
+    _write(path, chunks or [Catalog.from_vectors(np.zeros((0, 3)), {})], notes, numbered, training)
 
 
 def _write(
@@ -47,6 +51,7 @@ def _write(
     chunks: Iterable[Catalog],
     notes: Mapping[str, Any] | None,
     columns_of: Callable[[Catalog], dict[str, NDArray]],
+    training: Callable[[], Mapping[str, NDArray]] = dict,
 ) -> None:
     with replacing(path) as partial, tempfile.TemporaryFile(dir=partial.parent) as scratch:
         counts = np.zeros(12 << 2 * INDEX_ORDER, np.int64)
@@ -64,7 +69,9 @@ def _write(
         with h5py.File(partial, "w", track_order=True) as file:
             file.attrs.update(format=FORMAT, notes=json.dumps(notes or {}))
             file["cells"], file["offsets"] = cells, offsets
-            file.create_group("fields", track_order=True)
+            for group in ("fields", "extras", "training"):
+                file.create_group(group, track_order=True)
+            file["training"].update(training())
             for name, values in columns.items():
                 file.create_dataset(name, (offsets[-1], *values.shape[1:]), values.dtype)
             # A band is a range of cells that fits in memory; each chunk holds it in one run.
@@ -86,9 +93,13 @@ def _write(
 
 def read_catalog(path: PathLike) -> Catalog:
     with _open(path) as file:
-        fields = {name: _mapped(path, dataset) for name, dataset in file["fields"].items()}
         xyz, weight = (_mapped(path, file[name]) for name in ("xyz", "weight"))
-        return Catalog(xyz, weight, fields, file["cells"][:], file["offsets"][:])
+        notes = json.loads(file.attrs["notes"])
+        return Catalog(
+            *(xyz, weight, _group(path, file, "fields"), file["cells"][:], file["offsets"][:]),
+            extras=_group(path, file, "extras"),
+            **{key: notes[key] for key in ("reserved", "extendable") if key in notes},
+        )
 
 
 def read_extras(path: PathLike, catalog: Catalog) -> Catalog:
@@ -98,7 +109,12 @@ def read_extras(path: PathLike, catalog: Catalog) -> Catalog:
         if notes["names"] and not np.array_equal(file["offsets"], catalog.offsets):
             raise InputError(f"{path} is not of the rows that were ingested. Delete it.")
         extras = {name: _mapped(path, file[f"fields/{i}"]) for i, name in enumerate(notes["names"])}
-    return replace(catalog, extras=extras, expressions=notes["expressions"])
+        training = _group(path, file, "training")
+    return replace(catalog, extras=extras, expressions=notes["expressions"], training=training)
+
+
+def _group(path: PathLike, file: h5py.File, name: str) -> dict[str, NDArray]:
+    return {key: _mapped(path, dataset) for key, dataset in file.get(name, {}).items()}
 
 
 def _mapped(path: PathLike, dataset: h5py.Dataset) -> NDArray:
@@ -123,7 +139,8 @@ def _open(path: PathLike) -> h5py.File:
 
 def _columns(chunk: Catalog) -> dict[str, NDArray]:
     fields = {f"fields/{name}": values for name, values in chunk.fields.items()}
-    return {"xyz": chunk.xyz, "weight": chunk.weight, **fields}
+    extras = {f"extras/{name}": values for name, values in chunk.extras.items()}
+    return {"xyz": chunk.xyz, "weight": chunk.weight, **fields, **extras}
 
 
 def _read(scratch: Any, like: h5py.Dataset, position: int, start: int, stop: int) -> NDArray:

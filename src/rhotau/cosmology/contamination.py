@@ -11,7 +11,7 @@ from rhotau.correlate.binning import Binning
 from rhotau.correlate.result import Correlation
 from rhotau.cosmology.points import ShearAnalysis, between, bin_averages
 from rhotau.errors import warn
-from rhotau.inference.linear import rho_matrix
+from rhotau.inference.prediction import Prediction
 from rhotau.inference.result import Fit
 
 MULTIPLICATIVE = "multiplicative"
@@ -31,12 +31,15 @@ class Contamination:
         False for the points beyond the scales of ρ, where all of these are 0.
     notes
         What could not be predicted in full.
+    rivals
+        The draws of other models that fit as well, each (draws, points).
     """
 
     best: NDArray
     parts: Mapping[str, NDArray]
     known: NDArray
     notes: Mapping[str, Any] = field(default_factory=dict)
+    rivals: Sequence[NDArray] = ()
 
     @property
     def draws(self) -> NDArray:
@@ -47,7 +50,8 @@ class Contamination:
     ) -> "Contamination":
         """`m` has one value per redshift bin, and `draws` is (draws, bins)."""
         best, part = (one[..., analysis.bins].sum(axis=-1) * xi * self.known for one in (m, draws))
-        return replace(self, best=self.best + best, parts={**self.parts, MULTIPLICATIVE: part})
+        parts, rivals = {**self.parts, MULTIPLICATIVE: part}, [one + part for one in self.rivals]
+        return replace(self, best=self.best + best, parts=parts, rivals=rivals)
 
 
 def predicted(
@@ -55,14 +59,11 @@ def predicted(
 ) -> Contamination:
     """`draws` are those of `rhotau.inference.joint.joint_draws`.
 
-    ξ_sys is quadratic. The noise of a best fit raises it by Σ Cov_ab ρ_ab on average, and drawing
-    about that fit does so again. Each draw has both taken off, so no leakage gives 0 on average.
+    Each draw has twice the `excess` of `rhotau.inference.prediction.Shares` taken off, so no
+    leakage gives 0 on average.
     """
-    model = fits[0].model
+    model, prediction = fits[0].model, Prediction(fits, draws, rho)
     averages, known, notes = rebinning(analysis, rho.binning)
-    best = [fit.amplitudes(fit.best) for fit in fits]
-    drawn = [fit.amplitudes(points) for fit, points in zip(fits, draws, strict=True)]
-    noise = [one - one.mean(axis=0) for one in drawn]
     at_best = np.zeros(len(known))
     parts = np.zeros((len(model.templates), len(draws[0]), len(known)))
     has_minus = all(statistic in rho for statistic in model.rho_statistics("-"))
@@ -71,18 +72,10 @@ def predicted(
         warn("There is no ρ−, so the verdict takes ξ− as clean. Add the columns rho_0_m and so on.")
     for (sign, i, j), rows in analysis.series.items():
         if sign == "+" or has_minus:
-            matrix = rho_matrix(model, rho, sign)
-            at_best[rows] = averages[rows] @ _shares(best[i], matrix, best[j]).sum(axis=0)
-            shares = _shares(drawn[i], matrix, drawn[j])
-            shares -= 2 * _shares(noise[i], matrix, noise[j]).mean(axis=0)
-            parts[..., rows] = shares.swapaxes(0, 1) @ averages[rows].T
+            best, drawn, excess = prediction.of(i, j, sign)
+            at_best[rows] = averages[rows] @ best.sum(axis=0)
+            parts[..., rows] = (drawn - 2 * excess).swapaxes(0, 1) @ averages[rows].T
     return Contamination(at_best, dict(zip(model.parameters, parts, strict=True)), known, notes)
-
-
-def _shares(first: NDArray, rho: NDArray, second: NDArray) -> NDArray:
-    """(..., templates, θ). Two templates have half of their product each."""
-    ours, theirs = (np.einsum("abt,...bt->...at", rho, one) for one in (second, first))
-    return (first * ours + second * theirs) / 2
 
 
 def rebinning(analysis: ShearAnalysis, binning: Binning) -> tuple[NDArray, NDArray, dict[str, Any]]:

@@ -4,32 +4,114 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rhotau.catalogs.catalog import Catalog
+from rhotau.catalogs.trends import Term, Trait, Trend, cells_of, traits_of, trend_of
 from rhotau.errors import InputError, warn
+
+SIZE = "the adaptive T = 2σ² of the observed galaxy less that of its PSF"
+FORMULA_ERROR = 0.4
+"""Of m. The formula is exact only for Gaussians and unweighted moments."""
+UNKNOWN_COLOUR = 1.5
+"""In the stars' own σ: how far the colour of the galaxies may lie from theirs."""
+FAINTER_MAG = 2.0
+"""How much fainter than the faintest stars galaxies are taken to be, give or take as much."""
+PLAUSIBLY_FAINTER_MAG = (-1.0, 10.0)
+"""Between the medians. Beyond it, the two catalogues have different zero points."""
 
 
 class ShearBias(NamedTuple):
-    """m of each redshift bin, and its error from the stars' noise, which all bins share."""
+    """m of each redshift bin, and its error, which all bins share."""
 
     m: list[float]
     error: list[float]
 
 
 def shear_bias(stars: Catalog, samples: Sequence[Catalog]) -> ShearBias | None:
-    """m = −⟨δT⟩⟨1/T⟩: a model that is too small leaves the galaxies too round. None without T."""
+    """m = −⟨δT/T⟩: a model that is too small leaves the galaxies too round. None without T.
+
+    δT is that of the stars, carried along its trends to the galaxies' colours and fluxes.
+    """
     if not samples or not all("size" in galaxies.extras for galaxies in samples):
         return None
-    error, square = (_mean(stars, "size_error", power, positive=False)[0] for power in (1, 2))
-    noise = (max(square - error**2, 0) / stars.effective_count) ** 0.5
-    inverse = [_inverse_size(galaxies, _mean(stars, "size_model")[0]) for galaxies in samples]
-    return ShearBias([-error * one for one in inverse], [noise * one for one in inverse])
+    residuals = stars.extras["size_error"]
+    mean, trend = _mean(stars, "size_error", positive=False)[0], trend_of(stars, residuals)
+    cells = np.bincount(cells_of(stars), stars.weight * np.nan_to_num(residuals - np.float64(mean)))
+    noise = np.linalg.norm(cells) / stars.sum_weights
+    found = ShearBias([], [])
+    for galaxies in samples:
+        inverse = _inverse_size(galaxies, _mean(stars, "size_model")[0])
+        change, doubt = _carried(trend, galaxies) if trend else (0.0, 0.0)
+        errors = noise, doubt, FORMULA_ERROR * (mean + change)
+        found.m.append(-(mean + change) * inverse)
+        found.error.append(float(np.linalg.norm(errors)) * inverse)
+    return found
+
+
+def _carried(trend: Trend, galaxies: Catalog) -> tuple[float, float]:
+    """δT at the galaxies less that of the stars, and its error."""
+    traits = dict.fromkeys(term.trait for term in trend.terms)
+    theirs = {one: _counterpart(one, galaxies, one.name in trend.significant) for one in traits}
+    places, doubts = np.transpose(
+        [_place(term, theirs[term.trait], galaxies) for term in trend.terms]
+    )
+    variance = places @ trend.covariance @ places + np.square(doubts * trend.slopes).sum()
+    return float(trend.slopes @ places), float(np.sqrt(variance))
+
+
+def _counterpart(trait: Trait, galaxies: Catalog, matters: bool) -> Trait | None:
+    """The galaxies' own colour or flux, if it can be compared with the stars'."""
+    theirs = traits_of(galaxies).get(trait.kind)
+    if theirs and trait.kind == "flux":
+        low, high = PLAUSIBLY_FAINTER_MAG
+        are_alike = (theirs.name.casefold() == "flux") == (trait.name.casefold() == "flux")
+        if not (are_alike and low < theirs.centre - trait.centre < high):
+            if matters:
+                warn(
+                    f"The galaxies' {theirs.name} is not on the scale of the stars' {trait.name}, "
+                    "so the multiplicative term takes them as far fainter. Give both properties "
+                    "one name and one zero point."
+                )
+            return None
+    if not theirs and matters and trait.kind == "colour":
+        warn(
+            f"The stars' size residual depends on their {trait.name}, and the galaxies have none, "
+            "so the multiplicative term is uncertain. Give the same colour as "
+            f"galaxies.properties.{trait.name}."
+        )
+    return theirs
+
+
+def _place(term: Term, theirs: Trait | None, galaxies: Catalog) -> tuple[float, float]:
+    """The mean of a term over the galaxies, each as it counts in m; and how uncertain that is."""
+    ours = term.trait
+    if term.form == "inverse_flux":  # faint stars are measured wrong, and bright ones are the PSF
+        return -term.mean, 0.0
+    if theirs:
+        sums = np.zeros(2)
+        for rows in galaxies.chunks():
+            values = term.at(theirs.of(galaxies, rows) + theirs.centre - ours.centre)
+            weight = _over_size(galaxies, rows) * np.isfinite(values)
+            sums += weight @ np.nan_to_num(values), weight.sum()
+        if sums[1]:
+            return sums[0] / sums[1], 0.0
+    if ours.kind == "colour":
+        return 0.0, UNKNOWN_COLOUR * ours.sigma * (term.form == "linear")
+    if term.form == "flux":
+        return -term.mean, 0.0
+    return ours.high + FAINTER_MAG - term.mean, FAINTER_MAG
+
+
+def _over_size(galaxies: Catalog, rows: slice) -> NDArray:
+    size = galaxies.extras["size"][rows].astype(float)
+    return np.divide(galaxies.weight[rows], size, out=np.zeros(len(size)), where=size > 0)
 
 
 def _inverse_size(galaxies: Catalog, psf: float) -> float:
     (inverse, share), (size, _) = _mean(galaxies, "size", -1), _mean(galaxies, "size")
     if not share:
-        raise InputError("galaxies.columns.size is positive in no row. Give T, or remove that key.")
+        raise InputError(f"galaxies.columns.size is positive in no row. Give {SIZE}, or remove it.")
     if share < 0.99:
         warn(
             f"galaxies.columns.size is missing or not positive for {1 - share:.1%} of the weight. "
@@ -45,7 +127,7 @@ def _inverse_size(galaxies: Catalog, psf: float) -> float:
     if not (0.5 < ratio < 2 if has_model else 0.2 < ratio < 20):
         warn(
             f"galaxies.columns.size{'_model' if has_model else ''} is {ratio:.3g} times the stars' "
-            "size_model. The multiplicative term needs all sizes as T in one unit."
+            f"size_model. The multiplicative term needs all sizes in one unit, and as size {SIZE}."
         )
     return inverse
 

@@ -1,18 +1,20 @@
 """Whether the shift of S8 is tolerable, where it comes from, and which cut would make it so."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from rhotau.cosmology.contamination import Contamination
 from rhotau.cosmology.points import SIGNS, ShearAnalysis, between
-from rhotau.cosmology.shift import LINEAR_CHI2, WIDEST_SIGMA, Linearised, Response
+from rhotau.cosmology.shift import Linearised, Response
+from rhotau.cosmology.wording import Doubt, advice, sentence, wide_band
 from rhotau.errors import InputError, warn
 from rhotau.inference.result import PERCENTILES
+from rhotau.settings import default
 
 FORMAT = 1
 MOST_SCALES = 20
@@ -43,8 +45,35 @@ class Verdict:
 
     def summary(self) -> dict[str, Any]:
         """Its entry in summary.json."""
-        keys = ("verdict", "sentence", "advice", "source", "points", "delta_chi2", "parameters")
-        return {key: self.content[key] for key in keys}
+        keys: tuple[str, ...] = (
+            "verdict",
+            "sentence",
+            "advice",
+            "source",
+            "points",
+            "delta_chi2",
+            "parameters",
+        )
+        keys += ("model", "reasons", "unseen", "shear_bias")
+        return {key: self.content[key] for key in keys if key in self.content}
+
+
+class _Criterion(NamedTuple):
+    """For shifts in σ, as (models, draws)."""
+
+    tolerance: float
+    confidence: float
+
+    def limit(self, shifts: NDArray) -> float:
+        """The far end of the central interval."""
+        ends = np.quantile(shifts, [(1 - self.confidence) / 2, (1 + self.confidence) / 2], axis=-1)
+        return float(np.abs(ends).max())
+
+    def outcome(self, shifts: NDArray) -> str:
+        if self.limit(shifts) <= self.tolerance:
+            return "pass"
+        band = _band(shifts)
+        return "fail" if max(band["lower"], -band["upper"]) > self.tolerance else "undecided"
 
 
 def judge(
@@ -52,8 +81,14 @@ def judge(
     contamination: Contamination,
     tolerance_sigma: float,
     details: Mapping[str, Any] | None = None,
+    *,
+    confidence: float = default("datasets.*.shear_analysis.confidence"),
+    reasons: Sequence[Doubt] = (),
 ) -> Verdict:
-    """`details` go into the content. Among them, `failed_fits` qualifies the sentence."""
+    """With any `reasons` it does not pass.
+
+    `details` go into the content. Among them, `failed_fits` and `unmeasured` qualify the words.
+    """
     analysis, best, draws = linear.analysis, contamination.best, contamination.draws
     used = analysis.kept & contamination.known
     if used.sum() <= linear.free:
@@ -69,49 +104,51 @@ def judge(
             "finds no minimum among plausible cosmologies. The verdict has the linear shift, so "
             "take its size as rough."
         )
-    columns = zip(linear.priors, shifts.of(draws).T, shifts.of(best), response.sigma, strict=True)
+    models, criterion = [draws, *contamination.rivals], _Criterion(tolerance_sigma, confidence)
+    drawn = np.moveaxis(np.array([shifts.of(one) for one in models]), -1, 0)
+    columns = zip(linear.priors, drawn, shifts.of(best), response.sigma, strict=True)
     parameters: dict[str, Any] = {
         name: {
             "fiducial": linear.fiducial.get(name, 0.0),
             "sigma": float(sigma),
-            "shift": _band(drawn, at_best),
-            "shift_sigma": _band(drawn / sigma, at_best / sigma),
+            "shift": _band(own, at_best),
+            "shift_sigma": _band(own / sigma, at_best / sigma),
         }
-        for name, drawn, at_best, sigma in columns
+        for name, own, at_best, sigma in columns
     }
-    outcome = _outcome(parameters["S8"]["shift_sigma"], tolerance_sigma)
+    outcome = criterion.outcome(s8 := drawn[0] / response.sigma[0])
+    cut = None if outcome == "pass" or reasons else _mildest_cut(linear, models, used, criterion)
+    if outcome == "undecided":
+        reasons = [*reasons, wide_band((details or {}).get("unmeasured", []))]
     content = {
         "format": FORMAT,
         **analysis.origin,
         "points": int(used.sum()),
         "mean_redshifts": analysis.mean_redshifts,
         **contamination.notes,
-        "delta_chi2": _band(response.delta_chi2(draws), response.delta_chi2(best)),
+        "delta_chi2": _band([*map(response.delta_chi2, models)], response.delta_chi2(best)),
         "parameters": parameters,
         "method": shifts.method,
         "tolerance_sigma": tolerance_sigma,
-        "verdict": outcome,
+        "confidence": confidence,
+        "limit_sigma": criterion.limit(s8),
+        "verdict": "undecided" if reasons and outcome == "pass" else outcome,
+        "reasons": [reason._asdict() for reason in reasons],
         "shift_by": _split(analysis, contamination, response),
-        "cut": None if outcome == "pass" else _mildest_cut(linear, draws, used, tolerance_sigma),
+        "cut": cut,
         **(details or {}),
     }
-    centred = draws - draws.mean(axis=0)
-    covariance = centred.T @ centred / max(len(draws) - 1, 1)
-    words = {"sentence": _sentence(content), "advice": _advice(content)}
+    centred = np.vstack(models) - draws.mean(axis=0)
+    covariance = centred.T @ centred / max(len(centred) - 1, 1)
+    words = {"sentence": sentence(content), "advice": advice(content)}
     return Verdict(content | words, draws.mean(axis=0), covariance)
 
 
-def _band(draws: NDArray, best: Any = None) -> dict[str, float]:
-    ends = np.percentile(draws, PERCENTILES).tolist()
-    band = dict(zip(("lower", "median", "upper"), ends, strict=True))
+def _band(draws: ArrayLike, best: Any = None) -> dict[str, float]:
+    """With a row for each model, it covers all their bands and has the first one's median."""
+    lower, median, upper = np.percentile(np.atleast_2d(draws), PERCENTILES, axis=1).tolist()
+    band = {"lower": min(lower), "median": median[0], "upper": max(upper)}
     return band if best is None else {"best": float(best), **band}
-
-
-def _outcome(shift_sigma: Mapping[str, float], tolerance: float) -> str:
-    lower, upper = shift_sigma["lower"], shift_sigma["upper"]
-    if -tolerance <= lower and upper <= tolerance:
-        return "pass"
-    return "fail" if lower > tolerance or upper < -tolerance else "undecided"
 
 
 def _scales(theta: NDArray) -> list[tuple[float, float]]:
@@ -157,10 +194,10 @@ def _windows(analysis: ShearAnalysis, used: NDArray) -> Iterator[dict[str, list[
 
 
 def _mildest_cut(
-    linear: Linearised, draws: NDArray, used: NDArray, tolerance: float
+    linear: Linearised, models: Sequence[NDArray], used: NDArray, criterion: _Criterion
 ) -> dict[str, Any] | None:
     """Of the further cuts that pass, the one with the smallest σ(S8)."""
-    whole, centre, tried, passing = linear.response(used).sigma[0], draws.mean(axis=0), set(), []
+    whole, centre, tried, passing = linear.response(used).sigma[0], models[0].mean(0), set(), []
     for window in _windows(linear.analysis, used):
         kept = used & linear.analysis.within(window).kept
         if kept.sum() > linear.free and kept.tobytes() not in tried and (kept != used).any():
@@ -170,8 +207,8 @@ def _mildest_cut(
             except InputError:  # too little is left
                 continue
             sigma = float(response.sigma[0])
-            band = _band(draws @ response.gain[0] / sigma)
-            if sigma < MOST_COST * whole and _outcome(band, tolerance) == "pass":
+            drawn = np.array([one @ response.gain[0] for one in models]) / sigma
+            if sigma < MOST_COST * whole and criterion.outcome(drawn) == "pass":
                 passing.append((sigma, linear.needs_fit(response, centre), window, kept))
     fits = 0
     for sigma, needs_fit, window, kept in sorted(passing, key=lambda cut: cut[0]):
@@ -179,51 +216,8 @@ def _mildest_cut(
         if needs_fit and fits > MOST_FITTED_CUTS:
             continue
         shifts = linear.shifts(linear.response(kept), centre)
-        band = _band(shifts.of(draws)[:, 0] / sigma)
-        if shifts.method != "no fit" and _outcome(band, tolerance) == "pass":
-            cost = {"sigma_S8": sigma, "sigma_ratio": sigma / float(whole), "shift_sigma": band}
-            return {**window, "points": int(kept.sum()), **cost}
+        drawn = np.array([shifts.of(one)[:, 0] for one in models]) / sigma
+        if shifts.method != "no fit" and criterion.outcome(drawn) == "pass":
+            cost = {"sigma_S8": sigma, "sigma_ratio": sigma / float(whole)}
+            return {**window, "points": int(kept.sum()), **cost, "shift_sigma": _band(drawn)}
     return None
-
-
-def _sentence(content: Mapping[str, Any]) -> str:
-    s8, outcome = content["parameters"]["S8"], content["verdict"]
-    lower, median, upper = (s8["shift_sigma"][key] for key in ("lower", "median", "upper"))
-    band = f" ({lower:+.2f} to {upper:+.2f})" if lower < upper else ""
-    relation = {"pass": "within", "fail": "beyond", "undecided": "on either side of"}[outcome]
-    text = (
-        f"{outcome.capitalize()}: the PSF moves S8 by {s8['shift']['median']:+.2g}, or "
-        f"{median:+.2f}σ{band} for σ = {s8['sigma']:.2g}, {relation} the tolerance of "
-        f"{content['tolerance_sigma']:g}σ"
-    )
-    if content["delta_chi2"]["median"] > LINEAR_CHI2:
-        text += f", with Δχ² = {content['delta_chi2']['median']:.3g}"
-    if content["source"] == "forecast":
-        text += f", in a forecast for {content['area_deg2']:.4g} deg²"
-    if content.get("nz_is_assumed"):
-        redshifts = ", ".join(f"{z:.2f}" for z in content["mean_redshifts"])
-        text += f" with an assumed n(z) of mean redshift {redshifts}"
-    if content.get("left_out_arcmin"):
-        text += ", without the scales that ρ does not reach"
-    doubts = {
-        "this analysis hardly constrains S8": s8["sigma"] > WIDEST_SIGMA,
-        "the contamination is too large for a precise shift": content["method"] == "no fit",
-        "ξ− is taken as clean": content.get("without_rho_minus"),
-        "the fit of τ behind this fails its χ²": content.get("failed_fits"),
-    }
-    doubt = ", and ".join(words for words, holds in doubts.items() if holds)
-    return f"{text}; but {doubt}." if doubt else f"{text}."
-
-
-def _advice(content: Mapping[str, Any]) -> str:
-    if content["verdict"] == "pass":
-        return ""
-    if not (cut := content["cut"]):
-        return "No cut in θ passes at a bearable cost."
-    ranges = f"{cut['xi_plus'][0]:g}′ to {cut['xi_plus'][1]:g}′"
-    kept = f"ξ{'±' if 'xi_minus' in cut else '+'} only from {ranges}"
-    kept = kept if cut["xi_plus"][0] < cut["xi_plus"][1] else "ξ− alone"
-    return (
-        f"Keeping {kept}, within the present cuts, would pass and widen σ(S8) by "
-        f"{cut['sigma_ratio'] - 1:.0%} to {cut['sigma_S8']:.2g}."
-    )

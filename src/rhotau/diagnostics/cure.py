@@ -9,7 +9,7 @@ import numpy as np
 import yaml
 from numpy.typing import NDArray
 
-from rhotau.catalogs.extras import FOCAL_PLANE, PROPERTY
+from rhotau.catalogs.extras import FOCAL_PLANE, PROPERTY, trait_of
 from rhotau.catalogs.source import UNCUT
 from rhotau.model_specs import MAX_TEMPLATES
 
@@ -62,6 +62,8 @@ def _written(test: Mapping[str, Any], expressions: Mapping[str, str]) -> list[st
     against = test["against"]
     if test["catalog"] == "galaxies":  # a galaxy's magnitude is not that of the stars around it
         return [against] if against == "size_model" else []
+    if trait_of(against):  # the matching takes it off, and a template could not carry it to m
+        return []
     if "frame" in test:  # templates are on the sky's axes
         return []
     names = UNCUT["stars"] if against == FOCAL_PLANE else [PROPERTY + against]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from rhotau.catalogs.catalog import Catalog
-from rhotau.catalogs.extras import FOCAL_PLANE, PROPERTY
+from rhotau.catalogs.extras import FOCAL_PLANE, PROPERTY, residuals
 from rhotau.catalogs.source import UNCUT
 from rhotau.diagnostics import pictures
 from rhotau.diagnostics.binned import Bins, Column, Sums, binned_sums, equal_counts, sampled, trend
@@ -108,13 +108,9 @@ def _of_catalog(
 
 
 def _quantities(kind: str, catalog: Catalog) -> dict[str, Column]:
-    field, suffix = (SHAPE, "") if kind == "galaxies" else ("q", "_residual")
-    found = {}
-    if (shapes := catalog.fields.get(field)) is not None:
-        found = {f"e1{suffix}": shapes.real, f"e2{suffix}": shapes.imag}
-    for name, values in catalog.extras.items():
-        if name.endswith("_residual") and not name.startswith(PROPERTY):
-            found[name] = values
+    found = residuals(catalog) if kind == "stars" else {}
+    if kind == "galaxies" and (shapes := catalog.fields.get(SHAPE)) is not None:
+        found = {"e1": shapes.real, "e2": shapes.imag}
     return {name: values.__getitem__ for name, values in found.items()}
 
 

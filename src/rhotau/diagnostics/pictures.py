@@ -15,12 +15,18 @@ MOST_SIDE, STARS_PER_CELL = 48, 500
 
 
 def histograms(stars: Catalog, quantities: Mapping[str, Column]) -> Iterator[tuple[str, dict]]:
-    """Of all but the outermost 0.1% on either side."""
+    """Of all but the outermost 0.1% on either side, with that of any `training` stars."""
     for name, column in quantities.items():
         edges = np.linspace(*_range(column(sampled(stars)), 0.1), HISTOGRAM_BINS + 1)
         counts = np.sum([np.histogram(column(rows), edges)[0] for rows in stars.chunks()], axis=0)
         if counts.any():
-            yield name, {"edges": edges.tolist(), "counts": counts.tolist()}
+            found = {"edges": edges.tolist(), "counts": counts.tolist()}
+            if np.isfinite(others := stars.training.get(name, np.zeros(0))).any():
+                found["training"] = {
+                    "counts": np.histogram(others, edges)[0].tolist(),
+                    "mean": float(np.nanmean(others, dtype=float)),
+                }
+            yield name, found
 
 
 def grid(stars: Catalog, side: int) -> Bins:

@@ -11,10 +11,12 @@ from rhotau.inference.linear import LinearModel, linear_model, require
 from rhotau.inference.lsq import solve_lsq
 from rhotau.inference.misfit import misfit
 from rhotau.inference.options import MCMC_PRIORS, FitOptions
+from rhotau.inference.physical import apart_from, physical_priors
 from rhotau.inference.priors import Priors
-from rhotau.inference.problem import Problem
+from rhotau.inference.problem import Problem, Solution
 from rhotau.inference.result import Fit
-from rhotau.inference.total import solve_total
+from rhotau.inference.rho_noise import noise_in_all_bins
+from rhotau.inference.total import NOTABLE_SHIFT, solve_total
 from rhotau.models import Model, Statistic
 from rhotau.settings import checked
 
@@ -32,11 +34,13 @@ def fit(
     options: FitOptions = DEFAULT_OPTIONS,
     seed: int,
     name: str | None = None,
+    alone: bool = False,
 ) -> Fit:
     """Solve τ = RΩ with the sampler `lsq`, `mcmc` or `total`.
 
     Without `cov_rho`, `lsq` and `total` take the shot noise for the noise of ρ, and warn.
-    `name` is what the result calls the covariance, by default its method.
+    `name` is what the result calls the covariance, by default its method. A `total` fit warns
+    where the plain one differs, unless it stands `alone`.
     """
     (sampler,), seed = checked("samplers", [sampler]), checked("seed", seed)
     if tau is None or cov_tau is None:
@@ -50,29 +54,38 @@ def fit(
     covariance = _fitted_block(cov_tau, linear.tau_statistics, linear, model, title)
     hartlap = matrices.hartlap(cov_tau, len(covariance))
     root = matrices.cholesky(matrices.symmetric(covariance, title), title, matrices.remedy(cov_tau))
+    sides, rho_root, rho_noise = None, np.zeros(0), None
+    if sampler == "total" and cov_rho is not None and cov_rho.sampling is not None:
+        sides = _sides(cov_rho, linear, model)
+        rho_root = sides.sum(axis=0)
+    elif sampler != "mcmc":
+        rho_root = _rho_root(rho, cov_rho, linear, model)
     defaults = MCMC_PRIORS if sampler == "mcmc" else {}
+    if sampler == "total":
+        rho_noise = noise_in_all_bins(model, rho, cov_rho, linear, rho_root)
+        defaults = physical_priors(model, options, rho_noise)
     priors = Priors.of(linear.owners, {**defaults, **options.priors})
     label = f"The {sampler} fit of the model {model.name} with the {name} covariance"
     problem = Problem(label, linear, covariance, root, hartlap, priors)
     _check_limits(problem, options)
 
-    rng = np.random.default_rng(seed)
+    rng, dof = np.random.default_rng(seed), len(linear.tau) - int((priors.weight == 0).sum())
     if sampler == "mcmc":
         from rhotau.inference.mcmc import solve_mcmc  # emcee is slow to import
 
         solution = solve_mcmc(
             problem, draws=options.draws, walkers=options.walkers, steps=options.steps, rng=rng
         )
-    elif sampler == "total" and cov_rho is not None and cov_rho.sampling is not None:
-        sides = _sides(cov_rho, linear, model)
-        solution = solve_total(
-            problem, sides.sum(axis=0), draws=options.draws, rng=rng, sides=sides
-        )
+    elif sampler == "lsq":
+        solution = solve_lsq(problem, rho_root, draws=options.draws, rng=rng)
     else:
-        solve = solve_lsq if sampler == "lsq" else solve_total
-        rho_root = _rho_root(rho, cov_rho, linear, model)
-        solution = solve(problem, rho_root, draws=options.draws, rng=rng)
-    dof = len(linear.tau) - int((priors.weight == 0).sum())
+        robust = options.physical_priors
+        solution = solve_total(
+            problem, rho_root, draws=options.draws, rng=rng, sides=sides, robust=robust
+        )
+        solution, dof = apart_from(defaults, problem, solution) if robust else (solution, dof)
+        if not alone:
+            _check_plain_fit(problem, solution)
     diagnostics = {"hartlap": hartlap, "seed": int(seed), **solution.diagnostics}
     if fault := misfit(problem, solution, dof, tau.binning):
         diagnostics["misfit"] = fault
@@ -100,6 +113,10 @@ def fit(
         response=solution.response,
         diagnostics=diagnostics,
         binning=tau.binning,
+        rho_noise=rho_noise,
+        rho_pull=solution.rho_pull,
+        prior_pull=solution.prior_pull,
+        origin=(cov_rho, options),
     )
 
 
@@ -142,6 +159,16 @@ def _sides(cov_rho: Covariance, linear: LinearModel, model: Model) -> NDArray:
     require(linear.rho_statistics, cov_rho.statistics, "the covariance of ρ", model)
     draws = np.asarray(cov_rho.select(linear.rho_statistics).sampling, float)[..., linear.used]
     return draws.transpose(2, 1, 3, 0).reshape(3, len(linear.rho), -1)
+
+
+def _check_plain_fit(problem: Problem, solution: Solution) -> None:
+    shifts = np.abs([*solution.diagnostics["shift_sigma"].values()])
+    if shifts[k := shifts.argmax()] > NOTABLE_SHIFT:
+        warn(
+            f"{problem.label} finds {problem.linear.parameters[k]} = {solution.best[k]:.3g}, "
+            f"{shifts[k]:.1f}σ from the plain fit's {problem.best[k]:.3g}. The noise in ρ "
+            "matters: prefer total to lsq and mcmc."
+        )
 
 
 def _check_limits(problem: Problem, options: FitOptions) -> None:

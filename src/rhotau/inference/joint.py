@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 from rhotau.correlate.result import Correlation
 from rhotau.covariance.result import Covariance, joint_statistics
 from rhotau.inference.linear import rho_matrix
+from rhotau.inference.matrices import positive_root, power
 from rhotau.inference.result import Fit
+from rhotau.inference.rho_noise import pulls_of_rho
 
 MOST_DRAWS = 4000
 
@@ -33,7 +35,8 @@ def joint_draws(
     """Each fit's samples, mixed so that they are correlated as the fits are.
 
     `own` and `joint` are covariances of τ; without `joint`, the bins' τ are independent. All
-    bins share the noise of ρ. It counts as far as τ leaves the samples' scatter unexplained.
+    bins share the noise of ρ. Those of `total` share their priors too: where β is unknown, it is
+    unknown in all bins alike.
     """
     count = min(MOST_DRAWS, *(len(fit.samples) for fit in fits.values()))
     # Fits with one seed have matching rows, which would look like a perfect correlation.
@@ -47,31 +50,45 @@ def joint_draws(
     def carried(fit: Fit, covariance: Covariance, sample: str) -> NDArray:
         return response_to(fit, covariance, sample) / unit[:, None] / _hartlap(fit) ** 0.5
 
-    if joint is None:
+    pulls = pulls_of_rho([*fits.values()])
+    if pulls is not None:
+        pairs = zip(pulls, fits.values(), strict=True)
+        pulls = [np.c_[pull, fit.prior_pull] / unit[:, None] for pull, fit in pairs]
+    if joint is not None:
+        response = np.vstack([carried(fit, joint, name) for name, fit in fits.items()])
+        of_tau = response @ joint.matrix @ response.T
+    elif pulls is not None:
+        left = (power(one - pull @ pull.T, 1) for one, pull in zip(scatter, pulls, strict=True))
+        of_tau = scipy.linalg.block_diag(*left)
+    else:
         each = {name: carried(fit, own[name], "") for name, fit in fits.items()}
         of_tau = scipy.linalg.block_diag(
             *(one @ own[name].matrix @ one.T for name, one in each.items())
         )
-    else:
-        response = np.vstack([carried(fit, joint, name) for name, fit in fits.items()])
-        of_tau = response @ joint.matrix @ response.T
     blocks = [np.ix_(rows, rows) for rows in np.split(np.arange(len(of_tau)), len(fits))]
-    pulls = []
-    for fit, one, at in zip(fits.values(), scatter, blocks, strict=True):
-        pull, weight = _pull_of_rho(fit, rho, cov_rho) / unit[:, None], _power(one, -1)
-        left, whole = np.trace(weight @ (one - of_tau[at])), np.trace(weight @ pull @ pull.T)
-        pulls.append(pull * np.sqrt(np.clip(left, 0, whole) / (whole or 1)))
-    of_rho = np.vstack(pulls)
-    total = of_tau + of_rho @ of_rho.T
-    whitener = scipy.linalg.block_diag(*(_power(total[at], -0.5) for at in blocks))
+    if pulls is None:
+        pulls = [
+            _explaining(_pull_of_rho(fit, rho, cov_rho) / unit[:, None], one, of_tau[at])
+            for fit, one, at in zip(fits.values(), scatter, blocks, strict=True)
+        ]
+    shared = np.vstack(pulls)
+    total = of_tau + shared @ shared.T
+    whitener = scipy.linalg.block_diag(*(power(total[at], -0.5) for at in blocks))
     mixer = (
-        scipy.linalg.block_diag(*(_power(one, 0.5) for one in scatter))
-        @ _power(whitener @ total @ whitener, 0.5)
-        @ scipy.linalg.block_diag(*(_power(one, -0.5) for one in scatter))
+        scipy.linalg.block_diag(*(power(one, 0.5) for one in scatter))
+        @ power(whitener @ total @ whitener, 0.5)
+        @ scipy.linalg.block_diag(*(power(one, -0.5) for one in scatter))
     )
     points, units = np.hstack(samples), np.tile(unit, len(fits))
     mixed = (points - points.mean(axis=0)) / units @ mixer.T * units + points.mean(axis=0)
     return np.hsplit(mixed, len(fits))
+
+
+def _explaining(pull: NDArray, scatter: NDArray, of_tau: NDArray) -> NDArray:
+    """The pull of ρ, as far as τ leaves the samples' scatter unexplained."""
+    weight = power(scatter, -1)
+    left, whole = np.trace(weight @ (scatter - of_tau)), np.trace(weight @ pull @ pull.T)
+    return pull * np.sqrt(np.clip(left, 0, whole) / (whole or 1))
 
 
 def _pull_of_rho(fit: Fit, rho: Correlation, cov_rho: Covariance | None) -> NDArray:
@@ -90,19 +107,10 @@ def _pull_of_rho(fit: Fit, rho: Correlation, cov_rho: Covariance | None) -> NDAr
             fit.model.fields.index(statistic.second)
         ]
         np.add.at(move, (np.arange(len(move)), row.astype(int)), fit.amplitudes(fit.best))
-    errors = np.sqrt(np.diag(matrix)).clip(1e-150)
-    root = errors[:, None] * _power(matrix / errors / errors[:, None], 0.5)
     assert fit.response is not None
-    return -fit.response @ moves[:, fit.used].reshape(-1, len(matrix)) @ root
+    return -fit.response @ moves[:, fit.used].reshape(-1, len(matrix)) @ positive_root(matrix)
 
 
 def _hartlap(fit: Fit) -> float:
     """It widens the samples of every sampler but `lsq`, which draws τ from its covariance."""
     return 1.0 if fit.sampler == "lsq" else fit.diagnostics.get("hartlap", 1.0)
-
-
-def _power(matrix: NDArray, power: float) -> NDArray:
-    """Of a symmetric matrix, on its positive part."""
-    values, vectors = np.linalg.eigh(matrix)
-    kept = values > 1e-12 * abs(values).max()
-    return vectors[:, kept] * values[kept] ** power @ vectors[:, kept].T

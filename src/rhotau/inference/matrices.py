@@ -100,3 +100,16 @@ def noise_root(matrix: NDArray, name: str) -> NDArray:
             f"{values[0]:.2g}. Check the matrix."
         )
     return errors[:, None] * vectors * np.sqrt(values.clip(0))
+
+
+def power(matrix: NDArray, exponent: float) -> NDArray:
+    """Of a symmetric matrix, on its positive part."""
+    values, vectors = np.linalg.eigh(matrix)
+    kept = values > 1e-12 * abs(values).max(initial=0)
+    return vectors[:, kept] * values[kept] ** exponent @ vectors[:, kept].T
+
+
+def positive_root(matrix: NDArray) -> NDArray:
+    """Like `noise_root`, but it drops what is negative and refuses nothing."""
+    errors = np.sqrt(np.diag(matrix).clip(0)).clip(1e-150)
+    return errors[:, None] * power(matrix / errors / errors[:, None], 0.5)

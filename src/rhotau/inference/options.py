@@ -45,6 +45,15 @@ class Prior:
 
 MCMC_PRIORS = {"alpha": Prior(-2, 2), "beta": Prior(-10, 10), "eta": Prior(-20, 20)}
 """The paper's flat priors, which `mcmc` uses for a parameter without one of its own."""
+PHYSICAL_PRIORS = {
+    "q": Prior(mean=1, sigma=1),
+    **dict.fromkeys(("w", "w_model", "s"), Prior(mean=0, sigma=4)),
+    "p4": Prior(mean=0, sigma=2),
+    "q4": Prior(mean=0.5, sigma=0.5),
+    "p.seeing": Prior(mean=0, sigma=0.5),
+    "q.seeing": Prior(mean=0.5, sigma=1),
+}
+"""Those of `total`, by template. A residual leaks by about the PSF's size over the galaxy's."""
 
 
 @dataclass(frozen=True)
@@ -67,6 +76,8 @@ class FitOptions:
         The number of samples that each sampler returns.
     walkers, steps
         For `mcmc`, which stops before `steps` once it has converged and has its samples.
+    physical_priors
+        Whether `total` has `PHYSICAL_PRIORS` for the parameters that `priors` does not name.
     """
 
     min_arcmin: float | None = None
@@ -78,6 +89,7 @@ class FitOptions:
     draws: int = default("fit.draws")
     walkers: int = default("fit.walkers")
     steps: int = default("fit.steps")
+    physical_priors: bool = default("fit.physical_priors")
 
     def __post_init__(self) -> None:
         settle(self, "fit", priors=None)

@@ -14,7 +14,10 @@ from rhotau.inference.priors import Priors
 
 
 class Solution(NamedTuple):
-    """What a sampler finds; see `Fit`. `weight` is the residual's precision, where it is not Ψ."""
+    """What a sampler finds; see `Fit`. `weight` is the residual's precision, where it is not Ψ.
+
+    `chi2_at` is the point that has that χ², where it is not `best`.
+    """
 
     best: NDArray
     samples: NDArray
@@ -22,6 +25,9 @@ class Solution(NamedTuple):
     response: NDArray
     diagnostics: dict[str, Any]
     weight: NDArray | None = None
+    rho_pull: NDArray | None = None
+    prior_pull: NDArray | None = None
+    chi2_at: NDArray | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,8 @@ import scipy
 from numpy.typing import NDArray
 
 from rhotau.correlate.binning import Binning
+from rhotau.covariance.result import Covariance
+from rhotau.inference.options import FitOptions
 from rhotau.models import Model, Statistic
 
 PERCENTILES = (16, 50, 84)
@@ -46,6 +48,13 @@ class Fit:
         A fit that fails its χ² has a sentence on where, as `misfit`.
     binning
         The angular bins of its ρ and τ; None for a file that does not say.
+    rho_noise, rho_pull
+        Of `total` alone: independent parts of the noise of ρ, as (the model's ρ+ and ρ−, bins,
+        parts), and how each moves the best fit, (parameters, parts).
+    prior_pull
+        Likewise, how each Gaussian prior would move it by an error of 1σ, (parameters, priors).
+    origin
+        The covariance of ρ and the options that it was given, to fit it again. It is not stored.
     """
 
     model: Model
@@ -64,6 +73,10 @@ class Fit:
     response: NDArray | None = None
     diagnostics: Mapping[str, Any] = field(default_factory=dict)
     binning: Binning | None = None
+    rho_noise: NDArray | None = None
+    rho_pull: NDArray | None = None
+    prior_pull: NDArray | None = None
+    origin: tuple[Covariance | None, FitOptions] | None = None
 
     @property
     def pte(self) -> float:

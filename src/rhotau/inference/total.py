@@ -1,7 +1,7 @@
 """The fit that accounts for the noise in ρ: it minimises rᵀ(C + J C_ρ Jᵀ)⁻¹r."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rhotau.errors import warn
+from rhotau.inference.posterior import Posterior, posterior
 from rhotau.inference.problem import Problem, Solution
 
 NOTABLE_SHIFT = 0.5
@@ -52,65 +53,76 @@ def solve_total(
     draws: int,
     rng: np.random.Generator,
     sides: NDArray | None = None,
+    robust: bool = False,
 ) -> Solution:
     """`rho_root` times its transpose is the covariance of the fitted entries of ρ.
 
     With `sides`, the parts of `rho_root`, τ shares some of that noise (see `covariance.sampling`).
-    How much of it depends on the parameters, so the search repeats until they stand still.
+    With `robust` the result is that of `rhotau.inference.posterior`, else the minimum of χ².
     """
+
+    def shared(point: NDArray) -> NDArray | float:
+        return 0.0 if sides is None else problem.linear.shared_noise(point, sides)
+
+    if robust:
+        found = posterior(
+            problem.priors, lambda at: expand(problem, rho_root, at, shared(at)), problem.best
+        )
+    else:
+        found = _minimum(problem, rho_root, None if sides is None else shared)
+    at, centre, covariance, response, converged = found
+    if not converged:
+        warn(
+            f"{problem.label} has no minimum, because ρ is too noisy to tell the templates apart. "
+            f"It reports {'its last step' if robust else 'the plain fit'}, with the noise of ρ "
+            "added to its errors. Fix a parameter (fit.fixed) or give it a prior (fit.priors)."
+        )
+    moves = response @ (shared(at.point) - problem.linear.jacobian(at.point) @ rho_root)
+    if converged and sides is not None:
+        centre = centre - _ratio_bias(problem, rho_root, moves, response)
+    is_moved = converged and (robust or sides is not None)
+    best = problem.priors.nearest(centre, covariance) if is_moved else at.point
+    samples = problem.priors.draw(centre, covariance, draws, rng)
+
+    names, errors = problem.linear.parameters, np.sqrt(np.diag(covariance))
+    shifts = (best - problem.best) / errors
+    diagnostics = {
+        "gaussian_errors": dict(zip(names, errors.tolist(), strict=True)),
+        "shift_sigma": dict(zip(names, shifts.tolist(), strict=True)),
+        "converged": converged,
+    }
+    weight = problem.whitener.T @ at.weight @ problem.whitener
+    pulls = moves, covariance * problem.priors.weight
+    return Solution(best, samples, at.chi2, response, diagnostics, weight, *pulls, at.point)
+
+
+def _minimum(
+    problem: Problem, rho_root: NDArray, shared: Callable[[NDArray], Any] | None
+) -> Posterior:
+    """The noise that τ shares depends on the parameters, so it repeats until they stand still."""
     point, start = problem.best, None
-    for _ in range(1 if sides is None else MOST_ROUNDS):
-        tau_root = 0.0 if sides is None else problem.linear.shared_noise(point, sides)
-        near = partial(expand, problem, rho_root, tau_root=tau_root)
+    for _ in range(MOST_ROUNDS if shared else 1):
+        near = partial(expand, problem, rho_root, tau_root=shared(point) if shared else 0.0)
         start = start or near(point)
         found = _minimise(problem, near, near(point), start)
         if found is None or (abs(found.point - point) < 10 * TOLERANCE * problem.errors).all():
             break
         point = found.point
     else:
-        found = found if sides is None else None  # they never stood still
+        found = None if shared else found  # they never stood still
     assert start is not None
-    if found is None:
-        warn(
-            f"{problem.label} has no minimum, because ρ is too noisy to tell the templates apart. "
-            "It reports the plain fit, with the noise of ρ added to its errors. Fix a parameter "
-            "(fit.fixed) or give it a prior (fit.priors)."
-        )
     at = found or start
     inverse = _inverse(found.hessian if found else start.fisher)
     assert inverse is not None
     # The noise left in R̂ makes the gradient vary more than the curvature says.
     covariance = inverse @ at.fisher @ inverse
     centre = at.point - inverse @ at.gradient if found else problem.unbounded
-    if found and sides is not None:
-        centre = centre - _ratio_bias(problem, rho_root, sides, at.point, inverse @ at.projector)
-        at = replace(at, point=problem.priors.nearest(centre, covariance))
-    samples = problem.priors.draw(centre, covariance, draws, rng)
-
-    names, errors = problem.linear.parameters, np.sqrt(np.diag(covariance))
-    shifts = (at.point - problem.best) / errors
-    k = abs(shifts).argmax()
-    if abs(shifts[k]) > NOTABLE_SHIFT:
-        warn(
-            f"{problem.label} finds {names[k]} = {at.point[k]:.3g}, {abs(shifts[k]):.1f}σ from the "
-            f"plain fit's {problem.best[k]:.3g}. The noise in ρ matters: prefer total to lsq and "
-            "mcmc."
-        )
-    diagnostics = {
-        "gaussian_errors": dict(zip(names, errors.tolist(), strict=True)),
-        "shift_sigma": dict(zip(names, shifts.tolist(), strict=True)),
-        "converged": found is not None,
-    }
-    weight = problem.whitener.T @ at.weight @ problem.whitener
-    return Solution(at.point, samples, at.chi2, inverse @ at.projector, diagnostics, weight)
+    return Posterior(at, centre, covariance, inverse @ at.projector, found is not None)
 
 
-def _ratio_bias(
-    problem: Problem, rho_root: NDArray, sides: NDArray, point: NDArray, response: NDArray
-) -> NDArray:
+def _ratio_bias(problem: Problem, rho_root: NDArray, moves: NDArray, response: NDArray) -> NDArray:
     """The mean of τ over a noisy ρ exceeds the ratio of their means. To first order, by this."""
     linear = problem.linear
-    moves = response @ (linear.shared_noise(point, sides) - linear.jacobian(point) @ rho_root)
     # Each parameter's column of R against that parameter's own move.
     together = np.pad(rho_root @ moves.T, ((0, 0), (0, 1)))[linear.source, linear.column]
     return -response @ together.sum(axis=1)

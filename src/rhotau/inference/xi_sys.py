@@ -1,6 +1,6 @@
 """What a fit predicts: the PSF's contribution to ξ±, and the model of τ."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -8,9 +8,11 @@ from numpy.typing import ArrayLike, NDArray
 from rhotau.correlate.result import Correlation
 from rhotau.covariance.result import Covariance
 from rhotau.errors import InputError
-from rhotau.inference.joint import response_to
+from rhotau.inference.joint import MOST_DRAWS, joint_draws, response_to
 from rhotau.inference.linear import rho_matrix
+from rhotau.inference.prediction import Prediction
 from rhotau.inference.result import PERCENTILES, Fit
+from rhotau.inference.rho_noise import pulls_of_rho
 from rhotau.models import Model, Statistic
 
 
@@ -44,12 +46,12 @@ def xi_sys_at(model: Model, rho: Correlation, omega: ArrayLike, *, sign: str = "
 
 
 def xi_sys(fit: Fit, rho: Correlation, *, sign: str = "+") -> Band:
-    """ξ_sys = Σ Ω_a Ω_b ρ_ab in every bin, with ρ as measured.
+    """ξ_sys = Σ Ω_a Ω_b ρ_ab in every bin.
 
     Parameters
     ----------
     fit
-        Its samples give the band.
+        Its samples give the band. That of a `total` fit holds the noise of ρ too.
     rho
         The ρ of its templates, in its bins.
     sign
@@ -60,16 +62,14 @@ def xi_sys(fit: Fit, rho: Correlation, *, sign: str = "+") -> Band:
     Band
         Dimensionless, like ξ±.
     """
-    return _product_band(fit, fit.samples, fit, fit.samples, rho, sign)
+    return _product_band([fit], [_some_samples(fit)], rho, sign)
 
 
 def unbiased_xi_sys(fit: Fit, rho: Correlation, *, sign: str = "+") -> NDArray:
-    """At the best fit, less Σ Cov_ab ρ_ab, by which the fit's noise raises it on average."""
+    """At the best fit, less what the fit's noise adds to it on average."""
     _require_bins(fit, rho)
-    matrix, best = rho_matrix(fit.model, rho, sign), fit.amplitudes(fit.best)
-    noise = (drawn := fit.amplitudes(fit.samples)) - drawn.mean(axis=0)
-    covariance = np.einsum("nai,nbi->abi", noise, noise) / len(noise)
-    return ((best[:, None] * best - covariance) * matrix).sum(axis=(0, 1))
+    shares = Prediction([fit], [_some_samples(fit)], rho).of(0, 0, sign)
+    return (shares.best - shares.excess).sum(axis=0)
 
 
 def cross_xi_sys(
@@ -92,16 +92,20 @@ def cross_xi_sys(
         raise InputError(
             f"ξ_sys of a pair needs one model, but has {first.model.name} and {second.model.name}."
         )
-    count = min(len(first.samples), len(second.samples))
-    # Fits with one seed have matching rows, which would look like a perfect correlation.
-    ours, theirs = first.samples[:count], np.random.default_rng(0).permutation(second.samples)
-    theirs = theirs[:count]
+    count, pair = min(len(first.samples), len(second.samples)), [first, second]
     if joint is not None:
         rho.binning.require_same(joint.binning, "The joint covariance")
         if count <= len(first.best):
             raise InputError(f"{count} samples cannot correlate two fits. Raise fit.draws.")
+    if pulls_of_rho(pair) and first.parameters == second.parameters:
+        fits = dict(zip(samples if joint else "ab", pair, strict=True))
+        return _product_band(pair, joint_draws(fits, {}, joint, rho), rho, sign)
+    # Fits with one seed have matching rows, which would look like a perfect correlation.
+    ours, theirs = first.samples[:count], np.random.default_rng(0).permutation(second.samples)
+    theirs = theirs[:count]
+    if joint is not None:
         theirs = _coupled(ours, theirs, _coupling(first, second, joint, samples))
-    return _product_band(first, ours, second, theirs, rho, sign)
+    return _product_band([replace(one, prior_pull=None) for one in pair], [ours, theirs], rho, sign)
 
 
 def tau_band(fit: Fit, rho: Correlation, statistic: Statistic) -> Band:
@@ -117,17 +121,17 @@ def _require_bins(fit: Fit, rho: Correlation) -> None:
         rho.binning.require_same(fit.binning, "The fit")
 
 
-def _product_band(
-    first: Fit, ours: NDArray, second: Fit, theirs: NDArray, rho: Correlation, sign: str
-) -> Band:
-    for fit in (first, second):
+def _some_samples(fit: Fit) -> NDArray:
+    return fit.samples if fit.rho_noise is None else fit.samples[:MOST_DRAWS]
+
+
+def _product_band(fits: list[Fit], draws: list[NDArray], rho: Correlation, sign: str) -> Band:
+    """Of one fit with itself, or between two."""
+    for fit in fits:
         _require_bins(fit, rho)
-    matrix = rho_matrix(first.model, rho, sign)
-    best, curves = (
-        np.einsum("...ai,abi,...bi->...i", first.amplitudes(a), matrix, second.amplitudes(b))
-        for a, b in ((first.best, second.best), (ours, theirs))
-    )
-    return Band(rho.theta_arcmin, best, *np.percentile(curves, PERCENTILES, axis=0))
+    best, curves, _ = Prediction(fits, draws, rho).of(0, -1, sign)
+    ends = np.percentile(curves.sum(axis=1), PERCENTILES, axis=0)
+    return Band(rho.theta_arcmin, best.sum(axis=0), *ends)
 
 
 def _coupling(first: Fit, second: Fit, joint: Covariance, samples: tuple[str, str]) -> NDArray:

@@ -9,7 +9,7 @@ from rhotau.model_specs import from_spec
 
 
 def write_fit(path: PathLike, fit: Fit) -> None:
-    write_fields(path, "fit", vars(fit))
+    write_fields(path, "fit", vars(fit) | {"origin": None})
 
 
 def read_fit(path: PathLike) -> Fit:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from rhotau.catalogs.extras import trait_of
 from rhotau.pipeline.records import Record
 from rhotau.plots import names
 from rhotau.plots.names import p_value, p_values, with_error
@@ -12,6 +13,10 @@ _MEANINGS = {
     "fit": "The model lacks a template, or the covariance is too small. Do not quote the errors.",
     "spectrum": "The mock and conditional covariances rest on a wrong n(z) or cosmology.",
     "gaussianity": "The fits' Gaussian likelihood may misjudge the tails.",
+    "training": "The PSF model was fitted to these stars, so they hide its errors. Give stars that "
+    "were kept out of that fit, and mark them with stars.reserved.",
+    "trait": "The PSF model misses a dependence on this. With match_stars it is taken off before ρ "
+    "and τ. That of the size is carried to the galaxies in the multiplicative term.",
     "stars": "The PSF model misses something that depends on this. If the galaxies do not share "
     "it, it biases β or η.",
     "focal_plane": "The PSF model misses a pattern that is fixed in the camera.",
@@ -72,6 +77,23 @@ class Findings:
         )
 
     @property
+    def assumptions(self) -> list[str]:
+        """What went into the fits beside the data."""
+        lines, fits = [], [self.results.get("headline"), *self.results.get("extended", ())]
+        if priors := {
+            names.parameter(name): f"{one['mean']:g} ± {one['sigma']:.2g}"
+            for fit in filter(None, fits)
+            for name, one in fit["diagnostics"].get("physical_priors", {}).items()
+        }:
+            listed = ", ".join(f"{name} = {text}" for name, text in priors.items())
+            lines.append(f"Priors, which fit.physical_priors: false removes: {listed}.")
+        if count := self.results.get("matching", {}).get("lone_outliers"):
+            lines.append(
+                f"Outliers that no neighbour confirms were left out: {count} of the stars."
+            )
+        return lines
+
+    @property
     def leaks(self) -> bool:
         return any(check.is_leakage and not check.passed for check in self.checks)
 
@@ -84,6 +106,14 @@ class Findings:
             detail = f"χ² = {fit['chi2']:.1f} for {fit['dof']} dof, {p_value(fit['pte'])}"
             passed = "misfit" not in fit["diagnostics"]
             yield Check("The fit of τ", passed, detail, _MEANINGS["fit"])
+        if found := self.results.get("checks", {}).get("training_stars"):
+            flag = {True: "The flag marks them", False: "The flag marks none", None: "No flag"}
+            detail = f"{flag[found['flagged_reserved']]}; neighbours' residuals are "
+            sigma = found["neighbours_sigma"]
+            detail += f"anticorrelated by {-sigma:.1f}σ" if sigma < -3 else "not anticorrelated"
+            yield Check(
+                "The stars are reserved ones", not found["training"], detail, _MEANINGS["training"]
+            )
         if (found := self.results.get("spectrum")) and found["pte"] is not None:
             detail = f"ξ+ is {found['amplitude']:.2f} ± {found['amplitude_error']:.2f} times it"
             texts = detail, _MEANINGS["spectrum"], "figures/shear_spectrum.png"
@@ -106,6 +136,7 @@ class Findings:
         if "leakage" in ptes:
             title, detail, figure = "The leakage matrix", self._leakage(), "figures/leakage.png"
         topic = against if (kind, against) == ("stars", "focal_plane") else kind
+        topic = "trait" if kind == "stars" and trait_of(against) else topic
         topic = (
             "mean_shear" if "mean_shear" in ptes else "leakage" if check["is_leakage"] else topic
         )

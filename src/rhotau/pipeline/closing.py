@@ -7,6 +7,7 @@ from typing import Any
 from rhotau.pipeline.checks import Findings, findings_by_unit
 from rhotau.pipeline.records import ERROR_MARK, Record
 from rhotau.plots.escape import one_line
+from rhotau.plots.names import parameter, with_error
 
 MOST_LINES = 8
 """Of each list. Further warnings come before the screen, and the overview has all."""
@@ -76,9 +77,26 @@ def answer_lines(summary: Record | Findings) -> list[str]:
         )
     if preference := summary.results.get("preferred_model"):
         lines.append(preference["sentence"])
+    lines += map(_of_extended, summary.results.get("extended", ()))
+    if bias := summary.results.get("cosmology", {}).get("shear_bias"):
+        listed = ", ".join(map(with_error, bias["m"], bias["error"]))
+        lines.append(f"The error in the PSF's size gives the shear bias m = {listed}.")
     if truth := summary.settings["truth"]:
         lines.append(f"Injected: {', '.join(f'{name} = {truth[name]:g}' for name in truth)}.")
     return lines
+
+
+def _of_extended(fit: Mapping[str, Any]) -> str:
+    unmeasured = fit["diagnostics"].get("unmeasured", ())
+    values = (
+        f"{parameter(name)} = {with_error(one['median'], (one['upper'] - one['lower']) / 2)}"
+        + " (its prior)" * (name in unmeasured)
+        for name, one in fit["parameters"].items()
+    )
+    return (
+        f"Extended fit ({fit['model']}): {', '.join(values).replace('-', '−')}; "
+        f"χ² = {fit['chi2']:.1f} for {fit['dof']} degrees of freedom."
+    )
 
 
 def notices(records: Sequence[Record]) -> dict[str, list[str]]:

@@ -6,6 +6,7 @@ from pkgutil import resolve_name
 from typing import Any
 
 from rhotau.catalogs.catalog import Catalog, subtract_mean
+from rhotau.catalogs.extension import with_extensions
 from rhotau.catalogs.repeats import check_distinct
 from rhotau.catalogs.store import read_catalog, read_extras
 from rhotau.correlate.survey import Survey
@@ -31,7 +32,7 @@ def open_survey(rule: Any, record: Record) -> Survey:
     known = {name: resolve_name(READERS[name])(files[name]) for name in files if name in READERS}
     known["galaxies"] = [read_galaxies(path, settings) for path in files.get("galaxies", ())]
     if "stars" in files:
-        stars = read_catalog(files["stars"])
+        stars = with_extensions(read_catalog(files["stars"]))
         stars = known["matching"].apply(stars) if "matching" in known else stars
         known["stars"] = subtract_mean(stars, settings["subtract_mean"], of_stars=True)
     if "checks" in files:
@@ -46,7 +47,8 @@ def read_with_extras(catalog: PathLike, extras: PathLike) -> Catalog:
 
 
 def read_stars(path: PathLike, settings: Mapping[str, Any]) -> Catalog:
-    return subtract_mean(read_catalog(path), settings["subtract_mean"], of_stars=True)
+    stars = with_extensions(read_catalog(path))
+    return subtract_mean(stars, settings["subtract_mean"], of_stars=True)
 
 
 def read_galaxies(path: PathLike, settings: Mapping[str, Any]) -> Catalog:

@@ -58,10 +58,12 @@ def _section(unit: Findings, figures: dict[str, Path]) -> Iterator[str]:
         outcome = unit.results.get("cosmology", {}).get("verdict", "")
         yield f'<p class="verdict {outcome}">{_text(" ".join(unit.verdict))}</p>'
     if "headline" in unit.results:
-        yield _list(answer_lines(unit))
+        yield _list([*answer_lines(unit), *unit.assumptions])
     elif not unit.verdict:
         yield "<p>There is no fit of τ.</p>"
     yield _cards(_card(*texts, figures[name]) for name, texts in _ANSWER.items() if name in figures)
+    if unseen := unit.results.get("cosmology", {}).get("unseen"):
+        yield "<h3>What the verdict cannot see</h3>" + _list(one["sentence"] for one in unseen)
     checks = sorted(unit.checks, key=lambda check: check.passed)
     if checks:
         yield "<h3>Checks</h3>"

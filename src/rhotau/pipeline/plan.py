@@ -11,15 +11,16 @@ from functools import cached_property, reduce
 from pathlib import Path
 from typing import Any
 
+from rhotau.catalogs.extras import trait_of
 from rhotau.catalogs.presets import read_preset
-from rhotau.catalogs.source import UNCUT, Source, resolve_source
+from rhotau.catalogs.source import FOURTH_MOMENTS, UNCUT, Source, resolve_source
 from rhotau.covariance.methods import LEAST_MOCKS, METHODS, trust
 from rhotau.diagnostics.table import given_by
 from rhotau.io.download import PAPER_FILES
 from rhotau.io.published import block_files, block_for, block_models
 from rhotau.mocks.settings import MockSettings
-from rhotau.model_specs import STANDARD, configured_models, fields_of, to_spec
-from rhotau.models import Model, main_model
+from rhotau.model_specs import MAX_TEMPLATES, STANDARD, configured_models, fields_of, to_spec
+from rhotau.models import EXTENSIONS, Model, main_model, widest
 from rhotau.pipeline.units import FORECAST, Unit, build_units
 from rhotau.settings import Config, merged
 
@@ -73,6 +74,23 @@ class Plan:
         """Each is done with every sampler."""
         models = self.models(unit) if self.config["samplers"] else []
         return [(model, name) for model in models for name in self.covariances(unit, model)]
+
+    def extended(self, unit: Unit) -> list[Model]:
+        """The models that get a fit with their `EXTENSIONS`, with the most trusted covariance."""
+        return widest(self.models(unit)) if self.extends(unit) and self.fits(unit) else []
+
+    def extends(self, unit: Unit) -> bool:
+        return self.config["extend_model"] and unit.has_galaxies
+
+    def most_templates(self, unit: Unit) -> int:
+        """That are measured, if the stars have all that their config names."""
+        if not self.extends(unit):
+            return len(self.fields)
+        parts = dict(EXTENSIONS)
+        if FOURTH_MOMENTS[0] not in self.source(unit, "stars").columns:
+            del parts["fourth_moments"]
+        further = (template.name for part in parts.values() for template in part.values())
+        return min(len({*self.fields, *further}), MAX_TEMPLATES)
 
     def has_fitted(self, unit: Unit, joint: bool) -> bool:
         """Whether the main model has a fit in a unit, or in each of its tomographic bins."""
@@ -234,6 +252,9 @@ class Plan:
                 k: v for k, v in chosen["block"].get("columns", {}).items() if k not in unused
             }
             chosen["block"] = block | {"columns": columns} if columns else block
+            if kind == "stars" and unit.has_galaxies:
+                chosen |= {"fitted": True, "extend": self.extends(unit)}
+                chosen["block"] |= _traits(unit.catalogs[kind].block)
         if preset := self.source(unit, kind).preset:
             chosen["preset_keys"] = read_preset(preset, kind, chosen["where"])
         if kind == "stars":
@@ -275,14 +296,14 @@ class Plan:
 
     def _as_sources(self, unit: Unit) -> dict[str, Any]:
         """What the verdict takes of a redshift bin."""
-        main = self.main_model(unit)
+        models = dict.fromkeys([self.main_model(unit), *widest(self.models(unit))])
         return {
             "name": unit.name.rpartition("/")[2],
             "nz": unit.nz,
             "area_deg2": unit.area_deg2,
             **unit.forecast,
-            "models": [to_spec(main)],
-            "covariances": {main.name: self.covariances(unit)},
+            "models": [*map(to_spec, models)],
+            "covariances": {model.name: self.covariances(unit, model) for model in models},
         }
 
     def _blind_notes(self, unit: Unit) -> list[str]:
@@ -297,6 +318,14 @@ class Plan:
             ),
         }
         return [note for note, holds in notes.items() if holds and unit.blind]
+
+
+def _traits(block: Config) -> Config:
+    """The `properties` of a block of stars that the matching uses."""
+    if (given := block.get("properties", {})) is None:  # which takes away a preset's
+        return {"properties": None}
+    traits = {name: text for name, text in given.items() if trait_of(name)}
+    return {"properties": traits} if traits else {}
 
 
 def in_batches(count: int, size: int) -> list[str]:

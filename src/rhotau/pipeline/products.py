@@ -5,6 +5,7 @@ from typing import Any
 
 from rhotau.covariance.methods import METHODS
 from rhotau.diagnostics.table import possible
+from rhotau.models import widest
 from rhotau.pipeline.plan import Plan, catalogs_of, paths_in
 from rhotau.pipeline.units import DEMO, Unit
 
@@ -121,9 +122,10 @@ def verdict_files(plan: Plan, unit: Unit) -> dict[str, Any]:
     """What `verdicts.verdict_of` reads: `samples` has an entry for each redshift bin."""
     samples, sizes = [], plan.has_sizes(unit)
     for one in plan.samples(unit, bool(unit.bins)):
-        files, main = result_files(plan, one), plan.work(one, f"fits/{plan.main_model(one).name}/")
+        files, models = result_files(plan, one), [plan.main_model(one), *widest(plan.models(one))]
+        folders = tuple(plan.work(one, f"fits/{model.name}/") for model in models)
         files = {key: files[key] for key in files if key not in ("xi", "gaussianity")}
-        files["fits"] = [path for path in files["fits"] if path.startswith(main)]
+        files["fits"] = [path for path in files["fits"] if path.startswith(folders)]
         files |= input_files(plan, one, ["checks", "nz"] if one.catalogs else ["nz"])
         samples.append(files | {"galaxies": with_extras(plan, one, "galaxies") if sizes else []})
     return {
@@ -152,6 +154,8 @@ def result_files(plan: Plan, unit: Unit) -> dict[str, Any]:
         for model, covariance in plan.fits(unit)
         for sampler in plan.config["samplers"]
     ]
+    if models := plan.extended(unit):
+        files["extended"] = [plan.work(unit, f"extended/{model.name}.npz") for model in models]
     if plan.tests_gaussianity(unit):
         files["gaussianity"] = plan.work(unit, "gaussianity.npz")
     return files
@@ -231,6 +235,7 @@ def _records(plan: Plan, unit: Unit) -> Iterator[str]:
     yield from (plan.work(unit, f"{name}.json") for name in possible(plan.given(unit)))
     for model, covariance in plan.fits(unit):
         yield plan.work(unit, f"fits/{model.name}/{covariance}/record.json")
+    yield from (plan.work(unit, f"extended/{model.name}.json") for model in plan.extended(unit))
 
 
 def final_records(plan: Plan) -> list[str]:

@@ -16,6 +16,7 @@ from rhotau.inference.options import FitOptions
 from rhotau.io.published import block_for, block_models
 from rhotau.mocks.redshifts import redshift_distribution
 from rhotau.mocks.settings import SurveySettings
+from rhotau.models import parameters_with_extensions
 from rhotau.pipeline.names import check_names
 from rhotau.pipeline.plan import Plan
 from rhotau.pipeline.units import Unit
@@ -32,7 +33,7 @@ def check_plan(plan: Plan) -> None:
     StudySettings(**plan.config["calibration"]).survey(plan.config["demo"])
     binning = Binning(**plan.config["binning"])
     options = FitOptions.from_config(plan.config["fit"])
-    options.check_names(name for model in plan.all_models for name in model.parameters)
+    options.check_names(parameters_with_extensions(plan.all_models))
     if any(unit.has_galaxies and plan.fits(unit) for unit in plan.units.values()):
         _check_lengths(plan, binning, options)
     has_moments = SurveySettings.from_config(plan.config["demo"]).has_fourth_moments

@@ -32,6 +32,7 @@ def gather(files: Mapping[str, Any], settings: Mapping[str, Any]) -> Results:
         gaussianity=read_gaussianity(files["gaussianity"]) if "gaussianity" in files else None,
         truth=summary.get("truth", {}),
         checks=summary,
+        extended=[read_fit(path) for path in files.get("extended", ())],
     )
 
 
@@ -53,4 +54,7 @@ def each_path(files: Mapping[str, Any], change: Any) -> dict[str, Any]:
 
 def read_results(description: Mapping[str, Any]) -> Results:
     """The released way in. `description` comes from `products.description`."""
-    return gather(description["files"], description)
+    files = dict(description["files"])
+    # The folder of an earlier release has none.
+    files["extended"] = [path for path in files.get("extended", ()) if Path(path).exists()]
+    return gather(files, description)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from rhotau.analysis.fits import alpha_of_theta
+from rhotau.analysis.fits import alpha_of_theta, with_xi_sys
 from rhotau.analysis.fits import headline as headline
 from rhotau.pipeline.records import Record, findings, provenance
 from rhotau.results import Results
@@ -21,6 +21,8 @@ def summarise(
     summary: dict[str, Any] = {"format": FORMAT, "name": name, "label": label}
     if results.headline_fit():
         summary["headline"] = headline(results)
+    if results.extended:
+        summary["extended"] = [with_xi_sys(fit, results) for fit in results.extended]
     if leakage := alpha_of_theta(results):
         summary["alpha_of_theta"] = leakage
     summary["fits"] = [fit.summary() for fit in results.fits]

@@ -1,6 +1,7 @@
 """A dataset's verdict, from the files of its jobs."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from rhotau.analysis.verdict import check_bins, verdict
@@ -9,18 +10,20 @@ from rhotau.cosmology.forecast import NUMBERS, Sources, forecast
 from rhotau.cosmology.shear_bias import ShearBias, shear_bias
 from rhotau.cosmology.shift import Linearised
 from rhotau.cosmology.verdict import Verdict
+from rhotau.inference.options import FitOptions
 from rhotau.io.shear_file import read_shear_analysis
 from rhotau.io.statistics import read_covariance
 from rhotau.pipeline.operands import read_with_extras
 from rhotau.pipeline.records import read_record
 from rhotau.pipeline.results import gather
+from rhotau.results import Results
 
 
 def verdict_of(files: Mapping[str, Any], settings: Mapping[str, Any], where: str) -> Verdict:
     """`files` come from `products.verdict_files`."""
     section = settings["shear_analysis"]
     samples = list(zip(files["samples"], settings["sources"], strict=True))
-    bins = {given["name"]: gather(own, given) for own, given in samples}
+    bins = {given["name"]: _results(own, given) for own, given in samples}
     if "path" in section:
         analysis = read_shear_analysis(section, where)
         check_bins(analysis, {given["name"]: given["nz"] for _, given in samples}, where)
@@ -28,7 +31,13 @@ def verdict_of(files: Mapping[str, Any], settings: Mapping[str, Any], where: str
         binning = next(iter(bins.values())).of().rho.binning
         analysis = forecast([_sources(*sample) for sample in samples], binning, section)
     joint = next(map(read_covariance, files["joint"]), None)
-    return verdict(bins, Linearised.of(analysis, section), section, joint, _shear_bias(files))
+    linear, options = Linearised.of(analysis, section), FitOptions.from_config(settings.get("fit"))
+    return verdict(bins, linear, section, joint, _shear_bias(files), options)
+
+
+def _results(files: Mapping[str, Any], given: Mapping[str, Any]) -> Results:
+    checks = read_record(files["checks"]).results if "checks" in files else {}
+    return replace(gather(files, given), checks=checks)
 
 
 def _sources(files: Mapping[str, Any], given: Mapping[str, Any]) -> Sources:

@@ -149,7 +149,8 @@ FIGURES = {
     ),
     "headline_xi_sys": Entry(
         "ξ_sys of the headline fit",
-        "The PSF's contribution to ξ+ with its 68% band. Open symbols are negative values.",
+        "The PSF's contribution to ξ+ with its 68% band, and that of the extended model on which "
+        "the verdict rests. Open symbols are negative values.",
         "systematics.headline",
         (needs.fit,),
     ),

@@ -90,6 +90,8 @@ def greek_parts(name: str) -> tuple[str, str] | None:
 
 
 def parameter(name: str) -> str:
+    if name in ("alpha_T", "beta_T"):
+        return f"{GREEK[name[:-2]]}_T"
     parts = greek_parts(name)
     return GREEK[parts[0]] + parts[1].translate(_SUBSCRIPTS) if parts else name
 

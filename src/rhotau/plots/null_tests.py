@@ -13,7 +13,17 @@ from rhotau.catalogs.extras import FOCAL_PLANE
 from rhotau.plots import axes, names
 from rhotau.plots.escape import one_line
 from rhotau.plots.gallery import FORMATS
-from rhotau.plots.style import COLUMN, GREY, INK, MAIN_MODEL, OTHER_MODEL, new_figure, save, styled
+from rhotau.plots.style import (
+    COLUMN,
+    GREY,
+    INK,
+    MAIN_MODEL,
+    OTHER_MODEL,
+    add_legend,
+    new_figure,
+    save,
+    styled,
+)
 
 MOST_FIGURES = 30
 """Beyond these, only a failed check has one."""
@@ -40,12 +50,21 @@ def _figures(label: str, content: Mapping[str, Any]) -> Iterator[tuple[str, Figu
 
 
 def histograms(label: str, found: Mapping[str, Any], means: Mapping[str, Any]) -> Figure:
-    figure = new_figure(label, COLUMN, 1.05 * len(found) + 0.2)
+    """The training stars' are scaled to the number of the reserved ones."""
+    has_both = any("training" in one for one in found.values())
+    figure = new_figure(label, COLUMN, (1.2 if has_both else 1.05) * len(found) + 0.2)
     for ax, (name, one) in zip(axes.grid(figure, len(found), 1), found.items(), strict=True):
-        ax.stairs(one["counts"], one["edges"], fill=True, color=MAIN_MODEL.colour, alpha=0.6)
+        ours = ax.stairs(one["counts"], one["edges"], fill=True, color=MAIN_MODEL.colour, alpha=0.6)
         ax.axvline(0, color=GREY, linewidth=0.5)
         text = f"{names.QUANTITIES[name]}: mean {names.with_error(**means[name])}"
+        if others := one.get("training"):
+            counts = np.array(others["counts"]) * sum(one["counts"]) / max(sum(others["counts"]), 1)
+            theirs = ax.stairs(counts, one["edges"], color=OTHER_MODEL.colour, linewidth=0.9)
+            keys = [("Reserved", ours), ("Training, scaled to their number", theirs)]
+            text += f";\nof the training stars {others['mean']:.2g}"
         ax.set(title=text.replace(" -", " −"), ylabel="Stars")
+    if has_both:
+        add_legend(figure, keys)
     return figure
 
 

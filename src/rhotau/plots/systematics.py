@@ -22,6 +22,7 @@ from rhotau.plots.style import (
     FAINT,
     INK,
     MAIN_MODEL,
+    OTHER_MODEL,
     PAGE,
     Look,
     add_legend,
@@ -48,6 +49,7 @@ def headline(results: Results) -> Figure:
     fit = results.headline_fit()
     assert fit is not None
     series = [Series(fit, "ξ_sys, with 68%", MAIN_MODEL)]
+    series += [Series(one, "Extended model", OTHER_MODEL) for one in results.extended[:1]]
     return _figure(results, {names.method(fit.covariance, fit.sampler): series})
 
 
@@ -69,7 +71,7 @@ def _figure(results: Results, content: Mapping[str, list[Series]]) -> Figure:
     reach, xi = [], results.xi
     for ax, (title, series) in zip(panels, content.items(), strict=True):
         for one in series:
-            reach += draw_xi_sys(ax, xi_sys(one.fit, results.of(one.fit.model.name).rho), one.look)
+            reach += draw_xi_sys(ax, xi_sys(one.fit, results.behind(one.fit).rho), one.look)
             keys[one.label] = axes.band_key(one.look)
         if xi is not None:
             axes.signed_line(ax, xi.theta_arcmin, xi[XI_PLUS], GALAXIES)

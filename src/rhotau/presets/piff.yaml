@@ -2,6 +2,7 @@
 # Signs and sizes: rmjarvis/Piff piff/stats.py, whose u runs west and v north. T is σ before 1.2.1.
 stars:
   select: psf_flag == 0 and flag_data == 0 and flag_model == 0
+  reserved: reserve
   confirm:
     - keys: [define.size_power, columns.size_star]
       lacks: [flag_psf]

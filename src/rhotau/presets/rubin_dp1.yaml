@@ -3,7 +3,12 @@
 # coadd's x runs west and its y north (lsst/skymap wcsFactory.py).
 stars:
   ellipticity: distortion
-  select: i_calib_psf_reserved
+  select: psf_star
+  reserved: i_calib_psf_reserved
+  define:
+    psf_star:
+      - i_calib_psf_reserved or (isfinite(i_calib_psf_used) and i_calib_psf_used)
+      - i_calib_psf_reserved
   columns:
     ra: coord_ra
     dec: coord_dec

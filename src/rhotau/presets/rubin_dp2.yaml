@@ -3,14 +3,13 @@
 # lsst/util.py keeps the galaxies on the coadd's axes too. The weight has the form of TXPipe's.
 stars:
   ellipticity: distortion
-  select: i_calib_psf_reserved
-  confirm:
-    - keys: [define.m4_sign, columns.m4_2_star]
-      uses: m4_2_star
-      text: >-
-        The fourth moments were taken to lie on the coadd's axes, as the second do. Set
-        define: {m4_sign: 1} if so, or -1 for their mirror image.
-  define: {m4_sign: 1}
+  select: psf_star
+  reserved: i_calib_psf_reserved
+  define:
+    psf_star:
+      - i_calib_psf_reserved or (isfinite(i_calib_psf_used) and i_calib_psf_used)
+      - i_calib_psf_reserved
+    m4_sign: 1
   columns:
     ra: coord_ra
     dec: coord_dec

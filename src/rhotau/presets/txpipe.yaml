@@ -2,7 +2,8 @@
 # Signs and sizes: LSSTDESC/TXPipe psf_diagnostics.py leaves both to each pipeline's settings.
 stars:
   group: stars
-  select: calib_psf_reserved
+  select: psf_star
+  reserved: calib_psf_reserved
   confirm:
     - keys: [ellipticity]
       text: >-
@@ -17,7 +18,12 @@ stars:
       text: >-
         TXPipe's measured_T may hold T or σ, and was taken for T. Set define: {size_power: 1} if
         your pipeline has psf_size_units Tmeas or Tmodel, or 2 for sigma, which is its default.
-  define: {e2_sign: 1, size_power: 1}
+  define:
+    psf_star:
+      - calib_psf_reserved or (isfinite(calib_psf_used) and calib_psf_used)
+      - calib_psf_reserved
+    e2_sign: 1
+    size_power: 1
   columns:
     ra: ra
     dec: dec

@@ -2,12 +2,6 @@
 # Signs and sizes: CosmoStat/sp_validation cosmo_val/cat_config.yaml takes them as stored.
 stars:
   select: HSM_FLAG_STAR == 0 and HSM_FLAG_PSF == 0
-  confirm:
-    - keys: [define.m4_sign, columns.m4_2_star]
-      uses: m4_2_star
-      text: >-
-        The fourth moments were taken to lie in the frame of the second, which the UNIONS
-        configuration does not state. Set define: {m4_sign: 1} if so, or -1 for its mirror image.
   define: {m4_sign: 1}
   columns:
     ra: RA

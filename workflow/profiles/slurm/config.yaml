@@ -20,6 +20,7 @@ groups:
   check_spectrum: results
   gaussianity: results
   fit: results
+  fit_extended: results
   verdict: results
   cosmology_files: results
   summary: results
