@@ -98,9 +98,10 @@ def on_the_demo(seeds: int) -> None:
         print(
             f"{fault}: {size} fails", *(f"{t['quantity']} against {t['against']}" for t in failed)
         )
-        config = default() | yaml.safe_load(found["cure"])
+        config = default() | (yaml.safe_load(found["cure"] or "") or {"models": ["standard"]})
         models = configured_models(config)
-        cured = api.stars(table, fields=fields_of(models), templates=config["templates"])
+        given = {"templates": config["templates"], "properties": properties}
+        cured = api.stars(table, fields=fields_of(models), **given)
         _fit(cured, galaxies, models, seconds)
 
 
@@ -112,7 +113,8 @@ def _fit(stars: Catalog, galaxies: Catalog, models: list, seconds: float) -> Non
     for fit in fits:
         print(f"  {fit.model.name}: χ² = {fit.chi2:.1f} for {fit.dof}, p = {fit.pte:.2g};", end=" ")
         print(*(f"{v:.2f}±{e:.2f}" for v, e in zip(fit.best, fit.errors, strict=True)))
-    print(" ", api.compare_models(statistics, cov_tau, cov_rho, fits)["sentence"])
+    if preferred := api.compare_models(statistics, cov_tau, cov_rho, fits):
+        print(" ", preferred["sentence"])
     started = time.process_time()
     correlate(galaxies, stars.with_fields("pqw"), statistics.rho.binning)
     print(f"  The tests took {seconds / (time.process_time() - started):.2f} of the time of τ.")

@@ -1,10 +1,12 @@
 """The bias and the coverage of the headline fit on real stars, with and without matching.
 
-./run python benchmarks/real_stars.py des_stars_wide.fits --splits 24
+./run python benchmarks/real_stars.py des_stars_wide.fits --part east --splits 48
 
 The file has the layout of config/examples/des_stars.yaml. Its stars are split at random. One half
 stay stars. The other become galaxies with e = 0.02 p + q − w from their own rows, weighted to cover
 the sky evenly. Cosmic shear and shape noise are added to τ as Gaussian draws.
+
+The constants of the fit and of the matching were set on the west half of the sky.
 """
 
 import argparse
@@ -116,6 +118,7 @@ if __name__ == "__main__":
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("file")
+    parser.add_argument("--part", choices=["west", "east", "all"], default="all", help="of the sky")
     parser.add_argument("--splits", type=int, default=24)
     parser.add_argument("--draws", type=int, default=25, help="of shear and noise, in each split")
     parser.add_argument("--repeats", type=int, default=10, help="of the jackknife")
@@ -123,7 +126,7 @@ if __name__ == "__main__":
     parser.add_argument("--trials", help="write every fit to this CSV file")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", RhotauWarning)
-    catalog, found = read_rows(arguments.file), []
+    catalog, found = part_of_sky(read_rows(arguments.file), arguments.part), []
     area = footprint(catalog).area_deg2
     for split in trange(arguments.splits, unit="split"):
         pair = halves(catalog, np.random.default_rng([split, 0]))
