@@ -1,7 +1,10 @@
-"""Bad stars, told from bad places by their neighbours.
+"""Bad stars, told from bad places by what lies around them.
 
 A blend or a cosmic ray spoils one star, and no galaxy shares that. Where the PSF model fails, the
 stars around fail the same way, and so do the galaxies.
+
+A small failure holds two stars only by chance. To keep just those that a neighbour confirms would
+raise ρ over τ, and lower β. So outliers of like size are judged together, and all stay or all go.
 """
 
 from collections.abc import Iterator
@@ -14,34 +17,71 @@ from rhotau.catalogs.catalog import CHUNK_ROWS, Catalog
 from rhotau.catalogs.extras import residuals
 from rhotau.catalogs.repeats import SAME_OBJECT
 from rhotau.catalogs.trends import Trends, along
+from rhotau.models import SHAPE
 
 OUTLYING_SIGMA = 5.0
 SCALE_QUANTILE = 0.9
 """σ is that of the Gaussian with the same quantile. A lower one would cut ordinary faint stars."""
-NEIGHBOURS, WITNESSES = 24, 2
-"""An outlier stays if so many of its nearest rows lie out the same way. Where exposures overlap,
-most of those rows are of other exposures."""
+NEIGHBOURS, WITNESSES = 24, 4
+"""A place is bad if so many of an outlier's nearest rows lie out the same way. Where exposures
+overlap, most of those rows are of other exposures."""
+GROUP_EDGES = (2, 4)
+"""In units of the least outlier."""
+SHARED_SIGMA = 2.5
+"""A low bar: to keep bad stars only widens the errors, but to cut a real failure hides it."""
+WINDOWS_ARCMIN = np.array([0.5, 1.0, 2.0, 4.0])
 LEAST_ROWS = 100
 
 
-def lone_outliers(stars: Catalog, trends: Trends) -> NDArray:
-    """Whether each row lies far from the trends in a way that its neighbours do not share."""
-    lone, tree = np.zeros(len(stars), bool), None
+def lone_outliers(stars: Catalog, trends: Trends, galaxies: Catalog) -> NDArray:
+    """Whether each row lies far from the trends in a way that nothing around it shares."""
+    outlying, shared = np.zeros((2, len(stars)), bool)
+    tree = None
     for values in _centred_residuals(stars, trends) if len(stars) >= LEAST_ROWS else ():
         size, components = np.abs(values), 2 if np.iscomplexobj(values) else 1
         sigma = np.nanquantile(size, SCALE_QUANTILE) / np.sqrt(
             scipy.special.chdtri(components, 1 - SCALE_QUANTILE)
         )
-        limit = OUTLYING_SIGMA * sigma
-        outlying = np.flatnonzero(size > limit) if limit else np.zeros(0, int)
-        for start in range(0, len(outlying), step := CHUNK_ROWS // NEIGHBOURS):
-            rows = outlying[start : start + step]
-            tree = tree or scipy.spatial.KDTree(stars.xyz, balanced_tree=False)
-            distance, near = tree.query(stars.xyz[rows], NEIGHBOURS + 1)
-            ours = (values[near] * (values[rows].conj() / size[rows])[:, None]).real
-            agree = (ours > np.minimum(size[rows] / 2, limit)[:, None]) & (distance > SAME_OBJECT)
-            lone[rows] |= agree.sum(axis=1) < WITNESSES
-    return lone
+        if not (limit := OUTLYING_SIGMA * sigma) or not len(rows := np.flatnonzero(size > limit)):
+            continue
+        tree = tree or scipy.spatial.KDTree(stars.xyz, balanced_tree=False)
+        near, further = _witnesses(tree, values, rows, limit)
+        in_bad_place, group = near >= WITNESSES, np.digitize(size[rows] / limit, GROUP_EDGES)
+        outlying[rows], shared[rows[in_bad_place]] = True, True
+        for number in np.unique(group[~in_bad_place]):
+            own = (group == number) & ~in_bad_place
+            excess, members = near[own] - further[own], rows[own]
+            by_stars = excess.sum() > SHARED_SIGMA * np.linalg.norm(excess)
+            if by_stars or _followed(galaxies, stars, members, values[members]):
+                shared[members] = True
+    return outlying & ~shared
+
+
+def _witnesses(tree: "scipy.spatial.KDTree", values: NDArray, rows: NDArray, limit: float) -> NDArray:
+    """How many lie out with each row: of its nearest rows, and of as many beyond those."""
+    counts = []
+    for some in np.array_split(rows, 1 + len(rows) * 2 * NEIGHBOURS // CHUNK_ROWS):
+        distance, near = (one[:, 1:] for one in tree.query(tree.data[some], 2 * NEIGHBOURS + 1))
+        ours = (values[near] * np.sign(values[some, None]).conj()).real
+        agree = (ours > np.minimum(abs(values[some, None]) / 2, limit)) & (distance > SAME_OBJECT)
+        counts.append(agree.reshape(len(some), 2, NEIGHBOURS).sum(axis=2))
+    return np.concatenate(counts).T
+
+
+def _followed(galaxies: Catalog, stars: Catalog, rows: NDArray, values: NDArray) -> bool:
+    """Whether the galaxies in these stars' cells point along their residuals."""
+    if not np.iscomplexobj(values):
+        return False
+    cells = stars.cells[np.searchsorted(stars.offsets, rows, "right") - 1]
+    starts, ends = (galaxies.offsets[galaxies.cells.searchsorted(cells + i)] for i in (0, 1))
+    sums, variances = np.zeros((2, len(WINDOWS_ARCMIN)))
+    for row, direction, near in zip(rows, np.sign(values), map(slice, starts, ends), strict=True):
+        distance = np.linalg.norm(galaxies.xyz[near] - stars.xyz[row], axis=1)
+        widths = 60 * np.degrees(distance) / WINDOWS_ARCMIN[:, None]
+        terms = np.exp(-(widths**2) / 2) * (distance > SAME_OBJECT)
+        terms *= (galaxies.values(SHAPE, near) * direction.conj()).real
+        sums, variances = sums + terms.sum(axis=1), variances + np.square(terms).sum(axis=1)
+    return bool((sums > SHARED_SIGMA * np.sqrt(variances)).any())
 
 
 def _centred_residuals(stars: Catalog, trends: Trends) -> Iterator[NDArray]:

@@ -53,7 +53,7 @@ def apart_from(
     errors = np.array([*solution.diagnostics["gaussian_errors"].values()])
     shares = ours * (errors * priors.weight).clip(max=1) ** 2
     offsets = ours * (solution.best - priors.mean) * priors.weight
-    strained = (offsets**2 > TENSION**2 * (1 - shares).clip(0.1)) & (
+    strained = (offsets**2 > TENSION**2 * (1 - shares).clip(0.5)) & (
         offsets**2 * shares > NOTABLE_PULL**2
     )
 

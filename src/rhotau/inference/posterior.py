@@ -7,6 +7,7 @@ Where ρ is well measured H = F, and this is the minimum of χ². Where it is no
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
 TOLERANCE = 1e-3
 """In σ: the step at which the search ends."""
 MOST_STEPS = 200
+REJECTED = 1e-3
+"""The probability of χ² below which the search is tried from the plain fit too."""
 REACH = 15.0
 """A parameter without a prior is held to this many of its first errors, which takes 0.2% off the
 error of one that is measured."""
@@ -36,17 +39,35 @@ class Posterior(NamedTuple):
     converged: bool
 
 
-def posterior(priors: Priors, near: Callable[[NDArray], "Expansion"], start: NDArray) -> Posterior:
+def posterior(priors: Priors, near: Callable[[NDArray], "Expansion"], plain: NDArray) -> Posterior:
+    """The peak that a search from the priors finds, unless the data reject it.
+
+    A noisy ρ pulls the `plain` fit to 0, and there chance often makes a narrow dip in χ².
+    """
+    unit = np.sqrt(np.diag(np.linalg.inv(near(plain).fisher)))
+    search = partial(_search, priors, near, plain, unit)
+    found = search(np.where(priors.weight > 0, priors.mean, plain).clip(priors.lower, priors.upper))
+    if found.converged and scipy.special.chdtrc(len(found.at.weight), found.at.chi2) > REJECTED:
+        return found
+    return min(found, search(plain), key=lambda one: (not one.converged, one.at.chi2))
+
+
+def _search(
+    priors: Priors,
+    near: Callable[[NDArray], "Expansion"],
+    plain: NDArray,
+    unit: NDArray,
+    start: NDArray,
+) -> Posterior:
     """Step to the peak of the Gaussian at each point, and by less while the steps swing."""
     at, given = near(start), np.diag(priors.weight**2)
-    unit = np.sqrt(np.diag(np.linalg.inv(at.fisher)))
     reach = np.diag((priors.weight == 0) / (REACH * unit) ** 2)
     share, last = 1.0, np.zeros(len(start))
     for _ in range(MOST_STEPS):
         pull = given @ (at.point - priors.mean)
         trust = _trust(at.hessian - given, at.fisher - (1 - 1e-9) * given, unit)
         covariance = np.linalg.inv(trust @ (at.fisher - given) @ trust.T + given + reach)
-        slope = trust @ (at.gradient - pull) + pull + reach @ (at.point - start)
+        slope = trust @ (at.gradient - pull) + pull + reach @ (at.point - plain)
         found = Posterior(
             at, at.point - covariance @ slope, covariance, covariance @ trust @ at.projector, True
         )
