@@ -36,7 +36,8 @@ subtract_mean: all                 # Whose weighted means are subtracted. galaxi
                                    # choice, and biases α. [all, galaxies, none]
 match_stars: true                  # Make the stars stand for the galaxies: weight them to the
                                    # galaxies' sky, leave out lone outliers, and take off trends
-                                   # with colour and flux. The paper does not.
+                                   # with colour and flux. With weights, only the first. The paper
+                                   # does none. [true, false, weights]
 blind: false                       # Keep the galaxies' ξ±, and all that derives from it, out of the
                                    # results.
 models: [standard, scalar_size]    # The models to fit: standard, scalar_size, model_size,

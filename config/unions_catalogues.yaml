@@ -4,8 +4,8 @@
 
 binning: {min_arcmin: 0.1, max_arcmin: 250, bins: 20}
 subtract_mean: galaxies            # as in the paper; the default, all, does not bias alpha
-match_stars: false
-extend_model: false                 # as in the paper; the default, true, does not bias beta
+match_stars: false                 # as in the paper; the default, true, does not bias beta
+extend_model: false                # the paper has no further templates
 models: [standard, scalar_size]
 covariances: [analytic, jackknife, mocks]    # add conditional, and total below, for the best errors
 samplers: [lsq, mcmc]

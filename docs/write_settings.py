@@ -53,7 +53,7 @@ def shown(rule: dict) -> str:
 
 def values(rule: dict) -> str:
     if choices := rule.get("enum") or rule.get("items", {}).get("enum"):
-        return ", ".join(choices)
+        return ", ".join(str(one).lower() if isinstance(one, bool) else one for one in choices)
     return " ".join(f"{word} {rule[key]}" for key, word in LIMITS.items() if key in rule)
 
 

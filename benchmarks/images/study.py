@@ -40,7 +40,9 @@ def third_of(shift: float) -> str:
 
 
 def catalogs(sky: Sky) -> tuple[Any, Any]:
-    stars = api.stars(sky.stars, fields="pqw", extend_model=True, reserved="reserve", properties=TRAITS)
+    stars = api.stars(
+        sky.stars, fields="pqw", extend_model=True, reserved="reserve", properties=TRAITS
+    )
     return stars, api.galaxies(sky.galaxies, properties=TRAITS)
 
 

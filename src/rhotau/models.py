@@ -84,10 +84,16 @@ class Model:
 def widest(models: Sequence[Model]) -> list[Model]:
     """Those that no other one contains, the main one first.
 
-    A scalar is no part of a shape, so a model with one counts only if all have one.
+    A scalar is no part of a shape, so a model with one yields to any that has its other templates.
     """
     ordered = sorted(models, key=lambda model: model is not main_model(models))
-    shapes = [one for one in ordered if all(t.spin for t in one.templates)] or ordered
+    spin_2 = {model: {one.name for one in model.templates if one.spin} for model in ordered}
+    pure = [own for model, own in spin_2.items() if len(own) == len(model.templates)]
+    shapes = [
+        model
+        for model, own in spin_2.items()
+        if len(own) == len(model.templates) or not any(own <= other for other in pure)
+    ]
     distinct: dict[frozenset[str], Model] = {}
     for model in shapes:
         distinct.setdefault(frozenset(model.fields), model)

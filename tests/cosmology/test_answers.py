@@ -130,7 +130,9 @@ def test_the_preferred_model_is_that_of_least_squares_by_hand(beta4, best):
 def test_the_verdict_keeps_the_widest_models_that_the_data_allow():
     p, q, p4 = (TEMPLATES[name] for name in ("p", "q", "p4"))
     models = [Model("p", (p,)), Model("pq", (p, q)), Model("pp4", (p, p4))]
-    assert widest([*models, MODELS["scalar_size"]]) == models[1:]
+    scalar = MODELS["scalar_size"]
+    assert widest([*models, scalar]) == models[1:]
+    assert widest([scalar, models[0]]) == widest([models[0], scalar]) == [scalar]
     for truth, allowed in (
         ([0.1, 1, 0], {"pq"}),
         ([0.1, 0, 1], {"pp4"}),

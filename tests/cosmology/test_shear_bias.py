@@ -52,6 +52,19 @@ def test_m_is_that_at_the_galaxies_colours_and_fluxes(name):
     assert abs(found_with(stars, galaxies, of_stars={})[0]) < 0.05 * abs(true)
 
 
+def test_two_kinds_of_star_are_both_measured_and_placeholders_are_not():
+    stars, galaxies, _ = survey(FAULTS["colour"])
+    rng, fault = np.random.default_rng(1), FAULTS["colour"]
+    stars["size_star"] -= fault(stars) - fault(stars).mean()
+    stars["colour"] = np.r_[rng.normal(0.6, 0.1, 28_000), rng.normal(2.5, 0.3, 12_000)]
+    stars["size_star"] += fault(stars) - fault(stars).mean()
+    true = -np.mean((fault(galaxies) - fault(stars).mean()) / galaxies["size"])
+    assert found_with(stars, galaxies)[0] == pytest.approx(true, rel=0.1)
+    galaxies["colour"][:2750], galaxies["colour"][2750:3000] = 99, -76.3
+    with pytest.warns(RhotauWarning, match="galaxies.properties.colour is missing.* 60%"):
+        assert found_with(stars, galaxies)[0] == pytest.approx(true, rel=0.1)
+
+
 def test_galaxies_without_a_flux_have_none_and_another_zero_point_is_named():
     stars, galaxies, true = survey(FAULTS["flux"])
     as_flux = {"flux": "10**(-0.4 * magnitude)"}

@@ -61,6 +61,19 @@ def test_a_residual_that_is_noise_keeps_its_prior():
     assert np.mean(["beta" in one.diagnostics["unmeasured"] for one in found]) > 0.5
 
 
+def test_a_chance_dip_near_zero_is_not_taken_for_a_measurement():
+    """Where the noise of ρ is far above that of τ, the plain fit is β = 0 whatever the truth."""
+    pulls = []
+    for seed in range(40):
+        rho, tau, cov_tau, cov_rho = without_a_signal(STANDARD, "q", seed)
+        gain = np.array([[8 ** one[:2].count("q")] for one in rho.statistics]) + 0 * rho.values
+        rho = replace(rho, values=gain * rho.values)
+        noisy = replace(cov_rho, matrix=np.outer(gain, gain) * cov_rho.matrix)
+        found = total((rho, tau, cov_tau, noisy), draws=10)
+        pulls.append((found.best[1] - 1) / found.diagnostics["gaussian_errors"]["beta"])
+    assert (np.abs(pulls) > 3).sum() <= 2
+
+
 def test_a_template_of_ones_own_that_is_noise_converges_and_spares_the_others():
     model = Model("own", (TEMPLATES["p"], Template("d", "mu")))
     for seed in range(40):

@@ -2,13 +2,19 @@
 
 import numpy as np
 import pytest
-from sky_helpers import Sky, noise, put
+import scipy
+from astropy.table import Table
+from sky_helpers import QUANTITIES, Sky, noise, places, put
 
 from rhotau import api
+from rhotau.analysis import doubts
+from rhotau.analysis.statistics import configured, match_stars, prepare
 from rhotau.catalogs.catalog import sky_coordinates
-from rhotau.catalogs.extension import with_extensions
+from rhotau.catalogs.extension import check_fourth_moments, with_extensions
 from rhotau.catalogs.matching import read_matching, stand_in, write_matching
 from rhotau.catalogs.outliers import lone_outliers
+from rhotau.errors import RhotauWarning
+from rhotau.models import MODELS
 
 BINS = api.Binning(1, 30, 6)
 TRAITS = {"colour": "colour", "magnitude": "magnitude"}
@@ -32,7 +38,10 @@ def test_a_bad_star_is_left_out_and_a_bad_place_is_not(exposures):
     place = in_a_spot(table["ra"], table["dec"]) & (np.arange(60_000) % exposures == 0) & ~lone
     change = 0.2 * np.exp(2j * np.pi * sky.rng.random(60_000)) * lone + 0.2j * place
     stars = api.stars(shifted(table, change))
-    found, large = lone_outliers(stars, {}), np.abs(stars.fields["q"]) > 0.1
+    found, large = (
+        lone_outliers(stars, {}, api.galaxies(sky.galaxies())),
+        np.abs(stars.fields["q"]) > 0.1,
+    )
     spot = in_a_spot(*sky_coordinates(stars.xyz))
     assert place.sum() > 5 and (large & spot & ~found).sum() >= place.sum()
     assert found[large & ~spot].mean() > 0.99 and found[~large].mean() < 1e-3
@@ -41,7 +50,41 @@ def test_a_bad_star_is_left_out_and_a_bad_place_is_not(exposures):
 def test_the_rows_of_one_star_do_not_vouch_for_each_other():
     table = shifted(Sky(3).stars(2000), 0.2 * (np.arange(2000) == 7))
     stars = api.stars({name: np.repeat(values, 4) for name, values in table.items()})
-    assert (np.abs(stars.fields["q"][lone_outliers(stars, {})]) > 0.1).sum() == 4
+    lone = lone_outliers(stars, {}, api.galaxies(Sky(3).galaxies(2000)))
+    assert (np.abs(stars.fields["q"][lone]) > 0.1).sum() == 4
+
+
+@pytest.mark.parametrize(
+    ("radius_arcmin", "galaxy_noise"), [(0.7, 0.02), (2, 0.3)], ids=["by galaxies", "by stars"]
+)
+def test_failures_too_small_for_several_stars_are_kept_beside_bad_stars(
+    radius_arcmin, galaxy_noise
+):
+    sky = Sky(8)
+    centres = scipy.spatial.KDTree(np.c_[*places(sky.rng, int(800 / radius_arcmin**2)).values()])
+    errors = 0.06 * np.exp(2j * np.pi * sky.rng.random(centres.n))
+
+    def in_discs(table):
+        distance, nearest = centres.query(np.c_[table["ra"], table["dec"]])
+        return errors[nearest] * (distance < radius_arcmin / 60)
+
+    sky.q = in_discs
+    bad = 0.3 * np.exp(2j * np.pi * sky.rng.random(10_000)) * (np.arange(10_000) < 30)
+    stars = api.stars(shifted(sky.stars(10_000, sigma=0.005), bad))
+    galaxies = api.galaxies(sky.galaxies(40_000 if galaxy_noise < 0.1 else 500, sigma=galaxy_noise))
+    lone, size = lone_outliers(stars, {}, galaxies), np.abs(stars.fields["q"])
+    real = (size > 0.04) & (size < 0.08)
+    assert real.sum() > 150 and lone[real].mean() < 0.1 and lone[size > 0.2].all()
+
+
+def test_weights_alone_leave_every_star_in():
+    sky = Sky(3)
+    stars = api.stars(shifted(sky.stars(2000), 0.2 * (np.arange(2000) == 7)), fields="q")
+    galaxies = api.galaxies(sky.galaxies(20_000))
+    for matching, count in ((True, 0), ("weights", 1)):
+        survey = prepare(stars, galaxies, configured({"match_stars": matching}))
+        match_stars(survey)
+        assert (np.abs(survey.stars.fields["q"]) > 0.1).sum() == count
 
 
 @pytest.mark.filterwarnings("ignore::rhotau.errors.RhotauWarning")
@@ -114,3 +157,22 @@ def test_the_further_templates_cut_no_star_and_repeat_no_other():
     }
     assert list(with_extensions(api.stars(table)).fields) == ["p", "q", "w", "s", "q4"]
     assert list(with_extensions(api.stars(table, fields="pq")).fields) == ["p", "q"]
+
+
+@pytest.mark.filterwarnings("error::rhotau.errors.RhotauWarning")
+def test_fourth_moments_that_are_mirrored_or_missing_are_named(real_data):
+    rows = Table.read(real_data / "images/survey.fits", "RESERVED")[::10]
+    given = {f"{name}_model": f"{name}_ccd" for name in QUANTITIES}
+
+    def checked(**columns):
+        return check_fourth_moments(with_extensions(api.stars(rows, columns=given | columns)))
+
+    assert checked() == {"missing": 0, "mirrored": False}
+    with pytest.warns(RhotauWarning, match="mirrored frames"):
+        found = {"fourth_moments": checked(m4_2_star="-m4_2_star", m4_2_model="-m4_2_ccd")}
+    checks = found | {"training_stars": {"training": False, "flagged_reserved": True}}
+    assert [one.kind for one in doubts.reasons([], checks)] == ["mirrored_moments"]
+    rows["m4_1_star"][np.arange(len(rows)) % 4 > 0] = np.nan
+    with pytest.warns(RhotauWarning, match="75% of the stars have no residual"):
+        checks["fourth_moments"] = checked()
+    assert "of 75% of the stars" in next(doubts.unseen(MODELS["fourth_moments"], checks, True))[1]

@@ -113,7 +113,7 @@ rule match_stars:
     resources:
         **resources_for("checks"),
     params:
-        settings={"subtract_mean": "none"},
+        settings={"subtract_mean": "none", "match_stars": plan.config["match_stars"]},
         code=code("match_stars"),
     script:
         "../../scripts/match_stars.py"

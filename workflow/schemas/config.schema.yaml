@@ -206,11 +206,12 @@ properties:
     default: all
     description: Whose weighted means are subtracted. galaxies is the paper's choice, and biases α.
   match_stars:
-    type: boolean
+    enum: [true, false, weights]
     default: true
     description: >-
       Make the stars stand for the galaxies: weight them to the galaxies' sky, leave out lone
-      outliers, and take off trends with colour and flux. The paper does not.
+      outliers, and take off trends with colour and flux. With weights, only the first. The paper
+      does none.
   blind:
     type: boolean
     default: false

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from rhotau.catalogs.extension import MIRRORED, NOTABLE_SHARE
 from rhotau.catalogs.reserved import USE_RESERVED
 from rhotau.cosmology.shear_bias import SIZE
 from rhotau.cosmology.wording import Doubt
@@ -12,10 +13,11 @@ from rhotau.models import Model
 from rhotau.results import Results
 
 
-def training_stars(results: Results) -> Mapping[str, Any]:
-    """What the check of the catalogue found, or else what ρ shows."""
-    found = results.checks.get("checks", {}).get("training_stars")
-    return found or check_training_in(results.of().rho, results.of().cov_rho)
+def checks_of(results: Results) -> Mapping[str, Any]:
+    """Those of the catalogues. Without a catalogue, ρ may still show training stars."""
+    found = results.checks.get("checks", {})
+    stars = found.get("training_stars") or check_training_in(results.of().rho, results.of().cov_rho)
+    return {**found, "training_stars": stars}
 
 
 def named_by(fits: Sequence[Fit], key: str) -> list[str]:
@@ -23,10 +25,11 @@ def named_by(fits: Sequence[Fit], key: str) -> list[str]:
     return list(dict.fromkeys(name for fit in fits for name in fit.diagnostics.get(key, ())))
 
 
-def reasons(fits: Sequence[Fit], stars: Mapping[str, Any]) -> Iterator[Doubt]:
-    """`stars` is what `training_stars` gives."""
-    if stars["training"]:
+def reasons(fits: Sequence[Fit], checks: Mapping[str, Any]) -> Iterator[Doubt]:
+    if checks["training_stars"]["training"]:
         yield Doubt("training_stars", f"These are training stars. {USE_RESERVED}")
+    if checks.get("fourth_moments", {}).get("mirrored"):
+        yield Doubt("mirrored_moments", MIRRORED)
     if not all(fit.diagnostics.get("converged", True) for fit in fits):
         yield Doubt(
             "not_converged",
@@ -41,13 +44,16 @@ def reasons(fits: Sequence[Fit], stars: Mapping[str, Any]) -> Iterator[Doubt]:
         )
 
 
-def unseen(model: Model, stars: Mapping[str, Any], has_m: bool) -> Iterator[Doubt]:
-    if "q4" not in model.fields:
+def unseen(model: Model, checks: Mapping[str, Any], has_m: bool) -> Iterator[Doubt]:
+    stars, missing = checks["training_stars"], checks.get("fourth_moments", {}).get("missing", 0)
+    if "q4" not in model.fields or missing > NOTABLE_SHARE:
+        where = f" of {missing:.0%} of the stars" * ("q4" in model.fields)
         yield Doubt(
             "fourth_moments",
-            "The model lacks the fourth moments, so an error in the PSF's profile is seen only as "
-            "far as it follows the ellipticity. On images, that hid a fifth of the shift or more. "
-            "Give stars.columns.m4_1_star and its three companions.",
+            f"The model lacks the fourth moments{where}, so an error in the PSF's profile is seen "
+            "only as far as it follows the ellipticity. On images, that hid a fifth of the shift "
+            "or more. They need stars.columns.m4_1_star and its three companions, extend_model, "
+            "and a covariance that can take them.",
         )
     if stars["flagged_reserved"] is None and not stars["training"]:
         yield Doubt(

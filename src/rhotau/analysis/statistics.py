@@ -7,8 +7,8 @@ from typing import Any
 from rhotau.analysis import support
 from rhotau.catalogs.catalog import Catalog, subtract_mean
 from rhotau.catalogs.checks import check_pair
-from rhotau.catalogs.extension import with_extensions
-from rhotau.catalogs.matching import Matching, stand_in
+from rhotau.catalogs.extension import check_fourth_moments, with_extensions
+from rhotau.catalogs.matching import Matching, match, stand_in
 from rhotau.catalogs.repeats import check_repeats
 from rhotau.catalogs.repeats import merged as distinct
 from rhotau.correlate.survey import Survey
@@ -39,13 +39,16 @@ def check_catalogs(survey: Survey) -> dict[str, Any]:
     pair = survey.stars, survey.samples.get("")
     checks = check_pair(*pair) | check_repeats(*pair)
     checks["training_stars"] = check_training(distinct(survey.stars))
+    if survey.samples and "q4" in survey.stars.fields:
+        checks["fourth_moments"] = check_fourth_moments(survey.stars)
     kinds = ("stars", "galaxies") if survey.samples else ("stars",)
     return {"checks": checks, "catalogs": {kind: survey.properties(kind) for kind in kinds}}
 
 
 def match_stars(survey: Survey) -> Matching:
     """From here on, the survey's stars stand for its galaxies."""
-    matching = stand_in(survey.stars, survey.samples[""])
+    steps = match if survey["match_stars"] == "weights" else stand_in
+    matching = steps(survey.stars, survey.samples[""])
     stars = subtract_mean(matching.apply(survey.stars), survey["subtract_mean"], of_stars=True)
     survey.known.update(stars=stars, matching=matching)
     return matching

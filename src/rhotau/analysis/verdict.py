@@ -80,7 +80,7 @@ def verdict(
     contamination = replace(contamination, rivals=[rival.draws for rival in rivals])
     headlines: dict[str, Any] = {name: results.headline_fit() for name, results in bins.items()}
     fits, every = models[0], [fit for one in models for fit in one.values()]
-    first, stars = every[0], doubts.training_stars(next(iter(bins.values())))
+    first, checks = every[0], doubts.checks_of(next(iter(bins.values())))
     details = {
         "bins": list(bins),
         "model": first.model.name,
@@ -92,7 +92,7 @@ def verdict(
         },
         "failed_fits": [name for name, fit in fits.items() if "misfit" in fit.diagnostics],
         "unmeasured": doubts.named_by(every, "unmeasured"),
-        "unseen": [one._asdict() for one in doubts.unseen(first.model, stars, bias is not None)],
+        "unseen": [one._asdict() for one in doubts.unseen(first.model, checks, bias is not None)],
         "prior": _prior(headlines, _draws(bins, headlines, joint)[0]),
     }
     if bias is not None:
@@ -102,7 +102,7 @@ def verdict(
         drawn = m + shared * bias.error
         contamination = contamination.with_shear_bias(linear.analysis, signal, m, drawn)
         details["shear_bias"] = bias._asdict()
-    return _judged(linear, contamination, settings, details, [*doubts.reasons(every, stars)])
+    return _judged(linear, contamination, settings, details, [*doubts.reasons(every, checks)])
 
 
 def _draws(

@@ -132,7 +132,7 @@ def measure(
     resolution: float = default("resolution"),
     threads: int = 1,
     area_deg2: float | None = None,
-    match_stars: bool = default("match_stars"),
+    match_stars: bool | str = default("match_stars"),
 ) -> Statistics:
     """Check the catalogues against each other, measure ρ and τ, and hold them to TreeCorr.
 
@@ -154,7 +154,7 @@ def measure(
         In square degrees; by default that of the footprint.
     match_stars
         Weight the stars to the galaxies' sky, leave out lone outliers, and take off trends with
-        colour and flux.
+        colour and flux. With "weights", only the first.
 
     Returns
     -------

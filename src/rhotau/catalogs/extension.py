@@ -1,11 +1,13 @@
 """The further templates on which the verdict rests, made from the stars' extras."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rhotau.catalogs.catalog import Catalog
+from rhotau.errors import warn
 from rhotau.model_specs import MAX_TEMPLATES
 
 SAMPLED_ROWS = 200_000
@@ -13,6 +15,11 @@ LEAST_RMS, LEAST_NEW_SHARE = 1e-7, 1e-4
 """A template is left out if it is this faint, or if so little of its variance is its own."""
 LARGEST_MOMENT = 1.0
 """A standardised fourth moment beyond this is a failed measurement."""
+NOTABLE_SHARE, CLEAR_CORRELATION = 0.05, 0.3
+MIRRORED = (
+    "One component of the model's fourth moment follows its ellipticity, and the other opposes it, "
+    "so the two are in mirrored frames. Negate stars.columns.m4_2_star and m4_2_model."
+)
 
 
 def with_extensions(stars: Catalog) -> Catalog:
@@ -32,6 +39,29 @@ def with_extensions(stars: Catalog) -> Catalog:
         if name not in fields and len(fields) < MAX_TEMPLATES and _is_new(values[rows], others):
             fields[name] = values
     return replace(stars, fields=fields, extendable=False)
+
+
+def check_fourth_moments(stars: Catalog) -> dict[str, Any]:
+    """The share of the stars that lack them, and whether they are the mirror image of the shapes.
+
+    Optics know no axes, so both components of p4 follow those of p with one sign.
+    """
+    rows = slice(None, None, -(-len(stars) // SAMPLED_ROWS))
+    missing, mirrored = float((stars.fields["q4"][rows] == 0).mean()), False
+    if missing > NOTABLE_SHARE:
+        warn(
+            f"{missing:.0%} of the stars have no residual in their fourth moments, so the verdict "
+            "misses an error in the PSF's profile where they lie. Check stars.columns.m4_1_star "
+            "and its three companions."
+        )
+    if {"p", "p4"} <= stars.fields.keys():
+        p, p4 = (np.array(stars.fields[name][rows], complex) for name in ("p", "p4"))
+        with np.errstate(invalid="ignore", divide="ignore"):
+            along = [np.corrcoef(part(p), part(p4))[0, 1] for part in (np.real, np.imag)]
+        mirrored = bool(min(along) < -CLEAR_CORRELATION and max(along) > CLEAR_CORRELATION)
+    if mirrored:
+        warn(MIRRORED)
+    return {"missing": missing, "mirrored": mirrored}
 
 
 def seeing(stars: Catalog) -> NDArray:

@@ -78,7 +78,8 @@ class _Attempt(NamedTuple):
 def stand_in(stars: Catalog, galaxies: Catalog) -> Matching:
     """All that makes the stars stand for the galaxies: `match`, less the outliers and trends."""
     trends = significant_trends(stars)
-    if (lone := lone_outliers(stars, trends, galaxies)).any():  # which may have hidden a trend, or made one
+    lone = lone_outliers(stars, trends, galaxies)
+    if lone.any():  # they may have hidden a trend, or made one
         stars = stars.subset(np.flatnonzero(~lone))
         trends = significant_trends(stars)
     matching = match(stars, galaxies)

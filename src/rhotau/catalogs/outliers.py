@@ -45,27 +45,32 @@ def lone_outliers(stars: Catalog, trends: Trends, galaxies: Catalog) -> NDArray:
         if not (limit := OUTLYING_SIGMA * sigma) or not len(rows := np.flatnonzero(size > limit)):
             continue
         tree = tree or scipy.spatial.KDTree(stars.xyz, balanced_tree=False)
-        near, further = _witnesses(tree, values, rows, limit)
-        in_bad_place, group = near >= WITNESSES, np.digitize(size[rows] / limit, GROUP_EDGES)
+        excess, in_bad_place = _witnessed(tree, values, rows, limit)
+        group = np.digitize(size[rows] / limit, GROUP_EDGES)
         outlying[rows], shared[rows[in_bad_place]] = True, True
         for number in np.unique(group[~in_bad_place]):
             own = (group == number) & ~in_bad_place
-            excess, members = near[own] - further[own], rows[own]
-            by_stars = excess.sum() > SHARED_SIGMA * np.linalg.norm(excess)
-            if by_stars or _followed(galaxies, stars, members, values[members]):
-                shared[members] = True
+            by_stars = excess[own].sum() > SHARED_SIGMA * np.linalg.norm(excess[own])
+            if by_stars or _followed(galaxies, stars, rows[own], values[rows[own]]):
+                shared[rows[own]] = True
     return outlying & ~shared
 
 
-def _witnesses(tree: "scipy.spatial.KDTree", values: NDArray, rows: NDArray, limit: float) -> NDArray:
-    """How many lie out with each row: of its nearest rows, and of as many beyond those."""
-    counts = []
+def _witnessed(
+    tree: "scipy.spatial.KDTree", values: NDArray, rows: NDArray, limit: float
+) -> tuple[NDArray, NDArray]:
+    """By how many more of its nearest rows than of as many beyond them each of these is followed;
+    and whether it has `WITNESSES`, or is one of them."""
+    excess, in_bad_place = [], np.zeros(len(values), bool)
     for some in np.array_split(rows, 1 + len(rows) * 2 * NEIGHBOURS // CHUNK_ROWS):
         distance, near = (one[:, 1:] for one in tree.query(tree.data[some], 2 * NEIGHBOURS + 1))
         ours = (values[near] * np.sign(values[some, None]).conj()).real
         agree = (ours > np.minimum(abs(values[some, None]) / 2, limit)) & (distance > SAME_OBJECT)
-        counts.append(agree.reshape(len(some), 2, NEIGHBOURS).sum(axis=2))
-    return np.concatenate(counts).T
+        nearest, beyond = np.hsplit(agree, 2)
+        excess.append(nearest.sum(axis=1) - beyond.sum(axis=1))
+        enough = nearest.sum(axis=1) >= WITNESSES
+        in_bad_place[np.r_[some[enough], near[enough, :NEIGHBOURS][nearest[enough]]]] = True
+    return np.concatenate(excess), in_bad_place[rows]
 
 
 def _followed(galaxies: Catalog, stars: Catalog, rows: NDArray, values: NDArray) -> bool:
@@ -79,7 +84,7 @@ def _followed(galaxies: Catalog, stars: Catalog, rows: NDArray, values: NDArray)
         distance = np.linalg.norm(galaxies.xyz[near] - stars.xyz[row], axis=1)
         widths = 60 * np.degrees(distance) / WINDOWS_ARCMIN[:, None]
         terms = np.exp(-(widths**2) / 2) * (distance > SAME_OBJECT)
-        terms *= (galaxies.values(SHAPE, near) * direction.conj()).real
+        terms *= (galaxies.fields[SHAPE][near] * direction.conj()).real
         sums, variances = sums + terms.sum(axis=1), variances + np.square(terms).sum(axis=1)
     return bool((sums > SHARED_SIGMA * np.sqrt(variances)).any())
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from rhotau.catalogs.catalog import INDEX_ORDER, Catalog, run_starts
 from rhotau.catalogs.extension import seeing
 from rhotau.catalogs.extras import PROPERTY, residuals, trait_of
+from rhotau.errors import warn
 
 FORMS: dict[str, dict[tuple[str, ...], float]] = {
     "colour": {("linear",): 0, ("linear", "quadratic"): 9},
@@ -20,8 +21,11 @@ FORMS: dict[str, dict[tuple[str, ...], float]] = {
 fatter in proportion to its flux, and an error in the sky counts in inverse proportion."""
 SIGNIFICANCE = 4.5
 STARS_PER_CELL, LEAST_CELLS = 8, 20
-PLACEHOLDER_SIGMA = 10.0
-"""A colour or magnitude so far from the others is no measurement."""
+LARGEST = {"colour": 9.0, "flux": 80.0}
+"""In magnitudes. A value beyond this, such as 99 or a colour made from it, is no measurement."""
+STRAY_SIGMA = 10.0
+"""Nor is one so far from the others, in their standard deviation."""
+NOTABLE_SHARE = 0.1
 SAMPLED_ROWS = 1 << 20
 
 
@@ -38,7 +42,7 @@ class Trait(NamedTuple):
     def of(self, catalog: Catalog, rows: slice = slice(None)) -> NDArray:
         """Less the centre, and NaN where a row has none."""
         values = _column(catalog, self.name, rows) - self.centre
-        known = np.abs(values) < PLACEHOLDER_SIGMA * self.sigma
+        known = np.abs(values) < STRAY_SIGMA * self.sigma
         return np.where(known, values.clip(self.low, self.high), np.nan)
 
 
@@ -81,12 +85,24 @@ def traits_of(catalog: Catalog) -> dict[str, Trait]:
         if (kind := trait_of(name)) and kind not in found:
             values = _column(catalog, name, _sampled(catalog))
             if len(values := values[np.isfinite(values)]):
-                low, centre, high = np.percentile(values, [16, 50, 84]).tolist()
-                sigma = min(filter(None, (centre - low, high - centre)), default=0.0)
-                known = values[np.abs(values - centre) <= PLACEHOLDER_SIGMA * sigma] - centre
+                centre, sigma = float(np.median(values)), float(values.std())
+                known = values[np.abs(values - centre) <= STRAY_SIGMA * sigma] - centre
                 ends = np.percentile(known, [0.05, 99.95]).tolist()
                 found[kind] = Trait(name, kind, centre, sigma or np.inf, *ends)
     return found
+
+
+def check_traits(catalog: Catalog, kind: str) -> None:
+    """Warn where many of the `stars` or `galaxies` lack a usable colour or flux."""
+    for name in (key.removeprefix(PROPERTY) for key in catalog.extras if key.startswith(PROPERTY)):
+        if trait := trait_of(name):
+            share = np.isnan(_column(catalog, name, _sampled(catalog))).mean()
+            if share > NOTABLE_SHARE:
+                warn(
+                    f"{kind}.properties.{name} is missing, or beyond ±{LARGEST[trait]:g} "
+                    f"magnitudes, in {share:.0%} of the rows. In the multiplicative term they "
+                    "count as the average of the others. Check its unit and its placeholders."
+                )
 
 
 def trend_of(stars: Catalog, values: NDArray) -> Trend | None:
@@ -155,9 +171,9 @@ def without_trends(stars: Catalog, trends: Trends) -> Catalog:
 
 def _column(catalog: Catalog, name: str, rows: slice) -> NDArray:
     values = catalog.extras[PROPERTY + name][rows].astype(float)
-    if name.casefold() != "flux":
-        return values
-    return -2.5 * np.log10(np.where(values > 0, values, np.nan))
+    if name.casefold() == "flux":
+        values = -2.5 * np.log10(np.where(values > 0, values, np.nan))
+    return np.where(np.abs(values) < LARGEST[trait_of(name) or ""], values, np.nan)
 
 
 def _sampled(catalog: Catalog) -> slice:

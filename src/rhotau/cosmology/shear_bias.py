@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rhotau.catalogs.catalog import Catalog
-from rhotau.catalogs.trends import Term, Trait, Trend, cells_of, traits_of, trend_of
+from rhotau.catalogs.trends import Term, Trait, Trend, cells_of, check_traits, traits_of, trend_of
 from rhotau.errors import InputError, warn
 
 SIZE = "the adaptive T = 2σ² of the observed galaxy less that of its PSF"
@@ -40,7 +40,9 @@ def shear_bias(stars: Catalog, samples: Sequence[Catalog]) -> ShearBias | None:
     cells = np.bincount(cells_of(stars), stars.weight * np.nan_to_num(residuals - np.float64(mean)))
     noise = np.linalg.norm(cells) / stars.sum_weights
     found = ShearBias([], [])
+    check_traits(stars, "stars")
     for galaxies in samples:
+        check_traits(galaxies, "galaxies")
         inverse = _inverse_size(galaxies, _mean(stars, "size_model")[0])
         change, doubt = _carried(trend, galaxies) if trend else (0.0, 0.0)
         errors = noise, doubt, FORMULA_ERROR * (mean + change)

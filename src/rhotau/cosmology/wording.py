@@ -16,6 +16,7 @@ class Doubt(NamedTuple):
 BAND = "band"
 _CLAUSES = {
     "training_stars": "these stars cannot show the errors of a model that was fitted to them",
+    "mirrored_moments": "the stars' fourth moments are mirrored",
     "not_converged": "the fit of τ behind this has not converged",
     "strained_prior": "a prior holds back the fit of τ behind this",
 }

@@ -88,9 +88,7 @@ class Findings:
             listed = ", ".join(f"{name} = {text}" for name, text in priors.items())
             lines.append(f"Priors, which fit.physical_priors: false removes: {listed}.")
         if count := self.results.get("matching", {}).get("lone_outliers"):
-            lines.append(
-                f"Outliers that no neighbour confirms were left out: {count} of the stars."
-            )
+            lines.append(f"{count} outlying stars that nothing around them follows were left out.")
         return lines
 
     @property

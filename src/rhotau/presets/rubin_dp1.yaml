@@ -4,10 +4,13 @@
 stars:
   ellipticity: distortion
   select: psf_star
-  reserved: i_calib_psf_reserved
+  reserved: held_out
   define:
     psf_star:
       - i_calib_psf_reserved or (isfinite(i_calib_psf_used) and i_calib_psf_used)
+      - i_calib_psf_reserved
+    held_out:
+      - i_calib_psf_reserved or (isfinite(i_calib_psf_used) and not i_calib_psf_used)
       - i_calib_psf_reserved
   columns:
     ra: coord_ra

@@ -3,7 +3,7 @@
 stars:
   group: stars
   select: psf_star
-  reserved: calib_psf_reserved
+  reserved: held_out
   confirm:
     - keys: [ellipticity]
       text: >-
@@ -21,6 +21,9 @@ stars:
   define:
     psf_star:
       - calib_psf_reserved or (isfinite(calib_psf_used) and calib_psf_used)
+      - calib_psf_reserved
+    held_out:
+      - calib_psf_reserved or (isfinite(calib_psf_used) and not calib_psf_used)
       - calib_psf_reserved
     e2_sign: 1
     size_power: 1
