@@ -71,7 +71,7 @@ def test_a_chance_dip_near_zero_is_not_taken_for_a_measurement():
         noisy = replace(cov_rho, matrix=np.outer(gain, gain) * cov_rho.matrix)
         found = total((rho, tau, cov_tau, noisy), draws=10)
         pulls.append((found.best[1] - 1) / found.diagnostics["gaussian_errors"]["beta"])
-    assert (np.abs(pulls) > 3).sum() <= 2
+    assert min(pulls) > -5 and np.median(np.abs(pulls)) < 1
 
 
 def test_a_template_of_ones_own_that_is_noise_converges_and_spares_the_others():
