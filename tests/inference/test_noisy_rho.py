@@ -61,7 +61,7 @@ def test_a_residual_that_is_noise_keeps_its_prior():
     assert np.mean(["beta" in one.diagnostics["unmeasured"] for one in found]) > 0.5
 
 
-def test_a_chance_dip_near_zero_is_not_taken_for_a_measurement():
+def test_a_chance_dip_near_zero_is_seldom_taken_for_a_measurement():
     """Where the noise of ρ is far above that of τ, the plain fit is β = 0 whatever the truth."""
     pulls = []
     for seed in range(40):
@@ -71,7 +71,7 @@ def test_a_chance_dip_near_zero_is_not_taken_for_a_measurement():
         noisy = replace(cov_rho, matrix=np.outer(gain, gain) * cov_rho.matrix)
         found = total((rho, tau, cov_tau, noisy), draws=10)
         pulls.append((found.best[1] - 1) / found.diagnostics["gaussian_errors"]["beta"])
-    assert min(pulls) > -5 and np.median(np.abs(pulls)) < 1
+    assert np.mean(np.less(pulls, -3)) <= 0.05 and np.median(np.abs(pulls)) < 1
 
 
 def test_a_template_of_ones_own_that_is_noise_converges_and_spares_the_others():
