@@ -85,7 +85,7 @@ fit:                               # What is fitted, and how.
   fixed: {}                        # Parameters held at a value.
   priors: {}                       # A prior by parameter.
   physical_priors: true            # Give total wide priors on the leakage of the residuals, where
-                                   # priors has none.
+                                   # priors has no Gaussian.
   per_bin: []                      # Parameters with their own value in each angular bin.
   draws: 10000                     # The samples of each fit. [from 10 up to 1000000]
   walkers: 124                     # The walkers of mcmc. [from 4 up to 10000]

@@ -83,8 +83,9 @@ def refuse_unknown(block: Any, known: Collection[str], where: str) -> None:
             raise InputError(f"{where} has no key {key!r}. {suggestion(str(key), known)}")
 
 
-def suggestion(name: str, known: Iterable[str]) -> str:
-    spellings = {key.casefold(): key for key in known}
+def suggestion(name: str, known: Iterable[str | bool]) -> str:
+    texts = (str(key).lower() if isinstance(key, bool) else key for key in known)
+    spellings = {key.casefold(): key for key in texts}
     if close := difflib.get_close_matches(name.casefold(), spellings, n=1):
         return f"Did you mean {spellings[close[0]]}?"
     return f"Choose from {', '.join(spellings.values())}." if spellings else "None is defined."

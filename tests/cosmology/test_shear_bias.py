@@ -65,6 +65,13 @@ def test_two_kinds_of_star_are_both_measured_and_placeholders_are_not():
         assert found_with(stars, galaxies)[0] == pytest.approx(true, rel=0.1)
 
 
+@pytest.mark.parametrize("placeholder", [0, -9.99, 37.5, 99])
+def test_a_placeholder_is_no_magnitude(placeholder):
+    stars, galaxies, true = survey(FAULTS["flux"])
+    stars["magnitude"][::50] = galaxies["magnitude"][::50] = placeholder
+    assert found_with(stars, galaxies)[0] == pytest.approx(true, rel=0.1)
+
+
 def test_galaxies_without_a_flux_have_none_and_another_zero_point_is_named():
     stars, galaxies, true = survey(FAULTS["flux"])
     as_flux = {"flux": "10**(-0.4 * magnitude)"}

@@ -48,7 +48,8 @@ def test_where_rho_is_exact_it_is_the_plain_fit_with_the_stated_priors():
     assert found.chi2 == pytest.approx(
         plain.chi2 - (found.best[1] - 1) ** 2 - found.best[2] ** 2 / 16
     )
-    assert list(total(data, priors={"beta": Prior()}).diagnostics["physical_priors"]) == ["eta"]
+    own = total(data, priors={"beta": Prior(mean=0, sigma=9), "eta": Prior(-1, 1)})
+    assert list(own.diagnostics["physical_priors"]) == ["eta"] and own.limits["eta"] == (-1, 1)
 
 
 def test_a_residual_that_is_noise_keeps_its_prior():
@@ -72,6 +73,16 @@ def test_a_chance_dip_near_zero_is_seldom_taken_for_a_measurement():
         found = total((rho, tau, cov_tau, noisy), draws=10)
         pulls.append((found.best[1] - 1) / found.diagnostics["gaussian_errors"]["beta"])
     assert np.mean(np.less(pulls, -3)) <= 0.05 and np.median(np.abs(pulls)) < 1
+
+
+def test_a_beta_far_from_its_prior_is_found_under_a_noisy_rho():
+    rho, tau, cov_tau, cov_rho = toy(STANDARD, [0.02, 0.1, -0.7], rho_noise=0.2)
+    rng = np.random.default_rng(0)
+    data = (
+        (drawn(rho, cov_rho, rng), drawn(tau, cov_tau, rng), cov_tau, cov_rho) for _ in range(40)
+    )
+    found = np.array([total(one, draws=10, minus=True).best[1] for one in data])
+    assert (np.abs(found - 0.1) < 0.2).all()
 
 
 def test_a_template_of_ones_own_that_is_noise_converges_and_spares_the_others():

@@ -13,7 +13,7 @@ from rhotau.catalogs.catalog import sky_coordinates
 from rhotau.catalogs.extension import check_fourth_moments, with_extensions
 from rhotau.catalogs.matching import read_matching, stand_in, write_matching
 from rhotau.catalogs.outliers import lone_outliers
-from rhotau.errors import RhotauWarning
+from rhotau.errors import InputError, RhotauWarning
 from rhotau.models import MODELS
 
 BINS = api.Binning(1, 30, 6)
@@ -77,11 +77,24 @@ def test_failures_too_small_for_several_stars_are_kept_beside_bad_stars(
     assert real.sum() > 150 and lone[real].mean() < 0.1 and lone[size > 0.2].all()
 
 
+@pytest.mark.parametrize("exposures", [2, 6, 8, 12])
+def test_one_failed_exposure_among_many_is_kept(exposures):
+    sky = Sky(9, q_rms=0)
+    table = {name: np.repeat(values, exposures) for name, values in sky.stars(3000).items()}
+    failed = np.hypot(table["ra"] - 43, table["dec"] - 3) < 0.7
+    failed &= np.arange(len(failed)) % exposures == 0
+    stars = api.stars(shifted(table, 0.06 * failed + noise(sky.rng, 0.002, len(failed))))
+    lone = lone_outliers(stars, {}, api.galaxies(sky.galaxies(500, sigma=0.2)))
+    assert failed.sum() > 100 and lone[np.abs(stars.fields["q"]) > 0.04].mean() < 0.05
+
+
 def test_weights_alone_leave_every_star_in():
     sky = Sky(3)
     stars = api.stars(shifted(sky.stars(2000), 0.2 * (np.arange(2000) == 7)), fields="q")
     galaxies = api.galaxies(sky.galaxies(20_000))
-    for matching, count in ((True, 0), ("weights", 1)):
+    with pytest.raises(InputError, match="Did you mean weights"):
+        configured({"match_stars": "weight"})
+    for matching, count in (("true", 0), ("weights", 1)):
         survey = prepare(stars, galaxies, configured({"match_stars": matching}))
         match_stars(survey)
         assert (np.abs(survey.stars.fields["q"]) > 0.1).sum() == count

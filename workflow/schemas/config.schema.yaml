@@ -206,6 +206,7 @@ properties:
     default: all
     description: Whose weighted means are subtracted. galaxies is the paper's choice, and biases α.
   match_stars:
+    type: [boolean, string]
     enum: [true, false, weights]
     default: true
     description: >-
@@ -319,7 +320,7 @@ properties:
       physical_priors:
         type: boolean
         default: true
-        description: Give total wide priors on the leakage of the residuals, where priors has none.
+        description: Give total wide priors on the leakage of the residuals, where priors has no Gaussian.
       per_bin: {<<: *names, default: [], description: Parameters with their own value in each angular bin.}
       draws: {type: integer, minimum: 10, maximum: 1000000, default: 10000, description: The samples of each fit.}
       walkers: {type: integer, minimum: 4, maximum: 10000, default: 124, description: The walkers of mcmc.}

@@ -40,7 +40,7 @@ def reasons(fits: Sequence[Fit], checks: Mapping[str, Any]) -> Iterator[Doubt]:
         yield Doubt(
             "strained_prior",
             f"The data pull {', '.join(strained)} far from the physical prior. Check the "
-            "conventions of the stars' columns, or give a wider prior in fit.priors.",
+            "conventions of the stars' columns, or give a wider Gaussian in fit.priors.",
         )
 
 

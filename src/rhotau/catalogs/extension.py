@@ -18,7 +18,8 @@ LARGEST_MOMENT = 1.0
 NOTABLE_SHARE, CLEAR_CORRELATION = 0.05, 0.3
 MIRRORED = (
     "One component of the model's fourth moment follows its ellipticity, and the other opposes it, "
-    "so the two are in mirrored frames. Negate stars.columns.m4_2_star and m4_2_model."
+    "so the two are in mirrored frames. In stars.columns, negate the component whose sign is not "
+    "that of the shapes. It is usually m4_2_star and m4_2_model."
 )
 
 

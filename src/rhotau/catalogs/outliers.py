@@ -22,9 +22,9 @@ from rhotau.models import SHAPE
 OUTLYING_SIGMA = 5.0
 SCALE_QUANTILE = 0.9
 """σ is that of the Gaussian with the same quantile. A lower one would cut ordinary faint stars."""
-NEIGHBOURS, WITNESSES = 24, 4
+NEIGHBOURS, LEAST_STARS, WITNESSES = 24, 6, 4
 """A place is bad if so many of an outlier's nearest rows lie out the same way. Where exposures
-overlap, most of those rows are of other exposures."""
+overlap, most of those rows are of other exposures, so they must reach several stars."""
 GROUP_EDGES = (2, 4)
 """In units of the least outlier."""
 SHARED_SIGMA = 2.5
@@ -62,14 +62,17 @@ def _witnessed(
     """By how many more of its nearest rows than of as many beyond them each of these is followed;
     and whether it has `WITNESSES`, or is one of them."""
     excess, in_bad_place = [], np.zeros(len(values), bool)
-    for some in np.array_split(rows, 1 + len(rows) * 2 * NEIGHBOURS // CHUNK_ROWS):
-        distance, near = (one[:, 1:] for one in tree.query(tree.data[some], 2 * NEIGHBOURS + 1))
+    exposures = tree.query_ball_point(tree.data[rows], SAME_OBJECT, return_length=True)
+    count = max(NEIGHBOURS, LEAST_STARS * int(np.quantile(exposures, 0.9)))
+    count = min(count, (len(values) - 1) // 2)
+    for some in np.array_split(rows, 1 + len(rows) * 2 * count // CHUNK_ROWS):
+        distance, near = (one[:, 1:] for one in tree.query(tree.data[some], 2 * count + 1))
         ours = (values[near] * np.sign(values[some, None]).conj()).real
         agree = (ours > np.minimum(abs(values[some, None]) / 2, limit)) & (distance > SAME_OBJECT)
         nearest, beyond = np.hsplit(agree, 2)
         excess.append(nearest.sum(axis=1) - beyond.sum(axis=1))
         enough = nearest.sum(axis=1) >= WITNESSES
-        in_bad_place[np.r_[some[enough], near[enough, :NEIGHBOURS][nearest[enough]]]] = True
+        in_bad_place[np.r_[some[enough], near[enough, :count][nearest[enough]]]] = True
     return np.concatenate(excess), in_bad_place[rows]
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import combinations_with_replacement, product
 from typing import NamedTuple
 
@@ -23,8 +24,8 @@ SIGNIFICANCE = 4.5
 STARS_PER_CELL, LEAST_CELLS = 8, 20
 LARGEST = {"colour": 9.0, "flux": 80.0}
 """In magnitudes. A value beyond this, such as 99 or a colour made from it, is no measurement."""
-STRAY_SIGMA = 10.0
-"""Nor is one so far from the others, in their standard deviation."""
+STRAY_SIGMA, STRAY_MAG = 10.0, 10.0
+"""Nor is a colour so many σ from the median, or a magnitude so far from it, such as 0."""
 NOTABLE_SHARE = 0.1
 SAMPLED_ROWS = 1 << 20
 
@@ -42,7 +43,7 @@ class Trait(NamedTuple):
     def of(self, catalog: Catalog, rows: slice = slice(None)) -> NDArray:
         """Less the centre, and NaN where a row has none."""
         values = _column(catalog, self.name, rows) - self.centre
-        known = np.abs(values) < STRAY_SIGMA * self.sigma
+        known = np.abs(values) < _reach(self.kind, self.sigma)
         return np.where(known, values.clip(self.low, self.high), np.nan)
 
 
@@ -86,7 +87,7 @@ def traits_of(catalog: Catalog) -> dict[str, Trait]:
             values = _column(catalog, name, _sampled(catalog))
             if len(values := values[np.isfinite(values)]):
                 centre, sigma = float(np.median(values)), float(values.std())
-                known = values[np.abs(values - centre) <= STRAY_SIGMA * sigma] - centre
+                known = values[np.abs(values - centre) <= _reach(kind, sigma)] - centre
                 ends = np.percentile(known, [0.05, 99.95]).tolist()
                 found[kind] = Trait(name, kind, centre, sigma or np.inf, *ends)
     return found
@@ -94,14 +95,15 @@ def traits_of(catalog: Catalog) -> dict[str, Trait]:
 
 def check_traits(catalog: Catalog, kind: str) -> None:
     """Warn where many of the `stars` or `galaxies` lack a usable colour or flux."""
+    usable = {one.name: one for one in traits_of(catalog).values()}
     for name in (key.removeprefix(PROPERTY) for key in catalog.extras if key.startswith(PROPERTY)):
-        if trait := trait_of(name):
-            share = np.isnan(_column(catalog, name, _sampled(catalog))).mean()
-            if share > NOTABLE_SHARE:
+        if trait_of(name):
+            read = usable[name].of if name in usable else partial(_column, name=name)
+            if (share := np.isnan(read(catalog, rows=_sampled(catalog))).mean()) > NOTABLE_SHARE:
                 warn(
-                    f"{kind}.properties.{name} is missing, or beyond ±{LARGEST[trait]:g} "
-                    f"magnitudes, in {share:.0%} of the rows. In the multiplicative term they "
-                    "count as the average of the others. Check its unit and its placeholders."
+                    f"{kind}.properties.{name} is missing or implausible in {share:.0%} of the "
+                    "rows. In the multiplicative term they count as the average of the others. "
+                    "Check its unit and its placeholders."
                 )
 
 
@@ -167,6 +169,10 @@ def without_trends(stars: Catalog, trends: Trends) -> Catalog:
         changes["q.seeing"] = shape * seeing(stars)
     changed = {n: (fields[n] - changes[n]).astype(fields[n].dtype) for n in fields if n in changes}
     return replace(stars, fields={**fields, **changed})
+
+
+def _reach(kind: str, sigma: float) -> float:
+    return STRAY_SIGMA * sigma if kind == "colour" else STRAY_MAG
 
 
 def _column(catalog: Catalog, name: str, rows: slice) -> NDArray:

@@ -10,7 +10,7 @@ from rhotau.inference import matrices
 from rhotau.inference.linear import LinearModel, linear_model, require
 from rhotau.inference.lsq import solve_lsq
 from rhotau.inference.misfit import misfit
-from rhotau.inference.options import MCMC_PRIORS, FitOptions
+from rhotau.inference.options import MCMC_PRIORS, FitOptions, Prior
 from rhotau.inference.physical import apart_from, physical_priors
 from rhotau.inference.priors import Priors
 from rhotau.inference.problem import Problem, Solution
@@ -60,11 +60,12 @@ def fit(
         rho_root = sides.sum(axis=0)
     elif sampler != "mcmc":
         rho_root = _rho_root(rho, cov_rho, linear, model)
-    defaults = MCMC_PRIORS if sampler == "mcmc" else {}
+    chosen = {**(MCMC_PRIORS if sampler == "mcmc" else {}), **options.priors}
+    physical: dict[str, Prior] = {}
     if sampler == "total":
         rho_noise = noise_in_all_bins(model, rho, cov_rho, linear, rho_root)
-        defaults = physical_priors(model, options, rho_noise)
-    priors = Priors.of(linear.owners, {**defaults, **options.priors})
+        physical = physical_priors(model, options, rho_noise)
+    priors = Priors.of(linear.owners, chosen | physical)
     label = f"The {sampler} fit of the model {model.name} with the {name} covariance"
     problem = Problem(label, linear, covariance, root, hartlap, priors)
     _check_limits(problem, options)
@@ -83,7 +84,7 @@ def fit(
         solution = solve_total(
             problem, rho_root, draws=options.draws, rng=rng, sides=sides, robust=robust
         )
-        solution, dof = apart_from(defaults, problem, solution) if robust else (solution, dof)
+        solution, dof = apart_from(physical, problem, solution) if robust else (solution, dof)
         if not alone:
             _check_plain_fit(problem, solution)
     diagnostics = {"hartlap": hartlap, "seed": int(seed), **solution.diagnostics}

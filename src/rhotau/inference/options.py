@@ -77,7 +77,7 @@ class FitOptions:
     walkers, steps
         For `mcmc`, which stops before `steps` once it has converged and has its samples.
     physical_priors
-        Whether `total` has `PHYSICAL_PRIORS` for the parameters that `priors` does not name.
+        Whether `total` has `PHYSICAL_PRIORS` wherever `priors` has no Gaussian.
     """
 
     min_arcmin: float | None = None

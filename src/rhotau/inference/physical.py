@@ -21,14 +21,15 @@ TENSION, NOTABLE_PULL = 3.0, 0.5
 
 
 def physical_priors(model: Model, options: FitOptions, rho_noise: NDArray) -> dict[str, Prior]:
-    """By parameter. `rho_noise` is `Fit.rho_noise`."""
+    """By parameter, within the limits that the options give it. `rho_noise` is `Fit.rho_noise`."""
     found = {}
     for template in model.templates if options.physical_priors else ():
         prior = PHYSICAL_PRIORS.get(template.name)
-        if prior and template.parameter not in {*options.priors, *options.fixed}:
+        own = options.priors.get(template.parameter, Prior())
+        if prior and np.isinf(own.sigma) and template.parameter not in options.fixed:
             is_fourth = template.name in ("p4", "q4")
             scale = _fourth_moment_scale(model, rho_noise) if is_fourth else 1
-            found[template.parameter] = replace(prior, sigma=scale * prior.sigma)
+            found[template.parameter] = replace(own, mean=prior.mean, sigma=scale * prior.sigma)
     return found
 
 
@@ -64,7 +65,7 @@ def apart_from(
         warn(
             f"{problem.label} puts {name} far from its physical prior, "
             f"{physical[name].mean:g} ± {physical[name].sigma:.2g}, which holds it back. Check the "
-            f"conventions of the stars' columns, or set fit.priors.{name}."
+            f"conventions of the stars' columns, or give fit.priors.{name} a mean and a sigma."
         )
     stated: dict[str, Any] = {
         "physical_priors": {n: {"mean": p.mean, "sigma": p.sigma} for n, p in physical.items()},

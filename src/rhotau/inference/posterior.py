@@ -22,8 +22,8 @@ if TYPE_CHECKING:
 TOLERANCE = 1e-3
 """In σ: the step at which the search ends."""
 MOST_STEPS = 200
-REJECTED = 1e-3
-"""The probability of χ² below which the search is tried from the plain fit too."""
+CHANCE = 6.0
+"""Times the root of a template's entries: the dip in χ² that noise makes about once in 100."""
 REACH = 15.0
 """A parameter without a prior is held to this many of its first errors, which takes 0.2% off the
 error of one that is measured."""
@@ -39,17 +39,22 @@ class Posterior(NamedTuple):
     converged: bool
 
 
-def posterior(priors: Priors, near: Callable[[NDArray], "Expansion"], plain: NDArray) -> Posterior:
-    """The peak that a search from the priors finds, unless the data reject it.
+def posterior(
+    priors: Priors, near: Callable[[NDArray], "Expansion"], plain: NDArray, entries: float
+) -> Posterior:
+    """The peak that a search from the priors finds, unless one from the `plain` fit is far better.
 
-    A noisy ρ pulls the `plain` fit to 0, and there chance often makes a narrow dip in χ².
+    A noisy ρ pulls the plain fit to 0, and there chance often makes a narrow dip in χ². `entries`
+    counts those of τ for each template.
     """
-    unit = np.sqrt(np.diag(np.linalg.inv(near(plain).fisher)))
-    search = partial(_search, priors, near, plain, unit)
+    at, margin = near(plain), CHANCE * entries**0.5
+    search = partial(_search, priors, near, plain, np.sqrt(np.diag(np.linalg.inv(at.fisher))))
     found = search(np.where(priors.weight > 0, priors.mean, plain).clip(priors.lower, priors.upper))
-    if found.converged and scipy.special.chdtrc(len(found.at.weight), found.at.chi2) > REJECTED:
+    if found.converged and found.at.chi2 < at.chi2 + margin / 2:
         return found
-    return min(found, search(plain), key=lambda one: (not one.converged, one.at.chi2))
+    other = search(plain)
+    is_better = not found.converged or other.at.chi2 < found.at.chi2 - margin
+    return other if other.converged and is_better else found
 
 
 def _search(

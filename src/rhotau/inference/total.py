@@ -65,8 +65,12 @@ def solve_total(
         return 0.0 if sides is None else problem.linear.shared_noise(point, sides)
 
     if robust:
+        templates = {one.second for one in problem.linear.tau_statistics}
         found = posterior(
-            problem.priors, lambda at: expand(problem, rho_root, at, shared(at)), problem.best
+            problem.priors,
+            lambda at: expand(problem, rho_root, at, shared(at)),
+            problem.best,
+            len(problem.linear.tau) / len(templates),
         )
     else:
         found = _minimum(problem, rho_root, None if sides is None else shared)
