@@ -1,12 +1,12 @@
 """The bias and the coverage of the headline fit on real stars, with and without matching.
 
-./run python benchmarks/real_stars.py des_stars_wide.fits --part east --splits 48
+./run python benchmarks/real_stars.py des_stars_wide.fits --part east --splits 48 --repeats 1
 
 The file has the layout of config/examples/des_stars.yaml. Its stars are split at random. One half
 stay stars. The other become galaxies with e = 0.02 p + q − w from their own rows, weighted to cover
 the sky evenly. Cosmic shear and shape noise are added to τ as Gaussian draws.
 
-The constants of the fit and of the matching were set on the west half of the sky.
+The east half of the sky set no constant of the fit or of the outliers.
 """
 
 import argparse
