@@ -5,6 +5,7 @@ stars around fail the same way, and so do the galaxies.
 
 A small failure holds two stars only by chance. To keep just those that a neighbour confirms would
 raise ρ over τ, and lower β. So outliers of like size are judged together, and all stay or all go.
+So are those of one failed exposure among many, which has few of the rows anywhere.
 """
 
 from collections.abc import Iterator
@@ -29,6 +30,8 @@ GROUP_EDGES = (2, 4)
 """In units of the least outlier."""
 SHARED_SIGMA = 2.5
 """A low bar: to keep bad stars only widens the errors, but to cut a real failure hides it."""
+WIDE_SIGMA = 5.0
+"""It is worth 3.5σ, since two outliers count each other. A few chance pairs reach a lower one."""
 WINDOWS_ARCMIN = np.array([0.5, 1.0, 2.0, 4.0])
 LEAST_ROWS = 100
 
@@ -45,35 +48,49 @@ def lone_outliers(stars: Catalog, trends: Trends, galaxies: Catalog) -> NDArray:
         if not (limit := OUTLYING_SIGMA * sigma) or not len(rows := np.flatnonzero(size > limit)):
             continue
         tree = tree or scipy.spatial.KDTree(stars.xyz, balanced_tree=False)
-        excess, in_bad_place = _witnessed(tree, values, rows, limit)
+        narrow, wide, in_bad_place = _witnessed(tree, values, rows, limit)
         group = np.digitize(size[rows] / limit, GROUP_EDGES)
         outlying[rows], shared[rows[in_bad_place]] = True, True
         for number in np.unique(group[~in_bad_place]):
             own = (group == number) & ~in_bad_place
-            by_stars = excess[own].sum() > SHARED_SIGMA * np.linalg.norm(excess[own])
+            by_stars = _sigmas(narrow[own]) > SHARED_SIGMA or _sigmas(wide[own]) > WIDE_SIGMA
             if by_stars or _followed(galaxies, stars, rows[own], values[rows[own]]):
                 shared[rows[own]] = True
     return outlying & ~shared
 
 
+def _sigmas(terms: NDArray) -> float:
+    """How far their sum lies above 0."""
+    return float(terms.sum() / (np.linalg.norm(terms) or 1))
+
+
 def _witnessed(
     tree: "scipy.spatial.KDTree", values: NDArray, rows: NDArray, limit: float
-) -> tuple[NDArray, NDArray]:
-    """By how many more of its nearest rows than of as many beyond them each of these is followed;
-    and whether it has `WITNESSES`, or is one of them."""
-    excess, in_bad_place = [], np.zeros(len(values), bool)
-    exposures = tree.query_ball_point(tree.data[rows], SAME_OBJECT, return_length=True)
-    count = max(NEIGHBOURS, LEAST_STARS * int(np.quantile(exposures, 0.9)))
+) -> tuple[NDArray, NDArray, NDArray]:
+    """For each of these outliers, the signs of a narrow failure, a wide one and a bad place.
+
+    The first is by how many more of its nearest rows than of as many beyond them it is followed.
+    The second is how much more the outliers among all those point its way than the catalogue's do;
+    where the noise is merely larger, they cancel. The third is whether it has `WITNESSES`, or is
+    one of them.
+    """
+    narrow, wide, in_bad_place = [], [], np.zeros(len(values), bool)
+    ways = np.zeros_like(values)
+    ways[rows] = np.sign(values[rows])
+    ways = np.where(np.isfinite(values), ways - ways.sum() / np.isfinite(values).sum(), 0)
+    rows_per_star = tree.query_ball_point(tree.data[rows], SAME_OBJECT, return_length=True)
+    count = max(NEIGHBOURS, LEAST_STARS * int(np.quantile(rows_per_star, 0.9)))
     count = min(count, (len(values) - 1) // 2)
     for some in np.array_split(rows, 1 + len(rows) * 2 * count // CHUNK_ROWS):
         distance, near = (one[:, 1:] for one in tree.query(tree.data[some], 2 * count + 1))
-        ours = (values[near] * np.sign(values[some, None]).conj()).real
-        agree = (ours > np.minimum(abs(values[some, None]) / 2, limit)) & (distance > SAME_OBJECT)
+        onto = np.sign(values[some, None]).conj() * (distance > SAME_OBJECT)
+        agree = (values[near] * onto).real > np.minimum(abs(values[some, None]) / 2, limit)
         nearest, beyond = np.hsplit(agree, 2)
-        excess.append(nearest.sum(axis=1) - beyond.sum(axis=1))
+        narrow.append(nearest.sum(axis=1) - beyond.sum(axis=1))
+        wide.append((ways[near] * onto).real.sum(axis=1))
         enough = nearest.sum(axis=1) >= WITNESSES
         in_bad_place[np.r_[some[enough], near[enough, :count][nearest[enough]]]] = True
-    return np.concatenate(excess), in_bad_place[rows]
+    return np.concatenate(narrow), np.concatenate(wide), in_bad_place[rows]
 
 
 def _followed(galaxies: Catalog, stars: Catalog, rows: NDArray, values: NDArray) -> bool:
