@@ -76,13 +76,14 @@ def test_a_chance_dip_near_zero_is_seldom_taken_for_a_measurement():
 
 
 def test_a_beta_far_from_its_prior_is_found_under_a_noisy_rho():
-    rho, tau, cov_tau, cov_rho = toy(STANDARD, [0.02, 0.1, -0.7], rho_noise=0.2)
-    rng = np.random.default_rng(0)
-    data = (
-        (drawn(rho, cov_rho, rng), drawn(tau, cov_tau, rng), cov_tau, cov_rho) for _ in range(40)
-    )
-    found = np.array([total(one, draws=10, minus=True).best[1] for one in data])
-    assert (np.abs(found - 0.1) < 0.2).all()
+    """The search from the priors often ends at a positive β, so the other one must win."""
+    rho, tau, cov_tau, cov_rho = toy(STANDARD, [0.02, -1, -0.7], rho_noise=0.5)
+    rng, pulls = np.random.default_rng(0), []
+    for _ in range(100):
+        data = drawn(rho, cov_rho, rng), drawn(tau, cov_tau, rng), cov_tau, cov_rho
+        found = total(data, draws=10, minus=True)
+        pulls.append((found.best[1] + 1) / found.diagnostics["gaussian_errors"]["beta"])
+    assert np.mean(np.abs(pulls) > 3) <= 0.05
 
 
 def test_a_template_of_ones_own_that_is_noise_converges_and_spares_the_others():

@@ -47,11 +47,9 @@ def posterior(
     A noisy ρ pulls the plain fit to 0, and there chance often makes a narrow dip in χ². `entries`
     counts those of τ for each template.
     """
-    at, margin = near(plain), CHANCE * entries**0.5
-    search = partial(_search, priors, near, plain, np.sqrt(np.diag(np.linalg.inv(at.fisher))))
+    unit, margin = np.sqrt(np.diag(np.linalg.inv(near(plain).fisher))), CHANCE * entries**0.5
+    search = partial(_search, priors, near, plain, unit)
     found = search(np.where(priors.weight > 0, priors.mean, plain).clip(priors.lower, priors.upper))
-    if found.converged and found.at.chi2 < at.chi2 + margin / 2:
-        return found
     other = search(plain)
     is_better = not found.converged or other.at.chi2 < found.at.chi2 - margin
     return other if other.converged and is_better else found
