@@ -51,9 +51,11 @@ def lone_outliers(stars: Catalog, trends: Trends, galaxies: Catalog) -> NDArray:
         narrow, wide, in_bad_place = _witnessed(tree, values, rows, limit)
         group = np.digitize(size[rows] / limit, GROUP_EDGES)
         outlying[rows], shared[rows[in_bad_place]] = True, True
-        for number in np.unique(group[~in_bad_place]):
-            own = (group == number) & ~in_bad_place
-            by_stars = _sigmas(narrow[own]) > SHARED_SIGMA or _sigmas(wide[own]) > WIDE_SIGMA
+        groups = [(group == number) & ~in_bad_place for number in np.unique(group[~in_bad_place])]
+        # A wide failure that one group shows may reach into the next with only a few rows.
+        is_wide = any(_sigmas(wide[own]) > WIDE_SIGMA for own in groups)
+        for own in groups:
+            by_stars = max(_sigmas(narrow[own]), is_wide * _sigmas(wide[own])) > SHARED_SIGMA
             if by_stars or _followed(galaxies, stars, rows[own], values[rows[own]]):
                 shared[rows[own]] = True
     return outlying & ~shared
