@@ -6,7 +6,7 @@ from sky_helpers import Sky
 
 from rhotau import api
 from rhotau.catalogs.matching import read_matching, stand_in, write_matching
-from rhotau.catalogs.trends import check_traits, traits_of
+from rhotau.catalogs.traits import check_traits, traits_of
 from rhotau.cosmology.shear_bias import shear_bias
 from rhotau.errors import RhotauWarning
 

@@ -141,6 +141,19 @@ class Catalog:
     def chunks(self) -> Iterator[slice]:
         return (slice(start, start + CHUNK_ROWS) for start in range(0, len(self), CHUNK_ROWS))
 
+    def sampled(self, most: int) -> slice:
+        """Evenly spaced rows, and no more than `most`."""
+        return slice(None, None, -(-len(self) // most))
+
+    def coarsened(self, least: int) -> tuple[int, NDArray]:
+        """The finest pixels of which most hold `least` rows: the bits by which `cells` shift to
+        them, and the rows in each."""
+        for shift in range(0, 2 * INDEX_ORDER + 1, 2):
+            counts = np.diff(np.r_[self.offsets[run_starts(self.cells >> shift)], len(self)])
+            if np.median(counts) >= least:
+                break
+        return shift, counts
+
     def values(self, name: str, rows: slice | NDArray = slice(None)) -> NDArray:
         """A field as it is correlated."""
         return self.fields[name][rows] - self.subtracted.get(name, 0)

@@ -34,7 +34,7 @@ def with_extensions(stars: Catalog) -> Catalog:
     if "m4_1_model" in stars.extras:
         further = {"p4": _moment(stars, "model"), "q4": _moment(stars, "residual")}
     further |= {f"{n}.seeing": stars.fields[n] * seeing(stars) for n in "pq" if n in stars.fields}
-    fields, rows = dict(stars.fields), slice(None, None, -(-len(stars) // SAMPLED_ROWS))
+    fields, rows = dict(stars.fields), stars.sampled(SAMPLED_ROWS)
     for name, values in further.items():
         others = [one[rows] for one in fields.values() if np.iscomplexobj(one)]
         if name not in fields and len(fields) < MAX_TEMPLATES and _is_new(values[rows], others):
@@ -47,7 +47,7 @@ def check_fourth_moments(stars: Catalog) -> dict[str, Any]:
 
     Optics know no axes, so both components of p4 follow those of p with one sign.
     """
-    rows = slice(None, None, -(-len(stars) // SAMPLED_ROWS))
+    rows = stars.sampled(SAMPLED_ROWS)
     missing, mirrored = float((stars.fields["q4"][rows] == 0).mean()), False
     if missing > NOTABLE_SHARE:
         warn(

@@ -14,7 +14,8 @@ from rhotau.catalogs.catalog import INDEX_ORDER, Catalog, run_starts
 from rhotau.catalogs.footprint import pixel_area_deg2
 from rhotau.catalogs.outliers import lone_outliers
 from rhotau.catalogs.repeats import noise_factor, objects
-from rhotau.catalogs.trends import Term, Trait, significant_trends, without_trends
+from rhotau.catalogs.traits import Trait
+from rhotau.catalogs.trends import Term, significant_trends, without_trends
 from rhotau.errors import InputError, warn
 from rhotau.files.archive import read_archive, write_fields
 from rhotau.files.atomic import PathLike
@@ -173,11 +174,7 @@ def _cell_sums(catalog: Catalog) -> NDArray:
 
 def _among(cells: NDArray, galaxies: Catalog) -> NDArray:
     """Whether each cell is in the galaxies' footprint, in pixels that chance does not empty."""
-    for shift in range(0, 2 * INDEX_ORDER + 1, 2):
-        starts = run_starts(galaxies.cells >> shift)
-        counts = np.diff(np.r_[galaxies.offsets[starts], len(galaxies)])
-        if np.median(counts) >= EMPTY_BESIDE:
-            break
+    shift, _ = galaxies.coarsened(EMPTY_BESIDE)
     return np.isin(cells >> shift, galaxies.cells >> shift)
 
 

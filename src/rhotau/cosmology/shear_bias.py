@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rhotau.catalogs.catalog import Catalog
-from rhotau.catalogs.trends import Term, Trait, Trend, cells_of, check_traits, traits_of, trend_of
+from rhotau.catalogs.traits import Trait, check_traits, traits_of
+from rhotau.catalogs.trends import Term, Trend, cells_of, trend_of
 from rhotau.errors import InputError, warn
 
 SIZE = "the adaptive T = 2σ² of the observed galaxy less that of its PSF"
