@@ -20,7 +20,7 @@ rule verdict:
 
 
 rule cosmology_files:
-    """cosmology.json, the figure of the shift, and the user's two-point file corrected."""
+    """cosmology.json, the figures of the verdict, and the user's two-point file corrected."""
     input:
         inputs("shear_file"),
         verdict=f"{WORK}/verdict.npz",

@@ -132,7 +132,7 @@ $defs:
     n_eff_per_arcmin2: {<<: *positive, maximum: 1000, description: "The galaxies' effective density, for the forecast. Catalogues give their own."}
     shape_noise: {<<: *positive, maximum: 1, description: "Per component, for the forecast. Catalogues give their own."}
   scales: &scales {type: array, minItems: 2, maxItems: 2, items: {<<: *limit, minimum: 0}}
-  widths: &widths {type: [number, array], minimum: 0, maximum: 0.5, items: {type: number, minimum: 0, maximum: 0.5}, default: 0}
+  widths: &widths {type: [number, array], minimum: 0, maximum: 0.5, items: {type: number, minimum: 0, maximum: 0.5}}
   matrix: &matrix
     type: [string, object]
     format: path
@@ -416,11 +416,15 @@ properties:
               properties:
                 xi_plus: {<<: *scales, description: "The least and the largest θ in arcminutes. A forecast has [0.5, 300]."}
                 xi_minus: {<<: *scales, description: "The same for ξ−. A forecast has [4, 300]."}
-            tolerance_sigma: {<<: *positive, default: 0.3, description: "The largest shift of S8 that passes, in its σ."}
+            area_deg2: {<<: *area, description: "The area of the finished survey, for a forecast from a part of it."}
+            theory: {enum: [hmcode, halofit], default: hmcode, description: The non-linear matter power spectrum.}
+            judged_on: {enum: [plane, S8], default: plane, description: "What must pass: S8, its plane with Ωm and the goodness of fit; or S8 alone."}
+            tolerance_sigma: {<<: *positive, default: 0.3, description: "The largest shift that passes, in σ."}
             confidence: {type: number, minimum: 0.68, maximum: 0.995, default: 0.95, description: A pass needs this central interval of the shift within the tolerance.}
-            sigma_a_ia: {<<: *positive, description: The prior on the amplitude of intrinsic alignments. Without it that is free.}
-            sigma_m: {<<: *widths, description: "The prior on each bin's shear bias: one width, or a list. 0 holds it fixed."}
-            sigma_dz: {<<: *widths, description: The same for the shift of each bin's redshifts.}
+            sigma_a_ia: {<<: *positive, may_be_infinite: true, description: "The prior on the amplitude of intrinsic alignments; .inf leaves it free. By default 0.7 in a forecast, and free with a file."}
+            sigma_m: {<<: *widths, description: "The prior on each bin's shear bias: one width, or a list. 0 holds it fixed. By default 0.01 in a forecast, and 0 with a file."}
+            sigma_dz: {<<: *widths, description: "The same for the shift of each bin's redshifts. By default 0.015 in a forecast, and 0 with a file."}
+            mean_subtracted: {type: boolean, default: false, description: "The analysis takes each bin's mean shear off, so a constant bias does it no harm."}
             fiducial:
               <<: *block
               description: The flat ΛCDM model about which the shifts are taken.

@@ -44,6 +44,16 @@ def reasons(fits: Sequence[Fit], checks: Mapping[str, Any]) -> Iterator[Doubt]:
         )
 
 
+def misfit(failed: Mapping[str, Fit]) -> Doubt:
+    """For the fits that fail their χ², by redshift bin."""
+    name, worst = min(failed.items(), key=lambda pair: pair[1].pte)
+    return Doubt(
+        "misfit",
+        f"The fit of τ for {name} fails: {worst.diagnostics['misfit']} The band covers what it "
+        "leaves unexplained. A further template, or a better covariance, would narrow it.",
+    )
+
+
 def unseen(model: Model, checks: Mapping[str, Any], has_m: bool) -> Iterator[Doubt]:
     stars, missing = checks["training_stars"], checks.get("fourth_moments", {}).get("missing", 0)
     if "q4" not in model.fields or missing > NOTABLE_SHARE:

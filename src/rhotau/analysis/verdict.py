@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rhotau.analysis import doubts
+from rhotau.analysis import doubts, galaxies
 from rhotau.analysis.extended import fits_for_verdict
 from rhotau.correlate.result import Correlation
-from rhotau.cosmology import theory
+from rhotau.cosmology import unexplained
 from rhotau.cosmology.contamination import Contamination, predicted
+from rhotau.cosmology.forecast import Sources
 from rhotau.cosmology.points import ShearAnalysis
 from rhotau.cosmology.shear_bias import ShearBias
 from rhotau.cosmology.shift import Linearised
@@ -28,7 +29,7 @@ from rhotau.results import Results
 from rhotau.settings import checked, default, merged
 
 SECTION = "datasets.*.shear_analysis"
-CRITERION = ("tolerance_sigma", "confidence")
+CRITERION = ("tolerance_sigma", "confidence", "judged_on")
 FAR_REDSHIFT = 0.15
 
 
@@ -66,10 +67,12 @@ def verdict(
     joint: Covariance | None = None,
     bias: ShearBias | None = None,
     options: FitOptions = DEFAULT_OPTIONS,
+    sources: Sequence[Sources] = (),
 ) -> Verdict:
     """From each bin's extended fit, or else from the headline fit of its widest model.
 
     `settings` is the `configured` section `shear_analysis`, and `options` are those of the fits.
+    With each bin's `sources`, its measured ξ+ and mean shear are held to the analysis.
     """
     if len(bins) > 1 and joint is None:
         warn("The bins' τ have no joint covariance, so the verdict takes them as independent.")
@@ -81,6 +84,16 @@ def verdict(
     headlines: dict[str, Any] = {name: results.headline_fit() for name, results in bins.items()}
     fits, every = models[0], [fit for one in models for fit in one.values()]
     first, checks = every[0], doubts.checks_of(next(iter(bins.values())))
+    reasons = [*doubts.reasons(every, checks)]
+    if failed := [name for name, fit in fits.items() if "misfit" in fit.diagnostics]:
+        contamination = _with_misfit(contamination, linear.analysis, bins, fits)
+        reasons.append(doubts.misfit({name: fits[name] for name in failed}))
+    found = galaxies.checked(bins, sources, linear.analysis, settings)
+    if found.mean_shear is not None:
+        count = len(contamination.draws)
+        constant = unexplained.of_mean_shear(linear.analysis, *found.mean_shear, count)
+        contamination = contamination.widened(constant)
+    unseen = [*doubts.unseen(first.model, checks, bias is not None), *found.unseen]
     details = {
         "bins": list(bins),
         "model": first.model.name,
@@ -90,19 +103,32 @@ def verdict(
             "covariance": first.covariance,
             "sampler": first.sampler,
         },
-        "failed_fits": [name for name, fit in fits.items() if "misfit" in fit.diagnostics],
+        "failed_fits": failed,
         "unmeasured": doubts.named_by(every, "unmeasured"),
-        "unseen": [one._asdict() for one in doubts.unseen(first.model, checks, bias is not None)],
+        "unseen": [one._asdict() for one in unseen],
         "prior": _prior(headlines, _draws(bins, headlines, joint)[0]),
+        **found.details,
     }
     if bias is not None:
         m = np.array(bias.m)
         shared = np.random.default_rng(1).standard_normal((len(contamination.draws), 1))
-        signal = theory.xi(linear.analysis, linear.fiducial)
-        drawn = m + shared * bias.error
+        drawn, signal = m + shared * bias.error, linear.xi(linear.fiducial)
         contamination = contamination.with_shear_bias(linear.analysis, signal, m, drawn)
         details["shear_bias"] = bias._asdict()
-    return _judged(linear, contamination, settings, details, [*doubts.reasons(every, checks)])
+    return _judged(linear, contamination, settings, details, [*reasons, *found.reasons])
+
+
+def _with_misfit(
+    contamination: Contamination,
+    analysis: ShearAnalysis,
+    bins: Mapping[str, Results],
+    fits: Mapping[str, Fit],
+) -> Contamination:
+    """χ² fails if a leakage is missing, or if the errors are too small. The band covers both."""
+    measured = [bins[name].behind(fit) for name, fit in fits.items()]
+    taus: list[Any] = [one.tau for one in measured]
+    further = unexplained.of_misfit(analysis, [*fits.values()], measured[0].rho, taus)
+    return contamination.widened(further, max(map(unexplained.excess_chi2, fits.values())) ** 0.5)
 
 
 def _draws(
@@ -128,8 +154,9 @@ def _judged(
     details: Mapping[str, Any] | None = None,
     reasons: Sequence[Doubt] = (),
 ) -> Verdict:
-    tolerance, confidence = (merged(default(SECTION), dict(settings))[key] for key in CRITERION)
-    return judge(linear, contamination, tolerance, details, confidence=confidence, reasons=reasons)
+    given = merged(default(SECTION), dict(settings))
+    criterion = {key: given[key] for key in CRITERION}
+    return judge(linear, contamination, details=details, reasons=reasons, **criterion)
 
 
 def verdict_on(vector: ArrayLike, linear: Linearised, settings: Mapping[str, Any]) -> Verdict:

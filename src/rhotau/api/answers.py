@@ -5,6 +5,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from rhotau.analysis import galaxies as of_galaxies
 from rhotau.analysis import verdict as stages
 from rhotau.analysis.extended import fit_extended
 from rhotau.analysis.preference import preferred_model
@@ -15,7 +16,7 @@ from rhotau.cosmology import forecast as forecasts
 from rhotau.cosmology.forecast import Sources
 from rhotau.cosmology.points import ShearAnalysis
 from rhotau.cosmology.shear_bias import shear_bias
-from rhotau.cosmology.shift import Linearised
+from rhotau.cosmology.shift import FORECAST_PRIORS, Linearised
 from rhotau.cosmology.verdict import Verdict
 from rhotau.covariance.result import Covariance
 from rhotau.diagnostics.null_tests import null_tests
@@ -28,7 +29,8 @@ from rhotau.models import extended
 from rhotau.results import Measured, Results
 from rhotau.settings import checked, default, refuse_unknown
 
-_OF_THE_MODEL = (*stages.CRITERION, "sigma_a_ia", "sigma_m", "sigma_dz", "fiducial")
+_OF_THE_MODEL = ("fiducial", "theory", "area_deg2")
+_OF_THE_VERDICT = (*stages.CRITERION, *FORECAST_PRIORS, *_OF_THE_MODEL, "mean_subtracted")
 
 
 def shear_analysis(path: PathLike, *, nz: str | None = None, cuts: Any = None) -> ShearAnalysis:
@@ -65,13 +67,13 @@ def forecast(
     binning
         The angular bins of ξ±.
     **settings
-        `cuts` and `fiducial`, as in the config's `shear_analysis`.
+        `cuts`, `fiducial`, `theory` and `area_deg2`, as in the config's `shear_analysis`.
 
     Returns
     -------
     ShearAnalysis
     """
-    refuse_unknown(settings, ("cuts", "fiducial"), "A forecast")
+    refuse_unknown(settings, ("cuts", *_OF_THE_MODEL), "A forecast")
     return forecasts.forecast(sources, binning, stages.configured(settings))
 
 
@@ -81,6 +83,7 @@ def cosmology(
     *,
     nz: Sequence[Redshifts] | None = None,
     joint: Covariance | None = None,
+    blind: bool = False,
     **settings: Any,
 ) -> Verdict:
     """How far the fitted contamination moves S8 and Ωm.
@@ -96,13 +99,15 @@ def cosmology(
         Each bin's redshifts: for that forecast, or to check the order of the analysis' bins.
     joint
         The covariance of all bins' τ, in their order. Without it they count as independent.
+    blind
+        Do not measure the galaxies' ξ+. Otherwise it checks their n(z), or gives their depth.
     **settings
-        `tolerance_sigma`, `confidence`, `fiducial` and the priors of the config's `shear_analysis`.
+        Keys of the config's `shear_analysis`, but for `path`, `nz` and `cuts`.
 
     Returns
     -------
     Verdict
-        It prints as one sentence, and its `content` is that of cosmology.json.
+        It prints as a few sentences, and its `content` is that of cosmology.json.
     """
     section, redshifts = _section(settings), nz or [None] * len(bins)
     blocks = joint.statistics if joint else ()
@@ -113,19 +118,15 @@ def cosmology(
             f"There are {len(bins)} bins, {len(redshifts)} n(z) and {len(names)} samples in the "
             "joint covariance. Give one of each for every redshift bin."
         )
-    results = {name: _results(name, *one) for name, one in zip(names, bins, strict=True)}
+    results = {name: _results(*one, name, blind) for name, one in zip(names, bins, strict=True)}
     first, samples = bins[0][0], [one.galaxies for one, _, _ in bins if one.galaxies is not None]
+    sources = of_galaxies.sources_of(results, [{"nz": given} for given in redshifts])
     if analysis is None:
-        found = [one.checks["catalogs"]["galaxies"] for one, _, _ in bins]
-        sources = [
-            Sources(one["area_deg2"], one["n_eff_per_arcmin2"], one["sigma"], given)
-            for one, given in zip(found, redshifts, strict=True)
-        ]
-        analysis = forecasts.forecast(sources, first.rho.binning, section)
+        analysis = of_galaxies.forecast_for(results, sources, section)
     else:
         stages.check_bins(analysis, dict(zip(names, redshifts, strict=True)), "analysis")
-    linear = Linearised.of(analysis, section)
-    return stages.verdict(results, linear, section, joint, shear_bias(first.stars, samples))
+    linear, bias = _linearised(analysis, section), shear_bias(first.stars, samples)
+    return stages.verdict(results, linear, section, joint, bias, sources=sources)
 
 
 def shift(contamination: ArrayLike, analysis: ShearAnalysis, **settings: Any) -> Verdict:
@@ -144,7 +145,7 @@ def shift(contamination: ArrayLike, analysis: ShearAnalysis, **settings: Any) ->
     Verdict
     """
     section = _section(settings)
-    return stages.verdict_on(contamination, Linearised.of(analysis, section), section)
+    return stages.verdict_on(contamination, _linearised(analysis, section), section)
 
 
 def diagnostics(
@@ -200,12 +201,19 @@ def compare_models(
     return preferred_model(Results("", measured, fits), options)
 
 
-def _results(name: str, statistics: Statistics, cov_tau: Covariance, fit: Fit) -> Results:
+def _linearised(analysis: ShearAnalysis, section: Mapping[str, Any]) -> Linearised:
+    return Linearised.of(forecasts.for_area(analysis, section.get("area_deg2")), section)
+
+
+def _results(
+    statistics: Statistics, cov_tau: Covariance, fit: Fit, name: str, blind: bool
+) -> Results:
     cov_rho, options = fit.origin or (None, None)
     measured, further = _measured(statistics, cov_tau, cov_rho, fit), []
     if options and extended(fit.model, statistics.stars.fields) != fit.model:
         further = [fit_extended(measured, fit.covariance, options, fit.diagnostics["seed"])]
-    return Results(name, [measured], [fit], checks=statistics.checks, extended=further)
+    xi = None if blind or statistics.galaxies is None else statistics.xi
+    return Results(name, [measured], [fit], xi=xi, checks=statistics.checks, extended=further)
 
 
 def _measured(
@@ -215,5 +223,5 @@ def _measured(
 
 
 def _section(settings: Mapping[str, Any]) -> dict[str, Any]:
-    refuse_unknown(settings, _OF_THE_MODEL, "The verdict")
+    refuse_unknown(settings, _OF_THE_VERDICT, "The verdict")
     return stages.configured(settings)

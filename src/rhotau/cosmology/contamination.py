@@ -32,7 +32,8 @@ class Contamination:
     notes
         What could not be predicted in full.
     rivals
-        The draws of other models that fit as well, each (draws, points).
+        Other draws that the band must cover, such as those of a model that fits as well. Each is
+        (draws, points).
     """
 
     best: NDArray
@@ -44,6 +45,16 @@ class Contamination:
     @property
     def draws(self) -> NDArray:
         return np.sum([*self.parts.values()], axis=0)
+
+    @property
+    def models(self) -> list[NDArray]:
+        return [self.draws, *self.rivals]
+
+    def widened(self, further: NDArray, factor: float = 1.0) -> "Contamination":
+        """Each model gains a rival, with `further` added and its scatter times `factor`."""
+        further = further * self.known
+        more = [one + further + (factor - 1) * (one - one.mean(axis=0)) for one in self.models]
+        return replace(self, rivals=[*self.rivals, *more])
 
     def with_shear_bias(
         self, analysis: ShearAnalysis, xi: NDArray, m: NDArray, draws: NDArray
@@ -78,13 +89,18 @@ def predicted(
     return Contamination(at_best, dict(zip(model.parameters, parts, strict=True)), known, notes)
 
 
-def rebinning(analysis: ShearAnalysis, binning: Binning) -> tuple[NDArray, NDArray, dict[str, Any]]:
-    """(points, bins of ρ), through the curve whose averages those bins are; and what it covers."""
+def averages_of(analysis: ShearAnalysis, binning: Binning) -> NDArray:
+    """(points, bins of ρ), through the curve whose averages those bins are; 0 beyond them."""
     low, high, edges = binning.min_arcmin, binning.max_arcmin, binning.edges_arcmin
     own = bin_averages(binning.centres_arcmin, np.c_[edges[:-1], edges[1:]])
-    wanted, known = analysis.edges_arcmin, between(analysis.theta_arcmin, low, high)
-    covered = wanted.clip(low, high)
-    averages = bin_averages(binning.centres_arcmin, covered) @ np.linalg.inv(own) * known[:, None]
+    wanted = bin_averages(binning.centres_arcmin, analysis.edges_arcmin.clip(low, high))
+    return wanted @ np.linalg.inv(own) * between(analysis.theta_arcmin, low, high)[:, None]
+
+
+def rebinning(analysis: ShearAnalysis, binning: Binning) -> tuple[NDArray, NDArray, dict[str, Any]]:
+    """`averages_of`, the points that they cover, and notes on those that they do not."""
+    low, high, wanted = binning.min_arcmin, binning.max_arcmin, analysis.edges_arcmin
+    known, covered = between(analysis.theta_arcmin, low, high), wanted.clip(low, high)
     # Edges that were inferred from mean separations are a little off.
     partly = known & (np.diff(np.log(covered)) < 0.9 * np.diff(np.log(wanted)))[:, 0]
     notes = {}
@@ -100,4 +116,4 @@ def rebinning(analysis: ShearAnalysis, binning: Binning) -> tuple[NDArray, NDArr
                 f"The verdict {fate}. Measure ρ and τ from {wanted[analysis.kept].min():.3g}′ to "
                 f"{wanted[analysis.kept].max():.3g}′, or cut those scales."
             )
-    return averages, known, notes
+    return averages_of(analysis, binning), known, notes

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from rhotau.correlate.binning import ARCMIN, Binning
 from rhotau.cosmology import theory
-from rhotau.cosmology.points import SIGNS, ShearAnalysis
+from rhotau.cosmology.points import SIGNS, ShearAnalysis, between
 from rhotau.covariance.analytic_spectra import bin_kernels, multipoles
 from rhotau.errors import InputError, warn
 from rhotau.mocks.redshifts import Redshifts, redshift_distribution
@@ -19,6 +19,8 @@ from rhotau.settings import checked
 
 CUTS = {"xi_plus": (0.5, 300), "xi_minus": (4, 300)}
 """Those of KiDS-1000, which reach further down than most."""
+SLACK = 1.25
+"""A cut may reach this factor beyond ρ, which is about half a bin."""
 MOST_BINS = 20
 NUMBERS = ("area_deg2", "n_eff_per_arcmin2", "shape_noise")
 
@@ -53,7 +55,7 @@ def forecast(
             "Some redshift bins have the same n(z), which the forecast rests on. Give each its nz."
         )
     pairs = np.transpose(np.triu_indices(len(sources)))
-    power = theory.spectra(nz, theory.fiducial(settings.get("fiducial")))
+    power = theory.spectra(nz, theory.fiducial(settings.get("fiducial")), theory.name_in(settings))
     area = float(np.mean([one.area_deg2 for one in sources]))
     noise = [one.shape_noise**2 * area / (one.n_eff_per_arcmin2 * one.area_deg2) for one in sources]
     count, edges = 2 * len(pairs), binning.edges_arcmin
@@ -70,10 +72,32 @@ def forecast(
             "area_deg2": area,
             **{key: [getattr(one, key) for one in sources] for key in NUMBERS[1:]},
             "nz_is_assumed": shared or any(one.nz is None for one in sources),
+            **_beyond(cuts, binning),
         },
     )
     usual = analysis.within(CUTS | cuts, "shear_analysis.cuts")
-    return usual if cuts or usual.kept.sum() > 3 else analysis
+    return for_area(usual if cuts or usual.kept.sum() > 3 else analysis, settings.get("area_deg2"))
+
+
+def for_area(analysis: ShearAnalysis, area_deg2: float | None) -> ShearAnalysis:
+    """The forecast for a finished survey, from that for a part of it."""
+    if area_deg2 is None:
+        return analysis
+    if analysis.origin["source"] != "forecast":
+        raise InputError(
+            "shear_analysis has both a two-point file and area_deg2, which is for a forecast. The "
+            "file's covariance already sets the area, so remove one of them."
+        )
+    own = analysis.origin["area_deg2"]
+    origin = {"measured_area_deg2": own, **analysis.origin, "area_deg2": float(area_deg2)}
+    return replace(analysis, covariance=analysis.covariance * own / area_deg2, origin=origin)
+
+
+def _beyond(cuts: Mapping[str, Sequence[float]], binning: Binning) -> dict[str, list[float]]:
+    """The ends of the user's cuts that lie well beyond the bins of ρ, as far as `CUTS` reach."""
+    ends = np.ravel([np.clip(ends, *CUTS[key]) for key, ends in cuts.items() if ends[0] < ends[1]])
+    lost = ends[~between(ends, binning.min_arcmin / SLACK, binning.max_arcmin * SLACK)]
+    return {"left_out_arcmin": np.unique(lost).tolist()} if len(lost) else {}
 
 
 def gaussian_covariance(power: NDArray, noise: NDArray, binning: Binning) -> NDArray:

@@ -18,6 +18,8 @@ LINEAR_CHI2 = 1.0
 MOST_STEPS = 10
 WIDEST_SIGMA = 0.2
 """An analysis with a larger σ(S8) does not constrain it, and has no minimum to fit."""
+FORECAST_PRIORS = {"sigma_m": 0.01, "sigma_dz": 0.015, "sigma_a_ia": 0.7}
+"""About those of DES, HSC and KiDS on m and δz, and that of UNIONS on the alignments."""
 
 
 class Response(NamedTuple):
@@ -47,33 +49,50 @@ class Shifts(NamedTuple):
     excess: NDArray
     method: str
 
+    @classmethod
+    def linear(cls, response: Response, centre: NDArray) -> "Shifts":
+        return cls(response, centre, 0 * response.sigma, "linear")
+
     def of(self, vectors: NDArray) -> NDArray:
         """(..., parameters). The excess grows with the square of the part along the centre."""
-        linear, along = vectors @ self.response.gain.T, self.response.whitened(self.centre)
+        linear = vectors @ self.response.gain.T
         if self.method != "fit":
             return linear
+        along = self.response.whitened(self.centre)
         size = along @ self.response.whitened(vectors) / (along @ along)
         return linear + np.multiply.outer(size**2, self.excess)
 
 
 @dataclass(frozen=True, eq=False)
 class Linearised:
-    """An analysis about its fiducial model. S8 is the first of the `priors`."""
+    """An analysis about its fiducial model. S8 and Ωm are the first of the `priors`."""
 
     analysis: ShearAnalysis
     fiducial: Mapping[str, float]
     priors: Mapping[str, float]
     jacobian: NDArray
+    theory_name: str = theory.THEORY
 
     @classmethod
     def of(cls, analysis: ShearAnalysis, settings: Mapping[str, Any]) -> "Linearised":
-        values = theory.fiducial(settings.get("fiducial"))
-        priors = theory.priors(len(analysis.nz), settings)
-        return cls(analysis, values, priors, theory.jacobian(analysis, values, list(priors)))
+        """A file has no default priors, since its covariance may hold them already."""
+        usual = FORECAST_PRIORS if analysis.origin["source"] == "forecast" else {}
+        values, name = theory.fiducial(settings.get("fiducial")), theory.name_in(settings)
+        priors = theory.priors(len(analysis.nz), {**usual, **settings})
+        return cls(
+            analysis, values, priors, theory.jacobian(analysis, values, [*priors], name), name
+        )
+
+    def xi(self, values: theory.Values) -> NDArray:
+        return theory.xi(self.analysis, values, self.theory_name)
 
     @property
     def free(self) -> int:
         return sum(map(np.isinf, self.priors.values()))
+
+    @property
+    def _widths(self) -> NDArray:
+        return np.array([*self.priors.values()], float)
 
     def response(self, used: NDArray) -> Response:
         """`used` needs more points than there are `free` parameters."""
@@ -85,7 +104,7 @@ class Linearised:
                 f"not positive definite on the {used.sum()} points that pass the cuts. Check it."
             ) from None
         pull = scipy.linalg.cho_solve((root, True), self.jacobian[used]).T
-        fisher = pull @ self.jacobian[used] + np.diag(np.array([*self.priors.values()]) ** -2.0)
+        fisher = pull @ self.jacobian[used] + np.diag(self._widths**-2.0)
         unit = np.sqrt(np.diag(fisher))
         if not np.linalg.cond(fisher / np.outer(unit, unit)) < 1e10:
             raise InputError(
@@ -96,30 +115,42 @@ class Linearised:
         gain[:, used] = inverse @ pull
         return Response(used, root, gain, np.sqrt(np.diag(inverse)))
 
+    def covariance(self, response: Response) -> NDArray:
+        """Of the parameters."""
+        whitened = response.whitened(self.jacobian.T)
+        return np.linalg.inv(whitened.T @ whitened + np.diag(self._widths**-2.0))
+
+    def unabsorbed(self, response: Response, vectors: NDArray) -> NDArray:
+        """For each row, the whitened residuals of data and priors after its linear shift."""
+        shifts = vectors @ response.gain.T
+        left = response.whitened(vectors - shifts @ self.jacobian.T)
+        return np.hstack([left.T, shifts / self._widths])
+
     @staticmethod
     def needs_fit(response: Response, vector: NDArray) -> bool:
         return bool(response.delta_chi2(vector) > LINEAR_CHI2 and response.sigma[0] < WIDEST_SIGMA)
 
     def shifts(self, response: Response, centre: NDArray) -> Shifts:
-        linear = response.gain @ centre
+        linear = Shifts.linear(response, centre)
         if not self.needs_fit(response, centre):
-            return Shifts(response, centre, 0 * linear, "linear")
+            return linear
         if (found := self._fitted(response, centre)) is None:
-            return Shifts(response, centre, 0 * linear, "no fit")
-        return Shifts(response, centre, found - linear, "fit")
+            return linear._replace(method="no fit")
+        return Shifts(response, centre, found - response.gain @ centre, "fit")
 
     def _fitted(self, response: Response, vector: NDArray) -> NDArray | None:
         """Δp from a fit of the fiducial ξ± plus the vector. The search is in units of σ."""
+        from camb import CAMBError
         from pyccl import CCLError
 
         names, sigma = list(self.priors), response.sigma
         start = np.array([self.fiducial.get(name, 0.0) for name in names])
         ends = np.transpose([theory.RANGES.get(name, (-np.inf, np.inf)) for name in names])
-        priors = np.diag(sigma / [*self.priors.values()])
+        priors, step = np.diag(sigma / self._widths), theory.STEPS[self.theory_name]
 
         @cache
         def model(*steps: float) -> NDArray:
-            return theory.xi(self.analysis, dict(zip(names, start + sigma * steps, strict=True)))
+            return self.xi(dict(zip(names, start + sigma * steps, strict=True)))
 
         def residuals(steps: NDArray) -> NDArray:
             moved = model(*steps) - model(*0 * steps) - vector
@@ -128,7 +159,7 @@ class Linearised:
         def derivatives(steps: NDArray) -> NDArray:
             # Those by m and δz hardly change, and there may be many.
             rows = self.jacobian.T * sigma[:, None]
-            for row, nudge in enumerate(np.diag(theory.STEP / sigma)[: len(theory.PRIORS)]):
+            for row, nudge in enumerate(np.diag(step / sigma)[: len(theory.PRIORS)]):
                 rows[row] = (model(*steps + nudge) - model(*steps)) / nudge[row]
             return np.vstack([response.whitened(rows), priors])
 
@@ -137,7 +168,7 @@ class Linearised:
             found = scipy.optimize.least_squares(
                 residuals, 0 * start, derivatives, bounds, max_nfev=MOST_STEPS, **options
             )
-        except CCLError:
+        except (CAMBError, CCLError):
             return None
         is_inside = (np.abs(start + sigma * found.x - ends) > 0.005).all()
         return sigma * found.x if found.success and is_inside else None

@@ -1,28 +1,29 @@
-"""ξ± from pyccl: Eisenstein and Hu's spectrum, Halofit, and non-linear intrinsic alignments."""
+"""ξ± from pyccl, with non-linear intrinsic alignments."""
 
-import atexit
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rhotau import moved
+from rhotau.cosmology.matter import universe
 from rhotau.cosmology.points import ShearAnalysis, bin_averages
 from rhotau.errors import InputError
-from rhotau.settings import default
+from rhotau.settings import INFINITE, default
 
-OMEGA_B = 0.05
+THEORY = default("datasets.*.shear_analysis.theory")
 PRIORS = {"S8": np.inf, "omega_m": np.inf, "a_ia": np.inf, "h": 0.05, "n_s": 0.06}
 """The width of each parameter's Gaussian prior."""
 RANGES = {"S8": (0.2, 1.5), "omega_m": (0.08, 0.9), "h": (0.4, 1.0), "n_s": (0.6, 1.3)}
 """Where a fit may go. Halofit fails not far beyond."""
 STEP = 0.005
+STEPS = {"halofit": STEP, "hmcode": 0.02}
+"""Of the derivatives. HMcode jumps by 3e-4 here and there, so it needs a wide one."""
 ELL = np.geomspace(1, 2e5, 90)
-SPLINES = {"ELL_MAX_CORR": 1e7, "N_K": 40, "A_SPLINE_NA_PK": 20, "A_SPLINE_NLOG_PK": 5}
-"""pyccl's transform ends at 60,000 by default, and then rings below a few arcminutes. The coarser
-power spectrum is faster, and changes ξ± by 3e-5."""
 REDSHIFTS = 500
+
+__getattr__ = moved.names(OMEGA_B="rhotau.cosmology.matter", SPLINES="rhotau.cosmology.matter")
 
 Values = Mapping[str, float]
 """By the names of `PRIORS`; and `m_1`, `dz_1` and so on, which are 0 where they are absent."""
@@ -33,9 +34,15 @@ def fiducial(section: Mapping[str, float] | None = None) -> dict[str, float]:
     return {name: given[name.lower()] for name in PRIORS}
 
 
+def name_in(settings: Mapping[str, Any]) -> str:
+    """The theory of the section `shear_analysis`."""
+    return settings.get("theory", THEORY)
+
+
 def priors(bins: int, settings: Mapping[str, Any]) -> dict[str, float]:
     """Of all that is varied, from the section `shear_analysis`."""
-    found = PRIORS | {"a_ia": settings.get("sigma_a_ia", np.inf)}
+    alignments = settings.get("sigma_a_ia", np.inf)
+    found = PRIORS | {"a_ia": alignments if alignments < INFINITE else np.inf}
     for name in ("m", "dz"):
         widths = settings.get(f"sigma_{name}", 0)
         if np.ndim(widths) and len(widths) != bins:
@@ -48,79 +55,60 @@ def priors(bins: int, settings: Mapping[str, Any]) -> dict[str, float]:
     return found
 
 
-def spectra(nz: Sequence[tuple[NDArray, NDArray]], values: Values) -> NDArray:
+def spectra(nz: Sequence[tuple[NDArray, NDArray]], values: Values, theory: str = THEORY) -> NDArray:
     """(bins, bins, `ELL`)."""
     import pyccl
 
-    universe, tracers = _universe(values), []
+    cosmos, tracers = _universe(values, theory), []
     for number, (z, density) in enumerate(nz, 1):
         # An analytic n(z) has a long empty tail, which would coarsen the grid.
         grid = np.linspace(0, z[density > 1e-6 * density.max()].max() + 0.1, REDSHIFTS)
-        moved = np.interp(grid - values.get(f"dz_{number}", 0), z, density, left=0, right=0)
+        shifted = np.interp(grid - values.get(f"dz_{number}", 0), z, density, left=0, right=0)
         alignments = grid, np.full(REDSHIFTS, float(values["a_ia"]))
-        tracers.append(pyccl.WeakLensingTracer(universe, dndz=(grid, moved), ia_bias=alignments))
+        tracers.append(pyccl.WeakLensingTracer(cosmos, dndz=(grid, shifted), ia_bias=alignments))
     found = np.empty((len(nz), len(nz), len(ELL)))
     for i, j in zip(*np.triu_indices(len(nz)), strict=True):
         found[i, j] = found[j, i] = pyccl.angular_cl(
-            universe, tracers[i], tracers[j], ELL, limber_integration_method="spline"
+            cosmos, tracers[i], tracers[j], ELL, limber_integration_method="spline"
         )
     gain = np.array([1 + values.get(f"m_{number + 1}", 0) for number in range(len(nz))])
     return found * np.outer(gain, gain)[..., None]
 
 
-def xi(analysis: ShearAnalysis, values: Values) -> NDArray:
+def xi(analysis: ShearAnalysis, values: Values, theory: str = THEORY) -> NDArray:
     """At every point of an analysis, averaged over its bin."""
     import pyccl
 
-    edges, power = analysis.edges_arcmin, spectra(analysis.nz, values)
+    edges, power = analysis.edges_arcmin, spectra(analysis.nz, values, theory)
     nodes = np.geomspace(edges.min() / 1.3, edges.max() * 1.3, 60)
     found = np.empty(len(edges))
     for (sign, i, j), rows in analysis.series.items():
         curve = pyccl.correlation(
-            _universe(values), ell=ELL, C_ell=power[i, j], theta=nodes / 60, type=f"GG{sign}"
+            _universe(values, theory),
+            ell=ELL,
+            C_ell=power[i, j],
+            theta=nodes / 60,
+            type=f"GG{sign}",
         )
         found[rows] = bin_averages(nodes, edges[rows]) @ curve
     return found
 
 
-def jacobian(analysis: ShearAnalysis, values: Values, names: Sequence[str]) -> NDArray:
+def jacobian(
+    analysis: ShearAnalysis, values: Values, names: Sequence[str], theory: str = THEORY
+) -> NDArray:
     """∂ξ±/∂p, (points, parameters)."""
-    centre = xi(analysis, values)
+    centre, step = xi(analysis, values, theory), STEPS[theory]
 
     def column(name: str) -> NDArray:
         if name.startswith("m_"):
             return centre * (analysis.bins == int(name[2:]) - 1).sum(axis=1)
-        up, down = (xi(analysis, {**values, name: values.get(name, 0) + s}) for s in (STEP, -STEP))
-        return (up - down) / (2 * STEP)
+        points = ({**values, name: values.get(name, 0) + by} for by in (step, -step))
+        up, down = (xi(analysis, point, theory) for point in points)
+        return (up - down) / (2 * step)
 
     return np.column_stack([column(name) for name in names])
 
 
-def _universe(values: Values) -> Any:
-    return _remembered(*(float(values[name]) for name in ("S8", "omega_m", "h", "n_s")))
-
-
-@lru_cache(maxsize=16)
-def _remembered(s8: float, omega_m: float, h: float, n_s: float) -> Any:
-    import pyccl
-
-    # A cosmology copies these settings, which are global, when it is made.
-    before = {key: getattr(pyccl.spline_params, key) for key in SPLINES}
-    for key, value in SPLINES.items():
-        setattr(pyccl.spline_params, key, value)
-    try:
-        return pyccl.Cosmology(
-            Omega_c=omega_m - OMEGA_B,
-            Omega_b=OMEGA_B,
-            h=h,
-            n_s=n_s,
-            sigma8=s8 / np.sqrt(omega_m / 0.3),
-            transfer_function="eisenstein_hu",
-        )
-    finally:
-        for key, value in before.items():
-            setattr(pyccl.spline_params, key, value)
-
-
-# pyccl cannot free its objects once the interpreter has begun to shut down.
-atexit.register(_remembered.cache_clear)
+def _universe(values: Values, theory: str) -> Any:
+    return universe(theory, *(float(values[name]) for name in ("S8", "omega_m", "h", "n_s")))

@@ -1,27 +1,32 @@
-"""Whether the shift of S8 is tolerable, where it comes from, and which cut would make it so."""
+"""Whether the shifts are tolerable, and where that of S8 comes from."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import combinations_with_replacement
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from rhotau import moved
 from rhotau.cosmology.contamination import Contamination
-from rhotau.cosmology.points import SIGNS, ShearAnalysis, between
-from rhotau.cosmology.shift import Linearised, Response
-from rhotau.cosmology.wording import Doubt, advice, sentence, wide_band
+from rhotau.cosmology.criterion import WEAKEST_SIGMA, Criterion, in_plane
+from rhotau.cosmology.points import ShearAnalysis, between
+from rhotau.cosmology.remedy import mildest_cut, scales
+from rhotau.cosmology.shift import Linearised, Response, Shifts
+from rhotau.cosmology.wording import IN_THE_BAND, Doubt, advice, assumptions, sentence, wide_band
 from rhotau.errors import InputError, warn
 from rhotau.inference.result import PERCENTILES
 from rhotau.settings import default
 
 FORMAT = 1
-MOST_SCALES = 20
-MOST_COST = 3.0
-"""A cut that widens σ(S8) by more than this factor is no remedy."""
-MOST_FITTED_CUTS = 1
-"""A fit takes seconds. After these, only cuts that need no fit are tried."""
+_IN_SUMMARY = (
+    *("verdict", "sentence", "advice", "reasons", "unseen", "assumptions", "source", "theory"),
+    *("model", "points", "delta_chi2", "parameters", "plane_sigma", "shear_bias"),
+)
+
+__getattr__ = moved.names(
+    **dict.fromkeys(("MOST_SCALES", "MOST_COST", "MOST_FITTED_CUTS"), "rhotau.cosmology.remedy")
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,35 +50,7 @@ class Verdict:
 
     def summary(self) -> dict[str, Any]:
         """Its entry in summary.json."""
-        keys: tuple[str, ...] = (
-            "verdict",
-            "sentence",
-            "advice",
-            "source",
-            "points",
-            "delta_chi2",
-            "parameters",
-        )
-        keys += ("model", "reasons", "unseen", "shear_bias")
-        return {key: self.content[key] for key in keys if key in self.content}
-
-
-class _Criterion(NamedTuple):
-    """For shifts in σ, as (models, draws)."""
-
-    tolerance: float
-    confidence: float
-
-    def limit(self, shifts: NDArray) -> float:
-        """The far end of the central interval."""
-        ends = np.quantile(shifts, [(1 - self.confidence) / 2, (1 + self.confidence) / 2], axis=-1)
-        return float(np.abs(ends).max())
-
-    def outcome(self, shifts: NDArray) -> str:
-        if self.limit(shifts) <= self.tolerance:
-            return "pass"
-        band = _band(shifts)
-        return "fail" if max(band["lower"], -band["upper"]) > self.tolerance else "undecided"
+        return {key: self.content[key] for key in _IN_SUMMARY if key in self.content}
 
 
 def judge(
@@ -83,65 +60,134 @@ def judge(
     details: Mapping[str, Any] | None = None,
     *,
     confidence: float = default("datasets.*.shear_analysis.confidence"),
+    judged_on: str = default("datasets.*.shear_analysis.judged_on"),
     reasons: Sequence[Doubt] = (),
 ) -> Verdict:
-    """With any `reasons` it does not pass.
+    """Any of the `reasons` forbids a pass, unless it is `IN_THE_BAND`.
 
-    `details` go into the content. Among them, `failed_fits` and `unmeasured` qualify the words.
+    `details` go into the content. Among them, `unmeasured` qualifies the words.
     """
-    analysis, best, draws = linear.analysis, contamination.best, contamination.draws
-    used = analysis.kept & contamination.known
+    analysis, best, models = linear.analysis, contamination.best, contamination.models
+    used, centre = analysis.kept & contamination.known, models[0].mean(axis=0)
     if used.sum() <= linear.free:
         raise InputError(
             f"Only {used.sum()} points of ξ± pass the cuts and lie within the scales of ρ, too few "
             f"for {linear.free} free parameters. Widen binning or shear_analysis.cuts."
         )
     response = linear.response(used)
-    shifts = linear.shifts(response, draws.mean(axis=0))
+    shifts, criterion = (
+        linear.shifts(response, centre),
+        Criterion(tolerance_sigma, confidence, judged_on),
+    )
+    given = {**analysis.origin, **contamination.notes}
+    reasons = [*reasons, *_of_analysis(given, shifts)]
+    is_barred = any(reason.kind not in IN_THE_BAND for reason in reasons)
+
+    reaches = dict(criterion.reaches(linear, shifts, models))
+    outcome = min(
+        (one.outcome for one in reaches.values()), key=["fail", "undecided", "pass"].index
+    )
+    if outcome == "undecided":
+        reasons.append(wide_band((details or {}).get("unmeasured", [])))
+    cut = None if outcome == "pass" or is_barred else _cut(linear, models, response, criterion)
+    content = {
+        "format": FORMAT,
+        **given,
+        "theory": linear.theory_name,
+        "points": int(used.sum()),
+        "mean_redshifts": analysis.mean_redshifts,
+        "delta_chi2": _band([*map(response.delta_chi2, models)], response.delta_chi2(best)),
+        **_moved(linear, shifts, models, best),
+        "method": shifts.method,
+        **criterion._asdict(),
+        "limit_sigma": reaches["S8"].most,
+        "criteria": {n: {**one._asdict(), "outcome": one.outcome} for n, one in reaches.items()},
+        "verdict": "undecided" if is_barred and outcome == "pass" else outcome,
+        "reasons": [reason._asdict() for reason in reasons],
+        "shift_by": _split(analysis, contamination, response),
+        "cut": cut,
+        **(details or {}),
+    }
+    centred = np.vstack(models) - centre
+    covariance = centred.T @ centred / max(len(centred) - 1, 1)
+    words = {say.__name__: say(content) for say in (sentence, advice, assumptions)}
+    return Verdict(content | words, centre, covariance)
+
+
+def _of_analysis(given: Mapping[str, Any], shifts: Shifts) -> Iterator[Doubt]:
+    """The reasons that lie in the analysis, whatever the fit of τ."""
+    if (sigma := shifts.response.sigma[0]) > WEAKEST_SIGMA:
+        yield Doubt(
+            "weak_analysis",
+            f"σ(S8) is {sigma:.2g}, and a pass needs {WEAKEST_SIGMA} or less. For a part of a "
+            "survey, give the finished area as shear_analysis.area_deg2. Otherwise give the priors "
+            "of your analysis there, such as sigma_a_ia, or widen its scales.",
+        )
+    if lost := given.get("left_out_arcmin"):
+        yield Doubt(
+            "uncovered_scales",
+            f"The analysis reaches {', '.join(f'{theta:g}′' for theta in lost[:12])}, where ρ was "
+            "not measured. Widen binning, or leave those scales out with shear_analysis.cuts.",
+        )
+    if given.get("without_rho_minus"):
+        yield Doubt(
+            "without_rho_minus",
+            "The analysis has ξ−, but there is no ρ−. Add the columns rho_0_m and so on.",
+        )
     if shifts.method == "no fit":
         warn(
             "The contamination is too large for a linear shift of S8, and a fit of ξ± with it "
             "finds no minimum among plausible cosmologies. The verdict has the linear shift, so "
             "take its size as rough."
         )
-    models, criterion = [draws, *contamination.rivals], _Criterion(tolerance_sigma, confidence)
-    drawn = np.moveaxis(np.array([shifts.of(one) for one in models]), -1, 0)
-    columns = zip(linear.priors, drawn, shifts.of(best), response.sigma, strict=True)
-    parameters: dict[str, Any] = {
+        yield Doubt(
+            "no_cosmological_fit",
+            "No plausible cosmology fits ξ± with this contamination. Cut the scales that hold it.",
+        )
+
+
+def _moved(
+    linear: Linearised, shifts: Shifts, models: Sequence[NDArray], best: NDArray
+) -> dict[str, Any]:
+    """The shift of each parameter, and that in the plane."""
+    drawn, at_best = np.array([shifts.of(one) for one in models]), shifts.of(best)
+    parameters = {
         name: {
             "fiducial": linear.fiducial.get(name, 0.0),
-            "sigma": float(sigma),
-            "shift": _band(own, at_best),
-            "shift_sigma": _band(own / sigma, at_best / sigma),
+            "prior_sigma": float(prior) if prior < np.inf else None,
+            "sigma": (sigma := float(shifts.response.sigma[i])),
+            "shift": _band(drawn[..., i], at_best[i]),
+            "shift_sigma": _band(drawn[..., i] / sigma, at_best[i] / sigma),
         }
-        for name, own, at_best, sigma in columns
+        for i, (name, prior) in enumerate(linear.priors.items())
     }
-    outcome = criterion.outcome(s8 := drawn[0] / response.sigma[0])
-    cut = None if outcome == "pass" or reasons else _mildest_cut(linear, models, used, criterion)
-    if outcome == "undecided":
-        reasons = [*reasons, wide_band((details or {}).get("unmeasured", []))]
-    content = {
-        "format": FORMAT,
-        **analysis.origin,
-        "points": int(used.sum()),
-        "mean_redshifts": analysis.mean_redshifts,
-        **contamination.notes,
-        "delta_chi2": _band([*map(response.delta_chi2, models)], response.delta_chi2(best)),
+    plane = linear.covariance(shifts.response)[:2, :2]
+    lengths = (np.linalg.norm(in_plane(one, plane), axis=-1) for one in (drawn, at_best))
+    clouds = [
+        {"mean": one.mean(axis=0).tolist(), "covariance": np.cov(one.T, ddof=0).tolist()}
+        for one in drawn[..., :2]
+    ]
+    return {
         "parameters": parameters,
-        "method": shifts.method,
-        "tolerance_sigma": tolerance_sigma,
-        "confidence": confidence,
-        "limit_sigma": criterion.limit(s8),
-        "verdict": "undecided" if reasons and outcome == "pass" else outcome,
-        "reasons": [reason._asdict() for reason in reasons],
-        "shift_by": _split(analysis, contamination, response),
-        "cut": cut,
-        **(details or {}),
+        "plane_sigma": _band(*lengths),
+        "plane": {"covariance": plane.tolist(), "shifts": clouds},
     }
-    centred = np.vstack(models) - draws.mean(axis=0)
-    covariance = centred.T @ centred / max(len(centred) - 1, 1)
-    words = {"sentence": sentence(content), "advice": advice(content)}
-    return Verdict(content | words, draws.mean(axis=0), covariance)
+
+
+def _cut(
+    linear: Linearised, models: Sequence[NDArray], whole: Response, criterion: Criterion
+) -> dict[str, Any] | None:
+    if (found := mildest_cut(linear, models, whole.used, criterion)) is None:
+        return None
+    window, shifts = found
+    sigma = float(shifts.response.sigma[0])
+    return {
+        **window,
+        "points": int(shifts.response.used.sum()),
+        "sigma_S8": sigma,
+        "sigma_ratio": sigma / float(whole.sigma[0]),
+        "shift_sigma": _band([shifts.of(one)[:, 0] / sigma for one in models]),
+    }
 
 
 def _band(draws: ArrayLike, best: Any = None) -> dict[str, float]:
@@ -149,15 +195,6 @@ def _band(draws: ArrayLike, best: Any = None) -> dict[str, float]:
     lower, median, upper = np.percentile(np.atleast_2d(draws), PERCENTILES, axis=1).tolist()
     band = {"lower": min(lower), "median": median[0], "upper": max(upper)}
     return band if best is None else {"best": float(best), **band}
-
-
-def _scales(theta: NDArray) -> list[tuple[float, float]]:
-    """The least and largest θ of each angular bin. Each pair of bins may have its own mean θ."""
-    values = np.unique(theta)
-    gaps = np.diff(np.log(values))
-    ends = np.flatnonzero(gaps > 0.3 * gaps.max(initial=0))
-    ends = ends[:: -(-len(ends) // (MOST_SCALES - 1)) or 1]
-    return [(float(part[0]), float(part[-1])) for part in np.split(values, ends + 1)]
 
 
 def _split(
@@ -174,50 +211,10 @@ def _split(
         "template": [part(one @ gain, name=name) for name, one in contamination.parts.items()],
         "scale": [
             part(pulls @ between(theta, low, high), theta_arcmin=(low * high) ** 0.5)
-            for low, high in _scales(theta[response.used])
+            for low, high in scales(theta[response.used])
         ],
         "redshift_bin": [
             part(pulls @ (analysis.bins == number).mean(axis=1), bin=number + 1)
             for number in range(len(analysis.nz))
         ],
     }
-
-
-def _windows(analysis: ShearAnalysis, used: NDArray) -> Iterator[dict[str, list[float]]]:
-    """Every range of θ, for ξ+ alone and for both. The ends lie between the bins."""
-    scales = np.array(_scales(analysis.theta_arcmin[used]))
-    ends = np.r_[scales[0, 0] / 1.05, np.sqrt(scales[:-1, 1] * scales[1:, 0]), scales[-1, 1] * 1.05]
-    ends = [float(f"{end:.3g}") for end in ends]
-    for low, high in combinations_with_replacement(ends, 2):
-        yield {"xi_plus": [low, high]}
-        yield dict.fromkeys(SIGNS, [low, high])  # noqa: RUF024
-
-
-def _mildest_cut(
-    linear: Linearised, models: Sequence[NDArray], used: NDArray, criterion: _Criterion
-) -> dict[str, Any] | None:
-    """Of the further cuts that pass, the one with the smallest σ(S8)."""
-    whole, centre, tried, passing = linear.response(used).sigma[0], models[0].mean(0), set(), []
-    for window in _windows(linear.analysis, used):
-        kept = used & linear.analysis.within(window).kept
-        if kept.sum() > linear.free and kept.tobytes() not in tried and (kept != used).any():
-            tried.add(kept.tobytes())
-            try:
-                response = linear.response(kept)
-            except InputError:  # too little is left
-                continue
-            sigma = float(response.sigma[0])
-            drawn = np.array([one @ response.gain[0] for one in models]) / sigma
-            if sigma < MOST_COST * whole and criterion.outcome(drawn) == "pass":
-                passing.append((sigma, linear.needs_fit(response, centre), window, kept))
-    fits = 0
-    for sigma, needs_fit, window, kept in sorted(passing, key=lambda cut: cut[0]):
-        fits += needs_fit
-        if needs_fit and fits > MOST_FITTED_CUTS:
-            continue
-        shifts = linear.shifts(linear.response(kept), centre)
-        drawn = np.array([shifts.of(one)[:, 0] for one in models]) / sigma
-        if shifts.method != "no fit" and criterion.outcome(drawn) == "pass":
-            cost = {"sigma_S8": sigma, "sigma_ratio": sigma / float(whole)}
-            return {**window, "points": int(kept.sum()), **cost, "shift_sigma": _band(drawn)}
-    return None

@@ -1,70 +1,71 @@
 """The verdict in words, from the content of cosmology.json."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from rhotau.cosmology.shift import LINEAR_CHI2, WIDEST_SIGMA
+from rhotau.cosmology.shift import LINEAR_CHI2
+
+Content = Mapping[str, Any]
 
 
 class Doubt(NamedTuple):
-    """Why a verdict cannot pass, or what it cannot see. The sentence says what would settle it."""
+    """Why a verdict is not clean, or what it cannot see. The sentence says what would settle it."""
 
     kind: str
     sentence: str
 
 
 BAND = "band"
+IN_THE_BAND = ("misfit", "mean_shear")
+"""The kinds of reason that widen the band, and do not themselves forbid a pass."""
+NOTABLE_SIGMA = 0.05
 _CLAUSES = {
+    "weak_analysis": "this analysis hardly constrains S8",
     "training_stars": "these stars cannot show the errors of a model that was fitted to them",
     "mirrored_moments": "the stars' fourth moments are mirrored",
-    "not_converged": "the fit of τ behind this has not converged",
-    "strained_prior": "a prior holds back the fit of τ behind this",
+    "not_converged": "the fit of τ has not converged",
+    "strained_prior": "a prior holds back the fit of τ",
+    "rejected_nz": "the measured ξ+ rejects the n(z)",
+    "uncovered_scales": "ρ does not cover all scales of the analysis",
+    "without_rho_minus": "ξ− is taken as clean",
+    "no_cosmological_fit": "the contamination is too large for a precise shift",
+    "misfit": "the fit of τ fails its χ², which widens the band",
+    "mean_shear": "the shear has a constant bias, which widens the band",
 }
+_NAMES = {"omega_m": "Ωm", "a_ia": "A_IA", "m": "m", "dz": "δz"}
+_THEORIES = {"hmcode": "HMcode-2020", "halofit": "Halofit"}
 
 
-def sentence(content: Mapping[str, Any]) -> str:
-    s8, outcome = content["parameters"]["S8"], content["verdict"]
-    lower, median, upper = (s8["shift_sigma"][key] for key in ("lower", "median", "upper"))
-    kinds = [reason["kind"] for reason in content["reasons"]]
-    text = (
-        f"{outcome.capitalize()}: the PSF moves S8 by {s8['shift']['median']:+.2g}, or "
-        f"{median:+.2f}σ{f' ({lower:+.2f} to {upper:+.2f})' if lower < upper else ''} for "
-        f"σ = {s8['sigma']:.2g}, "
-    )
-    tolerance = f"the tolerance of {content['tolerance_sigma']:g}σ"
-    limit = f"{content['limit_sigma']:.2f}σ at {100 * content['confidence']:g}% confidence"
-    if outcome == "fail":
-        text += f"beyond {tolerance}"
-    elif BAND in kinds:
-        text += f"and by up to {limit}, so on either side of {tolerance}"
-    else:
-        text += f"and by less than {limit}, " * (lower < upper) + f"within {tolerance}"
-    if content["delta_chi2"]["median"] > LINEAR_CHI2:
-        text += f", with Δχ² = {content['delta_chi2']['median']:.3g}"
-    if content["source"] == "forecast":
-        text += f", in a forecast for {content['area_deg2']:.4g} deg²"
-    if content.get("nz_is_assumed"):
-        redshifts = ", ".join(f"{z:.2f}" for z in content["mean_redshifts"])
-        text += f" with an assumed n(z) of mean redshift {redshifts}"
-    if content.get("left_out_arcmin"):
-        text += ", without the scales that ρ does not reach"
-    doubts = {
-        **{words: kind in kinds for kind, words in _CLAUSES.items()},
-        "this analysis hardly constrains S8": s8["sigma"] > WIDEST_SIGMA,
-        "the contamination is too large for a precise shift": content["method"] == "no fit",
-        "ξ− is taken as clean": content.get("without_rho_minus"),
-        "the fit of τ behind this fails its χ²": content.get("failed_fits"),
-    }
-    doubt = ", and ".join(words for words, holds in doubts.items() if holds)
-    return f"{text}; but {doubt}." if doubt else f"{text}."
+def sentence(content: Content) -> str:
+    kinds = {reason["kind"] for reason in content.get("reasons", ())}
+    doubts = ", and ".join(words for kind, words in _CLAUSES.items() if kind in kinds)
+    parts = [*_of_shifts(content), *_of_criteria(content), *_of_forecast(content)]
+    return " ".join([*parts, f"But {doubts}."] if doubts else parts)
 
 
-def advice(content: Mapping[str, Any]) -> str:
+def advice(content: Content) -> str:
     """What would settle each reason, and which cut would pass if only the band is in the way."""
-    sentences = [reason["sentence"] for reason in content["reasons"]]
-    if content["verdict"] != "pass" and all(one["kind"] == BAND for one in content["reasons"]):
+    reasons = content.get("reasons", ())
+    sentences = [reason["sentence"] for reason in reasons]
+    if content["verdict"] != "pass" and {one["kind"] for one in reasons} <= {BAND, *IN_THE_BAND}:
         sentences.append(_of_cut(content["cut"]))
     return " ".join(sentences)
+
+
+def assumptions(content: Content) -> str:
+    """The theory, and the priors on the nuisance parameters."""
+    widths: dict[str, list[str]] = {"m": [], "dz": [], "a_ia": []}
+    for name, one in content["parameters"].items():
+        if (kind := name.rstrip("_0123456789")) in widths and one["prior_sigma"]:
+            widths[kind].append(f"±{one['prior_sigma']:g}")
+    priors = [
+        f"{_NAMES[kind]} has a prior of {' or '.join(dict.fromkeys(found))}"
+        if found
+        else f"{_NAMES[kind]} is {'free' if kind == 'a_ia' else 'fixed'}"
+        for kind, found in widths.items()
+    ]
+    theory = _THEORIES[content["theory"]]
+    return f"The analysis is flat ΛCDM with {theory}. {priors[0]}, {priors[1]}, and {priors[2]}."
 
 
 def wide_band(unmeasured: list[str]) -> Doubt:
@@ -76,6 +77,68 @@ def wide_band(unmeasured: list[str]) -> Doubt:
         f"The data do not measure {', '.join(unmeasured)}, so the band is an upper limit that "
         "rests on priors. More reserved stars would decide it, or more weight on the bright ones.",
     )
+
+
+def _of_shifts(content: Content) -> Iterator[str]:
+    parameters, s8 = content["parameters"], content["parameters"]["S8"]
+    yield (
+        f"{content['verdict'].capitalize()}: the PSF moves S8 by {s8['shift']['median']:+.2g}, or "
+        f"{_in_sigma(s8['shift_sigma'], '+')} for σ = {s8['sigma']:.2g}."
+    )
+    most = max(parameters, key=lambda name: abs(parameters[name]["shift_sigma"]["median"]))
+    if most != "S8" and abs((band := parameters[most]["shift_sigma"])["median"]) > NOTABLE_SIGMA:
+        kind, _, number = most.rpartition("_")
+        name = f"{_NAMES[kind]} of bin {number}" if number.isdigit() else _NAMES.get(most, most)
+        yield f"It moves {name} most, by {_in_sigma(band, '+')}."
+    if "plane" in content.get("criteria", ()):
+        yield f"The shift in the plane of S8 and Ωm is {_in_sigma(content['plane_sigma'])}."
+    if content["delta_chi2"]["median"] > LINEAR_CHI2:
+        yield f"Δχ² is {content['delta_chi2']['median']:.3g}."
+
+
+def _of_criteria(content: Content) -> Iterator[str]:
+    criteria = dict(content.get("criteria", {}))
+    fit = criteria.pop("goodness_of_fit", {"outcome": "pass"})
+    tolerance = f"the tolerance of {content['tolerance_sigma']:g}σ"
+    failed = [name for name, one in criteria.items() if one["outcome"] == "fail"]
+    if failed:
+        subject = {"S8": "The shift of S8 is", "plane": "The shift in the plane is"}[failed[0]]
+        yield f"{'Both shifts are' if len(failed) > 1 else subject} beyond {tolerance}."
+    elif criteria:
+        most = max(one["most"] for one in criteria.values())
+        subject = "the larger of the two" if len(criteria) > 1 else "the shift of S8"
+        side = "within" if most <= content["tolerance_sigma"] else "which is beyond"
+        confidence = f"{100 * content['confidence']:g}% confidence"
+        yield f"At {confidence}, {subject} is up to {most:.2f}σ, {side} {tolerance}."
+    if fit["outcome"] != "pass":
+        verb, size = ("would", "least") if fit["outcome"] == "fail" else ("may", "most")
+        yield (
+            f"It {verb} spoil the analysis' goodness of fit: χ² rises by at {size} "
+            f"{fit[size]:.3g}, and scatters by {fit['tolerance']:.2g}."
+        )
+
+
+def _of_forecast(content: Content) -> Iterator[str]:
+    if content["source"] != "forecast":
+        return
+    text = f"This is a forecast for {_rounded(content['area_deg2'])} deg²"
+    if "measured_area_deg2" in content:
+        text += f" from a field of {_rounded(content['measured_area_deg2'])} deg²"
+    redshifts = ", ".join(f"{z:.2f}" for z in content["mean_redshifts"])
+    if content.get("nz_is_assumed"):
+        text += f", with an assumed n(z) of mean redshift {redshifts}"
+    elif content.get("nz_is_fitted"):
+        text += f", with the mean redshift of {redshifts} that the measured ξ+ implies"
+    yield f"{text}."
+
+
+def _rounded(area: float) -> str:
+    return f"{area:.0f}" if area >= 10 else f"{area:.2g}"
+
+
+def _in_sigma(band: Mapping[str, float], sign: str = "") -> str:
+    lower, median, upper = (format(band[key], f"{sign}.2f") for key in ("lower", "median", "upper"))
+    return f"{median}σ ({lower} to {upper})" if band["lower"] < band["upper"] else f"{median}σ"
 
 
 def _of_cut(cut: Mapping[str, Any] | None) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rhotau.catalogs.catalog import Catalog, run_starts
-from rhotau.diagnostics.patch_test import Patches, errors
+from rhotau.diagnostics.patch_test import Patches, errors, noise
 
 SAMPLE = 1 << 20
 """The most rows on which the edges of bins are chosen."""
@@ -143,7 +143,9 @@ def trend(sums: Sums, middles: NDArray, patches: Patches) -> dict[str, Any] | No
     outcome = patches.test(np.diff(sums.means), np.diff(sums.without), sums.weights)
     if outcome is None:
         return None
+    departures = sums.without - sums.without.mean(axis=1, keepdims=True)
     return outcome._asdict() | {
+        **noise(departures, sums.weights, outcome.inflation),
         **dict(zip("xy", middles[:, kept].tolist(), strict=False)),
         "mean": sums.means.tolist(),
         "error": errors(sums.without, outcome.inflation).tolist(),

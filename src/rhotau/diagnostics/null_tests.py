@@ -6,11 +6,12 @@ from itertools import groupby
 from typing import Any
 
 import numpy as np
+import scipy
 
 from rhotau.catalogs.catalog import Catalog
 from rhotau.catalogs.extras import FOCAL_PLANE, PROPERTY, residuals
 from rhotau.catalogs.source import UNCUT
-from rhotau.diagnostics import pictures
+from rhotau.diagnostics import pictures, power
 from rhotau.diagnostics.binned import Bins, Column, Sums, binned_sums, equal_counts, sampled, trend
 from rhotau.diagnostics.cure import cure
 from rhotau.diagnostics.leakage import leakage_matrix, mean_shear
@@ -26,6 +27,7 @@ BINS, PATCHES_PER_BIN, PATCHES_PER_CELL = 10, 10, 5
 """A property may follow the sky, and then a bin lies in its share of the patches."""
 LEAKAGE = ("zero", "psf_shape", "e1_model", "e2_model")
 """Most surveys fail the galaxies' tests against these, so they are a family of their own."""
+_POWER = ("smallest", "matters", "outcome")
 _ALL, _MAP = 0, 1  # as keys of binnings, no property has these
 
 Test = dict[str, Any]
@@ -54,6 +56,9 @@ def null_tests(catalogs: Mapping[str, Catalog], settings: Mapping[str, Any]) -> 
         "cure": cure(failed, expressions, fields, settings["model_names"]),
         "checks": list(_checks(tests)),
         "means": means,
+        "mean_residuals": {
+            name: _against_zero(name, **one) for name, one in means.get("stars", {}).items()
+        },
         "leakage": next((test for test in tests if test["quantity"] == "leakage"), None),
         "tests": tests,
         "maps": maps,
@@ -138,6 +143,17 @@ def _mean(sums: Sums) -> dict[str, float | None]:
     return {"mean": float(sums.means[0]), "error": error}
 
 
+def _against_zero(quantity: str, mean: float, error: float | None) -> dict[str, Any]:
+    """Any model leaves some mean residual, so this fails only where it matters."""
+    matters = power.matters(quantity)
+    if error is None:
+        return {"smallest": None, "matters": matters, "outcome": power.UNABLE}
+    smallest = power.caught_sigma(1, ALARM) * error
+    is_real = abs(mean) > scipy.special.ndtri(1 - ALARM / 2) * error
+    outcome = power.outcome(is_real and abs(mean) > matters, abs(mean) + smallest, matters)
+    return {"smallest": smallest, "matters": matters, "outcome": outcome}
+
+
 def _is_leakage(test: Test) -> bool:
     return test["catalog"] == "galaxies" and test["against"] in LEAKAGE
 
@@ -147,13 +163,28 @@ def _ptes(test: Test) -> dict[str, float]:
 
 
 def _overall(tests: Sequence[Test]) -> dict[str, Any] | None:
-    """Šidák's rule. It also gives each test its `adjusted_pte`, and says whether it `failed`."""
+    """Šidák's rule. It also gives each test its `adjusted_pte`, and its `outcome`."""
     count = sum(len(_ptes(test)) for test in tests)
     for test in tests:
         adjusted = -np.expm1(count * np.log1p(-min(*_ptes(test).values(), 1 - 1e-16)))
         test |= {"adjusted_pte": float(adjusted), "failed": bool(adjusted < ALARM)}
+        test |= {
+            "smallest": _smallest(test, ALARM / count),
+            "matters": power.matters(test["quantity"]),
+        }
+        test["outcome"] = power.outcome(test["failed"], test["smallest"], test["matters"])
     least = min((test["adjusted_pte"] for test in tests), default=None)
-    return None if least is None else {"pte": least, "tests": count, "failed": least < ALARM}
+    if least is None:
+        return None
+    unable = sum(len(_ptes(test)) for test in tests if test["outcome"] == power.UNABLE)
+    return {"pte": least, "tests": count, "failed": least < ALARM, "unable": unable}
+
+
+def _smallest(test: Test, alarm: float) -> float:
+    """The fault that the χ² would catch: a constant shear, an α, or the rms of a trend's bins."""
+    sigma = power.caught_sigma(test["dof"], alarm, test["effective_patches"])
+    spread_over: Any = {"mean_shear": 1, "leakage": 2}.get(test["quantity"], test["dof"])
+    return test["noise"] * sigma / spread_over**0.5
 
 
 def _checks(tests: Sequence[Test]) -> Iterator[dict[str, Any]]:
@@ -169,5 +200,6 @@ def _checks(tests: Sequence[Test]) -> Iterator[dict[str, Any]]:
             "is_leakage": _is_leakage(members[0]),
             "quantities": {test["quantity"]: _ptes(test) for test in members},
             "failed": [test["quantity"] for test in members if test["failed"]],
+            "power": {t["quantity"]: {key: t[key] for key in _POWER} for t in members},
             "figure": stem if "x" in members[0] else None,
         }

@@ -63,7 +63,7 @@ class Patches:
         count, dof, near = filled.sum(), len(values), self.near[np.ix_(filled, filled)]
         scatter = without[filled] - without[filled].mean(axis=0)
         scale = np.linalg.norm(scatter, axis=0)
-        spare = _effective_count(weights) - dof
+        spare = effective_count(weights) - dof
         if spare < 2 or not scale.all():
             return None
         whitened, roots, turn = np.linalg.svd(scatter / scale, full_matrices=False)
@@ -80,12 +80,18 @@ class Patches:
         return Outcome(float(chi2), dof, float(pte), float(inflation))
 
 
+def noise(without: NDArray, weights: NDArray, inflation: float) -> dict[str, float]:
+    """The rms error of some values, and the number of patches that it rests on."""
+    rms = np.sqrt(np.mean(errors(without, inflation) ** 2))
+    return {"noise": float(rms), "effective_patches": float(effective_count(weights))}
+
+
 def errors(without: NDArray, inflation: float = 1.0) -> NDArray:
     """The jackknife's, from a value without each patch."""
     return np.sqrt(inflation * (len(without) - 1) * without.var(axis=0))
 
 
-def _effective_count(weights: NDArray) -> float:
+def effective_count(weights: NDArray) -> float:
     """Fewer than the patches, if they are unequal or a bin lies in only some of them.
 
     It equates the mean of χ² with Hotelling's, to first order.

@@ -1,11 +1,12 @@
 """The transcovariance test of Sellentin and Heavens, calibrated on Gaussian samples."""
 
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
 import scipy
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from rhotau.covariance.methods import LEAST_MOCKS
 from rhotau.errors import InputError, warn
@@ -16,6 +17,8 @@ HISTOGRAM_BINS = 35
 HALF_RANGES = (5.0, 4.0, 8.0)
 """Each test's histogram runs from minus this to plus this."""
 SIGNIFICANCE = 0.05
+SKEWNESSES, TRIALS, MOST_MISSED = (2.0, 1.0, 0.5, 0.25), 5, 1
+"""To find the test's power, it is given a few samples with each skewness in every entry."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +35,8 @@ class Gaussianity:
         How often Gaussian samples stray as far: per test and entry, per test, and overall.
     mocks, calibrations
         The size of the sample, and the number of Gaussian samples it was compared with.
+    smallest_skewness
+        The least of `SKEWNESSES` that it catches; None if it catches none.
     """
 
     transcovariance: NDArray
@@ -43,6 +48,7 @@ class Gaussianity:
     p_value: float
     mocks: int
     calibrations: int
+    smallest_skewness: float | None = None
 
     @property
     def epsilon(self) -> NDArray:
@@ -61,6 +67,7 @@ class Gaussianity:
             "p_values": dict(zip(TESTS, self.p_values.tolist(), strict=True)),
             "mocks": self.mocks,
             "calibrations": self.calibrations,
+            "smallest_skewness": self.smallest_skewness,
         }
 
 
@@ -71,15 +78,20 @@ def gaussianity(rows: NDArray, *, seed: int, calibrations: int = 199) -> Gaussia
     rng = np.random.default_rng(seed)
     root = noise_root(np.corrcoef(rows.T), "The covariance of the mocks")
     observed = transcovariance(rows)
-    calibrated = [
-        transcovariance(rng.standard_normal((len(rows), root.shape[1])) @ root.T).sum(axis=-1)
-        for _ in range(calibrations)
-    ]
+
+    def drawn(skewness: float = 0.0) -> NDArray:
+        normal = rng.standard_normal((len(rows), root.shape[1])) @ root.T
+        return transcovariance(_skewed(normal, skewness) if skewness else normal).sum(axis=-1)
+
+    def catches(skewness: float) -> bool:
+        trials = (_by_test([drawn(skewness), *calibrated]) for _ in range(TRIALS))
+        missed = [one for one in trials if _p_value(one.max(axis=-1)) > SIGNIFICANCE]
+        return len(missed) <= MOST_MISSED
+
+    calibrated = [drawn() for _ in range(calibrations)]
     # The mocks are set 0 and are treated like every other set, so their rank is uniform.
     epsilon = np.array([observed.sum(axis=-1), *calibrated])
-    scores = _standardised(epsilon)
-    # The mean finds a departure that is spread out, the maximum one that is in a few entries.
-    by_test = np.maximum(_standardised(scores.mean(axis=-1)), _standardised(scores.max(axis=-1)))
+    by_test = _by_test(epsilon)
     lower, median, upper = np.percentile(calibrated, [2.5, 50, 97.5], axis=0)
     result = Gaussianity(
         observed,
@@ -91,6 +103,7 @@ def gaussianity(rows: NDArray, *, seed: int, calibrations: int = 199) -> Gaussia
         p_value=float(_p_value(by_test.max(axis=-1))),
         mocks=len(rows),
         calibrations=calibrations,
+        smallest_skewness=min(takewhile(catches, SKEWNESSES), default=None),
     )
     if not result.gaussian:
         warn(
@@ -115,6 +128,17 @@ def transcovariance(rows: NDArray) -> NDArray:
             excess = _histograms(values, width) / mocks - _LAWS[test]
             result[test, e, e + 1 :] = np.square(excess / width).mean(axis=1)
     return result + result.transpose(0, 2, 1)
+
+
+def _by_test(epsilon: ArrayLike) -> NDArray:
+    """The mean finds a departure that is spread out, the maximum one that is in a few entries."""
+    scores = _standardised(np.asarray(epsilon))
+    return np.maximum(_standardised(scores.mean(axis=-1)), _standardised(scores.max(axis=-1)))
+
+
+def _skewed(normal: NDArray, skewness: float) -> NDArray:
+    """Wilson and Hilferty's approximation to a gamma law."""
+    return (1 + skewness * normal / 6 - skewness**2 / 36) ** 3
 
 
 def _laws() -> NDArray:

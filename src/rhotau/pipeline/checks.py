@@ -1,10 +1,14 @@
-"""Each check of a unit as pass or fail, in words. The closing text and the overview share them."""
+"""Each check of a unit with its outcome, in words. The closing text and the page share them."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from rhotau.catalogs.extras import trait_of
+from rhotau.catalogs.reserved import USE_RESERVED
+from rhotau.diagnostics import power
+from rhotau.inference.misfit import LEAST_PTE
+from rhotau.mocks.agreement import LEAST_PTE as SPECTRUM_PTE
 from rhotau.pipeline.records import Record
 from rhotau.plots import names
 from rhotau.plots.names import p_value, p_values, with_error
@@ -13,8 +17,7 @@ _MEANINGS = {
     "fit": "The model lacks a template, or the covariance is too small. Do not quote the errors.",
     "spectrum": "The mock and conditional covariances rest on a wrong n(z) or cosmology.",
     "gaussianity": "The fits' Gaussian likelihood may misjudge the tails.",
-    "training": "The PSF model was fitted to these stars, so they hide its errors. Give stars that "
-    "were kept out of that fit, and mark them with stars.reserved.",
+    "training": f"The PSF model was fitted to these stars, so they hide its errors. {USE_RESERVED}",
     "trait": "The PSF model misses a dependence on this. With match_stars it is taken off before ρ "
     "and τ. That of the size is carried to the galaxies in the multiplicative term.",
     "stars": "The PSF model misses something that depends on this. If the galaxies do not share "
@@ -24,16 +27,20 @@ _MEANINGS = {
     "or cut it.",
     "leakage": "The PSF leaks into the shear. The fit of τ and the verdict cover the part that is "
     "the same in both components.",
-    "mean_shear": "The shear has a constant bias. By default τ has the means taken off, so the "
-    "verdict does not see it. Subtract the mean before you measure ξ±.",
+    "mean_shear": "The shear has a constant bias. Subtract the mean before you measure ξ±, and "
+    "set shear_analysis.mean_subtracted.",
+    "mean_residual": "The PSF model is off everywhere. An error in its size biases the shear by a "
+    "factor, which the verdict holds only with galaxies.columns.size.",
 }
+_FAULTS = {"mean_shear": "a constant shear of {}", "leakage": "an α of {}"}
 
 
 @dataclass(frozen=True)
 class Check:
     """`meaning` is that of a failure, and `figure` a file below the unit's folder.
 
-    `fault` names the quantities that failed, where there are several.
+    `fault` names the quantities that failed, where there are several. `passed` says that it found
+    nothing, which counts only if it `is_sensitive`. `catches` says what it would have found.
     """
 
     title: str
@@ -43,6 +50,38 @@ class Check:
     figure: str | None = None
     is_leakage: bool = False
     fault: str = ""
+    catches: str = ""
+    is_sensitive: bool = True
+
+    @property
+    def outcome(self) -> str:
+        if not self.passed:
+            return power.FAIL
+        return power.PASS if self.is_sensitive else power.UNABLE
+
+    def catching(self, fault: str, sizes: Mapping[str, Mapping[str, Any]]) -> "Check":
+        """`fault` has a gap for the sizes, each with its `smallest` and what `matters`."""
+        if not sizes or any(one["smallest"] is None for one in sizes.values()):
+            return replace(self, catches="It has too little to go on.", is_sensitive=False)
+
+        def listed(key: str) -> str:
+            names_of: dict[str, list[str]] = {}
+            for name, one in sizes.items():
+                names_of.setdefault(f"{one[key]:.2g}", []).append(names.QUANTITIES.get(name, name))
+            if len(names_of) == 1:
+                return next(iter(names_of))
+            return ", ".join(f"{size} in {' or '.join(own)}" for size, own in names_of.items())
+
+        outcomes = (
+            one.get("outcome") or power.outcome(False, one["smallest"], one["matters"])
+            for one in sizes.values()
+        )
+        return replace(
+            self,
+            catches=f"It would catch {fault.format(listed('smallest'))}. "
+            f"What matters is {listed('matters')}.",
+            is_sensitive=power.UNABLE not in outcomes,
+        )
 
 
 @dataclass(frozen=True)
@@ -70,16 +109,22 @@ class Findings:
     def overall(self) -> str | None:
         if not (found := self.null_tests.get("overall")):
             return "No property could be tested." if self.null_tests else None
-        outcome = "fail" if found["failed"] else "pass"
+        tests, unable = f"The {found['tests']} null tests against properties", found.get("unable")
+        if unable and not found["failed"]:
+            return (
+                f"{tests} find nothing ({p_value(found['pte'])}), but {unable} of them are unable "
+                "to tell: they would miss a fault that matters."
+            )
         return (
-            f"The {found['tests']} null tests against properties {outcome} as a whole "
-            f"({p_value(found['pte'])})."
+            f"{tests} {'fail' if found['failed'] else 'pass'} as a whole ({p_value(found['pte'])})."
         )
 
     @property
     def assumptions(self) -> list[str]:
-        """What went into the fits beside the data."""
+        """What went into the fits and the verdict beside the data."""
         lines, fits = [], [self.results.get("headline"), *self.results.get("extended", ())]
+        if stated := self.results.get("cosmology", {}).get("assumptions"):
+            lines.append(stated)
         if priors := {
             names.parameter(name): f"{one['mean']:g} ± {one['sigma']:.2g}"
             for fit in filter(None, fits)
@@ -97,29 +142,44 @@ class Findings:
 
     @property
     def checks(self) -> list[Check]:
-        return [*self._of_fit(), *map(self._of_null_test, self.null_tests.get("checks", ()))]
+        of_tests = map(self._of_null_test, self.null_tests.get("checks", ()))
+        return [*self._of_fit(), *self._of_means(), *of_tests]
 
     def _of_fit(self) -> Iterator[Check]:
         if fit := self.results.get("headline"):
             detail = f"χ² = {fit['chi2']:.1f} for {fit['dof']} dof, {p_value(fit['pte'])}"
             passed = "misfit" not in fit["diagnostics"]
-            yield Check("The fit of τ", passed, detail, _MEANINGS["fit"])
-        if found := self.results.get("checks", {}).get("training_stars"):
-            flag = {True: "The flag marks them", False: "The flag marks none", None: "No flag"}
-            detail = f"{flag[found['flagged_reserved']]}; neighbours' residuals are "
-            sigma = found["neighbours_sigma"]
-            detail += f"anticorrelated by {-sigma:.1f}σ" if sigma < -3 else "not anticorrelated"
-            yield Check(
-                "The stars are reserved ones", not found["training"], detail, _MEANINGS["training"]
+            alpha, smallest = fit["parameters"].get("alpha", {"fixed": True}), None
+            if fit["dof"] and not alpha.get("fixed"):
+                error = (alpha["upper"] - alpha["lower"]) / 2
+                smallest = error * power.caught_sigma(fit["dof"], LEAST_PTE)
+            yield Check("The fit of τ", passed, detail, _MEANINGS["fit"]).catching(
+                "an α that varies with scale by {}", _one(smallest, power.ALPHA)
             )
+        if found := self.results.get("checks", {}).get("training_stars"):
+            yield _of_training(found)
         if (found := self.results.get("spectrum")) and found["pte"] is not None:
             detail = f"ξ+ is {found['amplitude']:.2f} ± {found['amplitude_error']:.2f} times it"
             texts = detail, _MEANINGS["spectrum"], "figures/shear_spectrum.png"
-            yield Check("The assumed shear spectrum", found["agrees"], *texts)
+            smallest = found["amplitude_error"] * power.caught_sigma(1, SPECTRUM_PTE)
+            yield Check("The assumed shear spectrum", found["agrees"], *texts).catching(
+                "an error of {} times the spectrum", _one(smallest, power.SPECTRUM)
+            )
         if found := self.results.get("gaussianity"):
             figure = "figures/figB2_non_gaussianity.png"
             texts = p_value(found["p_value"]), _MEANINGS["gaussianity"], figure
-            yield Check("The Gaussianity of the mocks' τ", found["gaussian"], *texts)
+            yield Check("The Gaussianity of the mocks' τ", found["gaussian"], *texts).catching(
+                "a skewness of {}", _one(found.get("smallest_skewness"), power.SKEWNESS)
+            )
+
+    def _of_means(self) -> Iterator[Check]:
+        if sizes := self.null_tests.get("mean_residuals"):
+            means = self.null_tests["means"]["stars"].items()
+            detail = "; ".join(f"{names.QUANTITIES[n]} = {with_error(**one)}" for n, one in means)
+            failed = [names.QUANTITIES[n] for n in sizes if sizes[n]["outcome"] == power.FAIL]
+            texts = detail, _MEANINGS["mean_residual"], "diagnostics/stars_histograms.png"
+            check = Check("The stars' mean residuals", not failed, *texts, fault=", ".join(failed))
+            yield check.catching("a mean of {}", sizes)
 
     def _of_null_test(self, check: Mapping[str, Any]) -> Check:
         kind, against, ptes = check["catalog"], check["against"], check["quantities"]
@@ -140,7 +200,11 @@ class Findings:
         )
         fault = ", ".join(names.QUANTITIES[name] for name in check["failed"])
         named = fault if len(ptes) > 1 else ""
-        return Check(title, not fault, detail, _MEANINGS[topic], figure, topic == "leakage", named)
+        found = Check(title, not fault, detail, _MEANINGS[topic], figure, topic == "leakage", named)
+        kind = next(
+            (_FAULTS[name] for name in ptes if name in _FAULTS), "a trend with an rms of {}"
+        )
+        return found.catching(kind, check.get("power", {}))
 
     def _leakage(self) -> str:
         found = self.null_tests["leakage"]
@@ -155,6 +219,24 @@ class Findings:
             error = (alpha["upper"] - alpha["lower"]) / 2
             text += f", and that from τ is {with_error(alpha['median'], error)}"
         return text
+
+
+def _one(smallest: float | None, matters: float) -> dict[str, dict[str, Any]]:
+    return {"": {"smallest": smallest, "matters": matters}}
+
+
+def _of_training(found: Mapping[str, Any]) -> Check:
+    flag, sigma = found["flagged_reserved"], found["neighbours_sigma"]
+    detail = {True: "The flag marks them", False: "The flag marks none", None: "No flag"}[flag]
+    detail += "; neighbours' residuals are "
+    detail += f"anticorrelated by {-sigma:.1f}σ" if sigma < -3 else "not anticorrelated"
+    check = Check(
+        "The stars are reserved ones", not found["training"], detail, _MEANINGS["training"]
+    )
+    if flag is None:
+        catches = "Without stars.reserved, it would miss a mix that is half training stars."
+        return replace(check, catches=catches, is_sensitive=False)
+    return replace(check, catches="The flag would show a single training star.")
 
 
 def findings_by_unit(records: Sequence[Record]) -> list[Findings]:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from rhotau.diagnostics.power import UNABLE
 from rhotau.pipeline.checks import Findings, findings_by_unit
 from rhotau.pipeline.records import ERROR_MARK, Record
 from rhotau.plots.escape import one_line
@@ -51,7 +52,10 @@ def closing_text(records: Sequence[Record], output: str) -> str:
 def _of_dataset(found: Findings, output: str) -> list[str]:
     lines = [f"{one_line(found.label)} ({output}/{found.unit})", *found.verdict]
     lines += answer_lines(found) if "headline" in found.results else []
-    return lines + ([found.overall] if found.overall else [])
+    lines += [found.overall] if found.overall else []
+    if unable := sum(check.outcome == UNABLE for check in found.checks):
+        lines.append(f"Of {len(found.checks)} checks, {unable} could not tell.")
+    return lines
 
 
 def _values(results: Mapping[str, Any]) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 from pathlib import Path
 
+from rhotau.diagnostics.power import FAIL, PASS, UNABLE
 from rhotau.files.atomic import PathLike
 from rhotau.pipeline.checks import Check, Findings, findings_by_unit
 from rhotau.pipeline.closing import answer_lines, notices
@@ -15,6 +16,8 @@ from rhotau.plots.escape import one_line
 TITLE = "PSF contamination of cosmic shear"
 MOST_ILLUSTRATED = 20
 """Further units have no figures, which would make the page too large to send."""
+_VERDICT = "cosmology/verdict.png"
+_MARKS = {FAIL: "fail", UNABLE: "unable to tell", PASS: "pass"}
 _ANSWER = {
     "figures/headline_tau.png": ("τ and its fit", "The galaxies' correlation with each template."),
     "figures/headline_xi_sys.png": ("ξ_sys", "What the PSF adds to ξ+."),
@@ -56,7 +59,10 @@ def _section(unit: Findings, figures: dict[str, Path]) -> Iterator[str]:
     yield f"<h2>{_text(unit.label)}</h2>"
     if unit.verdict:
         outcome = unit.results.get("cosmology", {}).get("verdict", "")
-        yield f'<p class="verdict {outcome}">{_text(" ".join(unit.verdict))}</p>'
+        yield f'<p class="verdict {outcome}">{_text(unit.verdict[0])}</p>'
+    if _VERDICT in figures:
+        yield f'<p class="picture">{_image(figures[_VERDICT], "S8 and Ωm, and the tolerance")}</p>'
+    yield from (f"<p>{_text(advice)}</p>" for advice in unit.verdict[1:])
     if "headline" in unit.results:
         yield _list([*answer_lines(unit), *unit.assumptions])
     elif not unit.verdict:
@@ -64,7 +70,7 @@ def _section(unit: Findings, figures: dict[str, Path]) -> Iterator[str]:
     yield _cards(_card(*texts, figures[name]) for name, texts in _ANSWER.items() if name in figures)
     if unseen := unit.results.get("cosmology", {}).get("unseen"):
         yield "<h3>What the verdict cannot see</h3>" + _list(one["sentence"] for one in unseen)
-    checks = sorted(unit.checks, key=lambda check: check.passed)
+    checks = sorted(unit.checks, key=lambda check: [*_MARKS].index(check.outcome))
     if checks:
         yield "<h3>Checks</h3>"
     if unit.overall:
@@ -88,10 +94,10 @@ def _checks(checks: Sequence[Check], figures: dict[str, Path], further: list[str
 
 
 def _check(check: Check, image: str) -> str:
-    outcome, lead = ("pass", "If it failed: ") if check.passed else ("fail", "")
+    outcome, lead = check.outcome, "If it failed: " if check.passed else ""
     return (
-        f'<div class="card {outcome}"><h4><span class="mark">{outcome}</span> '
-        f"{_text(check.title)}</h4><p>{_text(check.detail)}.</p>"
+        f'<div class="card {outcome}"><h4><span class="mark">{_MARKS[outcome]}</span> '
+        f"{_text(check.title)}</h4><p>{_text(check.detail)}. {_text(check.catches)}</p>"
         f'<p class="meaning">{lead}{_text(check.meaning)}</p>{image}</div>'
     )
 

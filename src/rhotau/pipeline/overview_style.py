@@ -13,7 +13,7 @@ STYLE = """
   border-left: 0.4rem solid var(--tone, #777); }
 .rhotau .pass { --tone: #00704f; }
 .rhotau .fail { --tone: #b23c00; }
-.rhotau .undecided { --tone: #8a6400; }
+.rhotau .undecided, .rhotau .unable { --tone: #8a6400; }
 .rhotau .mark { color: var(--tone); text-transform: uppercase; }
 .rhotau .cards { display: grid; gap: 1rem; align-items: start; margin: 1rem 0;
   grid-template-columns: repeat(auto-fill, minmax(min(20rem, 100%), 1fr)); }
@@ -21,7 +21,8 @@ STYLE = """
   break-inside: avoid; }
 .rhotau .card p { margin: 0.3rem 0; font-size: 0.9rem; }
 .rhotau .card img { width: 100%; max-width: 28rem; height: auto; margin: 0; }
-.rhotau .pass .meaning { color: #666; }
+.rhotau .picture img { width: 100%; max-width: 56rem; height: auto; }
+.rhotau .pass .meaning, .rhotau .unable .meaning { color: #666; }
 .rhotau pre { white-space: pre-wrap; background: #f4f4f4; color: inherit; padding: 0.7rem;
   font-size: 0.85rem; }
 .rhotau details { margin: 0.8rem 0; }

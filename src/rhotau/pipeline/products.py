@@ -124,7 +124,7 @@ def verdict_files(plan: Plan, unit: Unit) -> dict[str, Any]:
     for one in plan.samples(unit, bool(unit.bins)):
         files, models = result_files(plan, one), [plan.main_model(one), *widest(plan.models(one))]
         folders = tuple(plan.work(one, f"fits/{model.name}/") for model in models)
-        files = {key: files[key] for key in files if key not in ("xi", "gaussianity")}
+        files = {key: files[key] for key in files if key != "gaussianity"}
         files["fits"] = [path for path in files["fits"] if path.startswith(folders)]
         files |= input_files(plan, one, ["checks", "nz"] if one.catalogs else ["nz"])
         samples.append(files | {"galaxies": with_extras(plan, one, "galaxies") if sizes else []})

@@ -64,6 +64,7 @@ def check_plan(plan: Plan) -> None:
 
 def _check_shear_analysis(plan: Plan, unit: Unit) -> None:
     from rhotau.analysis.verdict import check_bins  # these are slow to import
+    from rhotau.cosmology.forecast import for_area
     from rhotau.cosmology.theory import priors
     from rhotau.io.shear_file import read_shear_analysis
 
@@ -72,7 +73,8 @@ def _check_shear_analysis(plan: Plan, unit: Unit) -> None:
     priors(len(redshifts), section)
     if "path" in section:
         with warnings.catch_warnings(action="ignore"):  # the job will give them
-            check_bins(read_shear_analysis(section, where), redshifts, where)
+            analysis = for_area(read_shear_analysis(section, where), section.get("area_deg2"))
+            check_bins(analysis, redshifts, where)
     elif "nz" in section or isinstance(section.get("cuts"), str):
         raise InputError(
             f"{where} names an extension or a file of cuts, but has no path. Give the two-point "

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from rhotau.analysis import galaxies
 from rhotau.analysis.verdict import check_bins, verdict
 from rhotau.catalogs.matching import read_matching
-from rhotau.cosmology.forecast import NUMBERS, Sources, forecast
 from rhotau.cosmology.shear_bias import ShearBias, shear_bias
 from rhotau.cosmology.shift import Linearised
 from rhotau.cosmology.verdict import Verdict
@@ -24,29 +24,20 @@ def verdict_of(files: Mapping[str, Any], settings: Mapping[str, Any], where: str
     section = settings["shear_analysis"]
     samples = list(zip(files["samples"], settings["sources"], strict=True))
     bins = {given["name"]: _results(own, given) for own, given in samples}
+    sources = galaxies.sources_of(bins, settings["sources"])
     if "path" in section:
         analysis = read_shear_analysis(section, where)
         check_bins(analysis, {given["name"]: given["nz"] for _, given in samples}, where)
     else:
-        binning = next(iter(bins.values())).of().rho.binning
-        analysis = forecast([_sources(*sample) for sample in samples], binning, section)
+        analysis = galaxies.forecast_for(bins, sources, section)
     joint = next(map(read_covariance, files["joint"]), None)
     linear, options = Linearised.of(analysis, section), FitOptions.from_config(settings.get("fit"))
-    return verdict(bins, linear, section, joint, _shear_bias(files), options)
+    return verdict(bins, linear, section, joint, _shear_bias(files), options, sources)
 
 
 def _results(files: Mapping[str, Any], given: Mapping[str, Any]) -> Results:
     checks = read_record(files["checks"]).results if "checks" in files else {}
     return replace(gather(files, given), checks=checks)
-
-
-def _sources(files: Mapping[str, Any], given: Mapping[str, Any]) -> Sources:
-    """What the config says of a sample, or else what its catalogue does."""
-    found = {}
-    if "checks" in files:
-        found = read_record(files["checks"]).results["catalogs"]["galaxies"]
-        found["shape_noise"] = found["sigma"]
-    return Sources(**{key: given.get(key) or found[key] for key in NUMBERS}, nz=given["nz"])
 
 
 def _shear_bias(files: Mapping[str, Any]) -> ShearBias | None:

@@ -1,0 +1,150 @@
+"""What the verdict learns from the galaxies themselves: their depth, and a constant bias."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rhotau.cosmology.forecast import NUMBERS, Sources, forecast
+from rhotau.cosmology.points import ShearAnalysis
+from rhotau.cosmology.signal import MOST_ERROR, Amplitude, Signal, error_of_mean
+from rhotau.cosmology.wording import Doubt
+from rhotau.errors import InputError
+from rhotau.inference.linear import rho_matrix
+from rhotau.models import SHAPE
+from rhotau.results import Results
+
+MEAN_ALARM = 0.01
+"""The chance that the mean shear of some redshift bin counts as a bias where there is none."""
+
+Settings = Mapping[str, Any]
+
+
+class Checked(NamedTuple):
+    """`mean_shear` has each bin's two components and their error, if the band must cover them."""
+
+    reasons: list[Doubt]
+    unseen: list[Doubt]
+    details: dict[str, Any]
+    mean_shear: tuple[NDArray, NDArray] | None
+
+
+def sources_of(bins: Mapping[str, Results], given: Sequence[Settings]) -> list[Sources]:
+    """What the user says of each bin, or else what its catalogue does. Empty if neither says."""
+    found = []
+    for results, own in zip(bins.values(), given, strict=True):
+        measured = _catalog(results) | {"shape_noise": _catalog(results).get("sigma")}
+        numbers: dict[str, Any] = {key: own.get(key) or measured.get(key) for key in NUMBERS}
+        if not all(numbers.values()):
+            return []
+        found.append(Sources(**numbers, nz=own["nz"]))
+    return found
+
+
+def forecast_for(
+    bins: Mapping[str, Results], sources: Sequence[Sources], settings: Settings
+) -> ShearAnalysis:
+    """A bin without an n(z) takes its depth from its measured ξ+, where there is one."""
+    if not sources:
+        raise InputError(
+            "A forecast needs the area, the density and the shape noise of every redshift bin. "
+            "Give galaxies with noisy shapes, or an analysis of your own."
+        )
+    depths = [
+        signal.depth() if one.nz is None and (signal := _signal(results, one, settings)) else None
+        for results, one in zip(bins.values(), sources, strict=True)
+    ]
+    sources = [replace(one, nz=nz) if nz else one for one, nz in zip(sources, depths, strict=True)]
+    found = forecast(sources, next(iter(bins.values())).of().rho.binning, settings)
+    return replace(found, origin={**found.origin, "nz_is_fitted": any(depths)})
+
+
+def checked(
+    bins: Mapping[str, Results],
+    sources: Sequence[Sources],
+    analysis: ShearAnalysis,
+    settings: Settings,
+) -> Checked:
+    """Each bin's ξ+ and mean shear, against the analysis' n(z)."""
+    own = {n: replace(one, nz=nz) for n, one, nz in zip(bins, sources, analysis.nz, strict=False)}
+    signals = {name: _signal(bins[name], one, settings) for name, one in own.items()}
+    amplitudes = {name: signal.amplitude() for name, signal in signals.items() if signal}
+    reasons = [*_rejections(amplitudes)]
+    details = {"xi_plus_amplitude": {name: one._asdict() for name, one in amplitudes.items()}}
+
+    means = [_catalog(bins[name]).get("means", {}).get(SHAPE) for name in own]
+    has_means, constant = bool(means) and None not in means, None
+    if has_means and not settings.get("mean_subtracted"):
+        errors = np.array([error_of_mean(one, settings) for one in own.values()])
+        chi2 = np.square(means).sum(axis=1) / errors**2
+        if chi2.max() > -2 * np.log(MEAN_ALARM / len(means)):
+            constant, worst = (np.array(means), errors), int(chi2.argmax())
+            reasons.append(_of_mean([*own][worst], means[worst], errors[worst]))
+
+    has_depths = sum(one.error < MOST_ERROR for one in amplitudes.values()) == len(bins)
+    has_means = has_means or settings.get("mean_subtracted", False)
+    return Checked(reasons, [*_unseen(analysis, has_depths, has_means)], details, constant)
+
+
+def _catalog(results: Results) -> dict[str, Any]:
+    return dict(results.checks.get("catalogs", {}).get("galaxies", {}))
+
+
+def _signal(results: Results, sources: Sources, settings: Settings) -> Signal | None:
+    fit = next(iter(results.extended), None) or results.headline_fit()
+    if (
+        results.xi is None
+        or fit is None
+        or not results.xi.binning.matches(results.of().rho.binning)
+    ):
+        return None
+    best, rho = fit.amplitudes(fit.best), rho_matrix(fit.model, results.behind(fit).rho)
+    measured = np.where(results.xi[SHAPE, SHAPE] != 0, results.xi[SHAPE, SHAPE], np.nan)
+    clean = measured - np.einsum("at,abt,bt->t", best, rho, best)
+    return Signal.of(clean, results.xi.binning, sources, settings)
+
+
+def _rejections(amplitudes: Mapping[str, Amplitude]) -> Iterator[Doubt]:
+    if found := [
+        f"{one.ratio:.2f} ± {one.error:.2f} for {name}"
+        for name, one in amplitudes.items()
+        if one.rejected
+    ]:
+        yield Doubt(
+            "rejected_nz",
+            f"The measured ξ+ over that of the n(z) is {', '.join(found)}, which no plausible S8 "
+            "explains. Give the n(z) of these galaxies, and check their shear calibration. If you "
+            "expect another cosmology or stronger alignments, set shear_analysis.fiducial.",
+        )
+
+
+def _of_mean(name: str, mean: Sequence[float], error: float) -> Doubt:
+    return Doubt(
+        "mean_shear",
+        f"The mean shear of {name} is ({mean[0]:.2g}, {mean[1]:.2g}) ± {error:.1g}. The band "
+        "covers an analysis that keeps it and one that takes it off. If yours takes it off, set "
+        "shear_analysis.mean_subtracted.",
+    )
+
+
+def _unseen(analysis: ShearAnalysis, has_depths: bool, has_means: bool) -> Iterator[Doubt]:
+    if not has_depths:
+        yield Doubt(
+            "redshifts",
+            "No measured ξ+ confirms the n(z): the run is blind, or ξ+ is missing or too noisy.",
+        )
+    if not has_means:
+        yield Doubt(
+            "mean_shear",
+            "The galaxies' mean shear is not known here. A constant bias would add its square to "
+            "ξ+, unless the analysis takes the mean off.",
+        )
+    if "measured_area_deg2" in analysis.origin:
+        yield Doubt(
+            "rest_of_survey",
+            "The rest of the survey is taken to have the depth and the PSF errors of this field. "
+            "A constant bias that is too small to see here, and scales beyond those of ρ, may "
+            "still matter there.",
+        )

@@ -1,0 +1,69 @@
+"""The cut in θ that would make an analysis pass at the least cost."""
+
+from collections.abc import Iterator, Sequence
+from itertools import combinations_with_replacement
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rhotau.cosmology.criterion import WEAKEST_SIGMA, Criterion
+from rhotau.cosmology.points import SIGNS, ShearAnalysis
+from rhotau.cosmology.shift import Linearised, Response, Shifts
+from rhotau.errors import InputError
+
+MOST_SCALES = 20
+MOST_COST = 3.0
+"""A cut that widens σ(S8) by more than this factor is no remedy."""
+MOST_FITTED_CUTS = 1
+"""A fit takes seconds. After these, only cuts that need no fit are tried."""
+
+Window = dict[str, list[float]]
+
+
+def mildest_cut(
+    linear: Linearised, models: Sequence[NDArray], used: NDArray, criterion: Criterion
+) -> tuple[Window, Shifts] | None:
+    """Of the further cuts that pass, the one with the smallest σ(S8)."""
+    widest = min(MOST_COST * linear.response(used).sigma[0], WEAKEST_SIGMA)
+    centre, fits = models[0].mean(axis=0), 0
+    for window, response in sorted(_cuts(linear, used), key=lambda cut: cut[1].sigma[0]):
+        needs_fit = linear.needs_fit(response, centre)
+        if response.sigma[0] >= widest or (needs_fit and fits >= MOST_FITTED_CUTS):
+            continue
+        if not criterion.passes(linear, Shifts.linear(response, centre), models):
+            continue
+        fits += needs_fit
+        shifts = linear.shifts(response, centre)
+        if shifts.method != "no fit" and criterion.passes(linear, shifts, models):
+            return window, shifts
+    return None
+
+
+def scales(theta: NDArray) -> list[tuple[float, float]]:
+    """The least and largest θ of each angular bin. Each pair of bins may have its own mean θ."""
+    values = np.unique(theta)
+    gaps = np.diff(np.log(values))
+    ends = np.flatnonzero(gaps > 0.3 * gaps.max(initial=0))
+    ends = ends[:: -(-len(ends) // (MOST_SCALES - 1)) or 1]
+    return [(float(part[0]), float(part[-1])) for part in np.split(values, ends + 1)]
+
+
+def _cuts(linear: Linearised, used: NDArray) -> Iterator[tuple[Window, Response]]:
+    tried = {used.tobytes()}
+    for window in _windows(linear.analysis, used):
+        kept = used & linear.analysis.within(window).kept
+        if kept.sum() > linear.free and kept.tobytes() not in tried:
+            tried.add(kept.tobytes())
+            try:
+                yield window, linear.response(kept)
+            except InputError:  # too little is left
+                continue
+
+
+def _windows(analysis: ShearAnalysis, used: NDArray) -> Iterator[Window]:
+    """Every range of θ, for ξ+ alone and for both. The ends lie between the bins."""
+    low, high = np.transpose(scales(analysis.theta_arcmin[used]))
+    ends = np.r_[low[0] / 1.05, np.sqrt(high[:-1] * low[1:]), high[-1] * 1.05]
+    for pair in combinations_with_replacement([float(f"{end:.3g}") for end in ends], 2):
+        yield {"xi_plus": [*pair]}
+        yield {key: [*pair] for key in SIGNS}

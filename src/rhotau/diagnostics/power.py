@@ -1,0 +1,39 @@
+"""The smallest fault that a check would catch, and the smallest that matters."""
+
+import scipy
+
+POWER = 0.8
+"""A check catches a fault if it then fails at least this often."""
+SHEAR, SIZE, ALPHA = 6e-4, 0.01, 0.02
+"""A constant shear, a δT/T for galaxies of the PSF's size, and a leakage of an ellipticity of 0.03.
+Each moves KiDS-1000's analysis by about the default tolerance."""
+SPECTRUM = 0.5
+"""As a share of the shear spectrum. It changes the errors of τ by up to a fifth."""
+SKEWNESS = 1.0
+"""In every entry of τ. It moves the ends of a 95% interval by up to half a σ."""
+
+PASS, FAIL, UNABLE = "pass", "fail", "unable"
+
+
+def matters(quantity: str) -> float:
+    """For a quantity of the null tests. Galaxies take on about all of the stars' shape residual."""
+    return {"size_residual": SIZE, "leakage": ALPHA}.get(quantity, SHEAR)
+
+
+def caught_sigma(dof: int, alarm: float, patches: float | None = None) -> float:
+    """The root of the χ² that a fault must add. `alarm` is the p-value at which the test fails.
+
+    With `patches`, the χ² has the covariance of so many, and follows Hotelling's law.
+    """
+    special = scipy.special
+    if patches is None:
+        return float(special.chndtrinc(special.chdtri(dof, alarm), dof, 1 - POWER)) ** 0.5
+    limit = special.fdtri(dof, patches - dof, 1 - alarm)
+    return float(special.ncfdtrinc(dof, patches - dof, 1 - POWER, limit)) ** 0.5
+
+
+def outcome(failed: bool, smallest: float | None, matters: float) -> str:
+    """A check passes only if it would have caught a fault that matters."""
+    if failed:
+        return FAIL
+    return PASS if smallest is not None and smallest <= matters else UNABLE
