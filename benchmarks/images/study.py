@@ -20,7 +20,7 @@ import pandas as pd
 from emulator import load_emulator
 from sky import NZ, Sky, Table, draw_sky
 from tqdm import tqdm
-from truth import SETTINGS, linearised, true_shift
+from truth import ANALYSIS, SETTINGS, linearised, true_verdict
 
 from rhotau import api
 from rhotau.analysis.statistics import configured, match_stars, prepare
@@ -62,16 +62,18 @@ def fitted(sky: Sky) -> tuple[Any, Any, Any]:
 def verdict_of(folder: str, wanted: list[str], seed: int) -> dict[str, Any] | None:
     """None for a sky whose third is not `wanted`."""
     sky = draw_sky(emulator_in(folder), seed)
-    if third_of(true := true_shift(sky, linear())) not in wanted:
+    truth = true_verdict(sky, linear())
+    if third_of(true := truth["parameters"]["S8"]["shift_sigma"]["best"]) not in wanted:
         return None
     with warnings.catch_warnings(action="ignore", category=RhotauWarning):
-        found = api.cosmology([fitted(sky)], linear().analysis, sigma_a_ia=SETTINGS["sigma_a_ia"])
+        found = api.cosmology([fitted(sky)], linear().analysis, **ANALYSIS)
     content = found.content
     return {
         "seed": seed,
         "emphasis": sky.description["emphasis"],
         "third": third_of(true),
         "true": true,
+        "true_verdict": truth["verdict"],
         **content["parameters"]["S8"]["shift_sigma"],
         **{key: content[key] for key in ("limit_sigma", "verdict")},
         "reasons": " ".join(reason["kind"] for reason in content["reasons"]),
@@ -96,6 +98,7 @@ def verdicts(folder: str, first: int, skies: int, workers: int) -> None:
     print(table.sort_values("true").to_string(index=False, float_format="{:.3f}".format))
     means = table.groupby("third")[["true", "median", "half_width", "covered"]].mean()
     print(means.join(pd.crosstab(table["third"], table["verdict"])).reindex(THIRDS).round(3))
+    print(pd.crosstab(table["true_verdict"], table["verdict"]))
     print(f"The band covers the truth in {table['covered'].mean():.0%} of {len(table)} skies.")
 
 

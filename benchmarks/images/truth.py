@@ -11,7 +11,8 @@ from rhotau.analysis.verdict import configured, verdict_on
 from rhotau.correlate.measure import correlate
 from rhotau.cosmology.shift import Linearised
 
-SETTINGS = configured({"sigma_a_ia": 0.5})
+ANALYSIS = {"sigma_a_ia": 0.5, "mean_subtracted": True}
+SETTINGS = configured(ANALYSIS)
 
 
 def linearised(area_deg2: float = AREA_DEG2) -> Linearised:
@@ -31,8 +32,3 @@ def true_xi(sky: Sky) -> NDArray:
 def true_verdict(sky: Sky, linear: Linearised) -> dict[str, Any]:
     """What `api.shift` says of `true_xi`."""
     return verdict_on(true_xi(sky), linear, SETTINGS).content
-
-
-def true_shift(sky: Sky, linear: Linearised) -> float:
-    """Of S8, in its σ and with its sign."""
-    return true_verdict(sky, linear)["parameters"]["S8"]["shift_sigma"]["best"]

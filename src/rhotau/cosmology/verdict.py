@@ -87,7 +87,7 @@ def judge(
     outcome = min(
         (one.outcome for one in reaches.values()), key=["fail", "undecided", "pass"].index
     )
-    if outcome == "undecided":
+    if outcome == "undecided" and not any(reason.kind in IN_THE_BAND for reason in reasons):
         reasons.append(wide_band((details or {}).get("unmeasured", [])))
     cut = None if outcome == "pass" or is_barred else _cut(linear, models, response, criterion)
     content = {
