@@ -9,13 +9,14 @@ import time
 import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from astropy.io import fits
+from camb_fit import CambFit
 from numpy.typing import NDArray
-from scipy.optimize import least_squares
 
 from rhotau import api
 from rhotau.analysis import statistics
@@ -24,8 +25,8 @@ from rhotau.analysis.verdict import configured, verdict, verdict_on
 from rhotau.calibration.settings import StudySettings
 from rhotau.calibration.trials import Study
 from rhotau.correlate.result import Correlation
-from rhotau.cosmology import theory
-from rhotau.cosmology.shift import Linearised
+from rhotau.cosmology.points import ShearAnalysis
+from rhotau.cosmology.shift import FORECAST_PRIORS, Linearised
 from rhotau.errors import RhotauWarning
 from rhotau.mocks.settings import DEMO_NSIDE, MockSettings
 from rhotau.mocks.spectra import compute_spectra
@@ -41,58 +42,45 @@ def s8_of(vector: NDArray, linear: Linearised) -> dict:
     return verdict_on(vector, linear, SETTINGS).content["parameters"]["S8"]
 
 
-def full_fit(vector: NDArray, linear: Linearised) -> float:
-    """The shift of S8 in a non-linear fit of the fiducial ξ± plus the vector."""
-    analysis, names = linear.analysis, list(linear.priors)
-    start, widths = (np.array([one[n] for n in names]) for one in (linear.fiducial, linear.priors))
-    whitener = np.linalg.inv(linear.response(analysis.kept).root)
-    data = theory.xi(analysis, linear.fiducial) + vector
-
-    def residuals(point: NDArray) -> NDArray:
-        model = theory.xi(analysis, dict(zip(names, point, strict=True)))
-        return np.r_[whitener @ (data - model)[analysis.kept], (point - start) / widths]
-
-    found = least_squares(residuals, start, diff_step=3e-3, x_scale="jac", xtol=1e-3, ftol=1e-5)
-    return found.x[0] - start[0]
-
-
 def on_kids(folder: str) -> None:
     paths = [Path(folder, f"xipm_theory{end}.fits") for end in ("", "_psf_sys_corrected_all_bins")]
     theirs = np.subtract(*([fits.getdata(p, n)["VALUE"] for n in ("xiP", "xiM")] for p in paths))
-    started, analysis = (
-        time.process_time(),
-        api.shear_analysis(paths[0], cuts={"xi_minus": [4, 300]}),
-    )
-    linear = Linearised.of(analysis, SETTINGS)
+    analysis = api.shear_analysis(paths[0], cuts={"xi_minus": [4, 300]})
+    started, linear = time.process_time(), Linearised.of(analysis, SETTINGS)
     found = verdict_on(theirs.ravel(), linear, SETTINGS)
     print(found, f"It took {time.process_time() - started:.0f} CPU s.")
     print(f"Δχ² = {found.content['delta_chi2']['best']:.4f} on {found.content['points']} points.")
+    forecast_of_kids(analysis)
 
-    sources = [api.Sources(KIDS[0], *one) for one in zip(*KIDS[1:], analysis.nz, strict=True)]
-    sigma = api.shift(0 * theirs.ravel(), api.forecast(sources, api.Binning(0.5, 300, 9)))
-    print(
-        f"σ(S8) is {found.content['parameters']['S8']['sigma']:.4f}, and in the forecast", end=" "
-    )
-    print(f"{sigma.content['parameters']['S8']['sigma']:.4f}.")
-    _, _, (gain, *_), (sigma_s8, *_) = linear.response(analysis.kept)
-    plus = analysis.signs == "+"
+    response, other = linear.response(analysis.kept), CambFit(analysis, linear.fiducial)
+    errors = other.errors()[:2]
+    print(f"σ of S8 and Ωm: {response.sigma[:2].round(4)}, and {errors.round(4)} by CAMB.")
     shapes = {
         "KiDS' own": theirs.ravel(),
-        "θ^-0.5 in ξ+": 1e-6 * plus * analysis.theta_arcmin**-0.5,
+        "θ^-0.5 in ξ+": (analysis.signs == "+") * analysis.theta_arcmin**-0.5,
+        "A shear bias of the last bin": linear.xi(linear.fiducial) * (analysis.bins == 4).sum(1),
     }
-    shapes["ξ± of the last bin"] = theory.xi(analysis, linear.fiducial) * (analysis.bins == 4).sum(
-        1
-    )
-    for name, shape in shapes.items():
-        for size in (0.3, 1):
-            vector, started = shape * size * sigma_s8 / (gain @ shape), time.process_time()
-            found = verdict_on(vector, linear, SETTINGS).content
-            ours, seconds = found["parameters"]["S8"]["shift_sigma"], time.process_time() - started
-            print(
-                f"{name}, Δχ² = {found['delta_chi2']['best']:.1f}: linear {size:+.2f}σ,",
-                f"ours {ours['best']:+.3f}σ ({found['method']}, {seconds:.0f} CPU s),",
-                f"a full fit {full_fit(vector, linear) / sigma_s8:+.3f}σ. {found['advice']}",
-            )
+    for (name, shape), size in product(shapes.items(), (0.3, 1)):
+        vector = shape * size * response.sigma[0] / (response.gain[0] @ shape)
+        started, content = time.process_time(), verdict_on(vector, linear, SETTINGS).content
+        seconds = time.process_time() - started
+        ours = np.array(
+            [content["parameters"][n]["shift_sigma"]["best"] for n in ("S8", "omega_m")]
+        )
+        print(
+            f"{name}, linear {size}σ, Δχ² = {content['delta_chi2']['best']:.1f}:",
+            f"ours {ours.round(3)} ({content['verdict']}, {content['method']}, {seconds:.0f} CPU s),",
+            f"CAMB's {(other.shifts(vector)[:2] / errors).round(3)}",
+            flush=True,
+        )
+
+
+def forecast_of_kids(analysis: ShearAnalysis) -> None:
+    sources = [api.Sources(KIDS[0], *one) for one in zip(*KIDS[1:], analysis.nz, strict=True)]
+    both = analysis, api.forecast(sources, api.Binning(0.5, 300, 9))
+    for priors in (FORECAST_PRIORS, {"sigma_m": 0, "sigma_dz": 0, "sigma_a_ia": np.inf}):
+        file, forecast = (Linearised.of(one, priors).response(one.kept).sigma[0] for one in both)
+        print(f"With {priors}, σ(S8) is {file:.4f}, and {forecast:.4f} in the forecast.")
 
 
 def measured_surveys(count: int) -> Iterator[tuple[Results, Correlation, Correlation, dict]]:

@@ -20,6 +20,10 @@ SOURCES = [api.Sources(1000, 3, 0.27, nz) for nz in NZ]
 _POWER_LAWS = {"pp": (2e-4, 0.2), "qq": (4e-6, 0.9), "ww": (4e-8, 0.6), "pq": (3e-6, 0.5)}
 
 
+def kinds(content, key="reasons"):
+    return [one["kind"] for one in content[key]]
+
+
 def rho_at(a, b, sign, edges):
     """A power law, averaged over the area of each bin."""
     size, slope = _POWER_LAWS.get("".join(sorted(a + b)), (0, 0))
@@ -62,7 +66,7 @@ def fitted(analysis, values, covariance=None):
         model = theory.xi(analysis, dict(zip(names, point, strict=True)))
         return np.r_[whitener @ (values - model)[kept], (point - start) / widths]
 
-    return least_squares(residuals, start, diff_step=3e-3, x_scale="jac", xtol=3e-3, ftol=1e-3).x[0]
+    return least_squares(residuals, start, diff_step=2e-2, x_scale="jac", xtol=3e-3, ftol=1e-3).x[0]
 
 
 def write_twopoint(path, analysis, values, *, names=("xip", "xim"), unit="arcmin", edges=True):

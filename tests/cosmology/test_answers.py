@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from astropy.table import Table
-from cosmology_helpers import SOURCES, STANDARD, XI_BINS, statistics_of
+from cosmology_helpers import SOURCES, STANDARD, XI_BINS, kinds, statistics_of
 from inference_helpers import design_matrix, drawn, toy
 from sky_helpers import Sky, fitted_to_themselves
 
@@ -38,10 +38,6 @@ def fitted(stars, galaxies, **block):
     return statistics, cov_tau, api.fit(statistics, cov_tau, cov_rho, draws=2000)
 
 
-def kinds(content, key):
-    return [one["kind"] for one in content[key]]
-
-
 @pytest.mark.parametrize("leakage", [{"beta4": 0.7}, {"power": 2}], ids=["profile", "seeing"])
 def test_the_verdict_has_the_true_shift_where_the_papers_model_misses_it(leakage, analysis):
     sky = Sky(1, q_rms=0.002, q4_rms=0.004)
@@ -68,11 +64,16 @@ def test_the_verdict_has_the_true_shift_where_the_papers_model_misses_it(leakage
 def test_training_stars_never_pass(analysis):
     sky = Sky(2, q_rms=0)
     stars, galaxies = sky.stars(sigma=0.001), sky.galaxies(sigma=0.004)
-    clean = api.cosmology([fitted(stars, galaxies, reserved=True)], analysis).content
+    reserved = [fitted(stars, galaxies, reserved=True)]
+    clean = api.cosmology(reserved, analysis, blind=True).content
     assert clean["verdict"] == "pass" and clean["reasons"] == []
-    assert kinds(clean, "unseen") == ["multiplicative"]
+    assert (
+        kinds(clean, "unseen") == ["multiplicative", "redshifts"] and not clean["xi_plus_amplitude"]
+    )
+    # These galaxies have no cosmic shear, as if their shapes were in the wrong rows.
+    assert kinds(api.cosmology(reserved, analysis).content) == ["rejected_nz"]
     for rows, block in ((fitted_to_themselves(stars), {}), (stars, {"reserved": False})):
-        found = api.cosmology([fitted(rows, galaxies, **block)], analysis).content
+        found = api.cosmology([fitted(rows, galaxies, **block)], analysis, blind=True).content
         assert found["verdict"] == "undecided" and found["limit_sigma"] < 0.3
         assert kinds(found, "reasons") == ["training_stars"] and "stars.reserved" in found["advice"]
 

@@ -16,7 +16,8 @@ from rhotau.cosmology.forecast import gaussian_covariance
 from rhotau.cosmology.shift import Linearised
 from rhotau.errors import InputError, RhotauWarning
 
-SETTINGS = configured({})
+PRIORS = {"sigma_m": 0, "sigma_dz": 0, "sigma_a_ia": np.inf}
+SETTINGS = configured(PRIORS)
 
 
 @pytest.fixture(scope="module")
@@ -85,7 +86,9 @@ def test_the_order_of_the_points_does_not_matter(linear):
         covariance=analysis.covariance[np.ix_(order, order)],
     )
     expected = s8(verdict_on(leakage(analysis), linear, SETTINGS))
-    assert s8(api.shift(leakage(mixed), mixed))["shift"] == pytest.approx(expected["shift"])
+    assert s8(api.shift(leakage(mixed), mixed, **PRIORS))["shift"] == pytest.approx(
+        expected["shift"]
+    )
 
 
 @pytest.mark.parametrize(
@@ -126,7 +129,10 @@ def test_bins_with_one_nz_are_named_and_get_no_absurd_cut():
 def test_a_prior_on_m_takes_up_a_shear_bias(linear):
     vector = 0.02 * theory.xi(linear.analysis, FIDUCIAL)
     held = s8(verdict_on(vector, linear, SETTINGS))
-    assert s8(api.shift(vector, linear.analysis, sigma_m=0.02))["sigma"] > 1.1 * held["sigma"]
+    assert (
+        s8(api.shift(vector, linear.analysis, **PRIORS | {"sigma_m": 0.02}))["sigma"]
+        > 1.1 * held["sigma"]
+    )
     with pytest.raises(InputError, match="3 widths for 2 redshift bins"):
         api.shift(vector, linear.analysis, sigma_dz=[0.01] * 3)
     with pytest.raises(InputError, match="Give one value for each"):
@@ -142,7 +148,8 @@ def test_kids_own_contamination_is_harmless_and_its_error_can_be_forecast(real_d
     real = Linearised.of(analysis, SETTINGS)
     found = verdict_on(np.ravel(first) - np.ravel(second), real, SETTINGS)
     assert (found.content["points"], round(found.content["delta_chi2"]["best"], 3)) == (225, 0.293)
-    assert s8(found)["sigma"] == pytest.approx(0.017, rel=0.15)
+    assert s8(found)["sigma"] == pytest.approx(0.018, rel=0.15)  # Asgari et al. 2021
+    assert (found.content["verdict"], found.content["reasons"]) == ("pass", [])
     assert abs(s8(found)["shift_sigma"]["best"]) < 0.1
 
     numbers = [0.62, 1.18, 1.85, 1.26, 1.31], [0.270, 0.258, 0.273, 0.254, 0.270], analysis.nz
@@ -150,4 +157,4 @@ def test_kids_own_contamination_is_harmless_and_its_error_can_be_forecast(real_d
     forecast = api.forecast(sources, api.Binning(0.5, 300, 9))
     assert np.array_equal(forecast.bins, analysis.bins)  # so the derivatives are the same
     sigma = replace(real, analysis=forecast).response(forecast.kept).sigma[0]
-    assert sigma == pytest.approx(s8(found)["sigma"], rel=0.25)
+    assert sigma == pytest.approx(s8(found)["sigma"], rel=0.2)

@@ -16,8 +16,9 @@ from rhotau.inference.linear import rho_matrix
 from rhotau.models import SHAPE
 from rhotau.results import Results
 
-MEAN_ALARM = 0.01
-"""The chance that the mean shear of some redshift bin counts as a bias where there is none."""
+DOUBTFUL_MEAN, BIASED_MEAN = 1e-2, 1e-4
+"""The p-values of the mean shear. Between them it may be a bias or cosmic shear, which has wider
+tails than a Gaussian and an uncertain amplitude."""
 
 Settings = Mapping[str, Any]
 
@@ -78,10 +79,10 @@ def checked(
     has_means, constant = bool(means) and None not in means, None
     if has_means and not settings.get("mean_subtracted"):
         errors = np.array([error_of_mean(one, settings) for one in own.values()])
-        chi2 = np.square(means).sum(axis=1) / errors**2
-        if chi2.max() > -2 * np.log(MEAN_ALARM / len(means)):
-            constant, worst = (np.array(means), errors), int(chi2.argmax())
-            reasons.append(_of_mean([*own][worst], means[worst], errors[worst]))
+        ptes = len(means) * np.exp(-np.square(means).sum(axis=1) / errors**2 / 2)
+        if ptes[worst := int(ptes.argmin())] < DOUBTFUL_MEAN:
+            constant = (np.array(means), errors) if ptes[worst] < BIASED_MEAN else None
+            reasons.append(_of_mean([*own][worst], means[worst], errors[worst], bool(constant)))
 
     has_depths = sum(one.error < MOST_ERROR for one in amplitudes.values()) == len(bins)
     has_means = has_means or settings.get("mean_subtracted", False)
@@ -120,12 +121,14 @@ def _rejections(amplitudes: Mapping[str, Amplitude]) -> Iterator[Doubt]:
         )
 
 
-def _of_mean(name: str, mean: Sequence[float], error: float) -> Doubt:
+def _of_mean(name: str, mean: Sequence[float], error: float, is_bias: bool) -> Doubt:
+    kind, meaning = ("doubtful_mean", "That may be cosmic shear or a bias.")
+    if is_bias:
+        kind, meaning = "mean_shear", "The band covers the shift with and without that bias."
     return Doubt(
-        "mean_shear",
-        f"The mean shear of {name} is ({mean[0]:.2g}, {mean[1]:.2g}) ± {error:.1g}. The band "
-        "covers an analysis that keeps it and one that takes it off. If yours takes it off, set "
-        "shear_analysis.mean_subtracted.",
+        kind,
+        f"The mean shear of {name} is ({mean[0]:.2g}, {mean[1]:.2g}) ± {error:.1g}. {meaning} "
+        "Take the mean off before you measure ξ±, and set shear_analysis.mean_subtracted.",
     )
 
 

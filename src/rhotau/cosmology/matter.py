@@ -15,7 +15,7 @@ power spectrum is faster, and changes ξ± by 3e-5."""
 SCALE_FACTORS = np.linspace(0.15, 1, 12)
 K_MAX_PER_MPC = 10.0
 """Of CAMB's spectra. pyccl continues them beyond."""
-K_PER_E_FOLD = 8
+K_PER_E_FOLD = 6
 """CAMB's own grid moves with the cosmology, which makes derivatives noisy."""
 TRIAL_AMPLITUDE = 2e-9
 
@@ -57,10 +57,11 @@ def _transfers(omega_m: float, h: float) -> Any:
         halofit_version="mead2020",
         WantCls=False,
     )
-    params.Accuracy.IntTolBoost = 0.3  # a third faster, for 0.1% in the spectrum
     params.set_matter_power(
         1 / SCALE_FACTORS - 1, K_MAX_PER_MPC, K_PER_E_FOLD, nonlinear=True, silent=True
     )
+    # These halve the time, and change the spectrum by 0.2% on the scales of cosmic shear.
+    params.Accuracy.IntTolBoost, params.Transfer.high_precision = 0.3, False
     return camb.get_transfer_functions(params)
 
 

@@ -29,6 +29,7 @@ _CLAUSES = {
     "uncovered_scales": "ρ does not cover all scales of the analysis",
     "without_rho_minus": "ξ− is taken as clean",
     "no_cosmological_fit": "the contamination is too large for a precise shift",
+    "doubtful_mean": "the mean shear may be a constant bias",
     "misfit": "the fit of τ fails its χ², which widens the band",
     "mean_shear": "the shear has a constant bias, which widens the band",
 }

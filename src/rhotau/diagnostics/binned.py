@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rhotau.catalogs.catalog import Catalog, run_starts
-from rhotau.diagnostics.patch_test import Patches, errors, noise
+from rhotau.diagnostics.patch_test import Patches, errors
 
 SAMPLE = 1 << 20
 """The most rows on which the edges of bins are chosen."""
@@ -145,7 +145,7 @@ def trend(sums: Sums, middles: NDArray, patches: Patches) -> dict[str, Any] | No
         return None
     departures = sums.without - sums.without.mean(axis=1, keepdims=True)
     return outcome._asdict() | {
-        **noise(departures, sums.weights, outcome.inflation),
+        **patches.noise(outcome, departures, sums.weights),
         **dict(zip("xy", middles[:, kept].tolist(), strict=False)),
         "mean": sums.means.tolist(),
         "error": errors(sums.without, outcome.inflation).tolist(),

@@ -7,7 +7,7 @@ import numpy as np
 
 from rhotau.catalogs.catalog import Catalog
 from rhotau.diagnostics.binned import Sums
-from rhotau.diagnostics.patch_test import Patches, errors, noise
+from rhotau.diagnostics.patch_test import Patches, errors
 from rhotau.models import SHAPE
 
 
@@ -19,7 +19,7 @@ def mean_shear(components: Sequence[Sums], patches: Patches) -> dict[str, Any] |
     ):
         return None
     error = errors(both.without, outcome.inflation)
-    found = outcome._asdict() | noise(both.without, both.weights, outcome.inflation)
+    found = outcome._asdict() | patches.noise(outcome, both.without, both.weights)
     return found | {"mean": both.means.tolist(), "error": error.tolist()}
 
 
@@ -44,7 +44,7 @@ def leakage_matrix(galaxies: Catalog, patches: Patches) -> dict[str, Any] | None
     outcome = patches.test(matrices[0].ravel(), matrices[1:].reshape(-1, 4), weights)
     if outcome is None:
         return None
-    found = outcome._asdict() | noise(matrices[1:], weights, outcome.inflation)
+    found = outcome._asdict() | patches.noise(outcome, matrices[1:], weights)
     alphas = np.trace(matrices, axis1=1, axis2=2) / 2
     for name, values in (("matrix", matrices), ("offset", offsets), ("alpha", alphas)):
         found[name] = values[0].tolist()

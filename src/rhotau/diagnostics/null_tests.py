@@ -182,7 +182,7 @@ def _overall(tests: Sequence[Test]) -> dict[str, Any] | None:
 
 def _smallest(test: Test, alarm: float) -> float:
     """The fault that the χ² would catch: a constant shear, an α, or the rms of a trend's bins."""
-    sigma = power.caught_sigma(test["dof"], alarm, test["effective_patches"])
+    sigma = power.caught_sigma(test["dof"], alarm, test["noise_dof"])
     spread_over: Any = {"mean_shear": 1, "leakage": 2}.get(test["quantity"], test["dof"])
     return test["noise"] * sigma / spread_over**0.5
 

@@ -63,7 +63,7 @@ class Patches:
         count, dof, near = filled.sum(), len(values), self.near[np.ix_(filled, filled)]
         scatter = without[filled] - without[filled].mean(axis=0)
         scale = np.linalg.norm(scatter, axis=0)
-        spare = effective_count(weights) - dof
+        spare = _effective_count(weights) - dof
         if spare < 2 or not scale.all():
             return None
         whitened, roots, turn = np.linalg.svd(scatter / scale, full_matrices=False)
@@ -74,16 +74,20 @@ class Patches:
         shared = np.trace(whitened.T @ near @ whitened) / dof
         inflation = max((1 + shared) / max(1 - neighbours / (count - 1), 0.5), 1.0)
         chi2 = np.square(turn @ (values / scale) / roots).sum() * count / (count - 1) / inflation
-        # Hotelling's law, with fewer degrees of freedom for the noise of the inflation.
-        below = 1 / (1 / spare + neighbours / (dof * count))
+        below = self._freedom(weights, dof)
         pte = scipy.special.fdtrc(dof, below, chi2 / dof * spare / (spare + dof - 1))
         return Outcome(float(chi2), dof, float(pte), float(inflation))
 
+    def noise(self, outcome: Outcome, without: NDArray, weights: NDArray) -> dict[str, float]:
+        """What sets a test's power: the rms error of its values, and how well that is known."""
+        rms = np.sqrt(np.mean(errors(without, outcome.inflation) ** 2))
+        return {"noise": float(rms), "noise_dof": self._freedom(weights, outcome.dof)}
 
-def noise(without: NDArray, weights: NDArray, inflation: float) -> dict[str, float]:
-    """The rms error of some values, and the number of patches that it rests on."""
-    rms = np.sqrt(np.mean(errors(without, inflation) ** 2))
-    return {"noise": float(rms), "effective_patches": float(effective_count(weights))}
+    def _freedom(self, weights: NDArray, dof: int) -> float:
+        """That of Hotelling's law, and fewer for the noise of the inflation."""
+        filled = weights.any(axis=1)
+        pairs, spare = self.near[np.ix_(filled, filled)].sum(), _effective_count(weights) - dof
+        return float(1 / (1 / spare + pairs / (dof * filled.sum() ** 2)))
 
 
 def errors(without: NDArray, inflation: float = 1.0) -> NDArray:
@@ -91,7 +95,7 @@ def errors(without: NDArray, inflation: float = 1.0) -> NDArray:
     return np.sqrt(inflation * (len(without) - 1) * without.var(axis=0))
 
 
-def effective_count(weights: NDArray) -> float:
+def _effective_count(weights: NDArray) -> float:
     """Fewer than the patches, if they are unequal or a bin lies in only some of them.
 
     It equates the mean of χ² with Hotelling's, to first order.

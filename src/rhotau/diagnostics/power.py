@@ -20,16 +20,16 @@ def matters(quantity: str) -> float:
     return {"size_residual": SIZE, "leakage": ALPHA}.get(quantity, SHEAR)
 
 
-def caught_sigma(dof: int, alarm: float, patches: float | None = None) -> float:
+def caught_sigma(dof: int, alarm: float, noise_dof: float | None = None) -> float:
     """The root of the χ² that a fault must add. `alarm` is the p-value at which the test fails.
 
-    With `patches`, the χ² has the covariance of so many, and follows Hotelling's law.
+    With `noise_dof`, the errors are estimates with so many degrees of freedom.
     """
     special = scipy.special
-    if patches is None:
+    if noise_dof is None:
         return float(special.chndtrinc(special.chdtri(dof, alarm), dof, 1 - POWER)) ** 0.5
-    limit = special.fdtri(dof, patches - dof, 1 - alarm)
-    return float(special.ncfdtrinc(dof, patches - dof, 1 - POWER, limit)) ** 0.5
+    limit = special.fdtri(dof, noise_dof, 1 - alarm)
+    return float(special.ncfdtrinc(dof, noise_dof, 1 - POWER, limit)) ** 0.5
 
 
 def outcome(failed: bool, smallest: float | None, matters: float) -> str:
