@@ -64,12 +64,10 @@ def on_kids(folder: str) -> None:
         vector = shape * size * response.sigma[0] / (response.gain[0] @ shape)
         started, content = time.process_time(), verdict_on(vector, linear, SETTINGS).content
         seconds = time.process_time() - started
-        ours = np.array(
-            [content["parameters"][n]["shift_sigma"]["best"] for n in ("S8", "omega_m")]
-        )
+        ours = [content["parameters"][n]["shift_sigma"]["best"] for n in ("S8", "omega_m")]
         print(
             f"{name}, linear {size}σ, Δχ² = {content['delta_chi2']['best']:.1f}:",
-            f"ours {ours.round(3)} ({content['verdict']}, {content['method']}, {seconds:.0f} CPU s),",
+            f"ours {np.round(ours, 3)} ({content['method']}, {seconds:.0f} CPU s),",
             f"CAMB's {(other.shifts(vector)[:2] / errors).round(3)}",
             flush=True,
         )
