@@ -12,7 +12,8 @@ with job(snakemake, "cosmology") as record:
     verdict, settings = Verdict(**read_fields(snakemake.input.verdict, "verdict")), record.settings
     write_json(snakemake.output.content, verdict.content)
     with filling_folder(snakemake.output.folder, record) as folder:
-        draw_plane(settings["label"], verdict.content, folder / "verdict")
+        if "plane" in verdict.content:  # that of an earlier release has none
+            draw_plane(settings["label"], verdict.content, folder / "verdict")
         draw_shift(settings["label"], verdict.content, folder / "shift")
         if settings["shear_file"]:
             write_matrix(folder / "correction.npy", verdict.correction)

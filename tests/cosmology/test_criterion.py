@@ -62,7 +62,7 @@ def test_hmcode_is_that_of_pyccls_own_call_of_camb():
 def test_the_old_settings_give_the_shifts_that_d3019e3_gave(size, verdict, shifts):
     analysis = api.forecast(SOURCES, XI_BINS, theory="halofit")
     vector = size * (analysis.signs == "+") * analysis.theta_arcmin**-0.4
-    found = api.shift(vector, analysis, theory="halofit", **RELEASED).content
+    found = api.shift(vector, analysis, **RELEASED).content
     ours = [found["parameters"][name]["shift"]["best"] for name in ("S8", "omega_m")]
     assert (found["verdict"], found["theory"]) == (verdict, "halofit")
     assert ours == pytest.approx(shifts, rel=1e-3)
@@ -119,7 +119,16 @@ def test_a_pilot_field_cannot_pass_but_has_the_verdict_of_the_finished_survey():
     assert (alone["verdict"], kinds(alone)) == ("undecided", ["weak_analysis"])
     found, expected = api.shift(vector, pilot, area_deg2=5000), api.shift(vector, whole)
     assert found.content["plane_sigma"] == pytest.approx(expected.content["plane_sigma"], rel=1e-3)
-    assert found.content["verdict"] == "fail" and "5000 deg² from a field of 20" in str(found)
+    assert found.content["verdict"] == "fail" and "on a field of 20 deg²" in str(found)
+
+
+def test_a_pilot_without_large_scales_cannot_pass_unless_the_analysis_cuts_them():
+    def lost(**settings):
+        sources, binning = [api.Sources(10, 6, 0.27)], api.Binning(0.5, 35, 6)
+        return api.forecast(sources, binning, **settings).origin.get("left_out_arcmin")
+
+    assert lost(area_deg2=3000) == [300] and lost(cuts={"xi_plus": [2, 900]}) == [900]
+    assert lost() is lost(area_deg2=3000, cuts={"xi_plus": [0, 35]}) is None
 
 
 def test_a_file_takes_no_area(real_data):

@@ -5,14 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from cosmology_helpers import RHO_BINS, STANDARD, XI_BINS, kinds, rho_at, statistics_of
-from inference_helpers import correlation, paper_block
+from inference_helpers import correlation, drawn, paper_block
 
 from rhotau import api
 from rhotau.analysis import galaxies
-from rhotau.analysis.verdict import configured, verdict
+from rhotau.analysis.verdict import configured, verdict, verdict_on
 from rhotau.cosmology import theory
+from rhotau.cosmology.contamination import averages_of
 from rhotau.cosmology.shift import Linearised
 from rhotau.cosmology.signal import error_of_mean
+from rhotau.cosmology.unexplained import Fitted
 from rhotau.inference.fit import fit
 from rhotau.inference.linear import rho_matrix
 from rhotau.inference.options import FitOptions
@@ -33,8 +35,9 @@ def linear():
     return Linearised.of(api.forecast([SURVEY], XI_BINS), SETTINGS)
 
 
-def bins_of(rho, tau, cov_tau, cov_rho, xi=None, mean=None):
-    one = fit(STANDARD, rho, tau, cov_tau, cov_rho, "total", options=FitOptions(draws=2000), seed=1)
+def bins_of(rho, tau, cov_tau, cov_rho, xi=None, mean=None, **options):
+    options = FitOptions(draws=2000, **options)
+    one = fit(STANDARD, rho, tau, cov_tau, cov_rho, "total", options=options, seed=1)
     checks = {"catalogs": {"galaxies": {"means": {"e": mean}}}} if mean else {}
     measured = Measured(STANDARD, rho, cov_rho, tau, {one.covariance: cov_tau})
     return {"all": Results("", [measured], [one], xi=xi, checks=checks)}
@@ -111,6 +114,45 @@ def test_the_band_covers_a_leakage_that_the_fit_leaves_unexplained(linear):
     assert (found["verdict"], kinds(found)) == ("undecided", ["misfit"])
 
 
+def on_large_scales(linear, alpha, noise):
+    """Statistics with leakage beyond 35′ alone, and its true shift in the plane."""
+    rho, tau, cov_tau, cov_rho = statistics_of((0, 0, 0), noise)
+    alphas = alpha * (RHO_BINS.centres_arcmin > 35)
+    tau = replace(tau, values=alphas * rho_matrix(STANDARD, rho)[0])
+    true = averages_of(linear.analysis, RHO_BINS) @ (alphas**2 * rho["p", "p"])
+    true = verdict_on(true * (linear.analysis.signs == "+"), linear, SETTINGS).content
+    return (rho, tau, cov_tau, cov_rho), true
+
+
+def test_leaving_a_misfit_out_of_the_fit_does_not_hide_it(linear):
+    statistics, true = on_large_scales(linear, 0.06, 1e-3)
+    found = judged(bins_of(*statistics, max_arcmin=35), linear)
+    assert (found["verdict"], kinds(found)) == ("undecided", ["unfitted_scales"])
+    assert found["plane_sigma"]["upper"] == pytest.approx(true["plane_sigma"]["best"], rel=0.2)
+    faint = judged(bins_of(*statistics_of(FAINT), max_arcmin=35), linear)
+    assert (faint["verdict"], kinds(faint)) == ("pass", ["unfitted_scales"])
+
+
+def test_a_misfit_in_a_few_noisy_bins_is_in_the_band_at_its_true_size(linear, monkeypatch):
+    monkeypatch.setattr(Linearised, "needs_fit", staticmethod(lambda *_: False))
+    (rho, tau, cov_tau, cov_rho), true = on_large_scales(linear, 0.06, 4e-3)
+    rng = np.random.default_rng(0)
+    found = [
+        judged(bins_of(rho, drawn(tau, cov_tau, rng), cov_tau, cov_rho), linear) for _ in range(12)
+    ]
+    assert true["verdict"] == "fail" and "pass" not in [one["verdict"] for one in found]
+    assert {kinds(one)[0] for one in found} == {"misfit", "varying_leakage"}
+    shifts = [one["plane"]["shifts"][-1]["mean"][0] for one in found]
+    assert np.mean(shifts) == pytest.approx(true["parameters"]["S8"]["shift"]["best"], rel=0.25)
+
+
+def test_chance_seldom_makes_alpha_vary():
+    rho, tau, cov_tau, cov_rho = statistics_of(FAINT)
+    one, rng = bins_of(rho, tau, cov_tau, cov_rho)["all"].fits[0], np.random.default_rng(0)
+    steps = [Fitted(one, rho, drawn(tau, cov_tau, rng), cov_tau).step_arcmin for _ in range(2000)]
+    assert 0.003 < np.mean([step is not None for step in steps]) < 0.02
+
+
 def test_errors_that_are_too_small_widen_the_band_by_as_much(linear):
     rho, tau, cov_tau, cov_rho = statistics_of((0.01, 0.2, 0), noise=1e-4)
     noise = (
@@ -122,7 +164,11 @@ def test_errors_that_are_too_small_widen_the_band_by_as_much(linear):
         for times in (1, 9)
     )
     widened, expected = (one["plane"]["shifts"][-1]["covariance"][0][0] for one in (small, right))
-    assert widened**0.5 == pytest.approx(expected**0.5, rel=0.3)
+    assert (
+        widened**0.5
+        > 0.9 * expected**0.5
+        > 2 * small["plane"]["shifts"][0]["covariance"][0][0] ** 0.5
+    )
     assert (small["verdict"], kinds(small), kinds(right)) == ("pass", ["misfit"], [])
     assert "fails its χ²" in small["sentence"]
 

@@ -82,6 +82,17 @@ def test_a_spectrum_that_is_hardly_measured_is_not_green(error, expected):
     assert check.outcome == expected and f"error of {4.13 * error:.2g} times" in check.catches
 
 
+@pytest.mark.parametrize(
+    ("prior", "expected"),
+    [([-2, 2], "pass"), ([-0.003, 0.003], "unable"), ({"mean": 0, "sigma": 0.002}, "unable")],
+)
+def test_a_prior_on_alpha_lends_the_fit_no_power(prior, expected):
+    alpha = {"lower": -0.002, "median": 0, "upper": 0.002}
+    fit = {"chi2": 40, "dof": 45, "pte": 0.7, "diagnostics": {}, "parameters": {"alpha": alpha}}
+    (check,) = Findings("", "", {"fit": {"priors": {"alpha": prior}}}, {"headline": fit}).checks
+    assert check.outcome == expected
+
+
 def test_the_skewness_that_the_mocks_would_show_is_caught_in_a_gamma_law():
     rng = np.random.default_rng(0)
     few, many = (gaussianity(rng.normal(size=(n, 8)), seed=1).smallest_skewness for n in (40, 1000))

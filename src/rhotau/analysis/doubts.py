@@ -5,7 +5,9 @@ from typing import Any
 
 from rhotau.catalogs.extension import MIRRORED, NOTABLE_SHARE
 from rhotau.catalogs.reserved import USE_RESERVED
+from rhotau.cosmology.points import ShearAnalysis
 from rhotau.cosmology.shear_bias import SIZE
+from rhotau.cosmology.unexplained import Fitted
 from rhotau.cosmology.wording import Doubt
 from rhotau.diagnostics.training import check_training_in
 from rhotau.inference.result import Fit
@@ -44,14 +46,28 @@ def reasons(fits: Sequence[Fit], checks: Mapping[str, Any]) -> Iterator[Doubt]:
         )
 
 
-def misfit(failed: Mapping[str, Fit]) -> Doubt:
-    """For the fits that fail their χ², by redshift bin."""
-    name, worst = min(failed.items(), key=lambda pair: pair[1].pte)
-    return Doubt(
-        "misfit",
-        f"The fit of τ for {name} fails: {worst.diagnostics['misfit']} The band covers what it "
-        "leaves unexplained. A further template, or a better covariance, would narrow it.",
-    )
+def of_residuals(bins: Mapping[str, Fitted], analysis: ShearAnalysis) -> Iterator[Doubt]:
+    """Why the band must cover the residuals of τ."""
+    if failed := {name: one.fit for name, one in bins.items() if one.fails}:
+        name, worst = min(failed.items(), key=lambda pair: pair[1].pte)
+        yield Doubt(
+            "misfit",
+            f"The fit of τ for {name} fails: {worst.diagnostics['misfit']} The band covers what it "
+            "leaves unexplained. A further template, or a better covariance, would narrow it.",
+        )
+    elif steps := {name: one.step_arcmin for name, one in bins.items() if one.step_arcmin}:
+        name, theta = next(iter(steps.items()))
+        yield Doubt(
+            "varying_leakage",
+            f"The α of {name} changes near {theta:.3g}′, so the band covers the residuals of τ. "
+            "Fit it in each angular bin with fit.per_bin, or add a template.",
+        )
+    if any(one.unfitted(analysis).any() for one in bins.values()):
+        yield Doubt(
+            "unfitted_scales",
+            "The analysis uses scales that fit.min_arcmin or fit.max_arcmin leave out, so the band "
+            "covers the residuals of τ there. Fit those scales, or cut them from the analysis too.",
+        )
 
 
 def unseen(model: Model, checks: Mapping[str, Any], has_m: bool) -> Iterator[Doubt]:

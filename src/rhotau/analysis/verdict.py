@@ -84,13 +84,17 @@ def verdict(
     headlines: dict[str, Any] = {name: results.headline_fit() for name, results in bins.items()}
     fits, every = models[0], [fit for one in models for fit in one.values()]
     first, checks = every[0], doubts.checks_of(next(iter(bins.values())))
-    reasons = [*doubts.reasons(every, checks)]
-    if failed := [name for name, fit in fits.items() if "misfit" in fit.diagnostics]:
-        contamination = _with_misfit(contamination, linear.analysis, bins, fits)
-        reasons.append(doubts.misfit({name: fits[name] for name in failed}))
+    count = len(contamination.draws)
+    fitted = {name: _fitted(bins[name], fit) for name, fit in fits.items()}
+    reasons = [*doubts.reasons(every, checks), *doubts.of_residuals(fitted, linear.analysis)]
+    if any(one.doubted(linear.analysis).any() for one in fitted.values()):
+        # χ² fails if a leakage is missing, or if the errors are too small. The band covers both.
+        further = unexplained.of_residuals(linear.analysis, [*fitted.values()], count)
+        contamination = contamination.widened(
+            further, max(one.excess_chi2 for one in fitted.values()) ** 0.5
+        )
     found = galaxies.checked(bins, sources, linear.analysis, settings)
     if found.mean_shear is not None:
-        count = len(contamination.draws)
         constant = unexplained.of_mean_shear(linear.analysis, *found.mean_shear, count)
         contamination = contamination.widened(constant)
     unseen = [*doubts.unseen(first.model, checks, bias is not None), *found.unseen]
@@ -103,7 +107,7 @@ def verdict(
             "covariance": first.covariance,
             "sampler": first.sampler,
         },
-        "failed_fits": failed,
+        "failed_fits": [name for name, one in fitted.items() if one.fails],
         "unmeasured": doubts.named_by(every, "unmeasured"),
         "unseen": [one._asdict() for one in unseen],
         "prior": _prior(headlines, _draws(bins, headlines, joint)[0]),
@@ -111,24 +115,17 @@ def verdict(
     }
     if bias is not None:
         m = np.array(bias.m)
-        shared = np.random.default_rng(1).standard_normal((len(contamination.draws), 1))
+        shared = np.random.default_rng(1).standard_normal((count, 1))
         drawn, signal = m + shared * bias.error, linear.xi(linear.fiducial)
         contamination = contamination.with_shear_bias(linear.analysis, signal, m, drawn)
         details["shear_bias"] = bias._asdict()
     return _judged(linear, contamination, settings, details, [*reasons, *found.reasons])
 
 
-def _with_misfit(
-    contamination: Contamination,
-    analysis: ShearAnalysis,
-    bins: Mapping[str, Results],
-    fits: Mapping[str, Fit],
-) -> Contamination:
-    """χ² fails if a leakage is missing, or if the errors are too small. The band covers both."""
-    measured = [bins[name].behind(fit) for name, fit in fits.items()]
-    taus: list[Any] = [one.tau for one in measured]
-    further = unexplained.of_misfit(analysis, [*fits.values()], measured[0].rho, taus)
-    return contamination.widened(further, max(map(unexplained.excess_chi2, fits.values())) ** 0.5)
+def _fitted(results: Results, fit: Fit) -> unexplained.Fitted:
+    measured = results.behind(fit)
+    assert measured.tau is not None
+    return unexplained.Fitted(fit, measured.rho, measured.tau, measured.cov_tau[fit.covariance])
 
 
 def _draws(

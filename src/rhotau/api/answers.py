@@ -109,7 +109,7 @@ def cosmology(
     Verdict
         It prints as a few sentences, and its `content` is that of cosmology.json.
     """
-    section, redshifts = _section(settings), nz or [None] * len(bins)
+    section, redshifts = _section(settings, analysis), nz or [None] * len(bins)
     blocks = joint.statistics if joint else ()
     names = [*dict.fromkeys(one.first.partition(":")[2] for one in blocks)]
     names = names or [f"bin{number}" for number in range(1, len(bins) + 1)]
@@ -144,7 +144,7 @@ def shift(contamination: ArrayLike, analysis: ShearAnalysis, **settings: Any) ->
     -------
     Verdict
     """
-    section = _section(settings)
+    section = _section(settings, analysis)
     return stages.verdict_on(contamination, _linearised(analysis, section), section)
 
 
@@ -222,6 +222,7 @@ def _measured(
     return Measured(fit.model, statistics.rho, cov_rho, statistics.tau, {fit.covariance: cov_tau})
 
 
-def _section(settings: Mapping[str, Any]) -> dict[str, Any]:
+def _section(settings: Mapping[str, Any], analysis: ShearAnalysis | None) -> dict[str, Any]:
+    """A forecast keeps the theory that it was made with."""
     refuse_unknown(settings, _OF_THE_VERDICT, "The verdict")
-    return stages.configured(settings)
+    return stages.configured({"theory": analysis and analysis.origin.get("theory"), **settings})

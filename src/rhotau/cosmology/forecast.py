@@ -21,6 +21,9 @@ CUTS = {"xi_plus": (0.5, 300), "xi_minus": (4, 300)}
 """Those of KiDS-1000, which reach further down than most."""
 SLACK = 1.25
 """A cut may reach this factor beyond ρ, which is about half a bin."""
+PILOT_REACH_ARCMIN = 99.0
+"""A pilot must reach this far, since the finished survey will use the scales that leak most."""
+NO_CUT_ARCMIN = 0, 999
 MOST_BINS = 20
 NUMBERS = ("area_deg2", "n_eff_per_arcmin2", "shape_noise")
 
@@ -72,7 +75,9 @@ def forecast(
             "area_deg2": area,
             **{key: [getattr(one, key) for one in sources] for key in NUMBERS[1:]},
             "nz_is_assumed": shared or any(one.nz is None for one in sources),
+            "theory": theory.name_in(settings),
             **_beyond(cuts, binning),
+            **({"has_own_cuts": True} if "xi_plus" in cuts else {}),
         },
     )
     usual = analysis.within(CUTS | cuts, "shear_analysis.cuts")
@@ -90,12 +95,15 @@ def for_area(analysis: ShearAnalysis, area_deg2: float | None) -> ShearAnalysis:
         )
     own = analysis.origin["area_deg2"]
     origin = {"measured_area_deg2": own, **analysis.origin, "area_deg2": float(area_deg2)}
+    if analysis.edges_arcmin.max() < PILOT_REACH_ARCMIN and "has_own_cuts" not in origin:
+        origin["left_out_arcmin"] = [*origin.get("left_out_arcmin", ()), CUTS["xi_plus"][1]]
     return replace(analysis, covariance=analysis.covariance * own / area_deg2, origin=origin)
 
 
 def _beyond(cuts: Mapping[str, Sequence[float]], binning: Binning) -> dict[str, list[float]]:
-    """The ends of the user's cuts that lie well beyond the bins of ρ, as far as `CUTS` reach."""
-    ends = np.ravel([np.clip(ends, *CUTS[key]) for key, ends in cuts.items() if ends[0] < ends[1]])
+    """The ends of the user's cuts that lie well beyond the bins of ρ."""
+    ends = np.ravel([ends for ends in cuts.values() if ends[0] < ends[1]])
+    ends = ends[(ends > NO_CUT_ARCMIN[0]) & (ends < NO_CUT_ARCMIN[1])]
     lost = ends[~between(ends, binning.min_arcmin / SLACK, binning.max_arcmin * SLACK)]
     return {"left_out_arcmin": np.unique(lost).tolist()} if len(lost) else {}
 

@@ -1,46 +1,105 @@
 """What the fitted templates leave out of ξ_sys. The band covers it, and the best fit ignores it."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rhotau.correlate.result import Correlation
 from rhotau.cosmology.contamination import averages_of
-from rhotau.cosmology.points import ShearAnalysis
+from rhotau.cosmology.points import ShearAnalysis, between
+from rhotau.covariance.result import Covariance
+from rhotau.inference import matrices
 from rhotau.inference.linear import rho_matrix
 from rhotau.inference.result import Fit
-from rhotau.models import SHAPE
+from rhotau.models import SHAPE, Statistic
 
+STEP_SIGMA = 3.3
+"""Chance gives so large a step of α, at one of 20 bins, about once in 100."""
 LEAST_RHO = 0.1
 """Of the largest ρ at wider separations. ρ may cross 0, and τ over ρ means nothing there."""
 
 
-def excess_chi2(fit: Fit) -> float:
-    """χ² over its degrees of freedom, for a fit that fails; else 1."""
-    return max(fit.chi2 / max(fit.dof, 1), 1.0) if "misfit" in fit.diagnostics else 1.0
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """One redshift bin's fit, with the statistics behind it."""
+
+    fit: Fit
+    rho: Correlation
+    tau: Correlation
+    covariance: Covariance
+
+    @property
+    def fails(self) -> bool:
+        return "misfit" in self.fit.diagnostics
+
+    @property
+    def excess_chi2(self) -> float:
+        """χ² over its degrees of freedom, for a fit that fails; else 1."""
+        return self.fit.chi2 / self.fit.dof if self.fails else 1.0
+
+    @cached_property
+    def step_arcmin(self) -> float | None:
+        """Where α changes significantly, if it does. Among many entries, χ² can miss that."""
+        fit, block, used = self.fit, Statistic(SHAPE, "p"), self.fit.used
+        if "p" not in fit.model.fields or used.sum() < 2:
+            return None
+        root = matrices.power(self.covariance.select([block]).matrix[np.ix_(used, used)], -0.5)
+        left = root @ self.residuals("+")[fit.model.fields.index("p"), used]
+        shapes = np.triu(np.tile(self.rho["p", "p"][used], (used.sum(), 1))) @ root.T
+        constant, steps = shapes[0], shapes[1:]
+        steps = steps - np.outer(steps @ constant, constant) / (constant @ constant)
+        sigmas = abs(steps @ left) / np.linalg.norm(steps, axis=1).clip(1e-150)
+        if sigmas.max() * fit.diagnostics.get("hartlap", 1) ** 0.5 < STEP_SIGMA:
+            return None
+        return float(self.rho.binning.edges_arcmin[:-1][used][1 + sigmas.argmax()])
+
+    def blocks(self, sign: str) -> list[Statistic]:
+        templates = self.fit.model.templates
+        return [Statistic(SHAPE, one.name, sign if one.spin else "+") for one in templates]
+
+    def residuals(self, sign: str) -> NDArray:
+        """(templates, bins)."""
+        rho, best = rho_matrix(self.fit.model, self.rho, sign), self.fit.amplitudes(self.fit.best)
+        measured = np.array([self.tau[one] for one in self.blocks(sign)])
+        return np.nan_to_num(measured - np.einsum("abt,bt->at", rho, best))
+
+    def unfitted(self, analysis: ShearAnalysis) -> NDArray:
+        """The angular bins that the analysis uses and the fit has left out."""
+        edges = analysis.edges_arcmin[analysis.kept]
+        return ~self.fit.used & between(self.tau.binning.centres_arcmin, edges.min(), edges.max())
+
+    def doubted(self, analysis: ShearAnalysis) -> NDArray:
+        """The angular bins in which nothing shows that the model holds."""
+        return self.unfitted(analysis) | (self.fit.used & bool(self.fails or self.step_arcmin))
 
 
-def of_misfit(
-    analysis: ShearAnalysis,
-    fits: Sequence[Fit],
-    rho: Correlation,
-    taus: Sequence[Correlation],
-) -> NDArray:
-    """At each point: what ξ_sys would gain if the residuals r of τ were leakage.
+def of_residuals(analysis: ShearAnalysis, bins: Sequence[Fitted], draws: int) -> NDArray:
+    """(draws, points): what ξ_sys gains if the residuals r of τ are leakage, where it is `doubted`.
 
-    That is 2Ωᵀr + rᵀρ⁻¹r in each angular bin.
+    That is 2Ωᵀr + rᵀρ⁻¹r in each angular bin. The noise of τ is drawn, and its square taken off.
     """
-    averages = averages_of(analysis, rho.binning)
-    found, fitted = np.zeros(len(averages)), {one.sign for one in fits[0].statistics}
-    model, best = fits[0].model, [fit.amplitudes(fit.best) for fit in fits]
+    rho = bins[0].rho
+    averages, rng = averages_of(analysis, rho.binning), np.random.default_rng(4)
+    found, model = np.zeros((draws, len(averages))), bins[0].fit.model
     inverse = _inverse(rho_matrix(model, rho))
-    for (sign, i, j), rows in analysis.series.items():
-        if sign in fitted:
-            left = {k: _residuals(fits[k], rho, taus[k], sign) for k in (i, j)}
-            gain = (best[i] * left[j] + best[j] * left[i]).sum(axis=0)
-            gain += np.einsum("at,tab,bt->t", left[i], inverse, left[j])
-            found[rows] = averages[rows] @ gain
+    best = [one.fit.amplitudes(one.fit.best) for one in bins]
+
+    def product(first: NDArray, second: NDArray) -> NDArray:
+        return np.einsum("dat,tab,dbt->dt", first, inverse, second, optimize=True)
+
+    for sign in sorted({one.sign for one in bins[0].fit.statistics}):
+        drawn = [_drawn(one, sign, rng, draws) * one.doubted(analysis) for one in bins]
+        for (own, i, j), rows in analysis.series.items():
+            if own == sign:
+                gain = (best[i] * drawn[j] + best[j] * drawn[i]).sum(axis=1)
+                gain += product(drawn[i], drawn[j])
+                if i == j:  # it is there once from the data, and once from the draw
+                    noise = drawn[i] - drawn[i].mean(axis=0)
+                    gain -= 2 * product(noise, noise).mean(axis=0)
+                found[:, rows] = gain @ averages[rows].T
     return found
 
 
@@ -52,14 +111,11 @@ def of_mean_shear(analysis: ShearAnalysis, means: NDArray, errors: NDArray, draw
     return products[:, analysis.bins[:, 0], analysis.bins[:, 1]] * (analysis.signs == "+")
 
 
-def _residuals(fit: Fit, rho: Correlation, tau: Correlation, sign: str) -> NDArray:
-    """(templates, bins), less the share that is noise."""
-    model = fit.model
-    measured = np.array(
-        [tau[SHAPE, one.name, sign if one.spin else "+"] for one in model.templates]
-    )
-    predicted = np.einsum("abt,bt->at", rho_matrix(model, rho, sign), fit.amplitudes(fit.best))
-    return np.nan_to_num(measured - predicted) * np.sqrt(1 - 1 / excess_chi2(fit))
+def _drawn(own: Fitted, sign: str, rng: np.random.Generator, draws: int) -> NDArray:
+    """The residuals with the noise of τ, (draws, templates, bins)."""
+    left, matrix = own.residuals(sign), own.covariance.select(own.blocks(sign)).matrix
+    root = matrices.positive_root(np.nan_to_num(matrix, posinf=0))
+    return left + (rng.standard_normal((draws, root.shape[1])) @ root.T).reshape(-1, *left.shape)
 
 
 def _inverse(rho: NDArray) -> NDArray:

@@ -87,7 +87,7 @@ def judge(
     outcome = min(
         (one.outcome for one in reaches.values()), key=["fail", "undecided", "pass"].index
     )
-    if outcome == "undecided" and not any(reason.kind in IN_THE_BAND for reason in reasons):
+    if outcome == "undecided" and not reasons:
         reasons.append(wide_band((details or {}).get("unmeasured", [])))
     cut = None if outcome == "pass" or is_barred else _cut(linear, models, response, criterion)
     content = {
@@ -95,6 +95,7 @@ def judge(
         **given,
         "theory": linear.theory_name,
         "points": int(used.sum()),
+        "scales_arcmin": [float(end(analysis.edges_arcmin[used])) for end in (np.min, np.max)],
         "mean_redshifts": analysis.mean_redshifts,
         "delta_chi2": _band([*map(response.delta_chi2, models)], response.delta_chi2(best)),
         **_moved(linear, shifts, models, best),
@@ -119,7 +120,7 @@ def _of_analysis(given: Mapping[str, Any], shifts: Shifts) -> Iterator[Doubt]:
     if (sigma := shifts.response.sigma[0]) > WEAKEST_SIGMA:
         yield Doubt(
             "weak_analysis",
-            f"σ(S8) is {sigma:.2g}, and a pass needs {WEAKEST_SIGMA} or less. For a part of a "
+            f"σ(S8) is {sigma:.3g}, and a pass needs {WEAKEST_SIGMA} or less. For a part of a "
             "survey, give the finished area as shear_analysis.area_deg2. Otherwise give the priors "
             "of your analysis there, such as sigma_a_ia, or widen its scales.",
         )

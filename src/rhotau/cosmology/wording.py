@@ -16,7 +16,7 @@ class Doubt(NamedTuple):
 
 
 BAND = "band"
-IN_THE_BAND = ("misfit", "mean_shear")
+IN_THE_BAND = ("misfit", "varying_leakage", "unfitted_scales", "mean_shear")
 """The kinds of reason that widen the band, and do not themselves forbid a pass."""
 NOTABLE_SIGMA = 0.05
 _CLAUSES = {
@@ -31,6 +31,8 @@ _CLAUSES = {
     "no_cosmological_fit": "the contamination is too large for a precise shift",
     "doubtful_mean": "the mean shear may be a constant bias",
     "misfit": "the fit of τ fails its χ², which widens the band",
+    "varying_leakage": "α varies with the scale, which widens the band",
+    "unfitted_scales": "τ was not fitted on all scales, which widens the band",
     "mean_shear": "the shear has a constant bias, which widens the band",
 }
 _NAMES = {"omega_m": "Ωm", "a_ia": "A_IA", "m": "m", "dz": "δz"}
@@ -123,14 +125,19 @@ def _of_forecast(content: Content) -> Iterator[str]:
     if content["source"] != "forecast":
         return
     text = f"This is a forecast for {_rounded(content['area_deg2'])} deg²"
-    if "measured_area_deg2" in content:
-        text += f" from a field of {_rounded(content['measured_area_deg2'])} deg²"
-    redshifts = ", ".join(f"{z:.2f}" for z in content["mean_redshifts"])
-    if content.get("nz_is_assumed"):
-        text += f", with an assumed n(z) of mean redshift {redshifts}"
-    elif content.get("nz_is_fitted"):
-        text += f", with the mean redshift of {redshifts} that the measured ξ+ implies"
+    if scales := content.get("scales_arcmin"):
+        text += f" from {scales[0]:.3g}′ to {scales[1]:.3g}′"
+    depths = {
+        "the depth from the measured ξ+": content.get("nz_is_fitted"),
+        "an assumed n(z)": content.get("nz_is_assumed"),
+    }
+    if used := " or ".join(words for words, holds in depths.items() if holds):
+        redshifts = ", ".join(f"{z:.2f}" for z in content["mean_redshifts"])
+        where = " where none is given" * (len(content["mean_redshifts"]) > 1)
+        text += f", with {used}{where} (mean redshift {redshifts})"
     yield f"{text}."
+    if pilot := content.get("measured_area_deg2"):
+        yield f"It rests on a field of {_rounded(pilot)} deg², which hardly shows a constant bias."
 
 
 def _rounded(area: float) -> str:

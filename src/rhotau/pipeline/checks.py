@@ -8,6 +8,7 @@ from rhotau.catalogs.extras import trait_of
 from rhotau.catalogs.reserved import USE_RESERVED
 from rhotau.diagnostics import power
 from rhotau.inference.misfit import LEAST_PTE
+from rhotau.inference.options import FitOptions, Prior
 from rhotau.mocks.agreement import LEAST_PTE as SPECTRUM_PTE
 from rhotau.pipeline.records import Record
 from rhotau.plots import names
@@ -32,6 +33,7 @@ _MEANINGS = {
     "mean_residual": "The PSF model is off everywhere. An error in its size biases the shear by a "
     "factor, which the verdict holds only with galaxies.columns.size.",
 }
+_CATCHES = "It would catch {}. What matters is {}."
 _FAULTS = {"mean_shear": "a constant shear of {}", "leakage": "an α of {}"}
 
 
@@ -59,7 +61,9 @@ class Check:
             return power.FAIL
         return power.PASS if self.is_sensitive else power.UNABLE
 
-    def catching(self, fault: str, sizes: Mapping[str, Mapping[str, Any]]) -> "Check":
+    def catching(
+        self, fault: str, sizes: Mapping[str, Mapping[str, Any]], words: str = _CATCHES
+    ) -> "Check":
         """`fault` has a gap for the sizes, each with its `smallest` and what `matters`."""
         if not sizes or any(one["smallest"] is None for one in sizes.values()):
             return replace(self, catches="It has too little to go on.", is_sensitive=False)
@@ -78,8 +82,7 @@ class Check:
         )
         return replace(
             self,
-            catches=f"It would catch {fault.format(listed('smallest'))}. "
-            f"What matters is {listed('matters')}.",
+            catches=words.format(fault.format(listed("smallest")), listed("matters")),
             is_sensitive=power.UNABLE not in outcomes,
         )
 
@@ -149,10 +152,8 @@ class Findings:
         if fit := self.results.get("headline"):
             detail = f"χ² = {fit['chi2']:.1f} for {fit['dof']} dof, {p_value(fit['pte'])}"
             passed = "misfit" not in fit["diagnostics"]
-            alpha, smallest = fit["parameters"].get("alpha", {"fixed": True}), None
-            if fit["dof"] and not alpha.get("fixed"):
-                error = (alpha["upper"] - alpha["lower"]) / 2
-                smallest = error * power.caught_sigma(fit["dof"], LEAST_PTE)
+            error = self._error_of_alpha(fit)
+            smallest = error and error * power.caught_sigma(fit["dof"], LEAST_PTE)
             yield Check("The fit of τ", passed, detail, _MEANINGS["fit"]).catching(
                 "an α that varies with scale by {}", _one(smallest, power.ALPHA)
             )
@@ -172,6 +173,16 @@ class Findings:
                 "a skewness of {}", _one(found.get("smallest_skewness"), power.SKEWNESS)
             )
 
+    def _error_of_alpha(self, fit: Mapping[str, Any]) -> float | None:
+        """None unless the data alone set it."""
+        alpha = fit["parameters"].get("alpha")
+        if not (alpha and fit["dof"]) or alpha.get("fixed"):
+            return None
+        error = (alpha["upper"] - alpha["lower"]) / 2
+        prior = FitOptions.from_config(self.settings.get("fit")).priors.get("alpha", Prior())
+        room = min(prior.sigma, alpha["median"] - prior.min, prior.max - alpha["median"])
+        return error if room > 3 * error else None
+
     def _of_means(self) -> Iterator[Check]:
         if sizes := self.null_tests.get("mean_residuals"):
             means = self.null_tests["means"]["stars"].items()
@@ -179,7 +190,8 @@ class Findings:
             failed = [names.QUANTITIES[n] for n in sizes if sizes[n]["outcome"] == power.FAIL]
             texts = detail, _MEANINGS["mean_residual"], "diagnostics/stars_histograms.png"
             check = Check("The stars' mean residuals", not failed, *texts, fault=", ".join(failed))
-            yield check.catching("a mean of {}", sizes)
+            words = "It can measure {}. It passes if the mean is surely below {}."
+            yield check.catching("a mean of {}", sizes, words)
 
     def _of_null_test(self, check: Mapping[str, Any]) -> Check:
         kind, against, ptes = check["catalog"], check["against"], check["quantities"]
