@@ -128,6 +128,7 @@ def test_a_pilot_without_large_scales_cannot_pass_unless_the_analysis_cuts_them(
         return api.forecast(sources, binning, **settings).origin.get("left_out_arcmin")
 
     assert lost(area_deg2=3000) == [300] and lost(cuts={"xi_plus": [2, 900]}) == [900]
+    assert lost(area_deg2=3000, cuts={"xi_plus": [2, 999]}) == [300]
     assert lost() is lost(area_deg2=3000, cuts={"xi_plus": [0, 35]}) is None
 
 

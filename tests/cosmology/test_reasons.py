@@ -14,7 +14,8 @@ from rhotau.cosmology import theory
 from rhotau.cosmology.contamination import averages_of
 from rhotau.cosmology.shift import Linearised
 from rhotau.cosmology.signal import error_of_mean
-from rhotau.cosmology.unexplained import Fitted
+from rhotau.cosmology.unexplained import Fitted, of_residuals
+from rhotau.errors import InputError
 from rhotau.inference.fit import fit
 from rhotau.inference.linear import rho_matrix
 from rhotau.inference.options import FitOptions
@@ -151,6 +152,40 @@ def test_chance_seldom_makes_alpha_vary():
     one, rng = bins_of(rho, tau, cov_tau, cov_rho)["all"].fits[0], np.random.default_rng(0)
     steps = [Fitted(one, rho, drawn(tau, cov_tau, rng), cov_tau).step_arcmin for _ in range(2000)]
     assert 0.003 < np.mean([step is not None for step in steps]) < 0.02
+
+
+def test_the_noise_of_rho_does_not_make_alpha_vary():
+    rho, tau, cov_tau, cov_rho = statistics_of((0.05, 1, 0), noise=1e-5)
+    sizes = np.ravel([np.sqrt(rho[a, a] * rho[b, b]) for a, b, _ in rho.statistics])
+    cov_rho, rng = replace(cov_rho, matrix=np.diag((0.01 * sizes) ** 2)), np.random.default_rng(0)
+    one = bins_of(rho, tau, cov_tau, cov_rho)["all"].fits[0]
+    steps = [Fitted(one, drawn(rho, cov_rho, rng), tau, cov_tau).step_arcmin for _ in range(300)]
+    assert np.mean([step is not None for step in steps]) < 0.03
+
+
+def test_the_residuals_add_to_xi_minus_what_that_leakage_would(linear):
+    statistics, _ = on_large_scales(linear, 0.06, 1e-4)
+    one, analysis = bins_of(*statistics, max_arcmin=35)["all"].fits[0], linear.analysis
+    found = of_residuals(analysis, [Fitted(one, *statistics[:3])], 200).mean(axis=0)
+    for sign in "+-":
+        row = analysis.series[sign, 0, 0][-1]
+        true = 0.06**2 * rho_at("p", "p", sign, analysis.edges_arcmin[row])
+        assert found[row] == pytest.approx(true, rel=0.05)
+
+
+def test_empty_bins_and_an_alpha_that_is_not_fitted_cannot_pass(linear):
+    rho, tau, cov_tau, cov_rho = statistics = statistics_of(FAINT)
+    assert kinds(judged(bins_of(*statistics, fixed={"alpha": FAINT[0]}), linear)) == [
+        "unfitted_alpha"
+    ]
+    rho, tau = (
+        replace(one, values=one.values * (RHO_BINS.centres_arcmin < 35)) for one in (rho, tau)
+    )
+    found = judged(bins_of(rho, tau, cov_tau, cov_rho, max_arcmin=35), linear)
+    assert found["verdict"] == "undecided" and "uncovered_scales" in kinds(found)
+    nothing = replace(linear, analysis=replace(linear.analysis, kept=linear.analysis.signs == ""))
+    with pytest.raises(InputError, match="Only 0 points"):
+        judged(bins_of(*statistics), nothing)
 
 
 def test_errors_that_are_too_small_widen_the_band_by_as_much(linear):

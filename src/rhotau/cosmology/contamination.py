@@ -11,6 +11,7 @@ from rhotau.correlate.binning import Binning
 from rhotau.correlate.result import Correlation
 from rhotau.cosmology.points import ShearAnalysis, between, bin_averages
 from rhotau.errors import warn
+from rhotau.inference.linear import rho_matrix
 from rhotau.inference.prediction import Prediction
 from rhotau.inference.result import Fit
 
@@ -74,7 +75,8 @@ def predicted(
     leakage gives 0 on average.
     """
     model, prediction = fits[0].model, Prediction(fits, draws, rho)
-    averages, known, notes = rebinning(analysis, rho.binning)
+    empty = np.asarray(~rho_matrix(model, rho).any(axis=(0, 1)))
+    averages, known, notes = rebinning(analysis, rho.binning, empty)
     at_best = np.zeros(len(known))
     parts = np.zeros((len(model.templates), len(draws[0]), len(known)))
     has_minus = all(statistic in rho for statistic in model.rho_statistics("-"))
@@ -97,10 +99,17 @@ def averages_of(analysis: ShearAnalysis, binning: Binning) -> NDArray:
     return wanted @ np.linalg.inv(own) * between(analysis.theta_arcmin, low, high)[:, None]
 
 
-def rebinning(analysis: ShearAnalysis, binning: Binning) -> tuple[NDArray, NDArray, dict[str, Any]]:
-    """`averages_of`, the points that they cover, and notes on those that they do not."""
+def rebinning(
+    analysis: ShearAnalysis, binning: Binning, empty: NDArray | None = None
+) -> tuple[NDArray, NDArray, dict[str, Any]]:
+    """`averages_of`, the points that they cover, and notes on those that they do not.
+
+    `empty` marks the bins of ρ that have no pairs.
+    """
     low, high, wanted = binning.min_arcmin, binning.max_arcmin, analysis.edges_arcmin
     known, covered = between(analysis.theta_arcmin, low, high), wanted.clip(low, high)
+    for index in () if empty is None else np.flatnonzero(empty):
+        known &= ~between(analysis.theta_arcmin, *binning.edges_arcmin[index : index + 2])
     # Edges that were inferred from mean separations are a little off.
     partly = known & (np.diff(np.log(covered)) < 0.9 * np.diff(np.log(wanted)))[:, 0]
     notes = {}
@@ -112,8 +121,9 @@ def rebinning(analysis: ShearAnalysis, binning: Binning) -> tuple[NDArray, NDArr
             notes[key] = sorted({float(f"{theta:.3g}") for theta in analysis.theta_arcmin[points]})
             warn(
                 f"ρ runs from {low:.3g}′ to {high:.3g}′, and {points.sum()} points of the shear "
-                f"analysis reach beyond that, at {', '.join(f'{t:g}′' for t in notes[key][:12])}. "
+                "analysis reach beyond its pairs, at "
+                f"{', '.join(f'{t:g}′' for t in notes[key][:12])}. "
                 f"The verdict {fate}. Measure ρ and τ from {wanted[analysis.kept].min():.3g}′ to "
                 f"{wanted[analysis.kept].max():.3g}′, or cut those scales."
             )
-    return averages_of(analysis, binning), known, notes
+    return averages_of(analysis, binning) * known[:, None], known, notes

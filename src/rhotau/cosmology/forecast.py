@@ -77,7 +77,7 @@ def forecast(
             "nz_is_assumed": shared or any(one.nz is None for one in sources),
             "theory": theory.name_in(settings),
             **_beyond(cuts, binning),
-            **({"has_own_cuts": True} if "xi_plus" in cuts else {}),
+            "has_own_limit": bool(cuts.get("xi_plus", NO_CUT_ARCMIN)[1] < NO_CUT_ARCMIN[1]),
         },
     )
     usual = analysis.within(CUTS | cuts, "shear_analysis.cuts")
@@ -95,7 +95,7 @@ def for_area(analysis: ShearAnalysis, area_deg2: float | None) -> ShearAnalysis:
         )
     own = analysis.origin["area_deg2"]
     origin = {"measured_area_deg2": own, **analysis.origin, "area_deg2": float(area_deg2)}
-    if analysis.edges_arcmin.max() < PILOT_REACH_ARCMIN and "has_own_cuts" not in origin:
+    if analysis.edges_arcmin.max() < PILOT_REACH_ARCMIN and not origin.get("has_own_limit"):
         origin["left_out_arcmin"] = [*origin.get("left_out_arcmin", ()), CUTS["xi_plus"][1]]
     return replace(analysis, covariance=analysis.covariance * own / area_deg2, origin=origin)
 

@@ -73,7 +73,8 @@ class Signal:
             gain @ self._model(self.sources.nz, S8=s8, a_ia=a_ia) for s8, a_ia in product(*ends)
         ]
         ratio, error = float(gain @ measured), float(np.linalg.norm(gain))
-        beyond = max(min(allowed) - ratio, ratio - max(allowed))
+        # More shear has more cosmic variance, at most in proportion.
+        beyond = max(min(allowed) - ratio, (ratio - max(allowed)) / max(allowed))
         return Amplitude(ratio, error, bool(beyond > REJECTING_SIGMA * error))
 
     def depth(self) -> Smail | None:

@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from rhotau.correlate.result import Correlation
+from rhotau.correlate.result import Correlation, position
 from rhotau.cosmology.contamination import averages_of
 from rhotau.cosmology.points import ShearAnalysis, between
 from rhotau.covariance.result import Covariance
 from rhotau.inference import matrices
-from rhotau.inference.linear import rho_matrix
+from rhotau.inference.linear import rho_matrix, rho_statistic
 from rhotau.inference.result import Fit
 from rhotau.models import SHAPE, Statistic
 
@@ -46,8 +46,10 @@ class Fitted:
         fit, block, used = self.fit, Statistic(SHAPE, "p"), self.fit.used
         if "p" not in fit.model.fields or used.sum() < 2:
             return None
-        root = matrices.power(self.covariance.select([block]).matrix[np.ix_(used, used)], -0.5)
-        left = root @ self.residuals("+")[fit.model.fields.index("p"), used]
+        row = fit.model.fields.index("p")
+        matrix = self.covariance.select([block]).matrix + self._noise_of_rho(row)
+        root = matrices.power(matrix[np.ix_(used, used)], -0.5)
+        left = root @ self.residuals[row, used]
         shapes = np.triu(np.tile(self.rho["p", "p"][used], (used.sum(), 1))) @ root.T
         constant, steps = shapes[0], shapes[1:]
         steps = steps - np.outer(steps @ constant, constant) / (constant @ constant)
@@ -56,20 +58,36 @@ class Fitted:
             return None
         return float(self.rho.binning.edges_arcmin[:-1][used][1 + sigmas.argmax()])
 
-    def blocks(self, sign: str) -> list[Statistic]:
-        templates = self.fit.model.templates
-        return [Statistic(SHAPE, one.name, sign if one.spin else "+") for one in templates]
+    @property
+    def residuals(self) -> NDArray:
+        """Of τ+, (templates, bins)."""
+        model, best = self.fit.model, self.fit.amplitudes(self.fit.best)
+        measured = np.array([self.tau[one] for one in model.tau_statistics()])
+        return np.nan_to_num(measured - np.einsum("abt,bt->at", rho_matrix(model, self.rho), best))
 
-    def residuals(self, sign: str) -> NDArray:
-        """(templates, bins)."""
-        rho, best = rho_matrix(self.fit.model, self.rho, sign), self.fit.amplitudes(self.fit.best)
-        measured = np.array([self.tau[one] for one in self.blocks(sign)])
-        return np.nan_to_num(measured - np.einsum("abt,bt->at", rho, best))
+    def drawn(self, rng: np.random.Generator, draws: int) -> NDArray:
+        """The `residuals` with the noise of τ, (draws, templates, bins)."""
+        left, matrix = (
+            self.residuals,
+            self.covariance.select(self.fit.model.tau_statistics()).matrix,
+        )
+        root = matrices.positive_root(np.nan_to_num(matrix, posinf=0))
+        return left + (rng.standard_normal((draws, len(root))) @ root.T).reshape(-1, *left.shape)
+
+    def _noise_of_rho(self, row: int) -> NDArray | float:
+        """The covariance that it gives to one template's residuals."""
+        fit, model = self.fit, self.fit.model
+        if fit.rho_noise is None:
+            return 0.0
+        blocks, columns = model.rho_statistics("+-"), range(len(model.templates))
+        places = [position(blocks, rho_statistic(model, row, b, "+")) or 0 for b in columns]
+        parts = np.einsum("bt,btp->tp", fit.amplitudes(fit.best), fit.rho_noise[places])
+        return parts @ parts.T
 
     def unfitted(self, analysis: ShearAnalysis) -> NDArray:
         """The angular bins that the analysis uses and the fit has left out."""
-        edges = analysis.edges_arcmin[analysis.kept]
-        return ~self.fit.used & between(self.tau.binning.centres_arcmin, edges.min(), edges.max())
+        edges, centres = analysis.edges_arcmin[analysis.kept], self.rho.binning.centres_arcmin
+        return ~self.fit.used & between(centres, edges.min(initial=np.inf), edges.max(initial=0))
 
     def doubted(self, analysis: ShearAnalysis) -> NDArray:
         """The angular bins in which nothing shows that the model holds."""
@@ -79,27 +97,25 @@ class Fitted:
 def of_residuals(analysis: ShearAnalysis, bins: Sequence[Fitted], draws: int) -> NDArray:
     """(draws, points): what ξ_sys gains if the residuals r of τ are leakage, where it is `doubted`.
 
-    That is 2Ωᵀr + rᵀρ⁻¹r in each angular bin. The noise of τ is drawn, and its square taken off.
+    The parameters then differ by δ = ρ⁻¹r in each angular bin, and ξ+ gains 2Ωᵀr + rᵀρ⁻¹r. The
+    noise of τ is drawn, and its square taken off.
     """
-    rho = bins[0].rho
-    averages, rng = averages_of(analysis, rho.binning), np.random.default_rng(4)
-    found, model = np.zeros((draws, len(averages))), bins[0].fit.model
-    inverse = _inverse(rho_matrix(model, rho))
+    rho, model, rng = bins[0].rho, bins[0].fit.model, np.random.default_rng(4)
+    averages, inverse = averages_of(analysis, rho.binning), _inverse(rho_matrix(model, rho))
     best = [one.fit.amplitudes(one.fit.best) for one in bins]
-
-    def product(first: NDArray, second: NDArray) -> NDArray:
-        return np.einsum("dat,tab,dbt->dt", first, inverse, second, optimize=True)
-
-    for sign in sorted({one.sign for one in bins[0].fit.statistics}):
-        drawn = [_drawn(one, sign, rng, draws) * one.doubted(analysis) for one in bins]
-        for (own, i, j), rows in analysis.series.items():
-            if own == sign:
-                gain = (best[i] * drawn[j] + best[j] * drawn[i]).sum(axis=1)
-                gain += product(drawn[i], drawn[j])
-                if i == j:  # it is there once from the data, and once from the draw
-                    noise = drawn[i] - drawn[i].mean(axis=0)
-                    gain -= 2 * product(noise, noise).mean(axis=0)
-                found[:, rows] = gain @ averages[rows].T
+    left = [one.drawn(rng, draws) * one.doubted(analysis) for one in bins]
+    changes = [np.einsum("tab,dbt->dat", inverse, one) for one in left]
+    added = {"+": left}
+    if all(one in rho for one in model.rho_statistics("-")):
+        minus = np.nan_to_num(rho_matrix(model, rho, "-"))
+        added["-"] = [np.einsum("abt,dbt->dat", minus, one) for one in changes]
+    found = np.zeros((draws, len(averages)))
+    for (sign, i, j), rows in analysis.series.items():
+        if tau := added.get(sign):
+            gain = best[i] * tau[j] + best[j] * tau[i] + changes[i] * tau[j]
+            if i == j:  # the noise is there once from the data, and once from the draw
+                gain -= 2 * ((changes[i] - changes[i].mean(axis=0)) * tau[i]).mean(axis=0)
+            found[:, rows] = gain.sum(axis=1) @ averages[rows].T
     return found
 
 
@@ -109,13 +125,6 @@ def of_mean_shear(analysis: ShearAnalysis, means: NDArray, errors: NDArray, draw
     drawn = means + errors[:, None] * noise
     products = drawn @ drawn.swapaxes(1, 2)
     return products[:, analysis.bins[:, 0], analysis.bins[:, 1]] * (analysis.signs == "+")
-
-
-def _drawn(own: Fitted, sign: str, rng: np.random.Generator, draws: int) -> NDArray:
-    """The residuals with the noise of τ, (draws, templates, bins)."""
-    left, matrix = own.residuals(sign), own.covariance.select(own.blocks(sign)).matrix
-    root = matrices.positive_root(np.nan_to_num(matrix, posinf=0))
-    return left + (rng.standard_normal((draws, root.shape[1])) @ root.T).reshape(-1, *left.shape)
 
 
 def _inverse(rho: NDArray) -> NDArray:

@@ -25,6 +25,7 @@ _CLAUSES = {
     "mirrored_moments": "the stars' fourth moments are mirrored",
     "not_converged": "the fit of τ has not converged",
     "strained_prior": "a prior holds back the fit of τ",
+    "unfitted_alpha": "α is not fitted",
     "rejected_nz": "the measured ξ+ rejects the n(z)",
     "uncovered_scales": "ρ does not cover all scales of the analysis",
     "without_rho_minus": "ξ− is taken as clean",

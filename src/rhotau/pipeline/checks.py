@@ -155,7 +155,7 @@ class Findings:
             error = self._error_of_alpha(fit)
             smallest = error and error * power.caught_sigma(fit["dof"], LEAST_PTE)
             yield Check("The fit of τ", passed, detail, _MEANINGS["fit"]).catching(
-                "an α that varies with scale by {}", _one(smallest, power.ALPHA)
+                "an α that varies with scale by an rms of {}", _one(smallest, power.ALPHA)
             )
         if found := self.results.get("checks", {}).get("training_stars"):
             yield _of_training(found)
