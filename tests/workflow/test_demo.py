@@ -81,7 +81,8 @@ def test_the_run_ends_on_one_screen_with_the_verdict_and_the_page(reference):
     words = [
         reference.summary["cosmology"]["sentence"],
         "total): α = ",
-        "pass as a whole",
+        "are unable to tell",
+        "The stars' mean residuals (δT/T)",
         "overview.html",
     ]
     assert [end.index(text) for text in words] == sorted(end.index(text) for text in words)

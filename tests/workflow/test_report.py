@@ -41,6 +41,12 @@ def test_the_report_opens_on_the_answer_and_shows_every_figure(finished, referen
     assert all(warning in opening for warning in reference.summary["warnings"])
     page = open_page(finished)
     assert page.index(reference.summary["cosmology"]["sentence"]) < page.index("α = ")
+    assert reference.summary["cosmology"]["assumptions"] in page
+    html = (finished / "results/overview.html").read_text()
+    marks = re.findall(r'class="mark">(.*?)</span> (.*?)</h4>', html)
+    assert html.index("S8 and &#937;m, and the tolerance") < html.index("Headline fit")
+    assert ("unable to tell", "The assumed shear spectrum") in marks
+    assert [title for mark, title in marks if mark == "fail"] == ["The stars&#x27; mean residuals"]
     assert "against magnitude" in page and "jackknife" not in page.split("All fits")[1]
 
 

@@ -9,6 +9,7 @@ import twopoint
 from astropy.table import Table
 from cosmology_helpers import (
     FIDUCIAL,
+    RHO_BINS,
     SOURCES,
     XI_BINS,
     fitted,
@@ -16,11 +17,13 @@ from cosmology_helpers import (
     true_xi_sys,
     write_twopoint,
 )
+from inference_helpers import correlation
 from workflow_helpers import planned, run, summary
 
 from rhotau import api
 from rhotau.cosmology import theory
 from rhotau.io.statistics import write_correlation, write_covariance
+from rhotau.models import Statistic
 
 TRUTHS = {"near": (0.03, 1, -1), "far": (0.1, 1.2, 0.5)}
 
@@ -78,6 +81,26 @@ def test_a_new_tolerance_reruns_no_fit(survey):
     }
     jobs = planned(folder, "--", "cosmology", **config | {"datasets": {"x": dataset}})
     assert "x/verdict" in jobs and not any("/fits/" in job for job in jobs)
+
+
+@pytest.mark.parametrize("blind", [False, True])
+def test_the_depth_of_a_pilot_comes_from_xi_plus_unless_the_run_is_blind(survey, tmp_path, blind):
+    shallow = api.forecast([api.Sources(400, 8, 0.27, {"z0": 0.4})], RHO_BINS)
+    values = theory.xi(shallow, FIDUCIAL).reshape(2, -1)
+    values[0] += true_xi_sys(shallow, [TRUTHS["near"]])[: RHO_BINS.bins]
+    blocks = [Statistic("e", "e", sign) for sign in "+-"]
+    write_correlation(tmp_path / "xi.npz", correlation(blocks, values, RHO_BINS))
+    names = {"rho": "rho.npz", "cov_rho": "cov_rho.npz", "tau": "near.npz"}
+    statistics = {key: str(survey[0] / name) for key, name in names.items()}
+    statistics |= {"xi": "xi.npz", "cov_tau": {"given": str(survey[0] / "near.npy")}}
+    dataset = {"area_deg2": 400, "n_eff_per_arcmin2": 8, "shape_noise": 0.27}
+    dataset |= {"statistics": statistics, "shear_analysis": {"area_deg2": 600}}
+    config = {"base": None, "datasets": {"x": dataset}, "samplers": ["total"], "blind": blind}
+    run(tmp_path, "--", "cosmology", **config)
+    found = json.loads((tmp_path / "results/x/cosmology.json").read_text("utf-8"))
+    assert (found["area_deg2"], found["measured_area_deg2"]) == (600, 400)
+    assert found["mean_redshifts"] == pytest.approx([0.752 if blind else 0.602], abs=0.005)
+    assert (found["nz_is_assumed"], bool(found["xi_plus_amplitude"])) == (blind, not blind)
 
 
 def test_the_exports_of_the_demo_have_one_theta_that_of_xi(reference):

@@ -7,7 +7,7 @@ from rhotau.errors import InputError, warn
 from rhotau.inference.fit import fit
 from rhotau.inference.options import FitOptions
 from rhotau.inference.result import Fit
-from rhotau.models import EXTENSIONS, extended, widest
+from rhotau.models import EXTENSIONS, Model, extended, widest
 from rhotau.results import Measured, Results
 
 REALISATIONS_PER_ENTRY = 1.25
@@ -20,16 +20,17 @@ def fit_extended(measured: Measured, covariance: str, options: FitOptions, seed:
     cov_tau, present = measured.cov_tau[covariance], {one.second for one in measured.tau.statistics}
     parts = [{template.name for template in part.values()} for part in EXTENSIONS.values()]
     whole, *lesser = (extended(measured.model, one & present) for one in (present, *parts, set()))
-    for model in (whole, *lesser):
-        needed = REALISATIONS_PER_ENTRY * options.most_entries([model], measured.tau.binning) + 3
-        if (cov_tau.realisations or needed) >= needed:
-            break
+
+    def needed(model: Model) -> float:
+        return REALISATIONS_PER_ENTRY * options.most_entries([model], measured.rho.binning) + 3
+
+    enough = cov_tau.realisations or needed(whole)
+    model = next((one for one in (whole, *lesser) if needed(one) <= enough), lesser[-1])
     if model != whole:
-        needed = REALISATIONS_PER_ENTRY * options.most_entries([whole], measured.tau.binning) + 3
         warn(
             f"The verdict rests on the model {model.name}, since {whole.name} needs a {covariance} "
-            f"covariance of {needed:.0f} patches or mocks. Raise their number, or add conditional "
-            "to covariances."
+            f"covariance of {needed(whole):.0f} patches or mocks. Raise their number, or add "
+            "conditional to covariances."
         )
     data = measured.rho, measured.tau, cov_tau, measured.cov_rho
     return fit(model, *data, "total", options=options, seed=seed, name=covariance, alone=True)
