@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
 
 from rhotau.correlate.result import Correlation, position
@@ -18,8 +19,9 @@ from rhotau.models import SHAPE, Statistic
 
 STEP_SIGMA = 3.3
 """Chance gives so large a step of α, at one of 20 bins, about once in 100."""
-LEAST_RHO = 0.1
-"""Of the largest ρ at wider separations. ρ may cross 0, and τ over ρ means nothing there."""
+LEAST_RHO, NEIGHBOURING_BINS = 0.1, 5
+"""τ over ρ means nothing where ρ crosses 0. So ρ counts as at least its noise, and as at least this
+share of the largest in the bins around."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +103,7 @@ def of_residuals(analysis: ShearAnalysis, bins: Sequence[Fitted], draws: int) ->
     noise of τ is drawn, and its square taken off.
     """
     rho, model, rng = bins[0].rho, bins[0].fit.model, np.random.default_rng(4)
-    averages, inverse = averages_of(analysis, rho.binning), _inverse(rho_matrix(model, rho))
+    averages, inverse = averages_of(analysis, rho.binning), _inverse(bins[0].fit, rho)
     best = [one.fit.amplitudes(one.fit.best) for one in bins]
     left = [one.drawn(rng, draws) * one.doubted(analysis) for one in bins]
     changes = [np.einsum("tab,dbt->dat", inverse, one) for one in left]
@@ -127,10 +129,15 @@ def of_mean_shear(analysis: ShearAnalysis, means: NDArray, errors: NDArray, draw
     return products[:, analysis.bins[:, 0], analysis.bins[:, 1]] * (analysis.signs == "+")
 
 
-def _inverse(rho: NDArray) -> NDArray:
+def _inverse(fit: Fit, rho: Correlation) -> NDArray:
     """(bins, templates, templates), of ρ with its eigenvalues made positive and kept from 0."""
-    sizes = np.abs(np.nan_to_num(np.einsum("aat->ta", rho)))
-    envelope = np.sqrt(np.maximum.accumulate(sizes[::-1])[::-1]).clip(1e-100)
-    scale = envelope[:, :, None] * envelope[:, None, :]
-    values, vectors = np.linalg.eigh(np.nan_to_num(np.moveaxis(rho, -1, 0)) / scale)
-    return vectors / np.abs(values).clip(LEAST_RHO)[:, None] @ vectors.swapaxes(1, 2) / scale
+    matrix = np.nan_to_num(np.moveaxis(rho_matrix(fit.model, rho), -1, 0))
+    sizes, blocks = np.abs(np.einsum("taa->ta", matrix)), fit.model.rho_statistics("+-")
+    floor = LEAST_RHO * scipy.ndimage.maximum_filter1d(sizes, NEIGHBOURING_BINS, axis=0)
+    if fit.rho_noise is not None:
+        noise = fit.rho_noise[[blocks.index(Statistic(one, one)) for one in fit.model.fields]]
+        floor = np.maximum(floor, np.linalg.norm(noise, axis=-1).T)
+    root = np.sqrt(floor.astype(float)).clip(1e-100)
+    scale = root[:, :, None] * root[:, None, :]
+    values, vectors = np.linalg.eigh(matrix / scale)
+    return vectors / np.abs(values).clip(1)[:, None] @ vectors.swapaxes(1, 2) / scale
