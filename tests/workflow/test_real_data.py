@@ -76,7 +76,8 @@ def test_the_paper_config_downloads_its_files_and_gives_every_figure(mirror, tmp
     numbers = sorted(path.name[3:5] for path in folder.glob("figures/fig*.pdf"))
     assert numbers == [*(f"{n:02}" for n in range(1, 12)), "B1", "B2"]
     assert all((folder / f"table1.{suffix}").stat().st_size for suffix in ("csv", "tex", "md"))
-    assert "in a forecast for 3200 deg² with an assumed n(z)" in printed
+    assert "Fail: the PSF moves S8" in printed and "shift in the plane is beyond" in printed
+    assert "with the depth from the measured ξ+ (mean redshift 0.64)" in printed
     assert "in a forecast" in open_page(tmp_path).split("Headline fit")[0]
     fits = fits_by_name(summary(tmp_path, "paper"))
     assert len(fits) == 8

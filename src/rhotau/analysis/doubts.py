@@ -38,7 +38,7 @@ def reasons(fits: Sequence[Fit], checks: Mapping[str, Any]) -> Iterator[Doubt]:
             "A fit has not converged. Keep fit.physical_priors, give its templates priors in "
             "fit.priors, or for mcmc raise fit.steps.",
         )
-    if "p" not in fits[0].model.fields or "alpha" in fits[0].fixed:
+    if any("p" not in fit.model.fields or "alpha" in fit.fixed for fit in fits):
         yield Doubt(
             "unfitted_alpha",
             "The fit leaves out α, which most often does the harm. Give the model the template p, "
