@@ -68,7 +68,8 @@ def test_training_stars_never_pass(analysis):
     clean = api.cosmology(reserved, analysis, blind=True).content
     assert clean["verdict"] == "pass" and clean["reasons"] == []
     assert (
-        kinds(clean, "unseen") == ["multiplicative", "redshifts"] and not clean["xi_plus_amplitude"]
+        kinds(clean, "unseen") == ["constant_alpha", "multiplicative", "redshifts"]
+        and not clean["xi_plus_amplitude"]
     )
     # These galaxies have no cosmic shear, as if their shapes were in the wrong rows.
     assert kinds(api.cosmology(reserved, analysis).content) == ["rejected_nz"]

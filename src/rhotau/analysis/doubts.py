@@ -93,6 +93,12 @@ def unseen(model: Model, checks: Mapping[str, Any], has_m: bool) -> Iterator[Dou
             "No flag says that these stars were kept out of the PSF model's fit. Their residuals "
             "show no sign of it, but a mix of both kinds would not either. Set stars.reserved.",
         )
+    yield Doubt(
+        "constant_alpha",
+        "α is taken to obey any prior that you gave, and to be the same on all scales unless the "
+        "fit shows otherwise. A change that is too faint to show can still matter. With "
+        "fit.per_bin: [alpha], the band covers it.",
+    )
     if has_m:
         yield Doubt(
             "radial_profile",
