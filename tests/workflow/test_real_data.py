@@ -78,7 +78,7 @@ def test_the_paper_config_downloads_its_files_and_gives_every_figure(mirror, tmp
     assert all((folder / f"table1.{suffix}").stat().st_size for suffix in ("csv", "tex", "md"))
     assert "Fail: the PSF moves S8" in printed and "shift in the plane is beyond" in printed
     assert "with the depth from the measured ξ+ (mean redshift 0.64)" in printed
-    assert "in a forecast" in open_page(tmp_path).split("Headline fit")[0]
+    assert "This is a forecast" in open_page(tmp_path).split("Headline fit")[0]
     fits = fits_by_name(summary(tmp_path, "paper"))
     assert len(fits) == 8
     assert_digits(fits["standard", "mocks", "lsq"], UNIONS["mocks"])
