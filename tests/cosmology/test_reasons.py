@@ -4,21 +4,22 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from cosmology_helpers import RHO_BINS, STANDARD, XI_BINS, kinds, rho_at, statistics_of
+from cosmology_helpers import RHO_BINS, SOURCES, STANDARD, XI_BINS, kinds, rho_at, statistics_of
 from inference_helpers import correlation, drawn, paper_block
 
 from rhotau import api
 from rhotau.analysis import galaxies
 from rhotau.analysis.verdict import configured, verdict, verdict_on
 from rhotau.cosmology import theory
-from rhotau.cosmology.contamination import averages_of
+from rhotau.cosmology.contamination import averages_of, predicted
+from rhotau.cosmology.free_alpha import of_free_alpha
 from rhotau.cosmology.shift import Linearised
 from rhotau.cosmology.signal import error_of_mean
 from rhotau.cosmology.unexplained import Fitted, of_residuals
 from rhotau.errors import InputError
 from rhotau.inference.fit import fit
 from rhotau.inference.linear import rho_matrix
-from rhotau.inference.options import FitOptions
+from rhotau.inference.options import FitOptions, Prior
 from rhotau.io.published import read_published
 from rhotau.mocks.agreement import _variance_of_mean
 from rhotau.mocks.settings import Smail
@@ -145,6 +146,49 @@ def test_a_misfit_in_a_few_noisy_bins_is_in_the_band_at_its_true_size(linear, mo
     assert {kinds(one)[0] for one in found} == {"misfit", "varying_leakage"}
     shifts = [one["plane"]["shifts"][-1]["mean"][0] for one in found]
     assert np.mean(shifts) == pytest.approx(true["parameters"]["S8"]["shift"]["best"], rel=0.25)
+
+
+def test_a_change_of_alpha_that_is_too_faint_to_detect_does_not_pass(linear, monkeypatch):
+    monkeypatch.setattr(Linearised, "needs_fit", staticmethod(lambda *_: False))
+    (rho, tau, cov_tau, cov_rho), true = on_large_scales(linear, 0.06, 0.01)
+    found = judged(bins_of(rho, tau, cov_tau, cov_rho), linear)
+    assert true["verdict"] == "fail" and found["criteria"]["plane"]["outcome"] == "pass"
+    assert (found["verdict"], kinds(found)) == ("undecided", ["constrained_alpha"])
+    assert found["cut"]["xi_plus"][1] < XI_BINS.max_arcmin
+
+
+@pytest.mark.parametrize("prior", [Prior(-0.02, 0.02), Prior(mean=0, sigma=0.01)])
+def test_a_prior_on_alpha_does_not_buy_a_pass(linear, prior):
+    found = judged(bins_of(*statistics_of((0.07, 0, 0), 0.02), priors={"alpha": prior}), linear)
+    assert (found["verdict"], kinds(found)) == ("undecided", ["constrained_alpha"])
+    assert judged(bins_of(*statistics_of(FAINT), priors={"alpha": prior}), linear)["reasons"] == []
+
+
+def test_a_free_alpha_gives_each_pair_of_bins_the_product_of_their_steps():
+    rho, tau, cov_tau, cov_rho = statistics_of((0, 0, 0), 1e-5)
+    analysis, beyond = api.forecast(SOURCES, XI_BINS), RHO_BINS.centres_arcmin > 35
+    alphas, fitted = [0.01 + 0.05 * beyond, 0.02 - 0.06 * beyond], []
+    for alpha in alphas:
+        own = replace(tau, values=alpha * rho_matrix(STANDARD, rho)[0])
+        one = bins_of(rho, own, cov_tau, cov_rho, fixed={"beta": 0, "eta": 0})["all"].fits[0]
+        fitted.append(Fitted(one, rho, own, cov_tau))
+    fits, draws = [one.fit for one in fitted], [one.fit.samples for one in fitted]
+    found = predicted(analysis, fits, draws, rho).draws + of_free_alpha(analysis, fitted, draws)
+    for (sign, i, j), rows in analysis.series.items():
+        true = averages_of(analysis, RHO_BINS)[rows] @ (alphas[i] * alphas[j] * rho["p", "p", sign])
+        assert found[:, rows].mean(axis=0) == pytest.approx(true, abs=0.01 * abs(true).max())
+
+
+def test_a_gap_in_tau_cannot_pass_and_one_in_rho_is_named(linear):
+    (rho, tau, cov_tau, cov_rho), known = statistics_of(FAINT), RHO_BINS.centres_arcmin < 35
+    gap = replace(tau, values=np.where(known, tau.values, np.nan))
+    exact = replace(cov_tau, matrix=cov_tau.matrix * np.outer(*[np.tile(known, 3)] * 2))
+    for own in ((gap, cov_tau), (tau, exact)):
+        found = judged(bins_of(rho, *own, cov_rho, max_arcmin=35), linear)
+        assert (found["verdict"], kinds(found)) == ("undecided", ["uncovered_scales"])
+    rho = replace(rho, values=np.where(known, rho.values, np.nan))
+    with pytest.raises(InputError, match="ρ holds a value that is not finite"):
+        judged(bins_of(rho, tau, cov_tau, cov_rho, max_arcmin=35), linear)
 
 
 def test_chance_seldom_makes_alpha_vary():

@@ -68,6 +68,15 @@ def test_the_shift_is_that_of_a_non_linear_fit(linear):
     )
 
 
+def test_the_end_of_the_band_is_that_of_a_fit_where_its_middle_needs_none(linear):
+    vector = leakage(linear.analysis)
+    vector = vector * np.sqrt(0.9 / linear.response(linear.analysis.kept).delta_chi2(vector))
+    found = verdict_on(np.outer([0.2, 0.2, 1, 1.8, 1.8], vector), linear, SETTINGS)
+    end, middle = (verdict_on(times * vector, linear, SETTINGS) for times in (1.8, 1))
+    assert (found.content["method"], middle.content["method"]) == ("fit", "linear")
+    assert s8(found)["shift"]["upper"] == pytest.approx(s8(end)["shift"]["best"], rel=1e-3)
+
+
 def test_a_vector_that_is_a_change_of_s8_moves_s8_alone(linear):
     up, down = (theory.xi(linear.analysis, FIDUCIAL | {"S8": s}) for s in (0.762, 0.76))
     found = verdict_on(up - down, linear, SETTINGS).content["parameters"]

@@ -68,7 +68,13 @@ def of_residuals(bins: Mapping[str, Fitted], analysis: ShearAnalysis) -> Iterato
             f"The α of {name} changes near {theta:.3g}′, so the band covers the residuals of τ. "
             "Fit it in each angular bin with fit.per_bin, or add a template.",
         )
-    if any(one.unfitted(analysis).any() for one in bins.values()):
+    if lacking := [name for name, one in bins.items() if one.unmeasured(analysis).any()]:
+        yield Doubt(
+            "uncovered_scales",
+            f"The τ of {lacking[0]} has no value or no error on scales that the analysis uses. "
+            "Measure it there, or leave those scales out with shear_analysis.cuts.",
+        )
+    elif any(one.unfitted(analysis).any() for one in bins.values()):
         yield Doubt(
             "unfitted_scales",
             "The analysis uses scales that fit.min_arcmin or fit.max_arcmin leave out, so the band "
@@ -95,9 +101,8 @@ def unseen(model: Model, checks: Mapping[str, Any], has_m: bool) -> Iterator[Dou
         )
     yield Doubt(
         "constant_alpha",
-        "α is taken to obey any prior that you gave, and to be the same on all scales unless the "
-        "fit shows otherwise. A change that is too faint to show can still matter. With "
-        "fit.per_bin: [alpha], the band covers it.",
+        "A pass allows α one change with the scale, and the other parameters none. With "
+        "fit.per_bin, the band covers a change in every angular bin.",
     )
     if has_m:
         yield Doubt(

@@ -13,6 +13,7 @@ from rhotau.correlate.result import Correlation
 from rhotau.cosmology import unexplained
 from rhotau.cosmology.contamination import Contamination, predicted
 from rhotau.cosmology.forecast import Sources
+from rhotau.cosmology.free_alpha import of_free_alpha
 from rhotau.cosmology.points import ShearAnalysis
 from rhotau.cosmology.shear_bias import ShearBias
 from rhotau.cosmology.shift import Linearised
@@ -77,8 +78,10 @@ def verdict(
     if len(bins) > 1 and joint is None:
         warn("The bins' τ have no joint covariance, so the verdict takes them as independent.")
     models = fits_for_verdict(bins, options)
+    drawn = [_draws(bins, one, joint) for one in models]
     contamination, *rivals = (
-        predicted(linear.analysis, [*one.values()], *_draws(bins, one, joint)) for one in models
+        predicted(linear.analysis, [*one.values()], *own)
+        for one, own in zip(models, drawn, strict=True)
     )
     contamination = replace(contamination, rivals=[rival.draws for rival in rivals])
     headlines: dict[str, Any] = {name: results.headline_fit() for name, results in bins.items()}
@@ -87,6 +90,9 @@ def verdict(
     count = len(contamination.draws)
     fitted = {name: _fitted(bins[name], fit) for name, fit in fits.items()}
     reasons = [*doubts.reasons(every, checks), *doubts.of_residuals(fitted, linear.analysis)]
+    if "p" in first.model.fields:
+        gain = of_free_alpha(linear.analysis, [*fitted.values()], drawn[0][0])
+        contamination = replace(contamination, free_alpha=gain * contamination.known)
     if any(one.doubted(linear.analysis).any() for one in fitted.values()):
         # χ² fails if a leakage is missing, or if the errors are too small. The band covers both.
         further = unexplained.of_residuals(linear.analysis, [*fitted.values()], count)
@@ -135,6 +141,8 @@ def _draws(
     first = next(iter(fits.values()))
     measured = {n: one.behind(fits[n]) for n, one in bins.items()}
     shared = next(iter(measured.values()))
+    if not np.isfinite(shared.rho.values).all():
+        raise InputError("ρ holds a value that is not finite. Give 0 for a bin without pairs.")
     for name, fit in fits.items():
         if (fit.model, fit.parameters) != (first.model, first.parameters):
             raise InputError(f"The fit of {name} has another model than the first bin's. Use one.")

@@ -35,6 +35,8 @@ class Contamination:
     rivals
         Other draws that the band must cover, such as those of a model that fits as well. Each is
         (draws, points).
+    free_alpha
+        What each draw gains if α is freed. A pass must survive it, but it is not in the band.
     """
 
     best: NDArray
@@ -42,6 +44,7 @@ class Contamination:
     known: NDArray
     notes: Mapping[str, Any] = field(default_factory=dict)
     rivals: Sequence[NDArray] = ()
+    free_alpha: NDArray | float = 0.0
 
     @property
     def draws(self) -> NDArray:

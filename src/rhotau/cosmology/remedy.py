@@ -21,20 +21,22 @@ Window = dict[str, list[float]]
 
 
 def mildest_cut(
-    linear: Linearised, models: Sequence[NDArray], used: NDArray, criterion: Criterion
+    linear: Linearised, models: Sequence[NDArray], whole: Response, criterion: Criterion
 ) -> tuple[Window, Shifts] | None:
     """Of the further cuts that pass, the one with the smallest σ(S8)."""
-    widest = min(MOST_COST * linear.response(used).sigma[0], WEAKEST_SIGMA)
-    centre, fits = models[0].mean(axis=0), 0
-    for window, response in sorted(_cuts(linear, used), key=lambda cut: cut[1].sigma[0]):
-        needs_fit = linear.needs_fit(response, centre)
-        if response.sigma[0] >= widest or (needs_fit and fits >= MOST_FITTED_CUTS):
+    widest = min(MOST_COST * whole.sigma[0], WEAKEST_SIGMA)
+    fits = 0
+    for sigma, window, kept in sorted(_cuts(linear, whole.used), key=lambda cut: cut[0]):
+        if sigma >= widest:
+            break
+        centre = linear.anchor(response := linear.response(kept), models[0])
+        shifts, needs_fit = Shifts.linear(response, centre), linear.needs_fit(response, centre)
+        if (needs_fit and fits >= MOST_FITTED_CUTS) or not criterion.passes(linear, shifts, models):
             continue
-        if not criterion.passes(linear, Shifts.linear(response, centre), models):
-            continue
-        fits += needs_fit
-        shifts = linear.shifts(response, centre)
-        if shifts.method != "no fit" and criterion.passes(linear, shifts, models):
+        if not needs_fit:
+            return window, shifts
+        fits, shifts = fits + 1, linear.shifts(response, centre)
+        if shifts.method == "fit" and criterion.passes(linear, shifts, models):
             return window, shifts
     return None
 
@@ -48,14 +50,15 @@ def scales(theta: NDArray) -> list[tuple[float, float]]:
     return [(float(part[0]), float(part[-1])) for part in np.split(values, ends + 1)]
 
 
-def _cuts(linear: Linearised, used: NDArray) -> Iterator[tuple[Window, Response]]:
+def _cuts(linear: Linearised, used: NDArray) -> Iterator[tuple[float, Window, NDArray]]:
+    """σ(S8) and the kept points of each. Their responses would take too much memory."""
     tried = {used.tobytes()}
     for window in _windows(linear.analysis, used):
         kept = used & linear.analysis.within(window).kept
         if kept.sum() > linear.free and kept.tobytes() not in tried:
             tried.add(kept.tobytes())
             try:
-                yield window, linear.response(kept)
+                yield linear.response(kept).sigma[0], window, kept
             except InputError:  # too little is left
                 continue
 

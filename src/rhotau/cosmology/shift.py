@@ -12,9 +12,12 @@ from numpy.typing import NDArray
 from rhotau.cosmology import theory
 from rhotau.cosmology.points import ShearAnalysis
 from rhotau.errors import InputError
+from rhotau.inference.result import PERCENTILES
 
 LINEAR_CHI2 = 1.0
 """Up to this Δχ², the linear shift of S8 is within about 0.02σ of a fit's."""
+FARTHEST = 2.0
+"""In units of the mean. If the band ends further out, the direction of the mean is noise."""
 MOST_STEPS = 10
 WIDEST_SIGMA = 0.2
 """An analysis with a larger σ(S8) does not constrain it, and has no minimum to fit."""
@@ -37,6 +40,11 @@ class Response(NamedTuple):
     def delta_chi2(self, vectors: NDArray) -> NDArray:
         return np.square(self.whitened(vectors)).sum(axis=0)
 
+    def along(self, unit: NDArray, vectors: NDArray) -> NDArray:
+        """The multiple of `unit` that fits each vector best."""
+        whitened = self.whitened(unit)
+        return whitened @ self.whitened(vectors) / (whitened @ whitened)
+
 
 class Shifts(NamedTuple):
     """Δp for contaminations near `centre`, where a fit differs from the linear shift by `excess`.
@@ -58,9 +66,9 @@ class Shifts(NamedTuple):
         linear = vectors @ self.response.gain.T
         if self.method != "fit":
             return linear
-        along = self.response.whitened(self.centre)
-        size = along @ self.response.whitened(vectors) / (along @ along)
-        return linear + np.multiply.outer(size**2, self.excess)
+        return linear + np.multiply.outer(
+            self.response.along(self.centre, vectors) ** 2, self.excess
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,6 +137,16 @@ class Linearised:
     @staticmethod
     def needs_fit(response: Response, vector: NDArray) -> bool:
         return bool(response.delta_chi2(vector) > LINEAR_CHI2 and response.sigma[0] < WIDEST_SIGMA)
+
+    def anchor(self, response: Response, draws: NDArray) -> NDArray:
+        """Where a fit corrects the linear shift: the draws' mean, or else the end of their band.
+
+        Halofit keeps to the mean, which gives the numbers of earlier releases.
+        """
+        centre = draws.mean(axis=0)
+        if self.theory_name == "halofit" or not 0 < response.delta_chi2(centre) <= LINEAR_CHI2:
+            return centre
+        return centre * min(np.percentile(response.along(centre, draws), PERCENTILES[-1]), FARTHEST)
 
     def shifts(self, response: Response, centre: NDArray) -> Shifts:
         linear = Shifts.linear(response, centre)

@@ -42,23 +42,34 @@ class Fitted:
         """χ² over its degrees of freedom, for a fit that fails; else 1."""
         return self.fit.chi2 / self.fit.dof if self.fails else 1.0
 
+    @property
+    def tau_0(self) -> NDArray:
+        return np.nan_to_num(self.tau[SHAPE, "p"])
+
     @cached_property
+    def whitening(self) -> NDArray:
+        """(fitted bins, all bins): gives the residuals of τ0 a variance of 1."""
+        fit, used = self.fit, self.fit.used
+        matrix = self.covariance.select([Statistic(SHAPE, "p")]).matrix
+        matrix = matrix + self._noise_of_rho(fit.model.fields.index("p"))
+        root = matrices.power(matrix[np.ix_(used, used)], -0.5)
+        return fit.diagnostics.get("hartlap", 1) ** 0.5 * root @ np.eye(len(used))[used]
+
+    @cached_property
+    def step_sigmas(self) -> NDArray:
+        """For each angular bin, how significant a change of α at its lower edge is."""
+        used, left = self.fit.used, self.residuals[self.fit.model.fields.index("p")]
+        shapes = np.triu(np.tile(self.rho["p", "p"], (len(used), 1))) @ self.whitening.T
+        steps = shapes - np.outer(shapes @ shapes[0], shapes[0]) / (shapes[0] @ shapes[0])
+        sigmas = abs(steps @ self.whitening @ left) / np.linalg.norm(steps, axis=1).clip(1e-150)
+        return np.where(used & (np.cumsum(used) > 1), sigmas, 0)
+
+    @property
     def step_arcmin(self) -> float | None:
         """Where α changes significantly, if it does. Among many entries, χ² can miss that."""
-        fit, block, used = self.fit, Statistic(SHAPE, "p"), self.fit.used
-        if "p" not in fit.model.fields or used.sum() < 2:
+        if "p" not in self.fit.model.fields or self.step_sigmas.max() < STEP_SIGMA:
             return None
-        row = fit.model.fields.index("p")
-        matrix = self.covariance.select([block]).matrix + self._noise_of_rho(row)
-        root = matrices.power(matrix[np.ix_(used, used)], -0.5)
-        left = root @ self.residuals[row, used]
-        shapes = np.triu(np.tile(self.rho["p", "p"][used], (used.sum(), 1))) @ root.T
-        constant, steps = shapes[0], shapes[1:]
-        steps = steps - np.outer(steps @ constant, constant) / (constant @ constant)
-        sigmas = abs(steps @ left) / np.linalg.norm(steps, axis=1).clip(1e-150)
-        if sigmas.max() * fit.diagnostics.get("hartlap", 1) ** 0.5 < STEP_SIGMA:
-            return None
-        return float(self.rho.binning.edges_arcmin[:-1][used][1 + sigmas.argmax()])
+        return float(self.rho.binning.edges_arcmin[self.step_sigmas.argmax()])
 
     @property
     def residuals(self) -> NDArray:
@@ -90,6 +101,13 @@ class Fitted:
         """The angular bins that the analysis uses and the fit has left out."""
         edges, centres = analysis.edges_arcmin[analysis.kept], self.rho.binning.centres_arcmin
         return ~self.fit.used & between(centres, edges.min(initial=np.inf), edges.max(initial=0))
+
+    def unmeasured(self, analysis: ShearAnalysis) -> NDArray:
+        """Of the `unfitted` bins, those in which τ has no value or no error."""
+        blocks = self.fit.model.tau_statistics()
+        variances = np.diag(self.covariance.select(blocks).matrix).reshape(len(blocks), -1)
+        is_known = np.isfinite([self.tau[one] for one in blocks] + variances) & (variances > 0)
+        return self.unfitted(analysis) & ~is_known.all(axis=0)
 
     def doubted(self, analysis: ShearAnalysis) -> NDArray:
         """The angular bins in which nothing shows that the model holds."""

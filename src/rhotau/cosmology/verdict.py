@@ -13,7 +13,15 @@ from rhotau.cosmology.criterion import WEAKEST_SIGMA, Criterion, in_plane
 from rhotau.cosmology.points import ShearAnalysis, between
 from rhotau.cosmology.remedy import mildest_cut, scales
 from rhotau.cosmology.shift import Linearised, Response, Shifts
-from rhotau.cosmology.wording import IN_THE_BAND, Doubt, advice, assumptions, sentence, wide_band
+from rhotau.cosmology.wording import (
+    CONSTRAINED_ALPHA,
+    IN_THE_BAND,
+    Doubt,
+    advice,
+    assumptions,
+    sentence,
+    wide_band,
+)
 from rhotau.errors import InputError, warn
 from rhotau.inference.result import PERCENTILES
 from rhotau.settings import default
@@ -75,10 +83,8 @@ def judge(
             f"for {linear.free} free parameters. Widen binning or shear_analysis.cuts."
         )
     response = linear.response(used)
-    shifts, criterion = (
-        linear.shifts(response, centre),
-        Criterion(tolerance_sigma, confidence, judged_on),
-    )
+    shifts = linear.shifts(response, linear.anchor(response, models[0]))
+    criterion = Criterion(tolerance_sigma, confidence, judged_on)
     given = {**analysis.origin, **contamination.notes}
     reasons = [*reasons, *_of_analysis(given, shifts)]
     is_barred = any(reason.kind not in IN_THE_BAND for reason in reasons)
@@ -89,7 +95,11 @@ def judge(
     )
     if outcome == "undecided" and not reasons:
         reasons.append(wide_band((details or {}).get("unmeasured", [])))
-    cut = None if outcome == "pass" or is_barred else _cut(linear, models, response, criterion)
+    freed = [models[0] + contamination.free_alpha]
+    if outcome == "pass" and not is_barred and not criterion.passes(linear, shifts, freed):
+        outcome, reasons = "undecided", [*reasons, CONSTRAINED_ALPHA]
+    needs_cut = outcome != "pass" and not is_barred
+    cut = _cut(linear, models, freed, response, criterion) if needs_cut else None
     content = {
         "format": FORMAT,
         **given,
@@ -176,9 +186,13 @@ def _moved(
 
 
 def _cut(
-    linear: Linearised, models: Sequence[NDArray], whole: Response, criterion: Criterion
+    linear: Linearised,
+    models: Sequence[NDArray],
+    freed: Sequence[NDArray],
+    whole: Response,
+    criterion: Criterion,
 ) -> dict[str, Any] | None:
-    if (found := mildest_cut(linear, models, whole.used, criterion)) is None:
+    if (found := mildest_cut(linear, [*models, *freed], whole, criterion)) is None:
         return None
     window, shifts = found
     sigma = float(shifts.response.sigma[0])

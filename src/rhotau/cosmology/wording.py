@@ -18,6 +18,11 @@ class Doubt(NamedTuple):
 BAND = "band"
 IN_THE_BAND = ("misfit", "varying_leakage", "unfitted_scales", "mean_shear")
 """The kinds of reason that widen the band, and do not themselves forbid a pass."""
+CONSTRAINED_ALPHA = Doubt(
+    "constrained_alpha",
+    "It passes only if α is the same on all scales and obeys any prior that you gave, which τ does "
+    "not show. More galaxies would decide it.",
+)
 NOTABLE_SIGMA = 0.05
 _CLAUSES = {
     "weak_analysis": "this analysis hardly constrains S8",
@@ -26,8 +31,9 @@ _CLAUSES = {
     "not_converged": "the fit of τ has not converged",
     "strained_prior": "a prior holds back the fit of τ",
     "unfitted_alpha": "α is not fitted",
+    "constrained_alpha": "it does not pass if α has no prior and may change with the scale",
     "rejected_nz": "the measured ξ+ rejects the n(z)",
-    "uncovered_scales": "ρ does not cover all scales of the analysis",
+    "uncovered_scales": "ρ and τ do not cover all scales of the analysis",
     "without_rho_minus": "ξ− is taken as clean",
     "no_cosmological_fit": "the contamination is too large for a precise shift",
     "doubtful_mean": "the mean shear may be a constant bias",
@@ -51,7 +57,8 @@ def advice(content: Content) -> str:
     """What would settle each reason, and which cut would pass if only the band is in the way."""
     reasons = content.get("reasons", ())
     sentences = [reason["sentence"] for reason in reasons]
-    if content["verdict"] != "pass" and {one["kind"] for one in reasons} <= {BAND, *IN_THE_BAND}:
+    curable = {BAND, CONSTRAINED_ALPHA.kind, *IN_THE_BAND}
+    if content["verdict"] != "pass" and {one["kind"] for one in reasons} <= curable:
         sentences.append(_of_cut(content["cut"]))
     return " ".join(sentences)
 

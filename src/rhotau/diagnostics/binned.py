@@ -20,7 +20,7 @@ Column = Callable[[slice], NDArray]
 
 
 def sampled(catalog: Catalog) -> slice:
-    return slice(None, None, -(-len(catalog) // SAMPLE))
+    return catalog.sampled(SAMPLE)
 
 
 def equal_counts(values: NDArray, bins: int) -> NDArray:
