@@ -16,6 +16,7 @@ from rhotau.cosmology.free_alpha import of_free_alpha
 from rhotau.cosmology.shift import Linearised
 from rhotau.cosmology.signal import error_of_mean
 from rhotau.cosmology.unexplained import Fitted, of_residuals
+from rhotau.covariance.result import joint_statistics
 from rhotau.errors import InputError
 from rhotau.inference.fit import fit
 from rhotau.inference.linear import rho_matrix
@@ -179,11 +180,33 @@ def test_a_free_alpha_gives_each_pair_of_bins_the_product_of_their_steps():
         assert found[:, rows].mean(axis=0) == pytest.approx(true, abs=0.01 * abs(true).max())
 
 
+def test_a_free_alpha_costs_a_clean_survey_nothing_whichever_bins_are_fitted(linear):
+    rho, tau, cov_tau, cov_rho = statistics = statistics_of(FAINT)
+    assert judged(bins_of(*statistics, min_arcmin=5), linear)["verdict"] == "pass"
+    masked = replace(cov_tau, matrix=cov_tau.matrix + np.diag(np.arange(48) == 7))
+    assert judged(bins_of(rho, tau, masked, cov_rho), linear)["verdict"] == "pass"
+    two = {"a": bins_of(*statistics)["all"], "b": bins_of(*statistics, max_arcmin=50)["all"]}
+    both = Linearised.of(api.forecast(SOURCES, XI_BINS), SETTINGS)
+    assert verdict(two, both, SETTINGS).content["verdict"] == "pass"
+
+
+@pytest.mark.parametrize("correlation", [0, 0.9])
+def test_a_free_alpha_has_the_noise_that_the_bins_share(correlation):
+    rho, tau, cov_tau, cov_rho = statistics_of((0.5, 0, 0))
+    one = bins_of(rho, tau, cov_tau, cov_rho)["all"].fits[0]
+    matrix = np.kron([[1, correlation], [correlation, 1]], cov_tau.matrix)
+    joint = replace(cov_tau, statistics=joint_statistics("ab", cov_tau.statistics), matrix=matrix)
+    analysis, draws = api.forecast(SOURCES, XI_BINS), [np.tile(one.best, (2000, 1))] * 2
+    found = of_free_alpha(analysis, [Fitted(one, rho, tau, cov_tau)] * 2, draws, joint)
+    first, second = (found[:, analysis.series["+", i, i][2]] for i in (0, 1))
+    assert np.corrcoef(first, second)[0, 1] == pytest.approx(correlation, abs=0.07)
+
+
 def test_a_gap_in_tau_cannot_pass_and_one_in_rho_is_named(linear):
     (rho, tau, cov_tau, cov_rho), known = statistics_of(FAINT), RHO_BINS.centres_arcmin < 35
     gap = replace(tau, values=np.where(known, tau.values, np.nan))
     exact = replace(cov_tau, matrix=cov_tau.matrix * np.outer(*[np.tile(known, 3)] * 2))
-    for own in ((gap, cov_tau), (tau, exact)):
+    for own in ((gap, cov_tau), (tau, exact), (replace(tau, values=tau.values / known), cov_tau)):
         found = judged(bins_of(rho, *own, cov_rho, max_arcmin=35), linear)
         assert (found["verdict"], kinds(found)) == ("undecided", ["uncovered_scales"])
     rho = replace(rho, values=np.where(known, rho.values, np.nan))

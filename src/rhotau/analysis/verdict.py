@@ -91,7 +91,7 @@ def verdict(
     fitted = {name: _fitted(bins[name], fit) for name, fit in fits.items()}
     reasons = [*doubts.reasons(every, checks), *doubts.of_residuals(fitted, linear.analysis)]
     if "p" in first.model.fields:
-        gain = of_free_alpha(linear.analysis, [*fitted.values()], drawn[0][0])
+        gain = of_free_alpha(linear.analysis, [*fitted.values()], drawn[0][0], joint)
         contamination = replace(contamination, free_alpha=gain * contamination.known)
     if any(one.doubted(linear.analysis).any() for one in fitted.values()):
         # χ² fails if a leakage is missing, or if the errors are too small. The band covers both.

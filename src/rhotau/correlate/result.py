@@ -34,6 +34,8 @@ class Correlation:
         (statistics, bins). The variances are the shot noise. Both are 0 in a bin without pairs.
     pairs
         The effective number of distinct pairs in each bin; None for statistics read from tables.
+    gaps
+        The numbers of the bins for which a table has no row. They hold 0, and no fit uses them.
     """
 
     binning: Binning
@@ -42,6 +44,11 @@ class Correlation:
     values: NDArray
     variances: NDArray
     pairs: NDArray | None = None
+    gaps: NDArray | None = None
+
+    @property
+    def is_gap(self) -> NDArray:
+        return np.isin(np.arange(self.binning.bins), () if self.gaps is None else self.gaps)
 
     def __contains__(self, statistic: Statistic) -> bool:
         return position(self.statistics, statistic) is not None

@@ -11,7 +11,6 @@ from rhotau.correlate.binning import Binning
 from rhotau.correlate.result import Correlation
 from rhotau.cosmology.points import ShearAnalysis, between, bin_averages
 from rhotau.errors import warn
-from rhotau.inference.linear import rho_matrix
 from rhotau.inference.prediction import Prediction
 from rhotau.inference.result import Fit
 
@@ -78,8 +77,7 @@ def predicted(
     leakage gives 0 on average.
     """
     model, prediction = fits[0].model, Prediction(fits, draws, rho)
-    empty = np.asarray(~rho_matrix(model, rho).any(axis=(0, 1)))
-    averages, known, notes = rebinning(analysis, rho.binning, empty)
+    averages, known, notes = rebinning(analysis, rho.binning, empty_bins(rho))
     at_best = np.zeros(len(known))
     parts = np.zeros((len(model.templates), len(draws[0]), len(known)))
     has_minus = all(statistic in rho for statistic in model.rho_statistics("-"))
@@ -94,12 +92,21 @@ def predicted(
     return Contamination(at_best, dict(zip(model.parameters, parts, strict=True)), known, notes)
 
 
-def averages_of(analysis: ShearAnalysis, binning: Binning) -> NDArray:
-    """(points, bins of ρ), through the curve whose averages those bins are; 0 beyond them."""
+def empty_bins(rho: Correlation) -> NDArray:
+    return np.asarray(~rho.values.any(axis=0))
+
+
+def averages_of(analysis: ShearAnalysis, binning: Binning, empty: NDArray | None = None) -> NDArray:
+    """(points, bins of ρ), through the curve whose averages those bins are; 0 beyond them.
+
+    The curve passes over the bins that are `empty`.
+    """
     low, high, edges = binning.min_arcmin, binning.max_arcmin, binning.edges_arcmin
-    own = bin_averages(binning.centres_arcmin, np.c_[edges[:-1], edges[1:]])
-    wanted = bin_averages(binning.centres_arcmin, analysis.edges_arcmin.clip(low, high))
-    return wanted @ np.linalg.inv(own) * between(analysis.theta_arcmin, low, high)[:, None]
+    filled = np.ones(binning.bins, bool) if empty is None or empty.all() else ~empty
+    own = bin_averages(binning.centres_arcmin[filled], np.c_[edges[:-1], edges[1:]][filled])
+    wanted = bin_averages(binning.centres_arcmin[filled], analysis.edges_arcmin.clip(low, high))
+    averages = wanted @ np.linalg.inv(own) @ np.eye(binning.bins)[filled]
+    return averages * between(analysis.theta_arcmin, low, high)[:, None]
 
 
 def rebinning(
@@ -129,4 +136,4 @@ def rebinning(
                 f"The verdict {fate}. Measure ρ and τ from {wanted[analysis.kept].min():.3g}′ to "
                 f"{wanted[analysis.kept].max():.3g}′, or cut those scales."
             )
-    return averages_of(analysis, binning) * known[:, None], known, notes
+    return averages_of(analysis, binning, empty) * known[:, None], known, notes

@@ -10,9 +10,11 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from rhotau.cosmology.contamination import averages_of
+from rhotau.cosmology.contamination import averages_of, empty_bins
 from rhotau.cosmology.points import ShearAnalysis
 from rhotau.cosmology.unexplained import Fitted
+from rhotau.covariance.result import Covariance
+from rhotau.inference import matrices
 from rhotau.inference.linear import rho_matrix
 
 WIDEST_STEP = 0.2
@@ -20,19 +22,24 @@ WIDEST_STEP = 0.2
 
 
 def of_free_alpha(
-    analysis: ShearAnalysis, bins: Sequence[Fitted], draws: Sequence[NDArray]
+    analysis: ShearAnalysis,
+    bins: Sequence[Fitted],
+    draws: Sequence[NDArray],
+    joint: Covariance | None = None,
 ) -> NDArray:
     """(draws, points): what each draw of ξ_sys gains when τ0 alone sets α on two sides of a step.
 
-    All redshift bins share the step's place, which is drawn by its likelihood.
+    All redshift bins share the step's place, which is drawn by its likelihood. The square of the
+    noise stays in, since this is an upper limit: without it, more faint steps pass.
     """
     rho, model, rng = bins[0].rho, bins[0].fit.model, np.random.default_rng(5)
     fitted = np.flatnonzero(np.any([one.fit.used for one in bins], axis=0))
     likelihood = sum(np.square(one.step_sigmas[fitted]) / 2 for one in bins)
     places = rng.choice(fitted, len(draws[0]), p=scipy.special.softmax(likelihood))
     amplitudes = [one.fit.amplitudes(own) for one, own in zip(bins, draws, strict=True)]
-    changes = [_change(one, own, places, rng) for one, own in zip(bins, amplitudes, strict=True)]
-    row, averages = model.fields.index("p"), averages_of(analysis, rho.binning)
+    noise = _noise(bins, joint, len(places), rng)
+    changes = [_change(*own, places) for own in zip(bins, amplitudes, noise, strict=True)]
+    row, averages = model.fields.index("p"), averages_of(analysis, rho.binning, empty_bins(rho))
     found = np.zeros((len(places), len(averages)))
     for sign in "+-" if all(one in rho for one in model.rho_statistics("-")) else "+":
         with_p = rho_matrix(model, rho, sign)[row]
@@ -47,14 +54,32 @@ def of_free_alpha(
     return found
 
 
-def _change(one: Fitted, amplitudes: NDArray, places: NDArray, rng: np.random.Generator) -> NDArray:
+def _noise(
+    bins: Sequence[Fitted], joint: Covariance | None, draws: int, rng: np.random.Generator
+) -> list[NDArray]:
+    """Of each redshift bin's whitened τ0, and then of the prior that they share."""
+    used = [one.fit.used for one in bins]
+    ends = np.cumsum([one.sum() for one in used])
+    noise, of_prior = rng.standard_normal((draws, ends[-1])), rng.standard_normal(draws)
+    if joint is not None:
+        blocks = [one for one in joint.statistics if one[1:] == ("p", "+")]
+        rows = joint.indices(blocks)[np.ravel(used)]
+        matrix = joint.matrix[np.ix_(rows, rows)]
+        parts = np.split(np.arange(ends[-1]), ends[:-1])
+        whitening = (matrices.inverse_root(matrix[np.ix_(part, part)]) for part in parts)
+        noise = noise @ (scipy.linalg.block_diag(*whitening) @ matrices.positive_root(matrix)).T
+    return [np.c_[part, of_prior] for part in np.split(noise, ends[:-1], axis=1)]
+
+
+def _change(one: Fitted, amplitudes: NDArray, noise: NDArray, places: NDArray) -> NDArray:
     """Of α, (draws, angular bins), given each draw's other parameters."""
-    model, rho = one.fit.model, one.rho
+    model, rho, used = one.fit.model, one.rho, one.fit.used
     expected = (amplitudes * rho_matrix(model, rho)[model.fields.index("p")]).sum(axis=1)
-    left = np.c_[(one.tau_0 - expected) @ one.whitening.T, np.zeros(len(places))]
-    left, found = left + rng.standard_normal(left.shape), np.empty_like(expected)
+    left = np.c_[(one.tau_0 - expected) @ one.whitening.T, np.zeros(len(places))] + noise
+    found = np.empty_like(expected)
     for place in np.unique(places):
-        shapes = np.array([np.ones(rho.binning.bins), np.arange(rho.binning.bins) >= place])
+        has_sides = used[:place].any() and used[place:].any()
+        shapes = np.array([np.ones(len(used)), (np.arange(len(used)) >= place) & has_sides])
         design = np.c_[shapes * rho["p", "p"] @ one.whitening.T, [0, 1 / WIDEST_STEP]]
         found[places == place] = left[places == place] @ np.linalg.pinv(design) @ shapes
     return found

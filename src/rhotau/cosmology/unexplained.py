@@ -9,7 +9,7 @@ import scipy
 from numpy.typing import NDArray
 
 from rhotau.correlate.result import Correlation, position
-from rhotau.cosmology.contamination import averages_of
+from rhotau.cosmology.contamination import averages_of, empty_bins
 from rhotau.cosmology.points import ShearAnalysis, between
 from rhotau.covariance.result import Covariance
 from rhotau.inference import matrices
@@ -44,7 +44,7 @@ class Fitted:
 
     @property
     def tau_0(self) -> NDArray:
-        return np.nan_to_num(self.tau[SHAPE, "p"])
+        return np.where(self.fit.used, self.tau[SHAPE, "p"], 0)
 
     @cached_property
     def whitening(self) -> NDArray:
@@ -52,7 +52,7 @@ class Fitted:
         fit, used = self.fit, self.fit.used
         matrix = self.covariance.select([Statistic(SHAPE, "p")]).matrix
         matrix = matrix + self._noise_of_rho(fit.model.fields.index("p"))
-        root = matrices.power(matrix[np.ix_(used, used)], -0.5)
+        root = matrices.inverse_root(matrix[np.ix_(used, used)])
         return fit.diagnostics.get("hartlap", 1) ** 0.5 * root @ np.eye(len(used))[used]
 
     @cached_property
@@ -76,7 +76,16 @@ class Fitted:
         """Of τ+, (templates, bins)."""
         model, best = self.fit.model, self.fit.amplitudes(self.fit.best)
         measured = np.array([self.tau[one] for one in model.tau_statistics()])
-        return np.nan_to_num(measured - np.einsum("abt,bt->at", rho_matrix(model, self.rho), best))
+        left = measured - np.einsum("abt,bt->at", rho_matrix(model, self.rho), best)
+        return np.where(self._has_tau, left, 0)
+
+    @cached_property
+    def _has_tau(self) -> NDArray:
+        """For each angular bin, whether τ has values and errors there."""
+        blocks = self.fit.model.tau_statistics()
+        variances = np.diag(self.covariance.select(blocks).matrix).reshape(len(blocks), -1)
+        is_known = np.isfinite([self.tau[one] for one in blocks] + variances) & (variances > 0)
+        return is_known.all(axis=0) & ~self.tau.is_gap
 
     def drawn(self, rng: np.random.Generator, draws: int) -> NDArray:
         """The `residuals` with the noise of τ, (draws, templates, bins)."""
@@ -104,10 +113,7 @@ class Fitted:
 
     def unmeasured(self, analysis: ShearAnalysis) -> NDArray:
         """Of the `unfitted` bins, those in which τ has no value or no error."""
-        blocks = self.fit.model.tau_statistics()
-        variances = np.diag(self.covariance.select(blocks).matrix).reshape(len(blocks), -1)
-        is_known = np.isfinite([self.tau[one] for one in blocks] + variances) & (variances > 0)
-        return self.unfitted(analysis) & ~is_known.all(axis=0)
+        return self.unfitted(analysis) & ~self._has_tau
 
     def doubted(self, analysis: ShearAnalysis) -> NDArray:
         """The angular bins in which nothing shows that the model holds."""
@@ -121,7 +127,8 @@ def of_residuals(analysis: ShearAnalysis, bins: Sequence[Fitted], draws: int) ->
     noise of τ is drawn, and its square taken off.
     """
     rho, model, rng = bins[0].rho, bins[0].fit.model, np.random.default_rng(4)
-    averages, inverse = averages_of(analysis, rho.binning), _inverse(bins[0].fit, rho)
+    averages = averages_of(analysis, rho.binning, empty_bins(rho))
+    inverse = _inverse(bins[0].fit, rho)
     best = [one.fit.amplitudes(one.fit.best) for one in bins]
     left = [one.drawn(rng, draws) * one.doubted(analysis) for one in bins]
     changes = [np.einsum("tab,dbt->dat", inverse, one) for one in left]

@@ -56,14 +56,14 @@ def joint_draws(
         pulls = [np.c_[pull, fit.prior_pull] / unit[:, None] for pull, fit in pairs]
     if joint is not None:
         response = np.vstack([carried(fit, joint, name) for name, fit in fits.items()])
-        of_tau = response @ joint.matrix @ response.T
+        of_tau = response @ _finite(joint.matrix) @ response.T
     elif pulls is not None:
         left = (power(one - pull @ pull.T, 1) for one, pull in zip(scatter, pulls, strict=True))
         of_tau = scipy.linalg.block_diag(*left)
     else:
         each = {name: carried(fit, own[name], "") for name, fit in fits.items()}
         of_tau = scipy.linalg.block_diag(
-            *(one @ own[name].matrix @ one.T for name, one in each.items())
+            *(one @ _finite(own[name].matrix) @ one.T for name, one in each.items())
         )
     blocks = [np.ix_(rows, rows) for rows in np.split(np.arange(len(of_tau)), len(fits))]
     if pulls is None:
@@ -114,3 +114,8 @@ def _pull_of_rho(fit: Fit, rho: Correlation, cov_rho: Covariance | None) -> NDAr
 def _hartlap(fit: Fit) -> float:
     """It widens the samples of every sampler but `lsq`, which draws τ from its covariance."""
     return 1.0 if fit.sampler == "lsq" else fit.diagnostics.get("hartlap", 1.0)
+
+
+def _finite(matrix: NDArray) -> NDArray:
+    """A bin that no fit uses may hold anything."""
+    return np.where(np.isfinite(matrix), matrix, 0)

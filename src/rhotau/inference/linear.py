@@ -123,7 +123,9 @@ def linear_model(
     require(tau_statistics, tau.statistics, "τ", model)
     require(rho_statistics, rho.statistics, "ρ", model)
     options.check_model(model, tau.binning)
-    used = options.used_bins(tau.binning)
+    used = options.used_bins(tau.binning) & ~rho.is_gap & ~tau.is_gap
+    if not used.any():
+        raise InputError("ρ and τ have no row from fit.min_arcmin to fit.max_arcmin. Widen that.")
     bins = np.arange(used.sum())
 
     def fitted(correlation: Correlation, statistics: tuple[Statistic, ...], name: str) -> NDArray:

@@ -109,6 +109,12 @@ def power(matrix: NDArray, exponent: float) -> NDArray:
     return vectors[:, kept] * values[kept] ** exponent @ vectors[:, kept].T
 
 
+def inverse_root(matrix: NDArray) -> NDArray:
+    """What whitens a covariance, however much its variances differ."""
+    errors = np.sqrt(np.diag(matrix).clip(0)).clip(1e-150)
+    return power(matrix / errors / errors[:, None], -0.5) / errors
+
+
 def positive_root(matrix: NDArray) -> NDArray:
     """Like `noise_root`, but it drops what is negative and refuses nothing."""
     errors = np.sqrt(np.diag(matrix).clip(0)).clip(1e-150)

@@ -100,7 +100,8 @@ class Fit:
         Beyond the scale cuts, a parameter solved bin by bin keeps its nearest fitted value.
         """
         bins = len(self.used)
-        nearest = np.clip(np.arange(bins), *np.flatnonzero(self.used)[[0, -1]])
+        fitted = np.flatnonzero(self.used)
+        nearest = fitted[np.abs(np.subtract.outer(np.arange(bins), fitted)).argmin(axis=1)]
         amplitudes = np.empty((*points.shape[:-1], len(self.model.templates), bins))
         for row, name in enumerate(self.model.parameters):
             if name in self.fixed:

@@ -34,7 +34,8 @@ def read_fields(path: PathLike, kind: str) -> dict[str, Any]:
 
 
 def write_correlation(path: PathLike, correlation: Correlation) -> None:
-    write_fields(path, "correlation", vars(correlation))
+    fields = {k: v for k, v in vars(correlation).items() if k != "gaps" or v is not None}
+    write_fields(path, "correlation", fields)
 
 
 def read_correlation(path: PathLike) -> Correlation:
