@@ -27,6 +27,7 @@ dependencies:
   - pip:
       - ducc0
       - glass>=2026.4
+      - qp-prob>=1
       - sacc
       - snakemake[reports]>=9.27,<9.28
       - snakemake-executor-plugin-slurm>=2.8

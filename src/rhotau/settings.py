@@ -18,7 +18,7 @@ import yaml
 
 from rhotau.errors import InputError
 from rhotau.files.bundle import SCHEMA
-from rhotau.files.paths import with_variables
+from rhotau.files.paths import names_a_file, with_variables
 
 Config = dict[str, Any]
 
@@ -133,6 +133,9 @@ def adapted(value: Any, rule: Any, folder: Path | None = None) -> Any:
         return int(value)
     if "string" in types and "number" not in types and type(value) in (int, float):
         value = str(value)
+    if rule.get("format") == "name or path" and names_a_file(value):
+        path = adapted(value, {"format": "path"}, folder)
+        return path if names_a_file(path) else f"./{path}"
     if isinstance(value, str | Path) and rule.get("format") in ("path", "folder"):
         is_joined = rule["format"] == "path" and folder is not None
         return (

@@ -2,6 +2,8 @@
 
 import decimal
 import fractions
+import lzma
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -16,6 +18,7 @@ from catalogs_helpers import block_for, galaxy_table, load, read_columns
 from rhotau import api
 from rhotau.errors import InputError, RhotauWarning
 from rhotau.files.nz import read_nz
+from rhotau.files.tables.files import find_tables
 from rhotau.files.tables.plain_pickle import load_plain
 from rhotau.pipeline.config import load_config
 from rhotau.pipeline.plan import Plan
@@ -218,3 +221,15 @@ def test_packed_numbers_of_netcdf(tmp_path):
             file.create_dataset("a", data=data).attrs["scale_factor"] = scale
         with pytest.raises(InputError, match=r"scale_factor.*that attribute"):
             read_columns(path)
+
+
+@pytest.mark.parametrize("key", ["fixed", "table", "unicode", "latin"])
+def test_frames_that_python_2_wrote(key, tmp_path):
+    """From pandas 0.24.2 under Python 2.7: both layouts, unicode names, and a stated encoding."""
+    packed = Path(__file__).with_name("python_2.h5.xz").read_bytes()
+    (path := tmp_path / "a.h5").write_bytes(lzma.decompress(packed))
+    (table,), _ = find_tables(path, group=key)
+    found = {name: list(one) for name, one in next(table.chunks([*table.columns])).items()}
+    expected = {"id": [0, 1, 2], "ra": [1.5, 2.5, 3.5], "n": [1, 2, 3], "ok": [True, False, True]}
+    expected["band"] = [*("riz" if key == "latin" else "rié")]
+    assert found == expected | ({"kind": [*"aba"]} if key == "table" else {})

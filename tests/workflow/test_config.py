@@ -244,3 +244,18 @@ def test_more_jobs_than_snakemake_can_lay_out_are_refused(dataset):
     with pytest.raises(InputError, match=r"raise calibration\.batch to 2500\."):
         check_plan(Plan(load_config([{"calibration": {"surveys": 10**8}}])))
     check_plan(Plan(load_config([{"calibration": {"surveys": 10**8, "batch": 2500}}])))
+
+
+def test_names_stay_as_they_were_typed(tmp_path):
+    (path := tmp_path / "c.yaml").write_text(
+        "output: 2.50\nresolution: 0.040\ndatasets:\n  1.1: {label: No, stars: {path: 1e3}}\n"
+        "  1.10:\n    label: 1.10\n    stars: {path: a}\n    galaxies: {path: b}\n"
+        "    samples: {01: {galaxies: z < 1}, 1: {galaxies: z > 1}, on: {}}\n"
+        "    tomography: [01, 1, on]\n"
+    )
+    for read in (path, plain_copy(path, tmp_path / "copies")):
+        config = load_config([read_yaml(read)])
+        first, second = (config["datasets"][name] for name in ("1.1", "1.10"))
+        assert (first["label"], second["label"], first["stars"]["path"]) == ("No", "1.10", "1e3")
+        assert [*second["samples"]] == second["tomography"] == ["01", "1", "on"]
+        assert (config["output"], config["resolution"]) == ("2.50", 0.04)

@@ -13,7 +13,7 @@ rule verdict:
         **resources_for("verdict"),
     params:
         files=of_unit(products.verdict_files),
-        settings=settings("shear_analysis", "sources", "fit"),
+        settings=settings("shear_analysis", "cuts_as_read", "sources", "fit"),
         code=code("verdict"),
     script:
         "../../scripts/verdict.py"

@@ -139,7 +139,7 @@ $defs:
     additionalProperties: false
     required: [path]
     properties:
-      path: {<<: *path, description: "A .npy or text matrix, ordered by statistic and then by bin."}
+      path: {<<: *path, description: "A .npy, text or FITS matrix, ordered by statistic and then by bin."}
       realisations:
         <<: *count
         description: The patches or mocks behind the matrix, for the Hartlap factor.
@@ -151,11 +151,11 @@ $defs:
     rho: {<<: *path, description: The table of ρ.}
     tau: {<<: *path, description: The table of τ.}
     xi: {<<: *paths, description: "The galaxies' ξ±, in one table or two."}
-    cov_rho: {<<: *matrix, description: The covariance of ρ+.}
+    cov_rho: {<<: *matrix, description: "The covariance of ρ+, or of ρ+ and ρ−."}
     cov_tau:
       type: object
       additionalProperties: *matrix
-      description: The covariances of τ+, each under a name.
+      description: The covariances of τ+, or of τ+ and τ−, each under a name.
     mock_tau:
       <<: *paths
       description: The τ of mocks, as a .npy file with one mock per row or as a pattern of tables.
@@ -405,17 +405,19 @@ properties:
           <<: *block
           description: The cosmic-shear analysis that the verdict is for. Without a path, a forecast.
           properties:
-            path: {<<: *path, description: "A CosmoSIS two-point or SACC file with ξ±, their covariance and n(z)."}
-            nz: {type: string, minLength: 1, description: "The extension with n(z), where the file's header does not name the right one."}
+            path: {<<: *path, description: "A CosmoSIS two-point or SACC file with ξ± and their covariance."}
+            nz: {type: string, format: name or path, minLength: 1, description: "A file with the n(z) of every bin, or the extension that has them. By default the file's own."}
+            theta_unit: {enum: [arcmin, deg, rad, arcsec], description: "The unit of angles for which the file states none. For SACC, arcmin by default."}
             cuts:
               type: [string, object]
               format: path
               minLength: 1
               additionalProperties: false
-              description: "A file with CosmoSIS' angle_range lines, or the ranges of ξ+ and ξ−."
+              description: "A CosmoSIS pipeline file or a file of its cuts, or the ranges of ξ+ and ξ−."
               properties:
                 xi_plus: {<<: *scales, description: "The least and the largest θ in arcminutes. A forecast has [0.5, 300]."}
                 xi_minus: {<<: *scales, description: "The same for ξ−. A forecast has [4, 300]."}
+            section: {type: string, minLength: 1, description: "The section of that file with the likelihood, where several could be it."}
             area_deg2: {<<: *area, description: "The area of the finished survey, for a forecast from a part of it."}
             theory: {enum: [hmcode, halofit], default: hmcode, description: The non-linear matter power spectrum.}
             judged_on: {enum: [plane, S8], default: plane, description: "What must pass: S8, its plane with Ωm and the goodness of fit; or S8 alone."}

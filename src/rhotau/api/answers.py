@@ -33,7 +33,14 @@ _OF_THE_MODEL = ("fiducial", "theory", "area_deg2")
 _OF_THE_VERDICT = (*stages.CRITERION, *FORECAST_PRIORS, *_OF_THE_MODEL, "mean_subtracted")
 
 
-def shear_analysis(path: PathLike, *, nz: str | None = None, cuts: Any = None) -> ShearAnalysis:
+def shear_analysis(
+    path: PathLike,
+    *,
+    nz: PathLike | None = None,
+    cuts: Any = None,
+    section: str | None = None,
+    theta_unit: str | None = None,
+) -> ShearAnalysis:
     """Read the covariance, the angles and the n(z) of a cosmic-shear analysis.
 
     Parameters
@@ -41,9 +48,13 @@ def shear_analysis(path: PathLike, *, nz: str | None = None, cuts: Any = None) -
     path
         A CosmoSIS two-point or a SACC file.
     nz
-        The extension with n(z), where the file's header does not name the right one.
+        A file with the n(z) of every bin, or the extension that has them. By default its own.
     cuts
         A CosmoSIS ini file, or `{"xi_plus": [min, max], "xi_minus": [min, max]}` in arcminutes.
+    section
+        That of the ini file with the likelihood, where several could be it.
+    theta_unit
+        "arcmin", "deg", "rad" or "arcsec", for angles whose unit the file does not state.
 
     Returns
     -------
@@ -52,7 +63,8 @@ def shear_analysis(path: PathLike, *, nz: str | None = None, cuts: Any = None) -
     """
     from rhotau.io.shear_file import read_shear_analysis  # astropy is slow to import
 
-    return read_shear_analysis(stages.configured({"path": path, "nz": nz, "cuts": cuts}))
+    keys = {"path": path, "nz": nz, "cuts": cuts, "section": section, "theta_unit": theta_unit}
+    return read_shear_analysis(stages.configured(keys))
 
 
 def forecast(

@@ -1,6 +1,7 @@
 """Config blocks that would read a file. Among equal choices a draft picks none, and lists them."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,7 +11,7 @@ from rhotau.catalogs.names import Binder
 from rhotau.catalogs.presets import preset_blocks, preset_names
 from rhotau.catalogs.recipe import to_degrees
 from rhotau.catalogs.source import REQUIRED, Source, resolve_source
-from rhotau.catalogs.steps import SPELLINGS, UNSHEARED, step_columns, step_of
+from rhotau.catalogs.steps import SPELLINGS, UNSHEARED, step_columns, step_of, with_siblings
 from rhotau.errors import InputError
 from rhotau.files.tables.files import is_called
 from rhotau.files.tables.table import Table
@@ -58,7 +59,12 @@ def recognise(tables: Sequence[Table], kind: str) -> Draft | None:
     fits: dict[str, tuple[Source, list[Table], list[Node]]] = {}
     for preset in (name for name in preset_names() if kind in preset_blocks(name)):
         source = resolve_source({}, kind, preset=preset, in_memory=True)
-        called = (one for one in tables if not source.group or is_called(one, source.group))
+        called = [one for one in tables if not source.group or is_called(one, source.group)]
+        called = (
+            with_siblings(called, tables)
+            if source.metadetect and source.group and called
+            else called
+        )
         if bound := {one: trees for one in called if (trees := _trees(source, one))}:
             by_table = source.metadetect and not source.metadetect.column
             if not by_table or _are_steps(list(bound)):
@@ -164,7 +170,8 @@ def _candidates(table: Table, key: str) -> list[str]:
 
 
 def _are_steps(tables: Sequence[Table]) -> bool:
-    return sorted(str(step_of(table, "")) for table in tables) == sorted(SPELLINGS)
+    counts = Counter(step_of(table, "") for table in tables)
+    return len({*counts.values()}) == 1 and counts.keys() == SPELLINGS.keys()
 
 
 def _place(draft: Draft, tables: Sequence[Table], kind: str) -> None:
@@ -173,7 +180,7 @@ def _place(draft: Draft, tables: Sequence[Table], kind: str) -> None:
     places = [table.keys[0] or ("/" if key == "group" else 0) for table in tables]
     if len(tables) == 1:
         draft.block[key] = places[0]
-    elif kind == "galaxies" and _are_steps(tables):
+    elif kind == "galaxies" and len(tables) == len(SPELLINGS) and _are_steps(tables):
         unsheared = [step_of(table, "") for table in tables].index(UNSHEARED)
         draft.block |= {key: places[unsheared], "metadetect": True}
         draft.notes.append("The five tables are metadetect's. The sheared ones give the response.")

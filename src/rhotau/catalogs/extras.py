@@ -14,6 +14,7 @@ from rhotau.catalogs.expression import Node, columns_of, means_of, parse, show, 
 from rhotau.catalogs.names import Binder
 from rhotau.catalogs.recipe import Recipe
 from rhotau.catalogs.source import FOURTH_MOMENTS, UNCUT
+from rhotau.catalogs.vetting import vet_size
 from rhotau.errors import InputError, warn
 
 PROPERTY = "properties."
@@ -108,6 +109,7 @@ def vet_extras(recipe: Recipe) -> None:
         _warn_of_own_trends(recipe)
         return
     source = recipe.source
+    vet_size(recipe, "size", recipe.extras.get("size"))
     for key in ("e1", "e2"):
         model = f"{key}_model"
         is_presets = source.preset and f"columns.{model}" in source.offered

@@ -98,6 +98,12 @@ class Recipe:
         return _on_sky(_as_shear(given, self.source), self.jacobian)
 
     @property
+    def is_calibrated(self) -> bool:
+        """Whether these are galaxies whose response is measured here."""
+        shapes = self.fields[SHAPE] if self.source.kind == "galaxies" else ()
+        return bool(shapes and (self.source.metadetect or means_of(*shapes)))
+
+    @property
     def shapes(self) -> tuple[tuple[str, str], ...]:
         return _SHAPES[self.source.kind]
 

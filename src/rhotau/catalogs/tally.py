@@ -14,6 +14,7 @@ from rhotau.catalogs.expression import Node, columns_of, show
 from rhotau.catalogs.pileups import PileUps
 from rhotau.catalogs.recipe import Recipe
 from rhotau.files.tables.missing import as_floats, is_missing
+from rhotau.models import SHAPE
 
 LARGE_SIZE_RESIDUAL = 0.5
 
@@ -29,7 +30,7 @@ class Tally:
         self.missing: Counter[str] = Counter()  # by column
         self.ranges: dict[str, tuple[float, float]] = {}
         self.large_shapes = self.large_size_residuals = 0
-        self.sum_weights = 0.0
+        self.sum_weights = self.sum_squares = 0.0  # the latter of the galaxies' weighted shapes
         self.sums: dict[str, complex] = defaultdict(float)
         self.varies: dict[str, bool] = defaultdict(bool)
         self.means: dict[str, float] = {}
@@ -58,6 +59,8 @@ class Tally:
     def add_kept(
         self, recipe: Recipe, rows: Rows, keep: NDArray, ra: NDArray, dec: NDArray, chunk: Catalog
     ) -> None:
+        if recipe.is_calibrated:
+            self.sum_squares += float(chunk.weight.astype(float) @ abs(chunk.fields[SHAPE]) ** 2)
         self.kept += len(chunk)
         self.pile_ups.add(recipe, rows, keep)
         for key, values in (("ra", ra), ("dec", dec), ("weight", chunk.weight)):

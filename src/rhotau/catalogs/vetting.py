@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from rhotau.catalogs.checks import HIGH_SHAPE_NOISE
 from rhotau.catalogs.cuts import REASONS, shape_limit
 from rhotau.catalogs.expression import Node, show
 from rhotau.catalogs.names import same_but_for_case
@@ -22,6 +23,9 @@ _ADVICE = {
     "shape_too_large": "Check the shape columns and the keys ellipticity and max_ellipticity.",
     "not_finite": "Look for a division by zero, a root of a negative number or a mean of no rows.",
 }
+LOW_SHAPE_NOISE = (0.08, 0.18)
+"""Too low for shears. Below it, the galaxies are those of a simulation without noise."""
+_LENGTH = re.compile(r"(?i)sigma|fwhm|radius|hlr|half_?light|(^|_)(r_?(50|e|eff|h|half))($|_)")
 _WEIGHT_RANGE = (1e-9, 1e9)  # products of four weights must fit in float32
 
 
@@ -33,15 +37,27 @@ def vet_headers(recipes: Sequence[Recipe]) -> None:
         if any(_applies(doubt, part) for part in recipes):
             warn(f"{where}: {doubt.text}")
     for key in ("size_star", "size_model"):
-        name = _plain_column(recipe, key)
-        if name and re.search("sigma|fwhm|radius", name, re.IGNORECASE):
-            warn(
-                f"{where}.columns.{key} is {name}, which sounds like a length, but a size T is a "
-                f"length squared. Taking σ for T halves the size residual: write 2 * {name}**2."
-            )
+        vet_size(recipe, key, recipe.given.get(key))
     _vet_twins(recipe)
     if recipe.source.kind == "galaxies" and not recipe.source.metadetect:
         _vet_steps(recipes)
+
+
+def vet_size(recipe: Recipe, key: str, node: Node | None) -> None:
+    """A column, or a multiple of one, whose name or unit is that of a length."""
+    while node and node.op in ("*", "/") and any(one.op == "constant" for one in node.args):
+        node = next((one for one in node.args if one.op != "constant"), None)
+    if not node or node.op != "column":
+        return
+    name, unit = node.value, recipe.table.columns[node.value].unit
+    if _LENGTH.search(name) or (
+        key == "size" and re.fullmatch("(?i)arcsec|pix(els?)?", unit or "")
+    ):
+        warn(
+            f"{recipe.source.where}.columns.{key} is {name}, which sounds like a length, but a "
+            f"size T is a length squared. For a σ, write 2 * {name}**2; for a half-light radius, "
+            f"1.44 * {name}**2; and for a FWHM, 0.361 * {name}**2."
+        )
 
 
 def vet_rows(recipe: Recipe, tally: Tally) -> None:
@@ -98,6 +114,26 @@ def vet_rows(recipe: Recipe, tally: Tally) -> None:
             f"(not ({condition}))"
         )
     _vet_angles(recipe, tally)
+    if recipe.is_calibrated:
+        _vet_response(recipe, (tally.sum_squares / tally.sum_weights / 2) ** 0.5)
+
+
+def _vet_response(recipe: Recipe, noise: float) -> None:
+    """A step that is wrong by a factor of 2 halves or doubles every shear, and so the noise."""
+    settings, (low, high) = recipe.source.metadetect, LOW_SHAPE_NOISE
+    seen = (
+        f"{recipe.source.where}: once calibrated, the shapes scatter by {noise:.2f} per component"
+    )
+    if settings and settings.response is None and (low < noise < high or noise > HIGH_SHAPE_NOISE):
+        warn(
+            f"{seen}, where shears give 0.25 to 0.35. That suggests images sheared by about "
+            f"{settings.step * 0.27 / noise:.1g}, and not {settings.step:g}. Check metadetect.step."
+        )
+    elif low < noise < high:
+        warn(
+            f"{seen}, where shears give 0.25 to 0.35. Check the response: between images sheared "
+            "by ±0.01, the step is 0.02."
+        )
 
 
 def _applies(doubt: Doubt, recipe: Recipe) -> bool:

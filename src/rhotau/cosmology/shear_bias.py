@@ -14,6 +14,8 @@ from rhotau.errors import InputError, warn
 SIZE = "the adaptive T = 2σ² of the observed galaxy less that of its PSF"
 FORMULA_ERROR = 0.4
 """Of m. The formula is exact only for Gaussians and unweighted moments."""
+LEAST_SCATTER = 0.25
+"""Of ln T among galaxies. That of a radius is half as large."""
 UNKNOWN_COLOUR = 1.5
 """In the stars' own σ: how far the colour of the galaxies may lie from theirs."""
 FAINTER_MAG = 2.0
@@ -125,14 +127,28 @@ def _inverse_size(galaxies: Catalog, psf: float) -> float:
             f"The mean of 1/size is {inverse * size:.3g} times 1 over the mean size, so a few tiny "
             "galaxies make the multiplicative term. Select on the size, as the shear sample does."
         )
-    has_model = "size_model" in galaxies.extras
-    ratio = (_mean(galaxies, "size_model")[0] if has_model else size) / psf
-    if not (0.5 < ratio < 2 if has_model else 0.2 < ratio < 20):
+    if fault := _fault_of_sizes(galaxies, size, psf):
         warn(
-            f"galaxies.columns.size{'_model' if has_model else ''} is {ratio:.3g} times the stars' "
-            f"size_model. The multiplicative term needs all sizes in one unit, and as size {SIZE}."
+            f"galaxies.columns.{fault}. The multiplicative term needs all sizes in one unit, and "
+            f"as size {SIZE}."
         )
     return inverse
+
+
+def _fault_of_sizes(galaxies: Catalog, size: float, psf: float) -> str | None:
+    """What the galaxies' sizes look like beside the stars' `psf`, if not like T."""
+    own = _mean(galaxies, "size_model")[0] if "size_model" in galaxies.extras else psf
+    for key, ratio, low, high in (("size_model", own / psf, 0.5, 2), ("size", size / psf, 0.2, 20)):
+        if not low < ratio < high:
+            return f"{key} is {ratio:.3g} times the stars' size_model, as in another unit"
+    sizes = galaxies.extras["size"][galaxies.sampled(100_000)].astype(float)
+    if len(sizes := sizes[sizes > 0]) < 100:
+        return None
+    if np.percentile(sizes, 1) > psf and np.median(sizes) < 2.2 * psf:
+        return "size is hardly ever below the stars' size_model, as if it still held the PSF's"
+    if 0.01 < (scatter := np.log(sizes).std()) < LEAST_SCATTER:
+        return f"size scatters by only {scatter:.0%}, as a radius would"
+    return None
 
 
 def _mean(

@@ -4,12 +4,14 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
 
 from rhotau import moved
 from rhotau.cosmology.matter import universe
 from rhotau.cosmology.points import ShearAnalysis, bin_averages
 from rhotau.errors import InputError
+from rhotau.mocks.redshifts import shares_on
 from rhotau.settings import INFINITE, default
 
 THEORY = default("datasets.*.shear_analysis.theory")
@@ -22,6 +24,8 @@ STEPS = {"halofit": STEP, "hmcode": 0.02}
 """Of the derivatives. HMcode jumps by 3e-4 here and there, so it needs a wide one."""
 ELL = np.geomspace(1, 2e5, 90)
 REDSHIFTS = 500
+ROUGH = 0.1
+"""The share of an n(z) that smoothing must move for it to count as thin."""
 
 __getattr__ = moved.names(OMEGA_B="rhotau.cosmology.matter", SPLINES="rhotau.cosmology.matter")
 
@@ -63,7 +67,7 @@ def spectra(nz: Sequence[tuple[NDArray, NDArray]], values: Values, theory: str =
     for number, (z, density) in enumerate(nz, 1):
         # An analytic n(z) has a long empty tail, which would coarsen the grid.
         grid = np.linspace(0, z[density > 1e-6 * density.max()].max() + 0.1, REDSHIFTS)
-        shifted = np.interp(grid - values.get(f"dz_{number}", 0), z, density, left=0, right=0)
+        shifted = _sampled(grid, z, density, values.get(f"dz_{number}", 0))
         alignments = grid, np.full(REDSHIFTS, float(values["a_ia"]))
         tracers.append(pyccl.WeakLensingTracer(cosmos, dndz=(grid, shifted), ia_bias=alignments))
     found = np.empty((len(nz), len(nz), len(ELL)))
@@ -108,6 +112,18 @@ def jacobian(
         return (up - down) / (2 * step)
 
     return np.column_stack([column(name) for name in names])
+
+
+def _sampled(grid: NDArray, z: NDArray, density: NDArray, shift: float) -> NDArray:
+    """n(z − shift). One with features that the grid would miss is smoothed over two steps."""
+
+    def smoothed(by: float) -> NDArray:
+        return scipy.ndimage.gaussian_filter1d(shares_on(grid, z + by, density), 2)
+
+    plain, smooth = np.interp(grid, z, density, left=0, right=0) * grid[1], smoothed(0)
+    if np.abs(plain - smooth).sum() > ROUGH * smooth.sum():
+        return smoothed(shift)
+    return np.interp(grid - shift, z, density, left=0, right=0)
 
 
 def _universe(values: Values, theory: str) -> Any:

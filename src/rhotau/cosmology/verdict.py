@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from rhotau import moved
 from rhotau.cosmology.contamination import Contamination
 from rhotau.cosmology.criterion import WEAKEST_SIGMA, Criterion, in_plane
-from rhotau.cosmology.points import ShearAnalysis, between
+from rhotau.cosmology.points import SIGNS, ShearAnalysis, between
 from rhotau.cosmology.remedy import mildest_cut, scales
 from rhotau.cosmology.shift import Linearised, Response, Shifts
 from rhotau.cosmology.wording import (
@@ -105,6 +105,11 @@ def judge(
         **given,
         "theory": linear.theory_name,
         "points": int(used.sum()),
+        "points_by_statistic": {
+            name: {"kept": int(used[rows].sum()), "of": int(rows.sum())}
+            for name, sign in SIGNS.items()
+            if (rows := analysis.signs == sign).any()
+        },
         "scales_arcmin": [float(end(analysis.edges_arcmin[used])) for end in (np.min, np.max)],
         "mean_redshifts": analysis.mean_redshifts,
         "delta_chi2": _band([*map(response.delta_chi2, models)], response.delta_chi2(best)),
@@ -139,6 +144,12 @@ def _of_analysis(given: Mapping[str, Any], shifts: Shifts) -> Iterator[Doubt]:
             "uncovered_scales",
             f"The analysis reaches {', '.join(f'{theta:g}′' for theta in lost[:12])}, where ρ was "
             "not measured. Widen binning, or leave those scales out with shear_analysis.cuts.",
+        )
+    if unit := given.get("likely_unit"):
+        yield Doubt(
+            "doubtful_unit",
+            f"The file's angles look like {unit}, and were taken for arcminutes. Set "
+            "shear_analysis.theta_unit.",
         )
     if given.get("without_rho_minus"):
         yield Doubt(

@@ -34,6 +34,7 @@ _CLAUSES = {
     "constrained_alpha": "it does not pass if α has no prior and may change with the scale",
     "rejected_nz": "the measured ξ+ rejects the n(z)",
     "uncovered_scales": "ρ and τ do not cover all scales of the analysis",
+    "doubtful_unit": "the file's angles may not be in arcminutes",
     "without_rho_minus": "ξ− is taken as clean",
     "no_cosmological_fit": "the contamination is too large for a precise shift",
     "doubtful_mean": "the mean shear may be a constant bias",
@@ -42,7 +43,7 @@ _CLAUSES = {
     "unfitted_scales": "τ was not fitted on all scales, which widens the band",
     "mean_shear": "the shear has a constant bias, which widens the band",
 }
-_NAMES = {"omega_m": "Ωm", "a_ia": "A_IA", "m": "m", "dz": "δz"}
+_NAMES = {"omega_m": "Ωm", "a_ia": "A_IA", "m": "m", "dz": "δz", "xi_plus": "ξ+", "xi_minus": "ξ−"}
 _THEORIES = {"hmcode": "HMcode-2020", "halofit": "Halofit"}
 
 
@@ -64,7 +65,7 @@ def advice(content: Content) -> str:
 
 
 def assumptions(content: Content) -> str:
-    """The theory, and the priors on the nuisance parameters."""
+    """The theory, the priors on the nuisance parameters, and the points that count."""
     widths: dict[str, list[str]] = {"m": [], "dz": [], "a_ia": []}
     for name, one in content["parameters"].items():
         if (kind := name.rstrip("_0123456789")) in widths and one["prior_sigma"]:
@@ -76,7 +77,16 @@ def assumptions(content: Content) -> str:
         for kind, found in widths.items()
     ]
     theory = _THEORIES[content["theory"]]
-    return f"The analysis is flat ΛCDM with {theory}. {priors[0]}, {priors[1]}, and {priors[2]}."
+    counts = " and ".join(
+        f"{one['kept']} of {one['of']} points of {_NAMES[name]}"
+        for name, one in content["points_by_statistic"].items()
+    )
+    factor = content.get("covariance_factor", 1)
+    scaled = f", with {factor:.3g} times the file's covariance" * (factor != 1)
+    return (
+        f"The analysis is flat ΛCDM with {theory}. {priors[0]}, {priors[1]}, and {priors[2]}. It "
+        f"keeps {counts}{scaled}."
+    )
 
 
 def wide_band(unmeasured: list[str]) -> Doubt:

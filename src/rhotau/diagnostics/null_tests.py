@@ -16,6 +16,7 @@ from rhotau.diagnostics.binned import Bins, Column, Sums, binned_sums, equal_cou
 from rhotau.diagnostics.cure import cure
 from rhotau.diagnostics.leakage import leakage_matrix, mean_shear
 from rhotau.diagnostics.patch_test import Patches, errors
+from rhotau.diagnostics.stored_psf import check_stored_psf
 from rhotau.errors import InputError, warn
 from rhotau.model_specs import from_spec
 from rhotau.models import SHAPE
@@ -38,6 +39,8 @@ def null_tests(catalogs: Mapping[str, Catalog], settings: Mapping[str, Any]) -> 
 
     `settings` has `jackknife.patches`, `seed`, and for the cure `main_model` and `model_names`.
     """
+    if len(catalogs) > 1:
+        check_stored_psf(catalogs["stars"], catalogs["galaxies"])
     tests, means = [], {}
     maps: dict[str, Any] = {}
     for kind, catalog in catalogs.items():

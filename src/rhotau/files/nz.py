@@ -1,16 +1,19 @@
-"""Redshift distributions, from a table in any of the catalogue formats."""
+"""Redshift distributions, from a table in any of the catalogue formats, from qp or from SACC."""
 
 import re
+from collections.abc import Callable, Mapping
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rhotau.errors import InputError, warn
 from rhotau.files.atomic import PathLike
+from rhotau.files.nz_values import are_galaxies, as_density, histogram, is_weight
 from rhotau.files.paths import expanded
-from rhotau.files.tables.files import find_tables
+from rhotau.files.tables.files import file_format, find_tables
 from rhotau.files.tables.missing import as_floats
-from rhotau.files.tables.table import Table
+from rhotau.files.tables.table import READ_ERRORS, Table, damaged
 
 _ROLES = {
     "middle": r"z|redshift|z(mid|mean|cent(er|re)?|bin)|bincent(er|re)",
@@ -23,25 +26,68 @@ _DENSITY = (
 MAX_REDSHIFT = 30
 
 
-def read_nz(path: PathLike, column: str | int | None = None) -> tuple[NDArray, NDArray]:
-    """Increasing redshifts, and n(z) in the file's own normalisation.
+Distribution = tuple[NDArray, NDArray]
+
+
+def read_nz(path: PathLike, column: str | int | None = None) -> Distribution:
+    """Increasing redshifts, and n(z) as a density in the file's own normalisation.
 
     Redshifts are the column z, z_mid or the like, the centres of z_low and z_high, or else the
     first column. `column` picks among several distributions, by name or by position from 0.
     """
-    table = _choose_table(expanded(path, "nz"))
-    names = [
-        name for name, item in table.columns.items() if item.kind == "number" and not item.length
-    ]
-    chunks = list(table.chunks(names)) if len(names) > 1 else []
-    if not chunks:
+    label, places, readers = _offered(expanded(path, "nz"))
+    return readers[_choose_column(label, places, [*readers], column)]()
+
+
+def read_distributions(path: PathLike) -> dict[str, Distribution]:
+    """All of a file by name. Names that differ only in a number are in the order of that."""
+    readers = _offered(expanded(path, "nz"))[2]
+    numbered = [name for name in readers if re.fullmatch(r"(?i)bin_?\d+", name)]
+    names = numbered if len(numbered) > 1 else [*readers]
+    if len({re.sub(r"\d+", "#", name.lower()) for name in names}) == 1:
+        names.sort(key=lambda name: [float(n) for n in re.findall(r"\d+(?:\.\d+)?", name)])
+    return {name: readers[name]() for name in names}
+
+
+def _offered(path: str) -> tuple[str, list[str], Mapping[str, Callable[[], Distribution]]]:
+    """The file's name in messages, what has a position in it, and a reader for each n(z)."""
+    try:
+        found = _of_other_formats(path) if file_format(path) in ("fits", "hdf5") else None
+    except InputError:
+        raise
+    except (*READ_ERRORS, KeyError) as error:
+        raise damaged(path, error) from error
+    if found is None:
+        table = _choose_table(path)
+        return table.label, [*table.columns], _of_table(table)
+    return path, [*found], {n: partial(_checked, *found[n], f"{path}, n(z) {n}") for n in found}
+
+
+def _of_other_formats(path: str) -> dict[str, Distribution] | None:
+    from rhotau.files.nz_qp import read_ensemble  # h5py and astropy are slow to import
+    from rhotau.files.sacc_file import SaccFile, is_sacc
+
+    if is_sacc(path):
+        return SaccFile(path).sources()
+    found = read_ensemble(path) if file_format(path) == "hdf5" else None
+    return None if found is None else {str(number): one for number, one in enumerate(found)}
+
+
+def _of_table(table: Table) -> dict[str, Callable[[], Distribution]]:
+    data = _numbers(table)
+    roles = {"middle": next(iter(data))} if len(data) == 1 else _roles(list(data))
+    if "middle" in roles and are_galaxies(z := data[roles["middle"]]):
+        weights = [name for name in data if is_weight(_letters(name))]
+        if weights or not any(map(_is_density, data)):
+            if not weights and sum(bool((one % 1).any()) for one in data.values()) > 1:
+                warn(f"{table.label} was taken for a list of galaxies, which all count alike.")
+            counted = {name: data[name] for name in weights} or {roles["middle"]: np.ones(len(z))}
+            return {name: partial(histogram, z, one, table.label) for name, one in counted.items()}
+    if len(data) < 2:
         raise InputError(f"{table.label} needs rows with two columns of numbers: z and n(z).")
-    data = {name: np.concatenate([as_floats(chunk[name]) for chunk in chunks]) for name in names}
-    data = {name: values for name, values in data.items() if not np.isnan(values).all()}
-    roles = _roles(list(data))
-    if data and (not roles or table.names_are_guessed):
+    if not roles or table.names_are_guessed:
         roles = _vetted(roles, data, table.label)
-    elif data:
+    else:
         _refuse_title(roles, data, table.label)
     roles = _with_edges(roles, data)
     if table.names_are_guessed:
@@ -49,17 +95,59 @@ def read_nz(path: PathLike, column: str | int | None = None) -> tuple[NDArray, N
     others = [name for name in data if name not in roles.values() and name[0] != "/"]
     if len(others) > 1:
         others = [name for name in others if not _are_row_numbers(data[name])]
-    name = _choose_column(table, others, column)
-    z, nz = data[roles.get("middle") or next(iter(roles.values()))], data[name]
-    if "middle" not in roles and len(roles) == 2:
-        z = (data[roles["lower"]] + data[roles["upper"]]) / 2
+    return {name: partial(_of_column, data, roles, name, table.label) for name in others}
+
+
+def _numbers(table: Table) -> dict[str, NDArray]:
+    """Without a first row that gives the table's size. A vector column has one n(z) per entry."""
+    names = [name for name, item in table.columns.items() if item.kind == "number"]
+    chunks = list(table.chunks(names)) if names else []
+    data: dict[str, NDArray] = {}
+    for name in names if chunks else ():
+        values = np.concatenate([as_floats(chunk[name]) for chunk in chunks])
+        entries = values.reshape(len(values), -1).T if values.size else ()
+        data |= {f"{name}_{i}" if values.ndim > 1 else name: one for i, one in enumerate(entries)}
+    data = {name: values for name, values in data.items() if not np.isnan(values).all()}
+    first = np.array([values[0] for values in data.values()])
+    z = next(iter(data.values()), first)
+    is_size = len(z) - 1 in first[:2] and not (first % 1).any() and not _are_row_numbers(z)
+    skipped = int(is_size and _regularity(z[1:]) > _regularity(z) and (z[1:] % 1).any())
+    return {name: values[skipped:] for name, values in data.items()}
+
+
+def _of_column(
+    data: Mapping[str, NDArray], roles: Mapping[str, str], name: str, label: str
+) -> Distribution:
+    label, z = f"{label}, column {name}", data[roles.get("middle") or next(iter(roles.values()))]
+    has_edges = {"lower", "upper"} <= roles.keys()
+    edges = np.c_[data[roles["lower"]], data[roles["upper"]]] if has_edges else None
+    z = edges.mean(axis=1) if edges is not None and "middle" not in roles else z
+    if are_galaxies(z) and not _is_density(name):
+        raise InputError(
+            f"{label}: the redshifts are not on a grid. Call this column weight if each row is a "
+            "galaxy, or density if it is n(z)."
+        )
+    _refuse_stray_row(z, label)
     order = np.argsort(z)
-    z, nz = z[order], nz[order]
-    _check(z, nz, f"{table.label}, column {name}")
-    if list(roles) in (["lower"], ["upper"]):
+    z, nz = _checked(z[order], data[name][order], label)
+    edges = None if edges is None else edges[order]
+    if list(roles) in (["lower"], ["upper"]) and len(z) > 1:
         widths = np.diff(z)
-        z = z + (np.r_[widths, widths[-1]] if "lower" in roles else -np.r_[widths[0], widths]) / 2
-    return z, nz.clip(min=0)
+        ends = np.r_[z, z[-1] + widths[-1]] if "lower" in roles else np.r_[z[0] - widths[0], z]
+        edges = np.c_[ends[:-1], ends[1:]]
+        z = z + np.diff(ends) / (2 if "lower" in roles else -2)
+    return as_density(z, edges, nz, _letters(name), label)
+
+
+def _refuse_stray_row(z: NDArray, label: str) -> None:
+    """A first or last row of sizes or totals would stretch n(z) far beyond its end."""
+    for stray, rest in ((z[0], z[1:]), (z[-1], z[:-1])):
+        is_even = len(rest) > 4 and _regularity(rest) == 2
+        if is_even and stray > rest.max() + np.ptp(rest) and stray % 1 == 0 and stray > 6:
+            raise InputError(
+                f"{label}: one row has z = {stray:g}, and the others end at {rest.max():g}. If it "
+                "holds sizes or totals, start it with #."
+            )
 
 
 def _roles(names: list[str]) -> dict[str, str]:
@@ -176,30 +264,32 @@ def _choose_table(path: PathLike) -> Table:
     return tables[0]
 
 
-def _choose_column(table: Table, names: list[str], column: str | int | None) -> str:
+def _choose_column(
+    label: str, places: list[str], names: list[str], column: str | int | None
+) -> str:
     if isinstance(column, int):
-        matches = [name for i, name in enumerate(table.columns) if i == column and name in names]
+        matches = [name for i, name in enumerate(places) if i == column and name in names]
     elif column is None or column in names:
         matches = [column] if column else names
     else:
-        matches = [name for name in names if name.casefold() == column.strip().casefold()]
+        matches = [name for name in names if name.casefold() == str(column).strip().casefold()]
     if len(matches) != 1:
         problem = "has no single n(z)" if column is None else f"has no n(z) in column {column!r}"
         raise InputError(
-            f"{table.label} {problem}. Beside z it has {', '.join(names) or 'nothing'}; "
+            f"{label} {problem}. Beside z it has {', '.join(names[:20]) or 'nothing'}; "
             "choose with nz: {path: …, column: …}."
         )
     return matches[0]
 
 
-def _check(z: NDArray, nz: NDArray, label: str) -> None:
+def _checked(z: NDArray, nz: NDArray, label: str) -> Distribution:
     if (bad := ~(np.isfinite(z) & np.isfinite(nz))).any():
         raise InputError(
             f"{label}: a number is missing or not finite in the row with z = {z[bad][0]:g} and "
             f"n(z) = {nz[bad][0]:g}. Fill it in, or delete the row."
         )
-    if len(z) < 2 or (np.diff(z) == 0).any():
-        raise InputError(f"{label}: n(z) needs two or more redshifts, each given once.")
+    if (np.diff(z) == 0).any():
+        raise InputError(f"{label}: n(z) needs its redshifts each given once.")
     if z[0] < -0.1 or z[-1] > MAX_REDSHIFT:
         raise InputError(
             f"{label}: the redshifts run from {z[0]:g} to {z[-1]:g}. Name their column z."
@@ -210,3 +300,4 @@ def _check(z: NDArray, nz: NDArray, label: str) -> None:
         )
     if nz.min() < 0:
         warn(f"{label}: {(nz < 0).sum()} negative values of n(z) were set to 0.")
+    return z, nz.clip(min=0)

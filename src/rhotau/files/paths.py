@@ -23,3 +23,8 @@ def expanded(path: PathLike, where: str) -> str:
                 "or write the path out."
             )
     return text
+
+
+def names_a_file(text: object) -> bool:
+    """For a key that takes a file or the name of a FITS extension. A file has a suffix or a /."""
+    return isinstance(text, os.PathLike) or (isinstance(text, str) and bool({*text} & {*"./"}))

@@ -12,6 +12,11 @@ from rhotau.files.text import read_text
 
 MOST_VALUES = 200_000
 """With every alias written out. Ten lines of aliases can stand for 10⁹."""
+TEXT_KEYS = {
+    *("label", "tomography", "models", "covariances", "section", "group"),
+    *("output", "folder", "path", "nz", "cuts", "rho", "tau", "xi", "cov_rho", "mock_tau"),
+}
+"""Their values are names, like all keys, and stay as they were typed: 1.10 is not 1.1."""
 _TAG = "tag:yaml.org,2002:"
 _SIGN = "[-+−]?"
 _CURLY_QUOTES = re.compile("[“„”‘’](.*)[“”‘’]", re.DOTALL)
@@ -91,6 +96,10 @@ class _Loader(yaml.SafeLoader):
                     key,
                 )
             seen.add(key.value)
+            named = value.value if isinstance(value, yaml.SequenceNode) else [value]
+            for one in (key, *(named if key.value.lower() in TEXT_KEYS else ())):
+                if one.tag.removeprefix(_TAG) in ("int", "float", "bool", "null" * (one is key)):
+                    one.tag = _TAG + "str"
         return super().construct_mapping(node, deep)
 
     def construct_sequence(self, node: yaml.SequenceNode, deep: bool = False) -> list[Any]:

@@ -37,6 +37,11 @@ def column_name(statistic: Statistic, model: Model) -> str:
     return f"{kind(statistic)}_{label(statistic)}{suffix}"
 
 
+def extension_name(name: str) -> str:
+    """One spelling for `rho_2_p` and for DES' `RHO2P`."""
+    return name.lower().replace("_", "").replace("plus", "p").replace("minus", "m")
+
+
 def table_columns(models: Iterable[Model], of: str) -> dict[str, Statistic]:
     """The columns of the table of "rho" or "tau" for some models: each + and then its −."""
     columns: dict[str, Statistic] = {}

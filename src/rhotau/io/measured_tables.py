@@ -12,17 +12,23 @@ from numpy.typing import NDArray
 
 from rhotau.correlate.binning import Binning
 from rhotau.correlate.result import Correlation
-from rhotau.errors import InputError
+from rhotau.errors import InputError, warn
 from rhotau.files.atomic import PathLike
 from rhotau.files.tables.files import file_format, find_tables
 from rhotau.files.tables.missing import as_floats
 from rhotau.files.tables.table import Table
 from rhotau.files.text import open_text
-from rhotau.io.columns import table_columns
+from rhotau.io.columns import extension_name, table_columns
+from rhotau.io.measured_bins import bins_and_places, places_in
+from rhotau.io.measured_bins import infer_binning as infer_binning
+from rhotau.io.shear_twopoint import starts
 from rhotau.io.statistics import BINNING_KEYWORDS, XI_COLUMNS
 from rhotau.models import Model, Statistic
 
 _TWO_POINT_XI = {"XI_PLUS": "xip", "XI_MINUS": "xim"}
+_EXTENSION = re.compile(r"(rho|tau)(\d)([pm])")
+LEAST_ARCMIN = 0.05
+"""A table that starts below this, and ends early, is more likely in another unit."""
 
 
 @dataclass(frozen=True)
@@ -49,12 +55,25 @@ class _Table:
 
 
 def read_statistics_table(path: PathLike, model: Model, of: str, *, where: str) -> Correlation:
-    """A model's "rho" or "tau" from a table in the published layout; the − are optional."""
+    """A model's "rho" or "tau" from a table with a row for every bin; the − are optional."""
+    found = read_with_gaps(path, model, of, where=where)
+    if found.gaps is not None:
+        raise InputError(
+            f"{path} ({where}) has no row near {found.theta_arcmin[found.gaps[0]]:.3g}′, among "
+            f"{found.binning.span}. Give it as a dataset's statistics, which may have gaps."
+        )
+    return found
+
+
+def read_with_gaps(
+    path: PathLike, model: Model, of: str, *, where: str, within: Binning | None = None
+) -> Correlation:
+    """The same for a table that may lack rows. It is put `within` some bins, if it has part."""
     table = _read(path, where)
-    return _correlation(table, table.column("theta"), table_columns([model], of))
+    return _correlation(table, table.column("theta"), table_columns([model], of), within)
 
 
-def read_xi_tables(paths: list[str], *, where: str) -> Correlation:
+def read_xi_tables(paths: list[str], *, where: str, within: Binning | None = None) -> Correlation:
     """ξ± from TreeCorr's text or FITS output, or from CosmoSIS tables in one or two files."""
     tables = [_read(path, where) for path in paths]
     columns = {name: values for table in tables for name, values in table.columns.items()}
@@ -65,42 +84,12 @@ def read_xi_tables(paths: list[str], *, where: str) -> Correlation:
             columns[f"var{name}"] = columns[f"sigma_{name}"] ** 2
     table = _Table(tables[0].title, columns, tables[0].binning)
     theta = next((name for name in ("meanr", "theta", "r_nom") if name in columns), "meanr")
-    return _correlation(table, table.column(theta), XI_COLUMNS)
+    return _correlation(table, table.column(theta), XI_COLUMNS, within)
 
 
-def infer_binning(theta_arcmin: NDArray, title: str) -> Binning:
-    """The logarithmic bins whose nominal centres, or else mean separations, these are."""
-    count = len(theta_arcmin)
-    if count < 2 or theta_arcmin[0] <= 0 or (np.diff(theta_arcmin) <= 0).any():
-        raise InputError(f"{title} needs at least two separations, positive and rising.")
-    index, logs = np.arange(count), np.log(theta_arcmin)
-    # Medians ignore the outermost bins, where the survey's edges or close pairs shift the mean.
-    half = count // 2
-    width = np.median(logs[half:] - logs[:-half]) / half
-    first = np.median(logs - width * index)
-    scatter = abs(logs - first - width * index).max()
-    if scatter > width / 2:
-        raise InputError(f"{title} is not in logarithmic bins, the only kind that rhotau reads.")
-
-    def binning(theta_over_edge: float, slack: float) -> Binning:
-        low = np.exp(first) / theta_over_edge
-        return Binning(_rounded(low, slack), _rounded(low * np.exp(width * count), slack), count)
-
-    mean_over_edge = 2 / 3 * np.expm1(3 * width) / np.expm1(2 * width)
-    if scatter > 1e-4:
-        return binning(mean_over_edge, width / 30)
-    # Evenly spaced separations were computed, not measured: the rounder edges tell how.
-    readings = binning(np.exp(width / 2), 1e-4), binning(mean_over_edge, 1e-4)
-    return min(readings, key=lambda reading: len(str(reading)))
-
-
-def _rounded(value: float, slack: float) -> float:
-    """The number with the fewest digits within a fraction `slack`."""
-    candidates = (float(f"{value:.{digits}g}") for digits in range(1, 18))
-    return next(candidate for candidate in candidates if abs(candidate / value - 1) <= slack)
-
-
-def _correlation(table: _Table, theta: NDArray, columns: Mapping[str, Statistic]) -> Correlation:
+def _correlation(
+    table: _Table, theta: NDArray, columns: Mapping[str, Statistic], within: Binning | None
+) -> Correlation:
     held = {name: s for name, s in columns.items() if s.sign == "+" or name in table.columns}
     values = np.array([table.column(name) for name in held])
     variances = np.zeros_like(values)
@@ -109,10 +98,21 @@ def _correlation(table: _Table, theta: NDArray, columns: Mapping[str, Statistic]
             variances[row] = table.column(f"var{name}")
             if variances[row].min() < 0:
                 raise InputError(f"{table.title} has a negative variance in var{name}.")
-    binning = table.binning
+    binning, places = table.binning, np.arange(len(theta))
     if binning is None or binning.bins != len(theta):  # rows may have been cut since
-        binning = infer_binning(theta, table.title)
-    return Correlation(binning, tuple(held.values()), theta, values, variances)
+        binning, places = bins_and_places(theta, table.title)
+    is_part = within is not None and len(theta) > 1 and binning.bins < within.bins
+    if within and is_part and (found := places_in(within, theta, table.title)) is not None:
+        binning, places = within, found
+    if table.binning is None and theta[0] < LEAST_ARCMIN and theta[-1] < 20:
+        warn(
+            f"{table.title} has θ from {theta[0]:.3g} to {theta[-1]:.3g}, as if in degrees or "
+            "radians. They were taken for arcminutes. Convert them, or state the column's unit."
+        )
+    spread, gaps = np.eye(binning.bins)[places], np.setdiff1d(np.arange(binning.bins), places)
+    theta = np.where(spread.any(axis=0), theta @ spread, binning.centres_arcmin)
+    parts = theta, values @ spread, variances @ spread
+    return Correlation(binning, tuple(held.values()), *parts, gaps=gaps if len(gaps) else None)
 
 
 def _read(path: PathLike, where: str) -> _Table:
@@ -121,6 +121,10 @@ def _read(path: PathLike, where: str) -> _Table:
         tables, _ = find_tables(path)
         if two_point := [table for table in tables if _name(table) in _TWO_POINT_XI]:
             return _Table(title, _two_point_columns(two_point, title))
+        if separate := [
+            table for table in tables if _EXTENSION.fullmatch(extension_name(_name(table)))
+        ]:
+            return _Table(title, _extension_columns(path, separate, title))
         header = _header(path, tables[0])
         edges: list[Any] = [header.get(keyword) for keyword in BINNING_KEYWORDS]
         columns = _numbers(tables[0], header.get("SEP_UNITS"))
@@ -168,6 +172,25 @@ def _two_point_columns(tables: list[Table], title: str) -> dict[str, NDArray]:
             raise InputError(f"{title} holds ξ± of several pairs of bins. Give a file with one.")
         name = _TWO_POINT_XI[_name(found)]
         columns.update({"meanr": table.column("ang"), name: table.column("value")})
+    return columns
+
+
+def _extension_columns(path: PathLike, tables: list[Table], title: str) -> dict[str, NDArray]:
+    """DES has an extension for each statistic, and their variances in the image COVMAT."""
+    columns: dict[str, NDArray] = {}
+    with fits.open(path) as file:
+        image = next((one for one in file if one.name == "COVMAT"), None)
+        first = {} if image is None else starts(image)
+        variances = np.zeros(0) if image is None else np.diag(image.data).astype(float)
+    for found in tables:
+        table, name = _Table(f"{title}, {_name(found)}", _numbers(found)), _name(found).lower()
+        theta, key = table.column("ang"), _EXTENSION.sub(r"\1_\2_\3", extension_name(name))
+        ours = columns.setdefault("theta", theta)
+        if len(ours) != len(theta) or not np.allclose(ours, theta, rtol=0.1):
+            raise InputError(f"{table.title} has other separations than the first. Give one set.")
+        columns[key] = table.column("value")
+        if name in first:
+            columns[f"var{key}"] = variances[first[name] :][: len(theta)]
     return columns
 
 

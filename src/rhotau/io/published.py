@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rhotau.correlate.binning import Binning
 from rhotau.correlate.result import Correlation
 from rhotau.covariance.methods import METHODS
 from rhotau.covariance.result import Covariance
 from rhotau.errors import InputError, warn
+from rhotau.io.measured_matrices import read_array, read_matrix, wrong_shape
 from rhotau.io.statistics import read_correlation, read_covariance
-from rhotau.models import MODELS, Model, Statistic
+from rhotau.models import MODELS, Model
 from rhotau.results import Measured
 
 Block = Mapping[str, Any]
@@ -79,26 +81,32 @@ def read_published(block: Block, model: Model, *, where: str = "statistics") -> 
 
     rho = _correlation(part["rho"], layout, "rho", f"{where}.rho")
     found: dict[str, Any] = {
-        key: _in_bins_of(rho, _correlation(part[key], layout, key, f"{where}.{key}"), where, key)
+        key: _beside(rho, part[key], layout, key, f"{where}.{key}")
         for key in ("tau", "xi")
         if part.get(key)
     }
     bins = rho.binning.bins
+    for key, one in {"rho": rho, "tau": found.get("tau")}.items():
+        if one is not None and one.gaps is not None:
+            listed = ", ".join(f"{theta:.3g}′" for theta in one.theta_arcmin[one.gaps])
+            warn(
+                f"{where}.{key} has no row at {listed}. No fit uses such a bin, and exports hold 0."
+            )
     if part.get("cov_rho"):
         found["cov_rho"] = _covariance(
-            part["cov_rho"], "jackknife", layout.rho_statistics(), rho, f"{where}.cov_rho"
+            part["cov_rho"], "jackknife", layout, "rho", rho, f"{where}.cov_rho"
         )
     cov_tau = {}
     for name, entry in part.get("cov_tau", {}).items():
         key = f"{where}.cov_tau.{name}"
-        cov_tau[name] = _covariance(entry, name, layout.tau_statistics(), rho, key)
+        cov_tau[name] = _covariance(entry, name, layout, "tau", found["tau"], key)
         if name in METHODS and METHODS[name].realisations and cov_tau[name].realisations is None:
             warn(
                 f"{key} has no realisations, so its fits lack the Hartlap factor and their errors "
                 "are too small. Give the number of patches or mocks."
             )
     if part.get("mock_tau"):
-        rows = _mock_tau(part["mock_tau"], layout, rho, f"{where}.mock_tau")
+        rows = _mock_tau(part["mock_tau"], layout, found["tau"], f"{where}.mock_tau")
         blocks = [layout.fields.index(name) for name in model.fields]
         found["mock_tau"] = rows.reshape(len(rows), -1, bins)[:, blocks].reshape(len(rows), -1)
     return Measured(model, rho, cov_tau=cov_tau, **found)
@@ -117,9 +125,11 @@ def _expanded(patterns: Any) -> list[str]:
     return paths
 
 
-def _correlation(patterns: Any, model: Model, of: str, where: str) -> Correlation:
+def _correlation(
+    patterns: Any, model: Model, of: str, where: str, within: Binning | None = None
+) -> Correlation:
     # astropy is slow to import, and the functions on blocks are called before any job.
-    from rhotau.io.measured_tables import read_statistics_table, read_xi_tables
+    from rhotau.io.measured_tables import read_with_gaps, read_xi_tables
 
     paths = _expanded(patterns)
     if len(paths) > 1 and of != "xi":
@@ -127,8 +137,13 @@ def _correlation(patterns: Any, model: Model, of: str, where: str) -> Correlatio
     if paths[0].endswith(".npz"):
         return read_correlation(paths[0])
     if of == "xi":
-        return read_xi_tables(paths, where=where)
-    return read_statistics_table(paths[0], model, of, where=where)
+        return read_xi_tables(paths, where=where, within=within)
+    return read_with_gaps(paths[0], model, of, where=where, within=within)
+
+
+def _beside(rho: Correlation, patterns: Any, model: Model, of: str, where: str) -> Correlation:
+    found = _correlation(patterns, model, of, where, rho.binning)
+    return _in_bins_of(rho, found, where.rpartition(".")[0], of)
 
 
 def _in_bins_of(rho: Correlation, other: Any, where: str, what: str) -> Any:
@@ -143,68 +158,44 @@ def _in_bins_of(rho: Correlation, other: Any, where: str, what: str) -> Any:
 
 
 def _covariance(
-    entry: Any, name: str, statistics: tuple[Statistic, ...], rho: Correlation, where: str
+    entry: Any, name: str, model: Model, of: str, measured: Correlation, where: str
 ) -> Covariance:
     entry = _entry(entry)
-    path, bins = entry["path"], rho.binning.bins
+    path, bins = entry["path"], measured.binning.bins
     if str(path).endswith(".npz"):
         stored = read_covariance(path)
-        _check_shape(stored.matrix, len(stored.statistics), bins, f"{path} ({where})")
+        if stored.matrix.shape != (len(stored.statistics) * bins,) * 2:
+            raise wrong_shape(stored.matrix, len(stored.statistics), bins, f"{path} ({where})")
         realisations = entry.get("realisations", stored.realisations)
-        return _in_bins_of(
-            rho, replace(stored, method=name, realisations=realisations), where, path
-        )
-
-    def read(path: str, key: str) -> NDArray:
-        matrix = _array(path, key)
-        _check_shape(matrix, len(statistics), bins, f"{path} ({key})")
-        return matrix
-
-    matrix = read(path, where)
-    terms = {
-        term: read(file, f"{where}.terms.{term}") for term, file in entry.get("terms", {}).items()
-    }
+        stored = replace(stored, method=name, realisations=realisations)
+        return _in_bins_of(measured, stored, where, path)
+    statistics, matrix = read_matrix(path, where, model, of, measured)
+    terms = {}
+    for term, file in entry.get("terms", {}).items():
+        own, terms[term] = read_matrix(file, f"{where}.terms.{term}", model, of, measured)
+        if own != statistics:
+            raise wrong_shape(terms[term], len(statistics), bins, f"{file} ({where}.terms.{term})")
     if terms and not np.allclose(np.diag(sum(terms.values())), np.diag(matrix), rtol=0.01, atol=0):
         warn(f"The matrices in {where}.terms do not add up to {path}. The fits use the latter.")
-    return Covariance(name, statistics, matrix, entry.get("realisations"), terms, rho.binning)
+    return Covariance(name, statistics, matrix, entry.get("realisations"), terms, measured.binning)
 
 
-def _check_shape(matrix: NDArray, blocks: int, bins: int, title: str) -> None:
-    if matrix.shape != (blocks * bins,) * 2:
-        raise InputError(
-            f"{title} has the shape {matrix.shape}, but {blocks} statistics in {bins} bins need "
-            f"{(blocks * bins,) * 2}. Give the covariance of this model's + components, ordered "
-            "by statistic and then by bin."
-        )
-
-
-def _array(path: str, where: str) -> NDArray:
-    try:
-        is_npy = str(path).lower().endswith(".npy")
-        array = np.load(path, allow_pickle=False) if is_npy else np.loadtxt(path, ndmin=2)
-        array = array.astype(float, casting="same_kind")
-    except (OSError, EOFError, ValueError, TypeError) as error:
-        raise InputError(
-            f"{path} ({where}) cannot be read as a .npy file or as a text matrix: {error}"
-        ) from error
-    if not np.isfinite(array).all():
-        raise InputError(f"{path} ({where}) holds values that are not finite. Remove those bins.")
-    return array
-
-
-def _mock_tau(patterns: Any, model: Model, rho: Correlation, where: str) -> NDArray:
+def _mock_tau(patterns: Any, model: Model, tau: Correlation, where: str) -> NDArray:
     statistics, parts = model.tau_statistics(), []
-    length = len(statistics) * rho.binning.bins
+    has_row = np.tile(~tau.is_gap, len(statistics))
     for path in _expanded(patterns):
         if path.lower().endswith(".npy"):
-            rows = np.atleast_2d(_array(path, where))
-            if rows.shape[1:] != (length,):
+            rows = np.atleast_2d(read_array(path, where))
+            if rows.shape[1:] not in ((len(has_row),), (has_row.sum(),)):
                 raise InputError(
                     f"{path} ({where}) has the shape {rows.shape}. It needs one mock per row, "
-                    f"with the {length} entries of τ+."
+                    f"with the {has_row.sum()} entries of τ+."
                 )
+            rows = rows if rows.shape[1] == len(has_row) else rows @ np.eye(len(has_row))[has_row]
         else:
-            mock = _in_bins_of(rho, _correlation(path, model, "tau", where), where, path)
+            mock = _correlation(path, model, "tau", where, tau.binning)
+            if (_in_bins_of(tau, mock, where, path).is_gap & ~tau.is_gap).any():
+                raise InputError(f"{path} ({where}) lacks a row that tau has. Give the same bins.")
             rows = mock.vector(statistics)[None]
         parts.append(rows)
     return np.concatenate(parts)

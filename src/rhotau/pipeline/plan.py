@@ -16,7 +16,9 @@ from rhotau.catalogs.presets import read_preset
 from rhotau.catalogs.source import FOURTH_MOMENTS, UNCUT, Source, resolve_source
 from rhotau.covariance.methods import LEAST_MOCKS, METHODS, trust
 from rhotau.diagnostics.table import given_by
+from rhotau.files.paths import names_a_file
 from rhotau.io.download import PAPER_FILES
+from rhotau.io.likelihood import sources_of
 from rhotau.io.published import block_files, block_for, block_models
 from rhotau.mocks.settings import MockSettings
 from rhotau.model_specs import MAX_TEMPLATES, STANDARD, configured_models, fields_of, to_spec
@@ -27,6 +29,9 @@ from rhotau.settings import Config, merged
 JOINT_COVARIANCES = tuple(sorted((n for n, m in METHODS.items() if m.joint), key=trust)[::-1])
 """Those that tomographic bins get together, the best first."""
 FEWEST_MOCKS_TO_TEST = LEAST_MOCKS
+
+
+_OF_THE_FILE = ("path", "nz", "cuts", "section", "theta_unit")
 
 
 class Plan:
@@ -204,11 +209,12 @@ class Plan:
 
     def input_files(self, unit: Unit, kind: str) -> list[str]:
         """The user's files behind a unit's `stars`, `galaxies`, `nz` or `statistics`; behind its
-        `shear_analysis`, or that one's `shear_file` alone."""
+        `shear_analysis`."""
         if kind.startswith("shear_"):
-            keys = ("path", "cuts") if kind == "shear_analysis" else ("path",)
-            given = ((unit.shear_analysis or {}).get(key) for key in keys)
-            return [path for path in given if isinstance(path, str)]
+            given = unit.shear_analysis or {}
+            own = [given["path"]] if "path" in given else []
+            own += [given["nz"]] if own and names_a_file(given.get("nz")) else []
+            return [*dict.fromkeys([*own, *self._cuts(unit)[0]])]
         if kind == "nz":
             path = unit.nz.get("path") if isinstance(unit.nz, Mapping) else unit.nz
             return [path] if path else []
@@ -219,6 +225,11 @@ class Plan:
         if self.is_demo:
             return [unit.catalogs[kind].block["path"]]
         return list(map(str, self.source(unit, kind).files))
+
+    def _cuts(self, unit: Unit) -> tuple[list[str], str]:
+        cuts = (unit.shear_analysis or {}).get("cuts")
+        where = f"datasets.{unit.name}.shear_analysis.cuts"
+        return sources_of(cuts, where) if isinstance(cuts, str) else ([], "")
 
     @cached_property
     def downloads(self) -> list[str]:
@@ -277,7 +288,8 @@ class Plan:
             "is_demo": self.is_demo,
             "no_verdict": self.why_no_verdict(unit) if is_due else None,
             "shear_analysis": analysis,
-            "shear_file": {k: analysis[k] for k in ("path", "nz") if {"path", k} <= {*analysis}},
+            "shear_file": {k: analysis[k] for k in _OF_THE_FILE if {"path", k} <= {*analysis}},
+            "cuts_as_read": self._cuts(unit)[1],
             "sources": list(map(self._as_sources, samples)),
             "model_names": [model.name for model in models],
             "nz": unit.nz,

@@ -75,10 +75,10 @@ def _check_shear_analysis(plan: Plan, unit: Unit) -> None:
         with warnings.catch_warnings(action="ignore"):  # the job will give them
             analysis = for_area(read_shear_analysis(section, where), section.get("area_deg2"))
             check_bins(analysis, redshifts, where)
-    elif "nz" in section or isinstance(section.get("cuts"), str):
+    elif {"nz", "section", "theta_unit"} & {*section} or isinstance(section.get("cuts"), str):
         raise InputError(
-            f"{where} names an extension or a file of cuts, but has no path. Give the two-point "
-            "file. A forecast takes cuts such as {xi_plus: [2, 200], xi_minus: [20, 200]}."
+            f"{where} has nz, section, theta_unit or a file of cuts, but has no path. Give the "
+            "two-point file. A forecast takes cuts as {xi_plus: [2, 200], xi_minus: [20, 200]}."
         )
 
 

@@ -1,6 +1,7 @@
 # DES Y6: collated Piff stars, and the metadetect catalogue to which the cuts were applied.
 # Signs: myamamoto26/des-y6-analysis 2pt_corr.py and rho_stats.py pass the shapes to TreeCorr as
 # stored. Sizes and fourth moments are Piff's: rmjarvis/Piff piff/stats.py.
+# The public layout and w: des-science/multiprobe-simulation-forward-model.
 stars:
   confirm:
     - keys: [columns.weight]
@@ -24,7 +25,7 @@ stars:
     weight: [STARGAL_COLOR_WEIGHT_W_OUTLIERS, 1]
   properties: {magnitude: MAG, colour: GI_COLOR}
 galaxies:
-  group: mdet/*
+  group: "*noshear/tomo_bin_* | mdet/*" # the public file, or else the collaboration's
   metadetect: {step: 0.01}
   max_ellipticity: 2
   columns:
@@ -32,7 +33,7 @@ galaxies:
     dec: dec
     e1: gauss_g_1
     e2: gauss_g_2
-    weight: 1 / (0.22**2 + (gauss_g_cov_1_1 + gauss_g_cov_2_2) / 2)
+    weight: [w, 1 / (0.22**2 + (gauss_g_cov_1_1 + gauss_g_cov_2_2) / 2)]
     e1_model: psfrec_g_1 # the original PSF, not the reconvolved one
     e2_model: psfrec_g_2
     size_model: psfrec_T

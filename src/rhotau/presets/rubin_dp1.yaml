@@ -21,6 +21,10 @@ stars:
     e1_model: (i_ixxPSF - i_iyyPSF) / (i_ixxPSF + i_iyyPSF)
     e2_model: 2 * i_ixyPSF / (i_ixxPSF + i_iyyPSF)
     size_model: i_ixxPSF + i_iyyPSF
+    m4_1_star: i_hsm_moments_40 - i_hsm_moments_04
+    m4_2_star: 2 * (i_hsm_moments_13 + i_hsm_moments_31)
+    m4_1_model: i_hsm_momentsPsf_40 - i_hsm_momentsPsf_04
+    m4_2_model: 2 * (i_hsm_momentsPsf_13 + i_hsm_momentsPsf_31)
   properties:
     magnitude: 31.4 - 2.5 * log10(i_psfFlux) # from nJy
     colour: -2.5 * log10(g_psfFlux / i_psfFlux)

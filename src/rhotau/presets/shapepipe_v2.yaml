@@ -11,6 +11,10 @@ stars:
     e1_model: HSM_G1_PSF
     e2_model: HSM_G2_PSF
     size_model: HSM_T_PSF
+    m4_1_star: HSM_M4_1_STAR
+    m4_2_star: HSM_M4_2_STAR
+    m4_1_model: HSM_M4_1_PSF
+    m4_2_model: HSM_M4_2_PSF
   properties: {magnitude: MAG, ccd_x: X, ccd_y: Y}
 galaxies:
   max_ellipticity: 2 # already divided by the response

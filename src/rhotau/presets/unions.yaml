@@ -1,17 +1,21 @@
-# UNIONS v1.4.6 and later, as FITS, HDF5 or HATS. e1 and e2 are not corrected for leakage.
+# UNIONS, as FITS, HDF5 or HATS. e1 and e2 are not corrected for leakage. Up to v1.6 the stars have
+# the names of ShapePipe v1, and then those of v2.
 # Signs and sizes: CosmoStat/sp_validation cosmo_val/cat_config.yaml takes them as stored.
 stars:
-  select: HSM_FLAG_STAR == 0 and HSM_FLAG_PSF == 0
-  define: {m4_sign: 1}
+  select: star_flag == 0 and psf_flag == 0
+  define:
+    star_flag: [HSM_FLAG_STAR, FLAG_STAR_HSM]
+    psf_flag: [HSM_FLAG_PSF, FLAG_PSF_HSM]
+    m4_sign: 1
   columns:
     ra: RA
     dec: DEC
-    e1_star: HSM_G1_STAR
-    e2_star: HSM_G2_STAR
-    size_star: HSM_T_STAR
-    e1_model: HSM_G1_PSF
-    e2_model: HSM_G2_PSF
-    size_model: HSM_T_PSF
+    e1_star: [HSM_G1_STAR, E1_STAR_HSM]
+    e2_star: [HSM_G2_STAR, E2_STAR_HSM]
+    size_star: [HSM_T_STAR, 2 * SIGMA_STAR_HSM * abs(SIGMA_STAR_HSM)]
+    e1_model: [HSM_G1_PSF, E1_PSF_HSM]
+    e2_model: [HSM_G2_PSF, E2_PSF_HSM]
+    size_model: [HSM_T_PSF, 2 * SIGMA_PSF_HSM * abs(SIGMA_PSF_HSM)]
     m4_1_star: HSM_M4_1_STAR
     m4_2_star: m4_sign * HSM_M4_2_STAR
     m4_1_model: HSM_M4_1_PSF

@@ -51,12 +51,17 @@ def find_tables(
             " or ".join(str(name or "/") for name in table.keys) for table in seen[:20]
         )
         raise InputError(f"{path} has no table at {key}: {wanted}. It has tables at {names}.")
+    for choice in str(wanted).split(" | ") if named else ():
+        if found := [table for table in matches if is_called(table, choice)]:
+            return found, named
     return matches, named
 
 
 def is_called(table: Table, wanted: int | str | None) -> bool:
-    names, pattern = [str(key).lower() for key in table.keys], str(wanted).strip("/").lower()
-    return any(name == pattern or fnmatchcase(name, pattern) for name in names)
+    """Among patterns such as `a/* | b/*`, `find_tables` takes the first that matches."""
+    names = [str(key).lower() for key in table.keys]
+    patterns = [one.strip("/").lower() for one in str(wanted).split(" | ")]
+    return any(name == one or fnmatchcase(name, one) for name in names for one in patterns)
 
 
 def _tables(path: str, kind: str) -> Iterator[Table]:

@@ -3,6 +3,7 @@
 They are read with h5py: pandas would load a fixed frame whole, and unpickle whatever it holds.
 """
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -41,7 +42,7 @@ class PandasTable(Table):
     def __init__(self, path: str, name: str, group: h5py.Group) -> None:
         self.label, self.keys = f"{path} (data frame {name})", (name.strip("/"),)
         self._path, self._name = path, name
-        self._encoding = _text(group.attrs.get("encoding")) or "utf-8"
+        self._encoding = _encoding(group, self.label)
         _require_filters(group, self.label)
         if "table" in group:
             self.rows, described = len(group["table"]), list(_table_layout(group))
@@ -99,9 +100,19 @@ def _fixed_layout(group: h5py.Group, encoding: str, label: str) -> _Described:
     for block in range(group.attrs["nblocks"]):
         key = f"block{block}_values"
         place, column = _Place(key), _fixed_column(group[key])
-        for position, name in enumerate(group[f"block{block}_items"][:].tolist()):
+        for position, name in enumerate(_labels(group[f"block{block}_items"], label)):
             name = name.decode(encoding, "replace") if isinstance(name, bytes) else name
             yield name, place._replace(position=position), column
+
+
+def _labels(data: h5py.Dataset, label: str) -> list:
+    """Those of mixed types are pickled, and so are Python 2's unicode ones."""
+    try:
+        return (load_plain(data[0].tobytes()) if data.dtype.kind == "O" else data[:]).tolist()
+    except ValueError as error:
+        raise InputError(
+            f"The names in {label} are not plain text: {error}. Rename them."
+        ) from error
 
 
 def _fixed_index(group: h5py.Group) -> _Described:
@@ -110,7 +121,7 @@ def _fixed_index(group: h5py.Group) -> _Described:
         if key == "axis1" or key.startswith("axis1_level"):
             name = _text(group[key].attrs.get("name"))
             codes = _Place(key.replace("level", "label"), categories=_Place(key))
-            if name not in ("", "N."):  # a pickled None
+            if name:
                 yield name, _Place(key) if key == "axis1" else codes, _fixed_column(group[key])
 
 
@@ -169,7 +180,19 @@ def _require_filters(group: h5py.Group, label: str) -> None:
                 )
 
 
+def _encoding(group: h5py.Group, label: str) -> str:
+    name = _text(group.attrs.get("encoding")) or "utf-8"
+    try:
+        b"a".decode(name, "replace")
+    except LookupError:
+        raise InputError(f"{label} has the unknown encoding {name!r}. Save it as UTF-8.") from None
+    return name
+
+
 def _text(value: Any) -> str:
+    """PyTables pickles None, which Python 2 gave as the encoding, and sometimes text."""
     if isinstance(value, bytes):
-        return value.decode("utf-8", "replace")
+        pickled = re.fullmatch(rb"N\.|(?:S'(.*)'|V(.*))\n(?:p\d+\n)?\.", value)
+        text = (pickled[1] or pickled[2] or b"") if pickled else value
+        return text.decode("utf-8", "replace")
     return value if isinstance(value, str) else ""
