@@ -23,6 +23,7 @@ from rhotau.catalogs.catalog import Catalog
 from rhotau.catalogs.checks import check_pair
 from rhotau.catalogs.frames import ALARM
 from rhotau.catalogs.ingest import catalog_from_table
+from rhotau.diagnostics.stored_psf import check_stored_psf
 from rhotau.errors import InputError, RhotauWarning
 from rhotau.mocks.settings import MockSettings, SurveySettings
 from rhotau.mocks.spectra import compute_spectra
@@ -60,8 +61,15 @@ def demo(spectra):
 
 def test_no_false_alarm_on_the_demo(spectra):
     for seed in range(1, SEEDS + 1):
-        frame = check_pair(*simulate_survey(SurveySettings(), spectra, seed))["frame"]
+        stars, galaxies = simulate_survey(SurveySettings(), spectra, seed)
+        check_stored_psf(stars, galaxies)
+        frame = check_pair(stars, galaxies)["frame"]
         assert not frame["mirrored"] and abs(frame["rotation_deg"]) < 4 * frame["error_deg"] < 15
+
+
+def test_a_mirrored_psf_at_the_galaxies_of_the_demo_is_named(demo):
+    with pytest.warns(RhotauWarning, match="has e2 negated"):
+        check_stored_psf(changed(demo[0], np.conj), demo[1])
 
 
 @pytest.mark.parametrize("kind", ["stars", "galaxies"])

@@ -1,6 +1,7 @@
 """The verdict on measured statistics in redshift bins, and what a user does with it."""
 
 import json
+import shutil
 
 import numpy as np
 import pytest
@@ -9,9 +10,11 @@ import twopoint
 from astropy.table import Table
 from cosmology_helpers import (
     FIDUCIAL,
+    NZ,
     RHO_BINS,
     SOURCES,
     XI_BINS,
+    Z,
     fitted,
     statistics_of,
     true_xi_sys,
@@ -80,6 +83,25 @@ def test_a_new_tolerance_reruns_no_fit(survey):
         "shear_analysis": {"path": "2pt.fits", "tolerance_sigma": 1}
     }
     jobs = planned(folder, "--", "cosmology", **config | {"datasets": {"x": dataset}})
+    assert "x/verdict" in jobs and not any("/fits/" in job for job in jobs)
+
+
+def test_a_pipeline_and_its_includes_are_inputs_beside_the_file_of_redshifts(survey, tmp_path):
+    folder = shutil.copytree(survey[0], tmp_path / "copy")
+    (folder / "p.ini").write_text("[2pt_like]\ndata_sets = xip\n%include cuts.ini\n")
+    (folder / "cuts.ini").write_text("[2pt_like]\nkeep_ang_xip = 2 300\n")
+    np.savetxt(folder / "nz.txt", np.c_[Z + 0.1, NZ[0][1], NZ[1][1]])
+    section = {"path": "2pt.fits", "cuts": "p.ini", "nz": "nz.txt", "theory": "halofit"}
+    section |= {"tolerance_sigma": 50, "judged_on": "S8"}
+    config = survey[2] | {
+        "datasets": {"x": survey[2]["datasets"]["x"] | {"shear_analysis": section}}
+    }
+    run(folder, "--", "cosmology", **config)
+    found = json.loads((folder / "results/x/cosmology.json").read_text("utf-8"))
+    assert found["points_by_statistic"]["xi_plus"] == {"kept": found["points"], "of": 18}
+    assert found["points"] == 15 and found["mean_redshifts"] == pytest.approx([0.6, 1], abs=1e-3)
+    (folder / "cuts.ini").write_text("[2pt_like]\nkeep_ang_xip = 5 300\n")
+    jobs = planned(folder, "--", "cosmology", **config)
     assert "x/verdict" in jobs and not any("/fits/" in job for job in jobs)
 
 

@@ -59,7 +59,7 @@ def alpha_of_theta(results: Results) -> dict[str, list[float]] | None:
         given.errors([block]) if given and block in given else one.shot_variance([block]) ** 0.5
         for one, given, block in zip((tau, rho), covariances, blocks, strict=True)
     )
-    kept = np.abs(rho[blocks[1]]) > 3 * of_rho
+    kept = (np.abs(rho[blocks[1]]) > 3 * of_rho) & ~tau.is_gap
     return {
         "theta_arcmin": rho.theta_arcmin[kept].tolist(),
         "alpha": (tau[blocks[0]][kept] / rho[blocks[1]][kept]).tolist(),

@@ -36,7 +36,7 @@ def _points(measured: Measured, block: Statistic, fit: Fit | None) -> Points:
     assert tau is not None
     name = fit.covariance if fit else next(iter(measured.cov_tau), "")
     covariance = replace(measured.cov_tau[name], method=name) if name in measured.cov_tau else None
-    fitted = fit.used & (block in fit.statistics) if fit else np.ones(tau.binning.bins, bool)
+    fitted = fit.used & (block in fit.statistics) if fit else ~tau.is_gap
     return Points(tau.theta_arcmin, tau[block], *errors_of(tau, covariance, block), fitted)
 
 
@@ -48,11 +48,13 @@ def _panel(
     exponent = axes.unit_exponent(reach)
     for band, look in bands:
         theta = band.theta_arcmin
-        factor = theta**power / 10.0**exponent
+        is_empty = (band.lower == 0) & (band.upper == 0)  # a gap in ρ
+        factor = np.where(is_empty, np.nan, theta**power / 10.0**exponent)
         axes.band(ax, theta, band.lower * factor, band.upper * factor, look)
         ax.plot(theta, band.best * factor, color=look.colour, linestyle=look.line)
     for index, one in enumerate(data):
-        factor = one.theta**power / 10.0**exponent
+        is_empty = (one.values == 0) & ~one.fitted
+        factor = np.where(is_empty, np.nan, one.theta**power / 10.0**exponent)
         theta = axes.dodged(one.theta, index, len(data))
         axes.points(ax, theta, one.values * factor, one.errors * factor, one.look, one.fitted)
     axes.zero_line(ax)
@@ -66,7 +68,7 @@ def _figure(label: str, count: int) -> tuple[Figure, list[Axes], int]:
 
 
 def _unfitted_key(data: Sequence[Points]) -> list[tuple[str, object]]:
-    left_out = not all(one.fitted.all() for one in data)
+    left_out = any(one.values[~one.fitted].any() for one in data)
     return [("Open: not fitted", axes.point_key(Look(GREY), filled=False))] if left_out else []
 
 
