@@ -10,7 +10,7 @@ with job(snakemake, "gaussianity") as record:
     survey, model = open_survey(snakemake, record), from_spec(record.settings["main_model"])
     if "batches" not in survey.known:
         published = read_statistics(dict(snakemake.input.items()), model, mocks=True)
-        survey.known["batches"] = model.tau_statistics(), published.mock_tau
+        survey.known["batches"] = model.tau_statistics(), published.mock_tau_in_rows
     test = run(survey)
     write_gaussianity(snakemake.output.test, test)
     record.results["gaussianity"] = test.summary()

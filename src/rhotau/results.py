@@ -45,6 +45,12 @@ class Measured:
     xi: Correlation | None = None
     mock_tau: NDArray | None = None
 
+    @property
+    def mock_tau_in_rows(self) -> NDArray:
+        """Without the bins for which the table of τ has no row."""
+        assert self.tau is not None and self.mock_tau is not None
+        return self.mock_tau[:, np.tile(~self.tau.is_gap, len(self.model.tau_statistics()))]
+
 
 @dataclass(frozen=True, eq=False)
 class Results:

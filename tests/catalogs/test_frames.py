@@ -22,12 +22,12 @@ from catalogs_helpers import (
 from rhotau.catalogs.catalog import Catalog
 from rhotau.catalogs.checks import check_pair
 from rhotau.catalogs.frames import ALARM
-from rhotau.catalogs.ingest import catalog_from_table
+from rhotau.catalogs.ingest import _joined, catalog_from_table
 from rhotau.diagnostics.stored_psf import check_stored_psf
 from rhotau.errors import InputError, RhotauWarning
 from rhotau.mocks.settings import MockSettings, SurveySettings
 from rhotau.mocks.spectra import compute_spectra
-from rhotau.mocks.survey import simulate_survey
+from rhotau.mocks.survey import _Survey, simulate_survey
 
 pytestmark = pytest.mark.filterwarnings("error::rhotau.errors.RhotauWarning")
 SEEDS = int(os.environ.get("RHOTAU_TEST_SEEDS", 4))
@@ -61,15 +61,13 @@ def demo(spectra):
 
 def test_no_false_alarm_on_the_demo(spectra):
     for seed in range(1, SEEDS + 1):
-        stars, galaxies = simulate_survey(SurveySettings(), spectra, seed)
-        check_stored_psf(stars, galaxies)
+        survey = _Survey.draw(SurveySettings(), seed)  # `simulate_survey` drops the galaxies' PSF
+        galaxies = _joined([piece for piece, _ in survey.galaxies(spectra, 1)])
+        check_stored_psf(stars := _joined([*survey.stars()]), galaxies)
+        with pytest.warns(RhotauWarning, match="has e2 negated"):
+            check_stored_psf(changed(stars, np.conj), galaxies)
         frame = check_pair(stars, galaxies)["frame"]
         assert not frame["mirrored"] and abs(frame["rotation_deg"]) < 4 * frame["error_deg"] < 15
-
-
-def test_a_mirrored_psf_at_the_galaxies_of_the_demo_is_named(demo):
-    with pytest.warns(RhotauWarning, match="has e2 negated"):
-        check_stored_psf(changed(demo[0], np.conj), demo[1])
 
 
 @pytest.mark.parametrize("kind", ["stars", "galaxies"])

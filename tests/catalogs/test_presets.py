@@ -278,7 +278,8 @@ def test_a_part_of_decade_has_its_own_response_and_m(sky):
         return np.average(table[f"MCAL_G_{step[0]}_NOSHEAR"], weights=weight)
 
     selection = (mean("1P") - mean("1M") + mean("2P") - mean("2M")) / 0.04
-    found = api.galaxies(table, preset="decade", define={"redshift_bin": 3, "cap": 1})
+    found = api.galaxies(table, preset="decade", select="MCAL_SEL_NOSHEAR == 3 and north")
+    assert len(api.galaxies(table, preset="decade", select="true")) == (bins > 0).sum()
     expected = 0.8 * g.e[(bins == 3) & (latitude > 0)] / (0.8 + selection) / (1 - 0.04)
     assert selection > 0.02
     np.testing.assert_allclose(by_ra(found, found.fields["e"]), expected, atol=1e-7)

@@ -1,5 +1,6 @@
 """Whole pipeline files as cuts, against CosmoSIS' parser and the masks of twopoint and sacc."""
 
+import copy
 import json
 import re
 import shutil
@@ -137,13 +138,22 @@ def test_how_a_pipeline_is_saved_changes_nothing(name, way):
         ("keep_tracers = source_1", "has keep_tracers"),
         ("cut_cross = maybe", "Write T or F"),
         ("cut_xip = 1 2", "List pairs of bins"),
-        ("cut_bin_xip = 18", "from 0 to 17"),
+        ("cut_xip = " + "1,1 " * 40 + "4.5", "List pairs of bins"),
+        ("data_sets = xim; xip", "has a ; with no space before it"),
+        ("cut_xip = 1,1;1,2", "has a ; with no space before it"),
         ("angle_range_xip_1_1 = 250 2.5", "the least and the largest"),
         ("covmat_name = OTHER", "covariances of ξ± are COVMAT, WIDE"),
         ("covariance_realizations = 30", "36 points need more"),
         ("gaussian_covariance = T", "the file's own covariance"),
         ("moped = first", "the file's own covariance"),
-        (LIKE.replace("[2pt_like]", "[again]"), "in .2pt_like. and .again.. Name the one"),
+        (
+            "[kids]\nfile = scale_cuts.py\ncut_bin_xip = 18\n[pipeline]\nmodules = kids",
+            "from 0 to 17",
+        ),
+        (
+            LIKE.replace("[2pt_like]", "[again]") + "cut_cross = T",
+            "in .2pt_like. and .again.. Name the one",
+        ),
     ],
 )
 def test_what_cannot_be_followed_is_refused_by_name(text, words):
@@ -159,12 +169,43 @@ def test_what_cannot_be_followed_is_refused_by_name(text, words):
         (LIKE + "  cut_xip = 1,1", "line 4 is indented", 30),
         (LIKE.replace("2pt.fits", "des.fits"), "is for des.fits", 36),
         (LIKE + "cut_cross = T\n[pipeline]\nmodules = camb", "does not list 2pt_like", 24),
+        (LIKE + "keep_ang_xip = 5 50", "keep_ang_xip, which 2pt_like.py ignores", 36),
         ("use_stats = xiP\ncut_cross = F", "kcap may take any value for true", 18),
     ],
 )
 def test_what_may_not_be_meant_gets_a_warning(text, words, points):
     with pytest.warns(RhotauWarning, match=words):
         assert read(text).kept.sum() == points
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "[DEFAULT]\ncut_xip = 1,1\n[camb]\nlmax = 3",
+        "[DEFAULT]\ncut_xip = 1,1\n[like]\nfile = my_like.py\n[camb]\nfile = camb.py",
+        "[a]\nfile = a.py\ncut_xip = 1,1\n[b]\nfile = b.py\ncut_xip = 1,1",
+        "[a];why\ncut_xip = (1, 1)\ncut_gamma_t = 1,2\n[b]\nangle_range_xim_1_1 = 1 300;why",
+    ],
+)
+def test_files_that_only_list_cuts(text):
+    assert read(text).kept.tolist() == [False] * 6 + [True] * 30
+
+
+def test_one_of_two_sets_of_xi_has_its_own_cuts_and_covariance(analysis):
+    file = twopoint.TwoPointFile.from_fits("2pt.fits")
+    spectra = [*file.spectra[1:], *copy.deepcopy(file.spectra[1:])]
+    spectra[2].name, spectra[3].name = "xip_kids", "xim_kids"
+    matrix = np.kron(np.diag([1, 4]), analysis.covariance)
+    info = twopoint.CovarianceMatrixInfo("COVMAT", [one.name for one in spectra], [18] * 4, matrix)
+    twopoint.TwoPointFile(spectra, file.kernels, None, info).to_fits("two.fits")
+    names = "xi_plus_extension_name = xip_kids\nxi_minus_extension_name = xim_kids"
+    for text in (
+        "data_sets = xip_kids xim_kids\ncut_xip = 1,2 2,2\ncut_xip_kids = 1,1",
+        f"use_stats = xiP xiM\ncut_pair_xiP = 1+1\n{names}",
+    ):
+        found = read(text, "two.fits")
+        assert found.kept.tolist() == [False] * 6 + [True] * 30
+        np.testing.assert_allclose(found.covariance, 4 * analysis.covariance)
 
 
 def test_a_section_can_be_named_and_kcap_can_take_its_cuts_from_another_file():
@@ -205,4 +246,6 @@ def test_the_points_of_a_sacc_file_are_those_that_its_likelihood_keeps(analysis)
     theirs.remove_selection(plus, ("wl_1", "wl_0"), theta__lt=3)
     theirs.remove_selection(plus, ("wl_1", "wl_0"), theta__gt=100)
     np.testing.assert_array_equal(VALUES[read("\n".join(lines), path).kept], theirs.mean)
+    found = read(f"angle_range_{plus} = 10 100\nangle_range_{plus}_wl_0_wl_0 = 1 10", path)
+    assert found.kept[:18].reshape(3, 6).sum(axis=1).tolist() == [3, 2, 2]
     assert {*analysis.bins[read("keep_tracers = lens .*_1", path).kept].ravel()} == {1}

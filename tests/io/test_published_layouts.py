@@ -110,7 +110,8 @@ def test_a_covariance_with_every_plus_first_is_recognised(measured, tmp_path):
 
 @pytest.mark.parametrize("whole_matrix", [False, True])
 @pytest.mark.parametrize(
-    "without", [{"rho": [7], "tau": [7]}, {"tau": [0, 3, 4, 15]}, {"rho": [14], "tau": [1]}]
+    "without",
+    [{"rho": [7], "tau": [7]}, {"tau": [0, 3, 4, 15]}, {"rho": [14], "tau": [1]}, {"rho": [0, 15]}],
 )
 def test_a_missing_row_is_left_out_of_the_fit(without, whole_matrix, measured, tmp_path):
     block = as_tables(tmp_path, measured, without, np.ones(BINS, bool) if whole_matrix else None)
@@ -122,6 +123,22 @@ def test_a_missing_row_is_left_out_of_the_fit(without, whole_matrix, measured, t
     expected = errors_by_hand(measured, np.tile(np.r_[used, np.zeros(BINS, bool)], 3))
     np.testing.assert_allclose(one.errors, expected, rtol=0.07)
     np.testing.assert_allclose(fitted(found, "total", per_bin=("alpha",)).best[:3], 0.01, 0.1)
+
+
+def test_mocks_lack_the_rows_that_tau_lacks(measured, tmp_path):
+    block = as_tables(tmp_path, measured, {"tau": [3]})
+    np.save(tmp_path / "mocks.npy", rows := np.random.default_rng(0).random((30, 45)))
+    with pytest.warns(RhotauWarning, match="has no row at"):
+        found = read_published(block | {"mock_tau": str(tmp_path / "mocks.npy")}, STANDARD)
+    np.testing.assert_array_equal(found.mock_tau_in_rows, rows)
+    np.testing.assert_array_equal(found.mock_tau[:, 4], rows[:, 3])
+
+
+def test_half_the_rows_with_both_signs_are_not_all_rows_with_one(measured, tmp_path):
+    block = as_tables(tmp_path, measured, {"tau": range(8)})
+    with pytest.warns(RhotauWarning, match="has no row at|was read as that of . and −"):
+        found = read_published(block, STANDARD).cov_tau["own"]
+    np.testing.assert_array_equal(found.matrix[8:16, 24:32], measured["tau"][1][8:16, 24:32])
 
 
 def test_a_gap_spoils_no_other_scale_and_forbids_a_pass(measured, tmp_path):

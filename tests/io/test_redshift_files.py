@@ -78,10 +78,15 @@ def test_the_bins_of_a_two_point_file_from_any_other_file(analysis, bare, tmp_pa
     Table({"bin10": CURVES[1], "z": Z, "bin9": CURVES[0], "all": Z}).write("nz.csv")
     Table({"z": Z, "n": CURVES.T}).write("nz.fits")
     np.savetxt("nz", np.c_[Z, CURVES.T])
+    Table({"z": Z, "z0p35_0p7": CURVES[0], "z0p7_1p2": CURVES[1]}).write("named.csv")
+    np.savetxt("edges.txt", np.c_[Z - 0.01, Z, Z + 0.01, CURVES.T])
     write_twopoint("other.fits", analysis, VALUES)
     write_sacc(tmp_path / "sacc.fits", analysis, VALUES)
-    for name in ("nz.csv", "nz.fits", "./nz", "other.fits", "sacc.fits"):
+    for name in ("nz.csv", "nz.fits", "./nz", "named.csv", "edges.txt", "other.fits", "sacc.fits"):
         assert api.shear_analysis(bare, nz=name).mean_redshifts == MEANS, name
+    np.savetxt("swapped.txt", np.c_[Z, CURVES[::-1].T])
+    with pytest.warns(RhotauWarning, match=r"0.90, 0.50. Check that they are in the order"):
+        api.shear_analysis(bare, nz="swapped.txt")
     np.savetxt("far.txt", np.c_[Z + 0.1, CURVES.T])
     found = api.shear_analysis("sacc.fits", nz="far.txt").mean_redshifts
     assert found == pytest.approx([0.6, 1.0], abs=1e-3)
@@ -142,6 +147,7 @@ def test_counts_and_densities_in_uneven_bins(mean_of):
         ("counts", 0.7 * counts),
         ("density", counts / widths),
         ("nz", shares),
+        ("hist", shares / widths),
         ("nz", shares / widths),
     ]:
         assert mean_of(f"z_low z_high {name}", *ends, values) == true
@@ -161,6 +167,22 @@ def test_a_list_of_galaxies_is_counted(mean_of):
         mean_of("z", np.r_[GALAXIES, -99])
     with pytest.raises(InputError, match="not on a grid"):
         mean_of("", np.sort(GALAXIES), weight)
+
+
+@pytest.mark.parametrize("header", ["z n_source", ""])
+def test_a_curve_on_a_ragged_grid_is_no_list_of_galaxies(header, mean_of):
+    z = np.union1d(np.linspace(0, 3, 61), np.linspace(0.001, 3, 48))
+    assert mean_of(header, z, z**3 * np.exp(-z / 0.15)) == pytest.approx(0.6, abs=2e-3)
+
+
+def test_the_other_ways_in_which_qp_writes(bare, tmp_path):
+    named = {f"bin_{i}": ENSEMBLES["hist"]([i]) for i in (0, 1)}
+    qp.write_dict(str(tmp_path / "each.hdf5"), named)
+    assert api.shear_analysis(bare, nz=tmp_path / "each.hdf5").mean_redshifts == MEANS
+    for name in ("a.fits", "a.hf5"):
+        named["bin_0"].write_to(str(tmp_path / name))
+        with pytest.raises(InputError, match=r"ends in \.hdf5"):
+            redshift_distribution(tmp_path / name)
 
 
 def test_a_row_of_sizes_is_no_redshift(mean_of):

@@ -50,7 +50,7 @@ def vet_size(recipe: Recipe, key: str, node: Node | None) -> None:
     if not node or node.op != "column":
         return
     name, unit = node.value, recipe.table.columns[node.value].unit
-    if _LENGTH.search(name) or (
+    if (_LENGTH.search(name) and not re.search("(?i)2$|sq", name)) or (
         key == "size" and re.fullmatch("(?i)arcsec|pix(els?)?", unit or "")
     ):
         warn(

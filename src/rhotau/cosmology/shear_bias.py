@@ -144,7 +144,7 @@ def _fault_of_sizes(galaxies: Catalog, size: float, psf: float) -> str | None:
     sizes = galaxies.extras["size"][galaxies.sampled(100_000)].astype(float)
     if len(sizes := sizes[sizes > 0]) < 100:
         return None
-    if np.percentile(sizes, 1) > psf and np.median(sizes) < 2.2 * psf:
+    if np.percentile(sizes, 1) > psf:
         return "size is hardly ever below the stars' size_model, as if it still held the PSF's"
     if 0.01 < (scatter := np.log(sizes).std()) < LEAST_SCATTER:
         return f"size scatters by only {scatter:.0%}, as a radius would"

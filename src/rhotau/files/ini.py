@@ -49,6 +49,12 @@ class Ini:
             raise InputError(f"{label} {fault}. Define each %(name)s under [DEFAULT].") from None
         if strictly:
             _require_variables(value, label)
+            value = re.sub(r"^([-+.\d\s]+)[;#] ?[^-+.\d\s].*", r"\1", value)  # words after numbers
+            if glued := re.search("[;#]", value):
+                raise InputError(
+                    f"{label} has a {glued[0]} with no space before it. Add one if it starts a "
+                    "comment, and separate a list with spaces."
+                )
         return re.sub(r"^([\"'])(.*)\1$", r"\2", " ".join(value.split()))
 
     def located(self, name: str) -> str:
@@ -73,7 +79,7 @@ class Ini:
         for number, raw in enumerate(read_text(path).split("\n"), 1):
             label, line = f"{self.where}: {path}, line {number}", os.path.expandvars(raw)
             depth = len(line) - len(line.lstrip())
-            line = " ".join(re.split("[;#]", line)[0].split())
+            line = " ".join(re.split(r"(?:^|(?<=[\s\]]))[;#]", line)[0].split())
             is_deeper = indent is not None and depth > indent
             if found := re.fullmatch(r"(?i)%include ?[\"']?(.*?)[\"']?", line):
                 _require_variables(found[1], label)

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from rhotau.errors import InputError, warn
 from rhotau.files.atomic import PathLike
-from rhotau.files.nz_values import are_galaxies, as_density, histogram, is_weight
+from rhotau.files.nz_values import are_galaxies, as_density, histogram, is_curve, is_weight
 from rhotau.files.paths import expanded
-from rhotau.files.tables.files import file_format, find_tables
+from rhotau.files.tables.files import file_format, find_tables, is_called
 from rhotau.files.tables.missing import as_floats
 from rhotau.files.tables.table import READ_ERRORS, Table, damaged
 
@@ -44,8 +44,9 @@ def read_distributions(path: PathLike) -> dict[str, Distribution]:
     readers = _offered(expanded(path, "nz"))[2]
     numbered = [name for name in readers if re.fullmatch(r"(?i)bin_?\d+", name)]
     names = numbered if len(numbered) > 1 else [*readers]
-    if len({re.sub(r"\d+", "#", name.lower()) for name in names}) == 1:
-        names.sort(key=lambda name: [float(n) for n in re.findall(r"\d+(?:\.\d+)?", name)])
+    parts = [re.fullmatch(r"(\D*)(\d+)(\D*)", name.lower()) for name in names]
+    if all(parts) and len({one.group(1, 3) for one in parts if one}) == 1:
+        names.sort(key=lambda name: int(re.sub(r"\D", "", name)))
     return {name: readers[name]() for name in names}
 
 
@@ -64,13 +65,12 @@ def _offered(path: str) -> tuple[str, list[str], Mapping[str, Callable[[], Distr
 
 
 def _of_other_formats(path: str) -> dict[str, Distribution] | None:
-    from rhotau.files.nz_qp import read_ensemble  # h5py and astropy are slow to import
+    from rhotau.files.nz_qp import read_ensembles  # h5py and astropy are slow to import
     from rhotau.files.sacc_file import SaccFile, is_sacc
 
     if is_sacc(path):
         return SaccFile(path).sources()
-    found = read_ensemble(path) if file_format(path) == "hdf5" else None
-    return None if found is None else {str(number): one for number, one in enumerate(found)}
+    return (read_ensembles(path) or None) if file_format(path) == "hdf5" else None
 
 
 def _of_table(table: Table) -> dict[str, Callable[[], Distribution]]:
@@ -78,7 +78,8 @@ def _of_table(table: Table) -> dict[str, Callable[[], Distribution]]:
     roles = {"middle": next(iter(data))} if len(data) == 1 else _roles(list(data))
     if "middle" in roles and are_galaxies(z := data[roles["middle"]]):
         weights = [name for name in data if is_weight(_letters(name))]
-        if weights or not any(map(_is_density, data)):
+        others = (n for n in data if n not in roles.values() and not _are_row_numbers(data[n]))
+        if weights or not any(_is_density(n) or is_curve(z, data[n]) for n in others):
             if not weights and sum(bool((one % 1).any()) for one in data.values()) > 1:
                 warn(f"{table.label} was taken for a list of galaxies, which all count alike.")
             counted = {name: data[name] for name in weights} or {roles["middle"]: np.ones(len(z))}
@@ -122,7 +123,7 @@ def _of_column(
     has_edges = {"lower", "upper"} <= roles.keys()
     edges = np.c_[data[roles["lower"]], data[roles["upper"]]] if has_edges else None
     z = edges.mean(axis=1) if edges is not None and "middle" not in roles else z
-    if are_galaxies(z) and not _is_density(name):
+    if are_galaxies(z) and not (_is_density(name) or is_curve(z, data[name])):
         raise InputError(
             f"{label}: the redshifts are not on a grid. Call this column weight if each row is a "
             "galaxy, or density if it is n(z)."
@@ -223,7 +224,12 @@ def _with_edges(roles: dict[str, str], data: dict[str, NDArray]) -> dict[str, st
     tolerance = 0.01 * np.abs(np.diff(lower))
     for name, upper in data.items():
         if (np.abs(upper[:-1] - lower[1:]) < tolerance).all() and not _are_row_numbers(upper):
-            return {"lower": roles["middle"], "upper": name}
+            centres = (
+                n for n in data if (np.abs(2 * data[n] - lower - upper)[1:] < tolerance).all()
+            )
+            return {"lower": roles["middle"], "upper": name} | dict(
+                zip(["middle"], centres, strict=False)
+            )
     return roles
 
 
@@ -253,10 +259,13 @@ def _letters(name: str) -> str:
 
 def _choose_table(path: PathLike) -> Table:
     tables, _ = find_tables(path)
+    if any("pdf_name" in table.columns for table in tables):
+        raise InputError(f"{path} is an ensemble of qp. Write it to a file that ends in .hdf5.")
     tables = [table for table in tables if _roles(list(table.columns))] or tables
     if len(tables) > 1:
         # A CosmoSIS file holds the lenses' distributions too.
         sources = [table for table in tables if "source" in str(table.keys).lower()]
+        sources = [one for one in sources if is_called(one, "nz_source")] or sources
         if len(sources) != 1:
             labels = "; ".join(table.label for table in tables)
             raise InputError(f"Several tables could hold n(z): {labels}. Save one in its own file.")

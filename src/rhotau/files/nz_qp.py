@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import h5py
 import numpy as np
 from numpy.typing import NDArray
 
@@ -14,26 +15,35 @@ MOST_DISTRIBUTIONS = 1000
 _GRIDS = ("bins", "xvals")
 
 
-def read_ensemble(path: PathLike) -> list[tuple[NDArray, NDArray]] | None:
-    """Each distribution of an HDF5 file's ensemble; None if it has none."""
+def read_ensembles(path: PathLike) -> dict[str, tuple[NDArray, NDArray]]:
+    """The distributions in an HDF5 file or in its groups. Those of one ensemble are 0, 1, …"""
     with open_hdf5(str(path)) as file:
-        group = next((one for one in (file, file.get("qp", {})) if "meta/pdf_name" in one), None)
-        if group is None:
-            return None
-        import qp  # slow to import
-
+        groups = {
+            "": file,
+            **{name: one for name, one in file.items() if isinstance(one, h5py.Group)},
+        }
         try:
-            if max(map(len, group["data"].values())) > MOST_DISTRIBUTIONS:
-                raise ValueError("it has too many distributions. Stack those of single galaxies")
-            tables = {key: {n: v[()] for n, v in group[key].items()} for key in ("meta", "data")}
-            ensemble = qp.from_tables(tables)
-            each = [ensemble[i] for i in range(ensemble.npdf)] if ensemble.npdf > 1 else [ensemble]
-            return [*map(mean_of, each)]
+            found = {name: _each(one) for name, one in groups.items() if "meta/pdf_name" in one}
         except (KeyError, ValueError, TypeError, IndexError, AttributeError, RuntimeError) as error:
             raise InputError(
                 f"The qp ensemble in {path} cannot be read: {str(error).rstrip('.')}. Write it "
                 "again with Ensemble.write_to, or as a table of z and n(z)."
             ) from error
+    return {
+        str(i) if len(found) == 1 else name if len(each) == 1 else f"{name}/{i}": one
+        for name, each in found.items()
+        for i, one in enumerate(each)
+    }
+
+
+def _each(group: h5py.Group) -> list[tuple[NDArray, NDArray]]:
+    import qp  # slow to import
+
+    if max(map(len, group["data"].values())) > MOST_DISTRIBUTIONS:
+        raise ValueError("it has too many distributions. Stack those of single galaxies")
+    tables = {key: {name: one[()] for name, one in group[key].items()} for key in ("meta", "data")}
+    ensemble = qp.from_tables(tables)
+    return [mean_of(ensemble[i] if ensemble.npdf > 1 else ensemble) for i in range(ensemble.npdf)]
 
 
 def mean_of(ensemble: Any) -> tuple[NDArray, NDArray]:

@@ -9,9 +9,10 @@ from rhotau.errors import InputError, warn
 
 LEAST_GALAXIES = 30
 NOTABLE_REDSHIFT = 0.005
-_COUNTS = r"(counts?|hist(ogram)?|ngals?|nobj|number|num|frac(tion)?|sumw)(bin)?\d*"
+_COUNTS = r".*count.*|(hist(ogram)?|ngals?|nobj|number|num|frac(tion)?|sumw)(bin)?\d*"
 _DENSITY = r"(d[np]dz|pdf|density)(bin)?\d*"
 _WEIGHTS = r"w|wt|weights?"
+_EITHER = rf"n|{_WEIGHTS}"
 
 
 def are_galaxies(z: NDArray) -> bool:
@@ -22,6 +23,12 @@ def are_galaxies(z: NDArray) -> bool:
     steps = np.diff(values)
     is_ragged = np.median(np.abs(np.log(steps[1:] / steps[:-1]))) > 0.75
     return bool(is_ragged or (counts.mean() > 1.5 and counts.std() > 0.4 * counts.mean()))
+
+
+def is_curve(z: NDArray, values: NDArray) -> bool:
+    """Whether the rows are in the order of z, and the values change smoothly along them."""
+    is_sorted = (np.diff(z) >= 0).all() or (np.diff(z) <= 0).all()
+    return bool(is_sorted and np.median(np.abs(np.diff(values))) < 0.3 * values.std())
 
 
 def is_weight(letters: str) -> bool:
@@ -66,14 +73,15 @@ def as_density(
 def _are_counts(
     z: NDArray, widths: NDArray, values: NDArray, letters: str, label: str, has_edges: bool
 ) -> bool:
-    if re.fullmatch(f"{_COUNTS}|{_DENSITY}", letters):
-        return bool(re.fullmatch(_COUNTS, letters))
     are_shares, is_pdf = (abs(total - 1) < 0.01 for total in (values.sum(), values @ widths))
-    if are_shares != is_pdf and (has_edges or is_pdf):
-        return bool(are_shares)
+    if re.fullmatch(_DENSITY, letters) or (is_pdf and not are_shares):
+        return False
+    if re.fullmatch(_COUNTS, letters) or (are_shares and not is_pdf and has_edges):
+        return True
     are_counts = bool((values % 1 == 0).all() and values.max() > 1)
     means = [np.average(z, weights=one) for one in (values * widths, values)]
-    if (has_edges or are_counts or are_shares) and np.ptp(means) > NOTABLE_REDSHIFT:
+    is_doubtful = has_edges or are_counts or are_shares or re.fullmatch(_EITHER, letters)
+    if is_doubtful and np.ptp(means) > NOTABLE_REDSHIFT:
         warn(
             f"{label} is in bins of unequal width, and was taken for "
             f"{'counts' if are_counts else 'a density'}. A density gives a mean redshift of "

@@ -5,7 +5,7 @@ import re
 import warnings
 from collections.abc import Collection, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from rhotau.errors import InputError, warn
@@ -14,6 +14,13 @@ from rhotau.files.ini import Ini
 USUAL_NAMES = {"+": ("xip", "xi_plus"), "-": ("xim", "xi_minus")}
 DATA_FILES = ("data_file", "data_and_covariance_fits_filename")
 _MODULES = re.compile(r"(2pt_like|2pt_point_mass|sacc_like|scale_cuts)\w*\.py$")
+_UNREAD = {
+    "2pt_(like|point_mass)": "keep_ang_|cut_(bin|pair)_|use_stats",
+    "sacc_like": "keep_ang_|cut_(bin|pair)_|use_stats|cut_cross|cut_zeros",
+    "scale_cuts": "angle_range_|data_sets|cut_zeros|covmat_name|covariance_realizations",
+}
+"""For each module, the keys that only the others read."""
+_EXTENSIONS = {"xip": "xi_plus_extension_name", "xim": "xi_minus_extension_name"}
 _OF_ALL_PROBES = {"cut_cross", "cut_zeros", "keep_tracers", "keep_ang_all", "covmat_name"}
 _FURTHER_CUTS = "scale_cuts_filename"
 
@@ -49,7 +56,8 @@ class Likelihood:
 
     @property
     def data_file(self) -> str:
-        return next(filter(None, map(self.loosely, DATA_FILES)), "")
+        keys = sorted(DATA_FILES, key=lambda key: key not in self.own)
+        return next(filter(None, map(self.loosely, keys)), "")
 
     @property
     def is_module(self) -> bool:
@@ -59,7 +67,12 @@ class Likelihood:
     def data_sets(self) -> list[str]:
         """In lower case."""
         listed = self["data_sets"] or self["use_stats"] or "all"
-        return re.findall(r"[^\s,\"'\[\]]+", listed.casefold())
+        names = re.findall(r"[^\s,\"'\[\]]+", listed.casefold())
+        return [self.extension(name) or name for name in names]
+
+    def extension(self, tag: str) -> str:
+        """kcap's keys say xiP and xiM, whatever the file calls them."""
+        return self[_EXTENSIONS[tag]].casefold() if tag in _EXTENSIONS else ""
 
     def is_on(self, key: str) -> bool:
         if not re.fullmatch(r"(?i)t|true|y|yes|on|1|f|false|n|no|off|0|", value := self[key]):
@@ -89,6 +102,14 @@ class Likelihood:
             raise self.refusal("covariance_realizations", f"{points} points need more than that.")
         return factor * (count - 1) / (count - points - 2)
 
+    def as_its_module_reads_it(self) -> "Likelihood":
+        module = self.loosely("file")
+        patterns = [keys for name, keys in _UNREAD.items() if re.search(rf"{name}\w*\.py$", module)]
+        unread = [key for key in self.places if any(re.match(one, key) for one in patterns)]
+        if listed := ", ".join([key for key in unread if key in self.own][:6]):
+            warn(f"{self.label} has {listed}, which {Path(module).name} ignores. So does rhotau.")
+        return replace(self, places={k: v for k, v in self.places.items() if k not in unread})
+
     def with_further_cuts(self) -> "Likelihood":
         """kcap takes its cuts from another file if it is given one, and then ignores its own."""
         if not self[_FURTHER_CUTS]:
@@ -108,16 +129,27 @@ def find_likelihood(
     ini: Ini, names: Collection[str], data_file: str = "", section: str | None = None
 ) -> Likelihood:
     """The one that takes the data sets `names` from `data_file`, unless `section` says which."""
+    if section is None:
+        chosen = _found(ini, names, data_file)
+    elif named := _called(ini, [section]):
+        chosen = Likelihood.of(ini, named[0]).with_further_cuts()
+    else:
+        listed = ", ".join(ini.sections)
+        raise InputError(f"{ini.where}: {ini.path} has no [{section}]. Choose from {listed}.")
+    theirs = Path(chosen.data_file).name
+    if data_file and theirs not in ("", Path(data_file).name) and not set(theirs) & set("$%"):
+        warn(f"{chosen.label} is for {theirs}. Check that its cuts hold for {data_file} too.")
+    return chosen.as_its_module_reads_it()
+
+
+def _found(ini: Ini, names: Collection[str], data_file: str) -> Likelihood:
     label = f"{ini.where}: {ini.path}"
-    if section is not None:
-        if not (named := _called(ini, [section])):
-            listed = ", ".join(ini.sections)
-            raise InputError(f"{label} has no section [{section}]. Choose from {listed}.")
-        return Likelihood.of(ini, named[0]).with_further_cuts()
     ours = {name.casefold() for name in (*names, *USUAL_NAMES["+"], *USUAL_NAMES["-"])}
     every = [Likelihood.of(ini, name) for name in ini.sections]
     found = [one for one in every if _picks_points(one, ours, one.own)]
-    found = found or [one for one in every if _picks_points(one, ours, one.places)]
+    shared = Likelihood.of(ini, "DEFAULT")
+    if not found and _picks_points(shared, ours, shared.places):
+        return shared
     if not found:
         raise InputError(
             f"{label} has no line for ξ±, such as angle_range_{next(iter(names))}_1_1 = 2.5 250. "
@@ -139,9 +171,6 @@ def find_likelihood(
     chosen = _only(found)
     if modules and not run:
         warn(f"{label} does not list {chosen.sections[0]} among its modules, but its cuts count.")
-    theirs = Path(chosen.data_file).name
-    if data_file and theirs not in ("", Path(data_file).name) and not set(theirs) & set("$%"):
-        warn(f"{label} is for {theirs}. Check that its cuts hold for {data_file} too.")
     return chosen
 
 
@@ -180,10 +209,19 @@ def _picks_points(one: Likelihood, ours: Collection[str], keys: Collection[str])
     )
 
 
+def _choices(one: Likelihood) -> dict[str, str]:
+    keys = (
+        key for key in one.places if not re.match("file$|like_name|data_file|suffixes|save_", key)
+    )
+    return {key: one.loosely(key) for key in keys}
+
+
 def _only(found: list[Likelihood]) -> Likelihood:
     """Sections that are no modules only list cuts, and count together unless they disagree."""
     first, names = found[0], [one.sections[0] for one in found]
     if len(found) == 1:
+        return first
+    if all(_choices(one) == _choices(first) for one in found):
         return first
     given = {(key, one[key]) for one in found if not one.is_module for key in one.own}
     if not any(one.is_module for one in found) and len(given) == len(dict(given)):

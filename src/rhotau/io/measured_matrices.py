@@ -37,16 +37,25 @@ def read_matrix(
     plus = tuple(one for one in both if one.sign == "+")
     is_fits = Path(path).is_file() and file_format(path) == "fits"
     matrix, named = _of_fits(path, title, columns) if is_fits else (read_array(path, where), ())
-    for statistics in [named] if named else [plus, both]:
-        for present in (np.ones_like(has_row), has_row):
-            if matrix.shape == (len(statistics) * present.sum(),) * 2:
-                if not named and statistics != plus:
-                    statistics = _order(matrix, both, title)
-                rows = np.flatnonzero(np.tile(present, len(statistics)))
-                whole = np.zeros((len(statistics) * len(present),) * 2)
-                whole[np.ix_(rows, rows)] = matrix
-                return statistics, whole
-    raise wrong_shape(matrix, len(named or plus), int(has_row.sum()), title)
+    readings = [
+        (statistics, present)
+        for present in ([has_row] if has_row.all() else [has_row, np.ones_like(has_row)])
+        for statistics in ([named] if named else dict.fromkeys([plus, both]))
+        if matrix.shape == (len(statistics) * present.sum(),) * 2
+    ]
+    if not readings:
+        raise wrong_shape(matrix, len(named or plus), int(has_row.sum()), title)
+    if len(readings) > 1:
+        warn(
+            f"{title} was read as that of + and − in the table's {has_row.sum()} rows. If it is of "
+            f"+ alone in all {len(has_row)} bins, cut it to those rows."
+        )
+    statistics, present = readings[0]
+    statistics = statistics if named or statistics == plus else _order(matrix, both, title)
+    rows = np.flatnonzero(np.tile(present, len(statistics)))
+    whole = np.zeros((len(statistics) * len(present),) * 2)
+    whole[np.ix_(rows, rows)] = matrix
+    return statistics, whole
 
 
 def wrong_shape(matrix: NDArray, blocks: int, bins: int, title: str) -> InputError:
@@ -59,7 +68,8 @@ def wrong_shape(matrix: NDArray, blocks: int, bins: int, title: str) -> InputErr
 
 def _order(matrix: NDArray, paired: tuple[Statistic, ...], title: str) -> tuple[Statistic, ...]:
     """Shot noise gives a + and its − about the same variance, which shows where each − stands."""
-    least = np.log(np.diag(matrix).reshape(len(paired), -1)[:, 0].clip(1e-300))
+    variances = np.diag(matrix).reshape(len(paired), -1)
+    least = np.log(variances[:, (variances > 0).all(axis=0).argmax()].clip(1e-300))
 
     def mismatch(order: tuple[Statistic, ...]) -> float:
         minus = [one for one in order if one.sign == "-"]

@@ -80,6 +80,10 @@ def read_published(block: Block, model: Model, *, where: str = "statistics") -> 
             raise InputError(f"{where} lacks the key {needed}. Give the path of that table.")
 
     rho = _correlation(part["rho"], layout, "rho", f"{where}.rho")
+    if part.get("tau"):  # either table may lack rows at its ends
+        theirs = _correlation(part["tau"], layout, "tau", f"{where}.tau").binning
+        if theirs.bins > rho.binning.bins:
+            rho = _correlation(part["rho"], layout, "rho", f"{where}.rho", theirs)
     found: dict[str, Any] = {
         key: _beside(rho, part[key], layout, key, f"{where}.{key}")
         for key in ("tau", "xi")

@@ -24,7 +24,7 @@ _READ = (
 _HARMLESS = (
     rf"file|{'|'.join(DATA_FILES)}|like_name|likelihood_only|include_norm|kind|suffixes|flip"
     r"|sacc_like|make_covariance|add_xi_sys|verbose|quiet|debug|feedback|[xy]_name|save_\w+"
-    r"|\w+_(section|category)|\w+_(section|extension)_name|setup|function|cleanup"
+    r"|\w+_(section|category)|\w+_(section|extension)_name|setup|function|cleanup|csl_dir"
     r"|do_pm_\w+|do_smallscale_marg|sigma_a|no_det_fac|gammat_name|onepoint_range_\w+"
     r"|simulate(_with_noise)?|number_of_simulations|mock_filename"
     r"|survey_area|number_density_\w+|sigma_e_bin"
@@ -61,7 +61,7 @@ def kept_by(
     others: Collection[str] = (),
 ) -> NDArray:
     """`zeros` marks the points whose value is 0, and `others` are the file's other data sets."""
-    cuts = [_Cuts(likelihood, analysis, probe) for probe in probes]
+    cuts = [_Cuts(likelihood, analysis, probe, others) for probe in probes]
     kept = analysis.kept & ~(np.asarray(zeros) & likelihood.is_on("cut_zeros"))
     if likelihood.is_on("cut_cross"):
         kept &= analysis.bins[:, 0] == analysis.bins[:, 1]
@@ -87,9 +87,13 @@ def kept_by(
 class _Cuts:
     """Those of one probe. They note the `keys` that they read, and the `limited` points."""
 
-    def __init__(self, likelihood: Likelihood, analysis: ShearAnalysis, probe: Probe) -> None:
+    def __init__(
+        self, likelihood: Likelihood, analysis: ShearAnalysis, probe: Probe, others: Collection[str]
+    ) -> None:
         self.likelihood, self.analysis, self.probe = likelihood, analysis, probe
-        self.names = {one.casefold() for one in (probe.name, *USUAL_NAMES[probe.sign])}
+        own, taken = probe.name.casefold(), {name.casefold() for name in others}
+        usual = USUAL_NAMES[probe.sign]
+        self.names = {own, *(n for n in usual if n not in taken or likelihood.extension(n) == own)}
         self.name = f"(?:{'|'.join(map(re.escape, self.names))})"
         self.rows, self.limited = analysis.signs == probe.sign, np.zeros(len(analysis.kept), bool)
         self.keys: set[str] = {"keep_tracers"} if probe.tracers else set()
@@ -104,16 +108,18 @@ class _Cuts:
         kept = kept & ~(self.rows & ~(self._has_tracers() & self.is_used))
         a_bin = "|".join([*(re.escape(one.casefold()) for one in self.probe.tracers), r"\d+"])
         for key, _ in self._given(f"cut_(?:pair_)?{self.name}"):
-            pair = rf"\(? ?({a_bin}) ?[,+] ?({a_bin}) ?\)?,? ?"
+            pair = rf"(?>\(? ?({a_bin}) ?[,+] ?({a_bin})(?![^ ,)]) ?\)?,? ?)"
             if not re.fullmatch(f"(?:{pair})+", text := self.likelihood[key].casefold()):
                 raise self.likelihood.refusal(key, "List pairs of bins, as in 1,2 1,3.")
-            for bins in re.findall(pair + r"(?!\w)|" + pair, text):
-                kept &= ~self._pair(key, [*filter(None, bins)])
+            for bins in re.findall(pair, text):
+                kept &= ~self._pair(key, bins)
         for key, _ in self._given(f"cut_bin_{self.name}"):
             kept[self._numbered(key, np.flatnonzero(kept & self.rows))] = False
             self.limited |= self.rows
         for key, bins in self._given(f"(?:angle_range|keep_ang)_{self.name}_({a_bin})_({a_bin})"):
             kept &= self._within(key, self._pair(key, bins), _ROUNDING)
+        for key, _ in self._given(f"angle_range_{self.name}") if self.probe.tracers else ():
+            kept &= self._within(key, self.rows & ~self.limited, _ROUNDING)  # for the other pairs
         for key, _ in self._given(f"keep_ang_(?:{self.name}|all)"):
             kept &= self._within(key, self.rows, -_ROUNDING)  # without its ends, as in twopoint
         return kept
@@ -195,6 +201,7 @@ def _refuse_unknown(likelihood: Likelihood, cuts: Sequence[_Cuts], others: Colle
         and (key in likelihood.own or re.match("(cut|keep|angle)_", key))
         and not re.fullmatch(f"{_READ}|{_HARMLESS}|{elsewhere}", key)
         and f"%({key})s" not in likelihood.ini.text.casefold()
+        and not _drops_pairs_of_another_probe(key, likelihood.loosely(key))
         and likelihood.loosely(key)
     ]
     if risky := [key for key in unknown if re.search(_MAY_PICK, key)]:
@@ -205,6 +212,11 @@ def _refuse_unknown(likelihood: Likelihood, cuts: Sequence[_Cuts], others: Colle
         )
     if unknown:
         warn(f"{likelihood.label} has {_listed(unknown)}, which rhotau does not know and ignores.")
+
+
+def _drops_pairs_of_another_probe(key: str, value: str) -> bool:
+    is_named = re.fullmatch(r"cut_(?!.*(xi|pair|bin|all))\w+", key)
+    return bool(is_named and re.fullmatch(r"(\d++,\d++ ?)+", value))
 
 
 def _listed(names: Sequence[str]) -> str:

@@ -110,24 +110,34 @@ def _open(settings: Mapping[str, Any]) -> TwoPoint | Sacc:
 
 
 def _from_file(path: str, blocks: list[Block], where: str) -> list[tuple[NDArray, NDArray]]:
-    """One n(z) for each redshift bin. That of all galaxies together may stand first or last."""
+    """One n(z) for each redshift bin."""
     found, count = read_distributions(path), max(block.bins.max() for block in blocks) + 1
     if set(tracers := blocks[0].probe.tracers) <= found.keys() and tracers:
         return [found[name] for name in tracers]
     every = [*found.values()]
-    if len(every) == count + 1 > 2:
-        z = np.linspace(0, max(one[0][-1] for one in every), 1000)
-        curves = np.array([np.interp(z, *one, left=0, right=0) / one[1].max() for one in every])
-        for place in (count, 0):
-            rest, whole = np.delete(curves, place, axis=0), curves[place]
-            shares, left = scipy.optimize.nnls(rest.T, whole)
-            if left < 0.02 * np.linalg.norm(whole) and shares.all():
-                return every[:place] + every[place + 1 :]
+    every = _without_the_whole(every) if len(every) == count + 1 > 2 else every
     if len(every) != count:
         raise InputError(
             f"{where}.nz: {path} has {len(every)} n(z), {', '.join([*found][:8])}, but ξ± has "
             f"{count} redshift bins. Give one for each, in their order."
         )
+    means = [np.dot(*redshift_distribution(one)) for one in every]
+    if (np.diff(means) < 0).any():
+        warn(
+            f"{where}.nz: the bins of {path} have the mean redshifts "
+            f"{', '.join(f'{z:.2f}' for z in means)}. Check that they are in the order of ξ±."
+        )
+    return every
+
+
+def _without_the_whole(every: list[tuple[NDArray, NDArray]]) -> list[tuple[NDArray, NDArray]]:
+    """Without a last or first n(z) that is a mixture of all the others."""
+    z = np.linspace(0, max(one[0][-1] for one in every), 1000)
+    curves = np.array([np.interp(z, *one, left=0, right=0) / one[1].max() for one in every])
+    for place in (len(every) - 1, 0):
+        shares, left = scipy.optimize.nnls(np.delete(curves, place, axis=0).T, curves[place])
+        if left < 0.02 * np.linalg.norm(curves[place]) and shares.all():
+            return every[:place] + every[place + 1 :]
     return every
 
 

@@ -32,9 +32,6 @@ class TwoPoint:
             for sign, key in QUANTITIES.items()
         }
         self.names = [one.name for found in self._all.values() for one in found]
-        self.others = [
-            o.name for o in self.file if "QUANT1" in o.header and o.name not in self.names
-        ]
         if not self.names:
             raise ValueError("no extension has QUANT1 = QUANT2 = 'G+R' or 'G-R', as ξ± has")
 
@@ -42,6 +39,9 @@ class TwoPoint:
         """Among several ξ±, and among several covariances, by their names."""
         self.tables = {s: self._table(s, data_sets) for s, found in self._all.items() if found}
         names = {table.name.casefold() for table in self.tables.values()}
+        self.others = [
+            o.name for o in self.file if "QUANT1" in o.header and o.name.casefold() not in names
+        ]
         images = [one for one in self.file if one.is_image and names <= starts(one).keys()]
         if not images:
             raise ValueError(f"no covariance names {' and '.join(sorted(names))} as NAME_0, …")

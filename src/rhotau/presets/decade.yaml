@@ -1,18 +1,19 @@
-# DECADE's shear_catalog_sparse.hdf5, which has no stars. Define redshift_bin or cap for a part.
+# DECADE's shear_catalog_sparse.hdf5, which has no stars. MCAL_SEL_NOSHEAR is the redshift bin.
 # Signs, response and m: johannesulf/dsigma scripts/process_decade.py, which keeps e2 as stored.
 galaxies:
-  select: chosen
+  select: MCAL_SEL_NOSHEAR > 0
   max_ellipticity: 2
   define:
-    redshift_bin: 0 # all four
-    cap: 0 # both; 1 is the northern Galactic cap, and -1 the southern
+    # The northern Galactic cap.
     north: sin(DEC * pi / 180) * 0.45399 + cos(DEC * pi / 180) * 0.89101 * cos((RA - 193) * pi / 180) > 0
-    in_cap: cap * (2 * north - 1) >= 0
-    chosen: in_cap and MCAL_SEL_NOSHEAR > 0 and redshift_bin * (MCAL_SEL_NOSHEAR - redshift_bin) == 0
-    chosen_1p: in_cap and MCAL_SEL_1P > 0 and redshift_bin * (MCAL_SEL_1P - redshift_bin) == 0
-    chosen_1m: in_cap and MCAL_SEL_1M > 0 and redshift_bin * (MCAL_SEL_1M - redshift_bin) == 0
-    chosen_2p: in_cap and MCAL_SEL_2P > 0 and redshift_bin * (MCAL_SEL_2P - redshift_bin) == 0
-    chosen_2m: in_cap and MCAL_SEL_2M > 0 and redshift_bin * (MCAL_SEL_2M - redshift_bin) == 0
+    # A sample of one bin, or of one cap, is selected in the same way on the sheared images.
+    own_bin: mean(MCAL_SEL_NOSHEAR)
+    mixed: mean(MCAL_SEL_NOSHEAR**2) - own_bin**2 > 1e-9
+    in_cap: abs(north - mean(north)) < 1 - 1e-9
+    chosen_1p: in_cap and MCAL_SEL_1P > 0 and (mixed or abs(MCAL_SEL_1P - own_bin) < 0.5)
+    chosen_1m: in_cap and MCAL_SEL_1M > 0 and (mixed or abs(MCAL_SEL_1M - own_bin) < 0.5)
+    chosen_2p: in_cap and MCAL_SEL_2P > 0 and (mixed or abs(MCAL_SEL_2P - own_bin) < 0.5)
+    chosen_2m: in_cap and MCAL_SEL_2M > 0 and (mixed or abs(MCAL_SEL_2M - own_bin) < 0.5)
     response: >-
       mean(MCAL_G_1_1P - MCAL_G_1_1M + MCAL_G_2_2P - MCAL_G_2_2M) / 0.04 + selection_response
     selection_response: >-
@@ -31,7 +32,7 @@ galaxies:
     dec: DEC
     e1: MCAL_G_1_NOSHEAR / (response * (1 + shear_bias))
     e2: MCAL_G_2_NOSHEAR / (response * (1 + shear_bias))
-    weight: MCAL_W_NOSHEAR
+    weight: MCAL_W_NOSHEAR * (MCAL_SEL_NOSHEAR > 0) # also under another select
     e1_model: MCAL_PSF_G_1_NOSHEAR
     e2_model: MCAL_PSF_G_2_NOSHEAR
     size_model: MCAL_PSF_T_NOSHEAR
