@@ -78,8 +78,8 @@ def _of_table(table: Table) -> dict[str, Callable[[], Distribution]]:
     roles = {"middle": next(iter(data))} if len(data) == 1 else _roles(list(data))
     if "middle" in roles and are_galaxies(z := data[roles["middle"]]):
         weights = [name for name in data if is_weight(_letters(name))]
-        others = (n for n in data if n not in roles.values() and not _are_row_numbers(data[n]))
-        if weights or not any(_is_density(n) or is_curve(z, data[n]) for n in others):
+        rest = (n for n in data if n not in roles.values() and not _are_row_numbers(data[n]))
+        if weights or not any(_is_density(n) or is_curve(z, data[n]) for n in rest):
             if not weights and sum(bool((one % 1).any()) for one in data.values()) > 1:
                 warn(f"{table.label} was taken for a list of galaxies, which all count alike.")
             counted = {name: data[name] for name in weights} or {roles["middle"]: np.ones(len(z))}
