@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from rhotau.covariance.methods import trust
 from rhotau.inference.options import SAMPLERS
 from rhotau.models import MODELS, Model, main_model
