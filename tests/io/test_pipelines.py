@@ -140,6 +140,7 @@ def test_how_a_pipeline_is_saved_changes_nothing(name, way):
         ("cut_xip = 1 2", "List pairs of bins"),
         ("cut_xip = " + "1,1 " * 40 + "4.5", "List pairs of bins"),
         ("data_sets = xim; xip", "has a ; with no space before it"),
+        ("[pipeline]\nmodules = camb 2pt_like; old", "modules in .pipeline. .* no space before"),
         ("cut_xip = 1,1;1,2", "has a ; with no space before it"),
         ("angle_range_xip_1_1 = 250 2.5", "the least and the largest"),
         ("covmat_name = OTHER", "covariances of ξ± are COVMAT, WIDE"),
@@ -184,11 +185,19 @@ def test_what_may_not_be_meant_gets_a_warning(text, words, points):
         "[DEFAULT]\ncut_xip = 1,1\n[camb]\nlmax = 3",
         "[DEFAULT]\ncut_xip = 1,1\n[like]\nfile = my_like.py\n[camb]\nfile = camb.py",
         "[a]\nfile = a.py\ncut_xip = 1,1\n[b]\nfile = b.py\ncut_xip = 1,1",
+        "[a]\nfile = a.py\ncut_xip = 1,1\nangle_range_xim_1_1 = 1 300; 8 Mpc\ncut_cross = F;\n"
+        "[b]\nfile = b.py\ncut_xip = 1,1\nangle_range_xim_1_1 = 1.0 300.\ncut_cross = F\n"
+        "data_sets = xip xim",
         "[a];why\ncut_xip = (1, 1)\ncut_gamma_t = 1,2\n[b]\nangle_range_xim_1_1 = 1 300;why",
     ],
 )
 def test_files_that_only_list_cuts(text):
     assert read(text).kept.tolist() == [False] * 6 + [True] * 30
+
+
+def test_cuts_under_default_leave_a_section_its_covariance():
+    found = read("[DEFAULT]\ncut_xip = 1,1\n[like]\nrescale_area = 4\n[camb]\nlmax = 3")
+    assert (found.kept.sum(), found.origin["covariance_factor"]) == (30, 0.25)
 
 
 def test_one_of_two_sets_of_xi_has_its_own_cuts_and_covariance(analysis):
@@ -206,6 +215,8 @@ def test_one_of_two_sets_of_xi_has_its_own_cuts_and_covariance(analysis):
         found = read(text, "two.fits")
         assert found.kept.tolist() == [False] * 6 + [True] * 30
         np.testing.assert_allclose(found.covariance, 4 * analysis.covariance)
+    text = "data_sets = xip xim\ncut_xip = 1,1\ncut_xip_kids = 1,2\nangle_range_xip_kids_2_2 = 9 20"
+    assert read(text, "two.fits").kept.tolist() == [False] * 6 + [True] * 30
 
 
 def test_a_section_can_be_named_and_kcap_can_take_its_cuts_from_another_file():

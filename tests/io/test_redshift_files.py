@@ -146,6 +146,8 @@ def test_counts_and_densities_in_uneven_bins(mean_of):
     for name, values in [
         ("counts", 0.7 * counts),
         ("density", counts / widths),
+        ("counts_per_dz", counts / widths),
+        ("counts_per_bin", 0.7 * counts),
         ("nz", shares),
         ("hist", shares / widths),
         ("nz", shares / widths),
@@ -155,6 +157,8 @@ def test_counts_and_densities_in_uneven_bins(mean_of):
         assert mean_of("z_low z_high nz", *ends, counts) == true
     with pytest.warns(RhotauWarning, match="was taken for a density"):
         assert mean_of("z_low z_high nz", *ends, 7 * shares / widths) == true
+    with pytest.warns(RhotauWarning, match="was taken for a density"):
+        mean_of("z nz", np.mean(ends, axis=0), 0.7 * counts)
 
 
 def test_a_list_of_galaxies_is_counted(mean_of):
@@ -172,17 +176,36 @@ def test_a_list_of_galaxies_is_counted(mean_of):
 @pytest.mark.parametrize("header", ["z n_source", ""])
 def test_a_curve_on_a_ragged_grid_is_no_list_of_galaxies(header, mean_of):
     z = np.union1d(np.linspace(0, 3, 61), np.linspace(0.001, 3, 48))
-    assert mean_of(header, z, z**3 * np.exp(-z / 0.15)) == pytest.approx(0.6, abs=2e-3)
+    with pytest.warns(RhotauWarning, match="was taken for"):
+        assert mean_of(header, z, z**3 * np.exp(-z / 0.15)) == pytest.approx(0.6, abs=2e-3)
+
+
+def test_sorted_galaxies_are_no_curve(mean_of):
+    z = np.sort(GALAXIES)
+    for other in (0.03 * (1 + z), np.random.default_rng(0).lognormal(0, 1.5, len(z))):
+        with pytest.warns(RhotauWarning, match="was taken for a list of galaxies"):
+            assert mean_of("z other", z, other) == pytest.approx(z.mean(), abs=1e-3)
 
 
 def test_the_other_ways_in_which_qp_writes(bare, tmp_path):
     named = {f"bin_{i}": ENSEMBLES["hist"]([i]) for i in (0, 1)}
     qp.write_dict(str(tmp_path / "each.hdf5"), named)
     assert api.shear_analysis(bare, nz=tmp_path / "each.hdf5").mean_redshifts == MEANS
+    with pytest.raises(InputError, match="in column 0"):
+        redshift_distribution({"path": tmp_path / "each.hdf5", "column": 0})
+    both = {"lens": named["bin_1"], "source": ENSEMBLES["hist"]([0, 1])}
+    qp.write_dict(str(tmp_path / "both.hdf5"), both)
+    assert api.shear_analysis(bare, nz=tmp_path / "both.hdf5").mean_redshifts == MEANS
     for name in ("a.fits", "a.hf5"):
         named["bin_0"].write_to(str(tmp_path / name))
         with pytest.raises(InputError, match=r"ends in \.hdf5"):
             redshift_distribution(tmp_path / name)
+
+
+def test_a_table_of_pandas_without_rows(tmp_path):
+    (tmp_path / "nz.csv").write_text(",z,nz\n")
+    with pytest.raises(InputError, match=r"nz\.csv"):
+        redshift_distribution(tmp_path / "nz.csv")
 
 
 def test_a_row_of_sizes_is_no_redshift(mean_of):

@@ -14,6 +14,8 @@ HEADLESS = "no section"
 """The section of the keys above the first header."""
 MOST_FILES = 200
 _NO_DEFAULTS = "\0"
+_LISTS = re.compile(r"modules$|data_sets|use_stats|keep_tracers|cut_(?!cross|zeros)")
+"""The keys in which a ; may have been meant to separate entries."""
 
 
 class Ini:
@@ -49,12 +51,13 @@ class Ini:
             raise InputError(f"{label} {fault}. Define each %(name)s under [DEFAULT].") from None
         if strictly:
             _require_variables(value, label)
-            value = re.sub(r"^([-+.\d\s]+)[;#] ?[^-+.\d\s].*", r"\1", value)  # words after numbers
-            if glued := re.search("[;#]", value):
-                raise InputError(
-                    f"{label} has a {glued[0]} with no space before it. Add one if it starts a "
-                    "comment, and separate a list with spaces."
-                )
+        glued = re.search("[;#]", value)
+        if glued and _LISTS.match(key) and (strictly or key == "modules"):
+            raise InputError(
+                f"{label} has a {glued[0]} with no space before it. Add one if it starts a "
+                "comment, and separate a list with spaces."
+            )
+        value = value[: glued.start()] if glued and not _LISTS.match(key) else value
         return re.sub(r"^([\"'])(.*)\1$", r"\2", " ".join(value.split()))
 
     def located(self, name: str) -> str:

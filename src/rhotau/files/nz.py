@@ -44,9 +44,9 @@ def read_distributions(path: PathLike) -> dict[str, Distribution]:
     readers = _offered(expanded(path, "nz"))[2]
     numbered = [name for name in readers if re.fullmatch(r"(?i)bin_?\d+", name)]
     names = numbered if len(numbered) > 1 else [*readers]
-    parts = [re.fullmatch(r"(\D*)(\d+)(\D*)", name.lower()) for name in names]
+    parts = [re.fullmatch(r"(.*?)(\d+)(\D*)", name.lower()) for name in names]
     if all(parts) and len({one.group(1, 3) for one in parts if one}) == 1:
-        names.sort(key=lambda name: int(re.sub(r"\D", "", name)))
+        names.sort(key=lambda name: int(re.findall(r"\d+", name)[-1]))
     return {name: readers[name]() for name in names}
 
 
@@ -61,16 +61,19 @@ def _offered(path: str) -> tuple[str, list[str], Mapping[str, Callable[[], Distr
     if found is None:
         table = _choose_table(path)
         return table.label, [*table.columns], _of_table(table)
-    return path, [*found], {n: partial(_checked, *found[n], f"{path}, n(z) {n}") for n in found}
+    places, curves = found
+    return path, places, {n: partial(_checked, *curves[n], f"{path}, n(z) {n}") for n in curves}
 
 
-def _of_other_formats(path: str) -> dict[str, Distribution] | None:
+def _of_other_formats(path: str) -> tuple[list[str], dict[str, Distribution]] | None:
     from rhotau.files.nz_qp import read_ensembles  # h5py and astropy are slow to import
     from rhotau.files.sacc_file import SaccFile, is_sacc
 
     if is_sacc(path):
-        return SaccFile(path).sources()
-    return (read_ensembles(path) or None) if file_format(path) == "hdf5" else None
+        return [*(sources := SaccFile(path).sources())], sources
+    found = read_ensembles(path) if file_format(path) == "hdf5" else {}
+    # The groups of HDF5 have no order, so only the members of one ensemble have positions.
+    return ([name for name in found if name.isdigit()], found) if found else None
 
 
 def _of_table(table: Table) -> dict[str, Callable[[], Distribution]]:
@@ -123,11 +126,11 @@ def _of_column(
     has_edges = {"lower", "upper"} <= roles.keys()
     edges = np.c_[data[roles["lower"]], data[roles["upper"]]] if has_edges else None
     z = edges.mean(axis=1) if edges is not None and "middle" not in roles else z
-    if are_galaxies(z) and not (_is_density(name) or is_curve(z, data[name])):
-        raise InputError(
-            f"{label}: the redshifts are not on a grid. Call this column weight if each row is a "
-            "galaxy, or density if it is n(z)."
-        )
+    if are_galaxies(z) and not _is_density(name):
+        fix = "Call this column weight if each row is a galaxy, or density if it is n(z)."
+        if not is_curve(z, data[name]):
+            raise InputError(f"{label}: the redshifts are not on a grid. {fix}")
+        warn(f"{label} was taken for n(z), although the redshifts are not on a grid. {fix}")
     _refuse_stray_row(z, label)
     order = np.argsort(z)
     z, nz = _checked(z[order], data[name][order], label)

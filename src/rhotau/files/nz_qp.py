@@ -29,6 +29,7 @@ def read_ensembles(path: PathLike) -> dict[str, tuple[NDArray, NDArray]]:
                 f"The qp ensemble in {path} cannot be read: {str(error).rstrip('.')}. Write it "
                 "again with Ensemble.write_to, or as a table of z and n(z)."
             ) from error
+    found = {name: each for name, each in found.items() if "source" in name.lower()} or found
     return {
         str(i) if len(found) == 1 else name if len(each) == 1 else f"{name}/{i}": one
         for name, each in found.items()

@@ -10,9 +10,8 @@ from rhotau.errors import InputError, warn
 LEAST_GALAXIES = 30
 NOTABLE_REDSHIFT = 0.005
 _COUNTS = r".*count.*|(hist(ogram)?|ngals?|nobj|number|num|frac(tion)?|sumw)(bin)?\d*"
-_DENSITY = r"(d[np]dz|pdf|density)(bin)?\d*"
+_DENSITY = r".*(dens|dz|pdf|perz|perunit).*"
 _WEIGHTS = r"w|wt|weights?"
-_EITHER = rf"n|{_WEIGHTS}"
 
 
 def are_galaxies(z: NDArray) -> bool:
@@ -26,9 +25,10 @@ def are_galaxies(z: NDArray) -> bool:
 
 
 def is_curve(z: NDArray, values: NDArray) -> bool:
-    """Whether the rows are in the order of z, and the values change smoothly along them."""
+    """Whether the rows are in the order of z, and the values change smoothly and fall off."""
     is_sorted = (np.diff(z) >= 0).all() or (np.diff(z) <= 0).all()
-    return bool(is_sorted and np.median(np.abs(np.diff(values))) < 0.3 * values.std())
+    is_smooth = np.abs(np.diff(values)).mean() < 0.3 * np.abs(values - values.mean()).mean()
+    return bool(is_sorted and is_smooth and values[z.argmax()] < values.max() / 2)
 
 
 def is_weight(letters: str) -> bool:
@@ -80,8 +80,7 @@ def _are_counts(
         return True
     are_counts = bool((values % 1 == 0).all() and values.max() > 1)
     means = [np.average(z, weights=one) for one in (values * widths, values)]
-    is_doubtful = has_edges or are_counts or are_shares or re.fullmatch(_EITHER, letters)
-    if is_doubtful and np.ptp(means) > NOTABLE_REDSHIFT:
+    if np.ptp(means) > NOTABLE_REDSHIFT:
         warn(
             f"{label} is in bins of unequal width, and was taken for "
             f"{'counts' if are_counts else 'a density'}. A density gives a mean redshift of "

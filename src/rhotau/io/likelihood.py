@@ -22,6 +22,7 @@ _UNREAD = {
 """For each module, the keys that only the others read."""
 _EXTENSIONS = {"xip": "xi_plus_extension_name", "xim": "xi_minus_extension_name"}
 _OF_ALL_PROBES = {"cut_cross", "cut_zeros", "keep_tracers", "keep_ang_all", "covmat_name"}
+_OF_THE_COVARIANCE = {"covariance_realizations", "rescale_area", "gaussian_covariance", "moped"}
 _FURTHER_CUTS = "scale_cuts_filename"
 
 
@@ -149,7 +150,9 @@ def _found(ini: Ini, names: Collection[str], data_file: str) -> Likelihood:
     found = [one for one in every if _picks_points(one, ours, one.own)]
     shared = Likelihood.of(ini, "DEFAULT")
     if not found and _picks_points(shared, ours, shared.places):
-        return shared
+        found = [one for one in every if _OF_THE_COVARIANCE & {*one.own}]
+        if not found:
+            return shared.with_further_cuts()
     if not found:
         raise InputError(
             f"{label} has no line for ξ±, such as angle_range_{next(iter(names))}_1_1 = 2.5 250. "
@@ -213,7 +216,10 @@ def _choices(one: Likelihood) -> dict[str, str]:
     keys = (
         key for key in one.places if not re.match("file$|like_name|data_file|suffixes|save_", key)
     )
-    return {key: one.loosely(key) for key in keys}
+    choices = {key: re.sub(r"(?<=\d)\.0*(?!\d)", "", one.loosely(key)) for key in keys}
+    listed = {*choices.get("data_sets", "").casefold().split()}
+    takes_both = "all" in listed or all(listed & {*names} for names in USUAL_NAMES.values())
+    return {key: value for key, value in choices.items() if key != "data_sets" or not takes_both}
 
 
 def _only(found: list[Likelihood]) -> Likelihood:

@@ -193,6 +193,7 @@ def _refuse_unknown(likelihood: Likelihood, cuts: Sequence[_Cuts], others: Colle
         rf"(cut|cut_pair|cut_bin|keep_ang|angle_range)_{foreign}"
         rf"(({other}|{ours}|{'|'.join(map(re.escape, likelihood.data_sets))})(_\w+)?|\w+_\d+_\d+)"
     )
+    elsewhere += "".join(rf"|\w+?_{re.escape(name.casefold())}(_\d+_\d+)?" for name in others)
     read = {key for one in cuts for key in one.keys}
     unknown = [
         key

@@ -41,7 +41,7 @@ class TextTable(Table):
         self.names_are_guessed = layout.commented
         # A row's name may start with % or !, unless this file's comments do.
         marks = {line.lstrip()[:1] for line in lines[: layout.first_line] if not is_content(line)}
-        self._comment_marks = {"#"} | (marks & set("%!/") - {layout.names[0][0]})
+        self._comment_marks = {"#"} | (marks & set("%!/") - {layout.names[0][:1]})
 
     def blocks(self, names: Sequence[str]) -> Iterator[Chunk]:
         rows = self._rows()
