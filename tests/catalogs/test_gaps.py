@@ -11,7 +11,10 @@ from catalogs_helpers import block_for, galaxy_table, load, star_table
 from rhotau.catalogs.ingest import catalog_from_table
 from rhotau.errors import InputError, RhotauWarning
 
-pytestmark = pytest.mark.filterwarnings("error::rhotau.errors.RhotauWarning")
+# These shapes are smaller than a galaxy's, so that they stay shears under a spoiled response.
+pytestmark = pytest.mark.filterwarnings(
+    "error::rhotau.errors.RhotauWarning", "ignore:.*once calibrated, the shapes scatter"
+)
 FIRST = np.arange(1000) < 400
 
 

@@ -23,8 +23,9 @@ def survey(name, zero=0.0):
     else:
         ours, theirs = rng.uniform(17, 21, ROWS), rng.normal(23, 0.7, ROWS)
     stars["size_star"] = stars["size_model"] + rng.normal(0.004 * (ours - ours.mean()), 0.001)
-    galaxies |= {name: theirs + zero, "size": np.full(ROWS, 0.5)}
-    return stars | {name: ours + zero}, galaxies, -0.004 * (theirs.mean() - ours.mean()) / 0.5
+    galaxies |= {name: theirs + zero, "size": rng.lognormal(-0.7, 0.5, ROWS)}
+    true = -0.004 * (theirs.mean() - ours.mean()) * np.mean(1 / galaxies["size"])
+    return stars | {name: ours + zero}, galaxies, true
 
 
 def catalogs(stars, galaxies, name):

@@ -86,7 +86,8 @@ def test_the_sentence_names_what_moves_most_and_the_page_states_the_priors(linea
     assert "It moves Ωm most, by +0.20σ." in str(found)
     assert found.content["assumptions"] == (
         "The analysis is flat ΛCDM with HMcode-2020. m has a prior of ±0.01, δz has a prior of "
-        "±0.015, and A_IA has a prior of ±0.7."
+        "±0.015, and A_IA has a prior of ±0.7. It keeps 18 of 18 points of ξ+ and 12 of 18 points "
+        "of ξ−."
     )
 
 
