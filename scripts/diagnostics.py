@@ -7,7 +7,8 @@ with job(snakemake, "diagnostics") as record:
     from rhotau.pipeline.records import write_json, write_text
     from rhotau.plots.null_tests import draw_null_tests
 
-    catalogs = {kind: read_with_extras(*paths) for kind, paths in snakemake.input.items()}
+    files = {kind: snakemake.input.get(kind) for kind in ("stars", "galaxies")}
+    catalogs = {kind: read_with_extras(*paths) for kind, paths in files.items() if paths}
     found = null_tests(catalogs, record.settings)
     write_json(snakemake.output.content, found)
     with filling_folder(snakemake.output.folder, record) as folder:

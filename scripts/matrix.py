@@ -9,9 +9,9 @@ with job(snakemake, "matrix") as record:
     name = snakemake.wildcards.matrix
     blocks = STANDARD.rho_statistics() if name == "cov_rho" else STANDARD.tau_statistics()
     if name == "mock_tau":
-        matrix = columns_of(*read_batches(snakemake.input), blocks)
+        matrix = columns_of(*read_batches(snakemake.input.files), blocks)
     else:
         blocks = joint_statistics(record.settings.get("bins", [""]), blocks)
-        covariance = read_covariance(snakemake.input[0]).select(blocks)
+        covariance = read_covariance(snakemake.input.files).select(blocks)
         covariance.warn_if_singular(len(matrix := covariance.matrix), f"{name}.npy")
     write_matrix(snakemake.output.matrix, matrix)

@@ -11,6 +11,7 @@ with job(snakemake, "summary") as record:
     from rhotau.plots.tables import fit_table, write_tables
 
     files, settings = dict(snakemake.input.items()), record.settings
+    files.pop("outdated", None)
     records = list(map(read_record, files.pop("records")))
     results, folder = gather(files, settings), Path(snakemake.output.summary).parent
     summary = summarise(record.unit, settings["label"], results, records, settings["truth"])

@@ -12,9 +12,9 @@ with job(snakemake, "table") as record:
 
     path, correlation = snakemake.output.table, read_correlation(snakemake.input.correlation)
     origin = provenance(map(read_record, snakemake.input.records))
-    if snakemake.wildcards.statistic == "xi":
+    if snakemake.wildcards.table == "xi":
         write_xi_table(path, correlation, provenance=origin)
     else:
-        write = write_rho_table if snakemake.wildcards.statistic == "rho" else write_tau_table
+        write = write_rho_table if snakemake.wildcards.table == "rho" else write_tau_table
         models = [STANDARD, *map(from_spec, record.settings["models"])]
         write(path, correlation, models, provenance=origin)

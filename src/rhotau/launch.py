@@ -5,8 +5,10 @@ import gc
 import hashlib
 import json
 import os
+import runpy
 import socket
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,19 +18,33 @@ from rhotau.errors import InputError
 from rhotau.files.bundle import PROFILES, SNAKEFILE
 from rhotau.files.yaml_file import read_yaml
 from rhotau.pipeline.job import YOUNG_OBJECTS
+from rhotau.pipeline.state import CONFIG_FILES
 
 CONFIG_NAME = "rhotau.yaml"
 """The config that `rhotau init` writes, and that `rhotau run` reads when given no other."""
 CONFIG_OPTIONS = ("--configfile", "--configfiles")
+RATE = "--max-jobs-per-timespan=6000/1m"
+"""Snakemake's scheduler wakes once per timespan for each job that has ended. With its default of a
+second, that fills a core. The timers that are left must not hold up the end of the run."""
 
 
 def run_snakemake(arguments: list[str]) -> NoReturn:
     state = working_folder(arguments).resolve() / ".snakemake"
-    sys.argv = ["snakemake", *snakemake_arguments(arguments, state)]
+    pairs = _with_options(arguments)
+    configs = (os.path.realpath(one) for option, one in pairs if option in CONFIG_OPTIONS)
+    os.environ[CONFIG_FILES] = os.pathsep.join(configs)
+    # A site's profile may limit the rate itself.
+    profiles = {one for option, one in pairs if option.endswith("-profile") and one != option}
+    rate = [] if profiles - {"slurm"} or "SNAKEMAKE_PROFILE" in os.environ else [RATE]
+    sys.argv = ["snakemake", *rate, *snakemake_arguments(arguments, state)]
     gc.set_threshold(YOUNG_OBJECTS)
-    from snakemake.cli import main
-
-    sys.exit(main())
+    try:
+        runpy.run_module("snakemake", run_name="__main__")
+    finally:
+        for thread in threading.enumerate():
+            if isinstance(thread, threading.Timer):
+                thread.cancel()
+    sys.exit()
 
 
 def working_folder(arguments: list[str]) -> Path:

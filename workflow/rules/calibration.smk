@@ -1,10 +1,12 @@
 rule calibration_batch:
     """Analyse some synthetic surveys, each with a new PSF, shear and noise."""
     input:
-        spectra=f"{STUDY}/work/spectra.npz",
+        reads(spectra=plan.work("calibration", "spectra.npz")),
     output:
-        trials=f"{STUDY}/work/{{first}}-{{last}}.csv",
-        record=f"{STUDY}/work/{{first}}-{{last}}.json",
+        **writes(
+            trials=f"{STUDY}/work/{{first}}-{{last}}.csv",
+            record=f"{STUDY}/work/{{first}}-{{last}}.json",
+        ),
     log:
         f"{STUDY}/logs/{{first}}-{{last}}.log",
     conda:
@@ -12,8 +14,7 @@ rule calibration_batch:
     resources:
         **resources_for("calibration", times=plan.config["calibration"]["batch"]),
     params:
-        settings=plan.study_settings(),
-        code=code("calibration_batch"),
+        **runs("calibration_batch", plan.study_settings()),
     script:
         "../../scripts/calibration_batch.py"
 
@@ -21,15 +22,21 @@ rule calibration_batch:
 rule calibration:
     """The bias, coverage and χ² of each covariance and sampler. It is not part of `all`."""
     input:
-        batches=[
-            f"{STUDY}/work/{batch}.csv"
-            for batch in in_batches(*map(plan.config["calibration"].get, ["surveys", "batch"]))
-        ],
+        reads(
+            batches=[
+                plan.work("calibration", f"{batch}.csv")
+                for batch in in_batches(*map(plan.config["calibration"].get, ["surveys", "batch"]))
+            ]
+        ),
     output:
-        trials=f"{STUDY}/trials.csv",
-        xi_sys=f"{STUDY}/xi_sys.csv",
-        results=multiext(f"{STUDY}/calibration", ".pdf", ".png", ".csv", ".tex", ".md", ".txt"),
-        record=f"{STUDY}/work/calibration.json",
+        **writes(
+            trials=f"{STUDY}/trials.csv",
+            xi_sys=f"{STUDY}/xi_sys.csv",
+            results=multiext(
+                f"{STUDY}/calibration", ".pdf", ".png", ".csv", ".tex", ".md", ".txt"
+            ),
+            record=f"{STUDY}/work/calibration.json",
+        ),
     log:
         f"{STUDY}/logs/calibration.log",
     conda:
@@ -37,7 +44,6 @@ rule calibration:
     resources:
         **resources_for("small"),
     params:
-        settings={},
-        code=code("calibration"),
+        **runs("calibration", {}),
     script:
         "../../scripts/calibration.py"

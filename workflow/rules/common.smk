@@ -1,59 +1,39 @@
 # The plan of the run, and the functions of wildcards through which the rules consult it.
 #
-# Every job has a log, a `record` among its outputs, and two params: `settings`, the part of the
-# config that it depends on, and `code`, a hash of the source that it runs.
+# A rule passes its inputs through `reads`, its outputs through `writes`, and its script and
+# settings through `runs`. So rhotau knows each job as Snakemake does.
 
-import re
 import sys
-import time
-from importlib.util import find_spec
-from pathlib import Path
 
 from rhotau.covariance.methods import METHODS, trust
-from rhotau.errors import InputError
-from rhotau.files.bundle import SCRIPTS
-from rhotau.files.source_hash import source_hash
-from rhotau.files.yaml_file import read_yaml
 from rhotau.model_specs import to_spec
-from rhotau.pipeline import closing, products
+from rhotau.pipeline import closing, products, session
 from rhotau.pipeline import resources as costs
 from rhotau.pipeline.captions import Captions
-from rhotau.pipeline.names import NAME
+from rhotau.pipeline.invocation import Invocation
 from rhotau.pipeline.plan import Plan, catalogs_of, in_batches
-from rhotau.pipeline.records import read_record
-from rhotau.pipeline.session import plan_of_run, take_charge
+from rhotau.pipeline.rules import Rules
 from rhotau.pipeline.units import demo_files
 
-STARTED = time.time()
+with session.one_message():
+    invocation = Invocation.of(workflow, config)
+    plan = session.plan_of_run(invocation.layers, invocation.is_main_process, invocation.prefix)
 
+ours = Rules(plan, invocation.prefix)
+reads, writes, runs, declared = ours.reads, ours.writes, ours.runs, ours.declared
 
-def config_layers():
-    """Snakemake lets a key stand twice and reads 1e-3 as text, so the files are read again."""
-    if not (workflow.modifier.is_main_snakefile() and workflow.overwrite_configfiles):
-        return [config]
-    return [*map(read_yaml, workflow.overwrite_configfiles), workflow.config_settings.config]
-
-
-try:
-    plan = plan_of_run(config_layers(), workflow.is_main_process)
-except InputError as error:
-    sys.exit(f"Error: {error}")
-
-UNIT = f"{plan.output}/{{unit}}"
+OUTPUT = declared(plan.output)
+UNIT = f"{OUTPUT}/{{unit}}"
 WORK = f"{UNIT}/work"
 LOGS = f"{UNIT}/logs"
-SHARED = f"{plan.output}/{products.SHARED}"
-SPECTRA = f"{SHARED}/work/spectra.npz"
-STUDY = f"{plan.output}/calibration"
+SHARED = f"{OUTPUT}/{products.SHARED}"
+STUDY = f"{OUTPUT}/calibration"
+CHECKED = plan.work("{unit}", "checks.json")
 ENVIRONMENT = "../../envs/environment.yaml"
 
 
 wildcard_constraints:
-    unit="|".join(map(re.escape, plan.units)),
-    model=NAME,
-    covariance=NAME,
-    first=r"\d+",
-    last=r"\d+",
+    **ours.constraints,
 
 
 def unit(wildcards):
@@ -71,14 +51,8 @@ def settings(*keys, joint=False):
     return lambda wildcards: plan.settings(plan.units.get(wildcards.get("unit")), *keys)
 
 
-def code(script, *modules):
-    """`modules` are those that the script loads by name."""
-    files = [SCRIPTS / f"{script}.py", *(find_spec(module).origin for module in modules)]
-    return "".join(source_hash(Path(file)) for file in files)
-
-
 def inputs(*names, joint=False):
-    return unpack(of_unit(products.input_files, names, joint))
+    return of_unit(products.input_files, names, joint)
 
 
 def of_samples(function, *arguments, joint=False):
@@ -86,11 +60,6 @@ def of_samples(function, *arguments, joint=False):
     return lambda wildcards: [
         function(plan, one, *arguments) for one in plan.samples(unit(wildcards), joint)
     ]
-
-
-def after(name):
-    """Wait for a job that finds bad input cheaply, without rerunning when it does."""
-    return ancient(f"{WORK}/{name}.json")
 
 
 def as_ingested(wildcards):
@@ -188,16 +157,3 @@ def resources_for(stage, times=1):
         return costs.minutes(stage, size_of(stage, input), attempt, threads=threads, times=work)
 
     return {"mem_mb": memory, "runtime": runtime}
-
-
-def print_results():
-    paths = (job.output.get("record") for job in workflow.dag.jobs)
-    records = [read_record(path) for path in sorted(filter(None, paths)) if Path(path).exists()]
-    order = {name: position for position, name in enumerate(plan.units)}
-    records.sort(key=lambda record: order.get(record.unit, len(order)))
-    print(closing.closing_text(records, plan.output), flush=True)
-
-
-def print_errors():
-    logs = sorted(log for job in workflow.dag.jobs for log in job.log)
-    print(closing.failure_text(logs, STARTED), file=sys.stderr, flush=True)

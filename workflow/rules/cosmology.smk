@@ -1,10 +1,13 @@
 rule verdict:
     """How far the PSF moves S8. The summary quotes it."""
     input:
-        lambda wildcards: products.paths_in(products.verdict_files(plan, unit(wildcards))),
+        reads(
+            files=lambda wildcards: products.paths_in(
+                products.verdict_files(plan, unit(wildcards))
+            )
+        ),
     output:
-        verdict=f"{WORK}/verdict.npz",
-        record=f"{WORK}/verdict.json",
+        **writes(verdict=f"{WORK}/verdict.npz", record=f"{WORK}/verdict.json"),
     log:
         f"{LOGS}/verdict.log",
     conda:
@@ -12,9 +15,8 @@ rule verdict:
     resources:
         **resources_for("verdict"),
     params:
+        **runs("verdict", settings("shear_analysis", "cuts_as_read", "sources", "fit")),
         files=of_unit(products.verdict_files),
-        settings=settings("shear_analysis", "cuts_as_read", "sources", "fit"),
-        code=code("verdict"),
     script:
         "../../scripts/verdict.py"
 
@@ -22,12 +24,13 @@ rule verdict:
 rule cosmology_files:
     """cosmology.json, the figures of the verdict, and the user's two-point file corrected."""
     input:
-        inputs("shear_file"),
-        verdict=f"{WORK}/verdict.npz",
+        reads(inputs("shear_file"), verdict=of_unit(Plan.work, "verdict.npz")),
     output:
-        content=f"{UNIT}/cosmology.json",
-        folder=directory(f"{UNIT}/cosmology"),
-        record=f"{WORK}/cosmology.json",
+        **writes(
+            content=f"{UNIT}/cosmology.json",
+            folder=directory(f"{UNIT}/cosmology"),
+            record=f"{WORK}/cosmology.json",
+        ),
     log:
         f"{LOGS}/cosmology.log",
     conda:
@@ -35,7 +38,6 @@ rule cosmology_files:
     resources:
         **resources_for("fit"),
     params:
-        settings=settings("label", "shear_file", "blind"),
-        code=code("cosmology"),
+        **runs("cosmology", settings("label", "shear_file", "blind")),
     script:
         "../../scripts/cosmology.py"

@@ -1,11 +1,9 @@
 rule patches:
     """Every repeat's jackknife patches."""
     input:
-        inputs("stars", "galaxies"),
-        checked=after("checks"),
+        reads(inputs("stars", "galaxies"), after=CHECKED),
     output:
-        patches=f"{WORK}/patches.npz",
-        record=f"{WORK}/patches.json",
+        **writes(patches=f"{WORK}/patches.npz", record=f"{WORK}/patches.json"),
     log:
         f"{LOGS}/patches.log",
     conda:
@@ -13,8 +11,9 @@ rule patches:
     resources:
         **resources_for("patches"),
     params:
-        settings=settings("jackknife.patches", "jackknife.repeats", "seed", "subtract_mean"),
-        code=code("patches"),
+        **runs(
+            "patches", settings("jackknife.patches", "jackknife.repeats", "seed", "subtract_mean")
+        ),
     script:
         "../../scripts/patches.py"
 
@@ -29,12 +28,12 @@ for name, method in METHODS.items():
             name:
                 stem if joint else method.rule or name
             input:
-                unpack(of_unit(products.covariance_inputs, name, joint)),
-                checked=after("checks"),
-                measured=ancient(of_unit(products.measured_first, joint)),
+                reads(
+                    of_unit(products.covariance_inputs, name, joint),
+                    after=of_unit(products.measured_first, joint, True),
+                ),
             output:
-                covariance=f"{WORK}/{stem}.npz",
-                record=f"{WORK}/{stem}.json",
+                **writes(covariance=f"{WORK}/{stem}.npz", record=f"{WORK}/{stem}.json"),
             log:
                 f"{LOGS}/{stem}.log",
             localrule: method.cost == "small"
@@ -44,30 +43,46 @@ for name, method in METHODS.items():
             resources:
                 **resources_for(method.cost),
             params:
+                **runs(
+                    "covariance",
+                    settings(*method.settings, "place", joint=joint),
+                    f"rhotau.covariance.{name}",
+                ),
                 method=name,
-                settings=settings(*method.settings, "place", joint=joint),
-                code=code("covariance", f"rhotau.covariance.{name}"),
             script:
                 "../../scripts/covariance.py"
 
 
-use rule jackknife_tau as jackknife_rho with:
+rule jackknife_rho:
+    """The covariance of ρ."""
     input:
-        inputs("stars", "patches"),
-        measured=after("rho"),
+        reads(inputs("stars", "patches"), after=of_unit(Plan.work, "rho.json")),
     output:
-        covariance=f"{WORK}/cov_rho.npz",
-        record=f"{WORK}/cov_rho.json",
+        **writes(covariance=f"{WORK}/cov_rho.npz", record=f"{WORK}/cov_rho.json"),
     log:
         f"{LOGS}/cov_rho.log",
+    conda:
+        ENVIRONMENT
+    threads: threads_for("jackknife")
+    resources:
+        **resources_for("jackknife"),
+    params:
+        **runs(
+            "covariance",
+            settings(*METHODS["jackknife"].settings, "place"),
+            "rhotau.covariance.jackknife",
+        ),
+        method="jackknife",
+    script:
+        "../../scripts/covariance.py"
 
 
 rule check_spectrum:
     """Compare the measured ξ+ with the spectrum behind the mocks and the conditional covariance."""
     input:
-        inputs("xi", "spectra", "nz", "checks"),
+        reads(inputs("xi", "spectra", "nz", "checks")),
     output:
-        record=f"{WORK}/spectrum.json",
+        **writes(record=f"{WORK}/spectrum.json"),
     log:
         f"{LOGS}/spectrum.log",
     conda:
@@ -75,8 +90,7 @@ rule check_spectrum:
     resources:
         **resources_for("small"),
     params:
-        settings=settings("nz", "subtract_mean"),
-        code=code("check_spectrum"),
+        **runs("check_spectrum", settings("nz", "subtract_mean")),
     script:
         "../../scripts/check_spectrum.py"
 
@@ -84,19 +98,15 @@ rule check_spectrum:
 rule matrix:
     """A covariance in the published layout."""
     input:
-        matrix_inputs,
+        reads(files=matrix_inputs),
     output:
-        matrix=f"{UNIT}/{{matrix}}.npy",
-        record=f"{WORK}/tables/{{matrix}}.json",
+        **writes(matrix=f"{UNIT}/{{matrix}}.npy", record=f"{WORK}/tables/{{matrix}}.json"),
     log:
         f"{LOGS}/tables/{{matrix}}.log",
-    wildcard_constraints:
-        matrix=f"cov_rho|mock_tau|(tomography/)?cov_tau_({'|'.join(METHODS)})",
     localrule: True
     conda:
         ENVIRONMENT
     params:
-        settings=lambda wildcards: settings(joint="/" in wildcards.matrix)(wildcards),
-        code=code("matrix"),
+        **runs("matrix", lambda wildcards: settings(joint="/" in wildcards.matrix)(wildcards)),
     script:
         "../../scripts/matrix.py"

@@ -1,24 +1,33 @@
-use rule ingest as ingest_extras with:
+rule ingest_extras:
+    """What only the null tests and the verdict need of the stars or the galaxies."""
+    input:
+        reads(files=lambda wildcards: plan.input_files(unit(wildcards), wildcards.kind)),
     output:
-        extras=f"{WORK}/{{kind}}_extras.h5",
-        record=f"{WORK}/{{kind}}_extras.json",
+        **writes(extras=f"{WORK}/{{kind}}_extras.h5", record=f"{WORK}/{{kind}}_extras.json"),
     log:
         f"{LOGS}/{{kind}}_extras.log",
+    conda:
+        ENVIRONMENT
     resources:
         **resources_for("extras"),
     params:
-        settings=lambda wildcards: plan.ingest_settings(unit(wildcards), wildcards.kind, True),
-        code=code("ingest"),
+        **runs(
+            "ingest", lambda wildcards: plan.ingest_settings(unit(wildcards), wildcards.kind, True)
+        ),
+    script:
+        "../../scripts/ingest.py"
 
 
 rule null_tests:
     """Residuals and shears against the user's properties, with their figures."""
     input:
-        unpack(of_unit(products.tested_files)),
+        reads(of_unit(products.tested_files)),
     output:
-        content=f"{UNIT}/diagnostics.json",
-        folder=directory(f"{UNIT}/diagnostics"),
-        record=f"{WORK}/diagnostics.json",
+        **writes(
+            content=f"{UNIT}/diagnostics.json",
+            folder=directory(f"{UNIT}/diagnostics"),
+            record=f"{WORK}/diagnostics.json",
+        ),
     log:
         f"{LOGS}/diagnostics.log",
     conda:
@@ -26,7 +35,9 @@ rule null_tests:
     resources:
         **resources_for("checks"),
     params:
-        settings=settings("label", "jackknife.patches", "seed", "main_model", "model_names"),
-        code=code("diagnostics"),
+        **runs(
+            "diagnostics",
+            settings("label", "jackknife.patches", "seed", "main_model", "model_names"),
+        ),
     script:
         "../../scripts/diagnostics.py"

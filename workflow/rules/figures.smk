@@ -1,10 +1,12 @@
 rule draw_figures:
     """Every figure that a unit has the inputs for. Its record says why not the others."""
     input:
-        inputs("stars", "galaxies", "summaries", "results", "null_tests"),
+        reads(inputs("stars", "galaxies", "summaries", "results", "null_tests")),
     output:
-        folder=in_report(directory(f"{UNIT}/figures"), "{name}", patterns=["{name}.png"]),
-        record=f"{WORK}/figures.json",
+        **writes(
+            folder=in_report(directory(f"{UNIT}/figures"), "{name}", patterns=["{name}.png"]),
+            record=f"{WORK}/figures.json",
+        ),
     log:
         f"{LOGS}/figures.log",
     conda:
@@ -12,9 +14,8 @@ rule draw_figures:
     resources:
         **resources_for("figures"),
     params:
-        settings=settings("models"),
+        **runs("draw_figures", settings("models")),
         captions=Captions(),
-        code=code("draw_figures"),
     script:
         "../../scripts/draw_figures.py"
 
@@ -22,14 +23,20 @@ rule draw_figures:
 rule comparison:
     """One figure and one table across the datasets and samples."""
     input:
-        summaries=expand(f"{UNIT}/summary.json", unit=plan.units),
-        results=products.paths_in([products.result_files(plan, u) for u in plan.units.values()]),
-    output:
-        png=in_report(f"{plan.output}/comparison/comparison.png", "comparison", "All datasets"),
-        others=multiext(
-            f"{plan.output}/comparison/comparison", ".pdf", ".csv", ".tex", ".md", ".txt"
+        reads(
+            summaries=[f"{plan.output}/{name}/summary.json" for name in plan.units],
+            results=products.paths_in(
+                [products.result_files(plan, u) for u in plan.units.values()]
+            ),
         ),
-        record=f"{SHARED}/work/comparison.json",
+    output:
+        **writes(
+            png=in_report(f"{OUTPUT}/comparison/comparison.png", "comparison", "All datasets"),
+            others=multiext(
+                f"{OUTPUT}/comparison/comparison", ".pdf", ".csv", ".tex", ".md", ".txt"
+            ),
+            record=f"{SHARED}/work/comparison.json",
+        ),
     log:
         f"{SHARED}/logs/comparison.log",
     conda:
@@ -37,9 +44,8 @@ rule comparison:
     resources:
         **resources_for("small"),
     params:
-        settings={},
+        **runs("comparison", {}),
         captions=Captions("comparison"),
-        code=code("comparison"),
     script:
         "../../scripts/comparison.py"
 
@@ -47,19 +53,20 @@ rule comparison:
 rule overview:
     """The page to send to colleagues, on which the report opens too."""
     input:
-        records=products.final_records(plan),
+        reads(records=products.final_records(plan)),
     output:
-        page=report(
-            f"{plan.output}/overview.html", category="All datasets", labels={"figure": "overview"}
+        **writes(
+            page=report(
+                f"{OUTPUT}/overview.html", category="All datasets", labels={"figure": "overview"}
+            ),
+            record=f"{SHARED}/work/overview.json",
         ),
-        record=f"{SHARED}/work/overview.json",
     log:
         f"{SHARED}/logs/overview.log",
     localrule: True
     conda:
         ENVIRONMENT
     params:
-        settings={},
-        code=code("overview"),
+        **runs("overview", {}),
     script:
         "../../scripts/overview.py"

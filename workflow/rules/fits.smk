@@ -1,13 +1,15 @@
 rule fit:
     """One model with one covariance, by every sampler."""
     input:
-        unpack(fit_inputs),
+        reads(fit_inputs),
     output:
-        fits=[
-            f"{WORK}/fits/{{model}}/{{covariance}}/{sampler}.npz"
-            for sampler in plan.config["samplers"]
-        ],
-        record=f"{WORK}/fits/{{model}}/{{covariance}}/record.json",
+        **writes(
+            fits=[
+                f"{WORK}/fits/{{model}}/{{covariance}}/{sampler}.npz"
+                for sampler in plan.config["samplers"]
+            ],
+            record=f"{WORK}/fits/{{model}}/{{covariance}}/record.json",
+        ),
     log:
         f"{LOGS}/fits/{{model}}/{{covariance}}.log",
     conda:
@@ -15,8 +17,7 @@ rule fit:
     resources:
         **resources_for("fit"),
     params:
-        settings=fit_settings("fit", "samplers", "seed"),
-        code=code("fit"),
+        **runs("fit", fit_settings("fit", "samplers", "seed")),
     script:
         "../../scripts/fit.py"
 
@@ -24,10 +25,9 @@ rule fit:
 rule fit_extended:
     """A model with all further templates that the stars have. The verdict rests on it."""
     input:
-        unpack(fit_inputs),
+        reads(fit_inputs),
     output:
-        fit=f"{WORK}/extended/{{model}}.npz",
-        record=f"{WORK}/extended/{{model}}.json",
+        **writes(fit=f"{WORK}/extended/{{model}}.npz", record=f"{WORK}/extended/{{model}}.json"),
     log:
         f"{LOGS}/extended/{{model}}.log",
     conda:
@@ -35,8 +35,7 @@ rule fit_extended:
     resources:
         **resources_for("fit"),
     params:
-        settings=fit_settings("fit", "seed"),
-        code=code("fit_extended"),
+        **runs("fit_extended", fit_settings("fit", "seed")),
     script:
         "../../scripts/fit_extended.py"
 
@@ -44,12 +43,13 @@ rule fit_extended:
 rule summary:
     """summary.json and the table of fits."""
     input:
-        unpack(results_of_unit),
-        records=of_unit(products.summarised_records),
+        reads(results_of_unit, records=of_unit(products.summarised_records)),
     output:
-        summary=f"{UNIT}/summary.json",
-        tables=multiext(f"{UNIT}/table1", ".csv", ".tex", ".md", ".txt"),
-        record=f"{WORK}/summary.json",
+        **writes(
+            summary=f"{UNIT}/summary.json",
+            tables=multiext(f"{UNIT}/table1", ".csv", ".tex", ".md", ".txt"),
+            record=f"{WORK}/summary.json",
+        ),
     log:
         f"{LOGS}/summary.log",
     conda:
@@ -57,10 +57,12 @@ rule summary:
     resources:
         **resources_for("small"),
     params:
-        settings=settings(
-            "label", "notes", "truth", "models", "covariances", "fit", "blind", "no_verdict"
+        **runs(
+            "summary",
+            settings(
+                "label", "notes", "truth", "models", "covariances", "fit", "blind", "no_verdict"
+            ),
         ),
-        code=code("summary"),
     script:
         "../../scripts/summary.py"
 
@@ -72,11 +74,12 @@ for joint, stem, folder in (False, "exports", UNIT), (True, "joint_exports", f"{
         name:
             stem
         input:
-            inputs("summaries", "results", joint=True) if joint else unpack(results_of_unit),
-            inputs("records", "nz", "joint", "shear_file", joint=joint),
+            reads(
+                inputs("summaries", "results", joint=True) if joint else results_of_unit,
+                inputs("records", "nz", "joint", "shear_file", joint=joint),
+            ),
         output:
-            folder=directory(f"{folder}/exports"),
-            record=f"{WORK}/{stem}.json",
+            **writes(folder=directory(f"{folder}/exports"), record=f"{WORK}/{stem}.json"),
         log:
             f"{LOGS}/{stem}.log",
         conda:
@@ -84,8 +87,10 @@ for joint, stem, folder in (False, "exports", UNIT), (True, "joint_exports", f"{
         resources:
             **resources_for("small"),
         params:
-            settings=settings("nz", "models", "covariances", "shear_file", "is_demo", joint=joint),
-            code=code("exports"),
+            **runs(
+                "exports",
+                settings("nz", "models", "covariances", "shear_file", "is_demo", joint=joint),
+            ),
         script:
             "../../scripts/exports.py"
 
@@ -93,12 +98,14 @@ for joint, stem, folder in (False, "exports", UNIT), (True, "joint_exports", f"{
 rule tomography:
     """ξ_sys for each pair of bins."""
     input:
-        inputs("summaries", "results", "joint", joint=True),
+        reads(inputs("summaries", "results", "joint", joint=True)),
     output:
-        xi_sys=f"{UNIT}/tomography/xi_sys.json",
-        pdf=f"{UNIT}/tomography/xi_sys.pdf",
-        png=in_report(f"{UNIT}/tomography/xi_sys.png", "tomography"),
-        record=f"{WORK}/tomography.json",
+        **writes(
+            xi_sys=f"{UNIT}/tomography/xi_sys.json",
+            pdf=f"{UNIT}/tomography/xi_sys.pdf",
+            png=in_report(f"{UNIT}/tomography/xi_sys.png", "tomography"),
+            record=f"{WORK}/tomography.json",
+        ),
     log:
         f"{LOGS}/tomography.log",
     conda:
@@ -106,8 +113,7 @@ rule tomography:
     resources:
         **resources_for("small"),
     params:
-        settings=settings("label", joint=True),
+        **runs("tomography", settings("label", joint=True)),
         captions=Captions("tomography"),
-        code=code("tomography"),
     script:
         "../../scripts/tomography.py"

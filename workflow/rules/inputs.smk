@@ -1,36 +1,40 @@
 rule download:
     """The paper's published measurements. Compute nodes may be offline, so it runs here."""
+    input:
+        reads(),
     output:
-        files=plan.downloads,
-        record=f"{SHARED}/work/download.json",
+        **writes(files=[*map(declared, plan.downloads)], record=f"{SHARED}/work/download.json"),
     log:
         f"{SHARED}/logs/download.log",
     localrule: True
     conda:
         ENVIRONMENT
     params:
-        settings=settings("download", "output"),
-        code=code("download"),
+        **runs("download", settings("download", "output")),
     script:
         "../../scripts/download.py"
 
 
 rule spectra:
     """CAMB's spectra of the matter shells: once for all datasets, and once for the calibration."""
+    input:
+        reads(),
     output:
-        spectra=f"{plan.output}/{{folder}}/work/spectra.npz",
-        record=f"{plan.output}/{{folder}}/work/spectra.json",
+        **writes(
+            spectra=f"{OUTPUT}/{{folder}}/work/spectra.npz",
+            record=f"{OUTPUT}/{{folder}}/work/spectra.json",
+        ),
     log:
-        f"{plan.output}/{{folder}}/logs/spectra.log",
-    wildcard_constraints:
-        folder="shared|calibration",
+        f"{OUTPUT}/{{folder}}/logs/spectra.log",
     conda:
         ENVIRONMENT
     resources:
         **resources_for("spectra"),
     params:
-        settings=lambda wildcards: plan.spectra_settings(for_study=wildcards.folder != "shared"),
-        code=code("spectra"),
+        **runs(
+            "spectra",
+            lambda wildcards: plan.spectra_settings(for_study=wildcards.folder != "shared"),
+        ),
     script:
         "../../scripts/spectra.py"
 
@@ -38,20 +42,18 @@ rule spectra:
 rule survey:
     """The demo's catalogues, which are then read like a user's."""
     input:
-        spectra=SPECTRA,
+        reads(spectra=plan.work(products.SHARED, "spectra.npz")),
     output:
-        **demo_files(plan.output),
-        record=f"{plan.output}/demo/work/survey.json",
+        **writes(**demo_files(OUTPUT), record=f"{OUTPUT}/demo/work/survey.json"),
     log:
-        f"{plan.output}/demo/logs/survey.log",
+        f"{OUTPUT}/demo/logs/survey.log",
     conda:
         ENVIRONMENT
     threads: threads_for("survey")
     resources:
         **resources_for("survey"),
     params:
-        settings=settings("demo", "seed"),
-        code=code("survey"),
+        **runs("survey", settings("demo", "seed")),
     script:
         "../../scripts/survey.py"
 
@@ -59,21 +61,17 @@ rule survey:
 rule ingest:
     """Select, calibrate and index the stars or the galaxies."""
     input:
-        files=lambda wildcards: plan.input_files(unit(wildcards), wildcards.kind),
+        reads(files=lambda wildcards: plan.input_files(unit(wildcards), wildcards.kind)),
     output:
-        catalog=f"{WORK}/{{kind}}.h5",
-        record=f"{WORK}/{{kind}}.json",
+        **writes(catalog=f"{WORK}/{{kind}}.h5", record=f"{WORK}/{{kind}}.json"),
     log:
         f"{LOGS}/{{kind}}.log",
-    wildcard_constraints:
-        kind="stars|galaxies",
     conda:
         ENVIRONMENT
     resources:
         **resources_for("ingest"),
     params:
-        settings=lambda wildcards: plan.ingest_settings(unit(wildcards), wildcards.kind),
-        code=code("ingest"),
+        **runs("ingest", lambda wildcards: plan.ingest_settings(unit(wildcards), wildcards.kind)),
     script:
         "../../scripts/ingest.py"
 
@@ -81,10 +79,9 @@ rule ingest:
 rule check_catalogs:
     """Area, density and shape noise; overlap and sign conventions."""
     input:
-        unpack(as_ingested),
-        bins=of_samples(Plan.shared, "galaxies", "galaxies.h5", joint=True),
+        reads(as_ingested, bins=of_samples(Plan.shared, "galaxies", "galaxies.h5", joint=True)),
     output:
-        record=f"{WORK}/checks.json",
+        **writes(record=f"{WORK}/checks.json"),
     log:
         f"{LOGS}/checks.log",
     conda:
@@ -92,8 +89,7 @@ rule check_catalogs:
     resources:
         **resources_for("checks"),
     params:
-        settings=settings("area_deg2", "subtract_mean", "tomography"),
-        code=code("check_catalogs"),
+        **runs("check_catalogs", settings("area_deg2", "subtract_mean", "tomography")),
     script:
         "../../scripts/check_catalogs.py"
 
@@ -101,11 +97,9 @@ rule check_catalogs:
 rule match_stars:
     """The factors that make the stars sample the sky as the galaxies do."""
     input:
-        unpack(as_ingested),
-        checked=after("checks"),
+        reads(as_ingested, after=CHECKED),
     output:
-        matching=f"{WORK}/matching.npz",
-        record=f"{WORK}/matching.json",
+        **writes(matching=f"{WORK}/matching.npz", record=f"{WORK}/matching.json"),
     log:
         f"{LOGS}/matching.log",
     conda:
@@ -113,8 +107,7 @@ rule match_stars:
     resources:
         **resources_for("checks"),
     params:
-        settings={"subtract_mean": "none", "match_stars": plan.config["match_stars"]},
-        code=code("match_stars"),
+        **runs("match_stars", {"subtract_mean": "none", "match_stars": plan.config["match_stars"]}),
     script:
         "../../scripts/match_stars.py"
 
@@ -122,9 +115,9 @@ rule match_stars:
 rule check_statistics:
     """Read a dataset that is given as measured statistics."""
     input:
-        files=of_unit(Plan.input_files, "statistics"),
+        reads(files=of_unit(Plan.input_files, "statistics")),
     output:
-        record=f"{WORK}/statistics.json",
+        **writes(record=f"{WORK}/statistics.json"),
     log:
         f"{LOGS}/statistics.log",
     conda:
@@ -132,7 +125,6 @@ rule check_statistics:
     resources:
         **resources_for("small"),
     params:
-        settings=settings("statistics", "models", "models_left_out"),
-        code=code("check_statistics"),
+        **runs("check_statistics", settings("statistics", "models", "models_left_out")),
     script:
         "../../scripts/check_statistics.py"

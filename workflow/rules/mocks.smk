@@ -13,11 +13,12 @@ for joint, stem, folder in (False, "mock_batch", "mocks"), (
         name:
             stem
         input:
-            unpack(batch_inputs(joint)),
-            measured=ancient(of_unit(products.measured_first, joint)),
+            reads(batch_inputs(joint), after=of_unit(products.measured_first, joint)),
         output:
-            batch=f"{WORK}/{folder}/{{first}}-{{last}}.npz",
-            record=f"{WORK}/{folder}/{{first}}-{{last}}.json",
+            **writes(
+                batch=f"{WORK}/{folder}/{{first}}-{{last}}.npz",
+                record=f"{WORK}/{folder}/{{first}}-{{last}}.json",
+            ),
         log:
             f"{LOGS}/{folder}/{{first}}-{{last}}.log",
         conda:
@@ -26,8 +27,7 @@ for joint, stem, folder in (False, "mock_batch", "mocks"), (
         resources:
             **resources_for(MOCK_COST, times=MOCK_TIMES),
         params:
-            settings=settings(*MOCK_SETTINGS, "mocks.positions", "place", joint=joint),
-            code=code("mock_batch"),
+            **runs("mock_batch", settings(*MOCK_SETTINGS, "mocks.positions", "place", joint=joint)),
         script:
             "../../scripts/mock_batch.py"
 
@@ -35,10 +35,9 @@ for joint, stem, folder in (False, "mock_batch", "mocks"), (
 rule gaussianity:
     """Test whether the τ of the mocks is Gaussian."""
     input:
-        unpack(mock_rows),
+        reads(mock_rows),
     output:
-        test=f"{WORK}/gaussianity.npz",
-        record=f"{WORK}/gaussianity.json",
+        **writes(test=f"{WORK}/gaussianity.npz", record=f"{WORK}/gaussianity.json"),
     log:
         f"{LOGS}/gaussianity.log",
     conda:
@@ -46,7 +45,6 @@ rule gaussianity:
     resources:
         **resources_for("fit"),
     params:
-        settings=settings("main_model", "seed"),
-        code=code("gaussianity"),
+        **runs("gaussianity", settings("main_model", "seed")),
     script:
         "../../scripts/gaussianity.py"

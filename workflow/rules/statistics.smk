@@ -1,23 +1,18 @@
 rule measure:
     """ρ, τ or ξ, with the cross-check; or one of them on the analytic covariance's wide grid."""
     input:
-        unpack(measure_inputs),
-        checked=after("checks"),
+        reads(measure_inputs, after=CHECKED),
     output:
-        correlation=f"{WORK}/{{statistic}}.npz",
-        record=f"{WORK}/{{statistic}}.json",
+        **writes(correlation=f"{WORK}/{{statistic}}.npz", record=f"{WORK}/{{statistic}}.json"),
     log:
         f"{LOGS}/{{statistic}}.log",
-    wildcard_constraints:
-        statistic="(rho|tau|xi)(_wide)?",
     conda:
         ENVIRONMENT
     threads: threads_for("measure")
     resources:
         **resources_for("measure"),
     params:
-        settings=settings("binning", "engine", "resolution", "subtract_mean"),
-        code=code("measure"),
+        **runs("measure", settings("binning", "engine", "resolution", "subtract_mean")),
     script:
         "../../scripts/measure.py"
 
@@ -25,22 +20,20 @@ rule measure:
 rule table:
     """A measurement in the published layout."""
     input:
-        correlation=lambda wildcards: plan.measurement(unit(wildcards), wildcards.statistic),
-        records=lambda wildcards: products.measurement_records(
-            plan, unit(wildcards), wildcards.statistic
+        reads(
+            correlation=lambda wildcards: plan.measurement(unit(wildcards), wildcards.table),
+            records=lambda wildcards: products.measurement_records(
+                plan, unit(wildcards), wildcards.table
+            ),
         ),
     output:
-        table=f"{UNIT}/{{statistic}}.fits",
-        record=f"{WORK}/tables/{{statistic}}.json",
+        **writes(table=f"{UNIT}/{{table}}.fits", record=f"{WORK}/tables/{{table}}.json"),
     log:
-        f"{LOGS}/tables/{{statistic}}.log",
-    wildcard_constraints:
-        statistic="rho|tau|xi",
+        f"{LOGS}/tables/{{table}}.log",
     localrule: True
     conda:
         ENVIRONMENT
     params:
-        settings=settings("models"),
-        code=code("table"),
+        **runs("table", settings("models")),
     script:
         "../../scripts/table.py"

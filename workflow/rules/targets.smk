@@ -4,4 +4,4 @@ for target in products.TARGETS:
         name:
             target
         input:
-            products.target_files(plan, target),
+            [*map(declared, products.target_files(plan, target))],

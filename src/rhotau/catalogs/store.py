@@ -66,7 +66,7 @@ def _write(
             counts[chunk.cells] += np.diff(chunk.offsets)
         cells = np.flatnonzero(counts)
         offsets = np.r_[0, np.cumsum(counts[cells])]
-        with h5py.File(partial, "w", track_order=True) as file:
+        with h5py.File(partial, "w", track_order=True, locking=False) as file:
             file.attrs.update(format=FORMAT, notes=json.dumps(notes or {}))
             file["cells"], file["offsets"] = cells, offsets
             for group in ("fields", "extras", "training"):

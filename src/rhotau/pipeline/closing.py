@@ -6,12 +6,28 @@ from typing import Any
 
 from rhotau.diagnostics.power import UNABLE
 from rhotau.pipeline.checks import Findings, findings_by_unit
-from rhotau.pipeline.records import ERROR_MARK, Record
+from rhotau.pipeline.ledger import SUPERSEDED
+from rhotau.pipeline.records import ERROR_MARK, Record, read_record
+from rhotau.pipeline.state import KEYS, STATE
 from rhotau.plots.escape import one_line
 from rhotau.plots.names import parameter, with_error
 
 MOST_LINES = 8
 """Of each list. Further warnings come before the screen, and the overview has all."""
+LARGE_BYTES = 1e9
+
+
+def after_success(records: Iterable[str], units: Sequence[str], output: str) -> str:
+    """From the paths of the records behind the run's targets."""
+    found = [read_record(path) for path in sorted(records) if Path(path).exists()]
+    found.sort(key=lambda record: [*units, record.unit].index(record.unit))
+    return closing_text(found, output)
+
+
+def after_failure(output: str) -> str:
+    patterns = "*/logs/**/*.log", "*/samples/*/logs/**/*.log"
+    logs = sorted(str(path) for pattern in patterns for path in Path(output).glob(pattern))
+    return failure_text(logs, Path(output, STATE, KEYS).stat().st_mtime)
 
 
 def closing_text(records: Sequence[Record], output: str) -> str:
@@ -46,6 +62,9 @@ def closing_text(records: Sequence[Record], output: str) -> str:
         ends.insert(0, f"{output}/{cured}/diagnostics/cure.yaml fits those trends as templates.")
     if any(record.stage == "overview" for record in records):
         ends.append(f"The page to read and to send is {output}/overview.html.")
+    aside = (path for path in Path(output, SUPERSEDED).rglob("*") if path.is_file())
+    if (size := sum(path.stat().st_size for path in aside)) > LARGE_BYTES:
+        ends.append(f"{output}/{SUPERSEDED} holds {size / 1e9:.1f} GB, which you may delete.")
     return "\n\n".join(["", *parts, "\n".join(ends)])
 
 

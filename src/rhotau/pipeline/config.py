@@ -30,10 +30,10 @@ def given_settings(layers: Iterable[Mapping[str, Any]]) -> Config:
     return found
 
 
-def load_config(layers: Iterable[Mapping[str, Any]] = ()) -> Config:
+def load_config(layers: Iterable[Mapping[str, Any]] = (), prefix: str = "") -> Config:
     """Merge the layers over config/config.yaml, the last on top. An empty key sets nothing.
 
-    Input paths come back joined to `folder`.
+    Input paths come back joined to `folder`. A module's `prefix` comes before it and `output`.
     """
     rule = schema()
     base = merged(*(adapted(one, rule) for one in (default(), read_yaml(CONFIGS / "config.yaml"))))
@@ -41,9 +41,9 @@ def load_config(layers: Iterable[Mapping[str, Any]] = ()) -> Config:
     if given.get("datasets"):
         base.pop("datasets", None)
     config = checked("", merged(base, given), rule=rule)
-    config["output"] = str(Path(config["output"]).expanduser())
+    config["output"] = str(prefix / Path(config["output"]).expanduser())
     if "folder" in config:
         config["download"] = False
     elif config["download"]:
-        config["folder"] = f"{config['output']}/{DOWNLOADS}"
-    return adapted(config, rule, Path(config.get("folder", "")).expanduser())
+        config["folder"], prefix = f"{config['output']}/{DOWNLOADS}", ""
+    return adapted(config, rule, prefix / Path(config.get("folder", "")).expanduser())

@@ -11,6 +11,8 @@ _FIGURES += ["parameters_by_bin", "maps", "shear_spectrum"]
 _EXPORTS = ("exports/*.sacc.fits", "exports/*_twopoint.fits")
 _CHAINS = [f"exports/getdist/*_{name}.*" for name in ("lsq", "mcmc", "total")]
 _COVARIANCES = ("analytic", "jackknife", "mocks", "conditional")
+_LATER = [f"{name}{rest}" for name in ("cosmology", "diagnostics") for rest in (".json", "/*")]
+_LATER += [f"figures/{name}.p[dn][fg]" for name in ("headline_*", "extended_*")]
 _UNNAMED = ("shared", "calibration", "demo")
 """The folders of jobs that have no unit."""
 # By stage, below the unit's folder. {name} is that of the record, without its folder `tables`.
@@ -36,8 +38,9 @@ def named_results(output: Path, unit: str) -> list[str]:
     patterns = [pattern for stage in stages for pattern in _PATTERNS[stage]]
     patterns += [*(f"{name}.fits" for name in ("rho", "tau", "xi")), "cov_rho.npy", "mock_tau.npy"]
     patterns += [f"{at}cov_tau_{name}.npy" for at in ("", "tomography/") for name in _COVARIANCES]
+    patterns += _LATER
     found = (path for pattern in patterns for path in (output / unit).glob(pattern))
-    return sorted(path.relative_to(output).as_posix() for path in found)
+    return sorted({path.relative_to(output).as_posix() for path in found if path.is_file()})
 
 
 def files_of(output: Path, name: str, record: Record) -> list[str]:

@@ -17,9 +17,9 @@ from typing import Any, TextIO
 
 from rhotau import __version__
 from rhotau.errors import InputError, RhotauWarning
-from rhotau.pipeline.ledger import own_digest
+from rhotau.pipeline.ledger import inputs_digest, own_digest
 from rhotau.pipeline.records import ERROR_MARK, Record, read_json, state_of, write_json
-from rhotau.pipeline.state import HASHES, KEYS, STATE, output_of, sha256_of, working_in
+from rhotau.pipeline.state import HASHES, KEYS, OUTDATED, STATE, output_of, sha256_of, working_in
 
 THREAD_VARIABLES = (
     "NUMBA_NUM_THREADS",
@@ -62,8 +62,9 @@ def job(rule: Any, stage: str) -> Iterator[Record]:
         try:
             if output := output_of(rule.output.record):
                 stack.enter_context(working_in(output))
-            with _enrolled(record, rule.output.record, output), _gathering_warnings(record, log):
+            with _enrolled(record, rule, output), _gathering_warnings(record, log):
                 os.environ.update(dict.fromkeys(THREAD_VARIABLES, str(rule.threads)))
+                os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")  # the run has its own
                 yield record
             pools = ", ".join(f"{name} {count}" for name, count in thread_counts().items())
             print(f"Threads by library: {pools or 'none loaded'}", file=log)
@@ -82,13 +83,13 @@ def job(rule: Any, stage: str) -> Iterator[Record]:
 
 
 @contextmanager
-def _enrolled(record: Record, path: str, output: Path | None) -> Iterator[None]:
+def _enrolled(record: Record, rule: Any, output: Path | None) -> Iterator[None]:
     """Take the job's key from the run that holds its output folder, and see that it stays true."""
     if output is None:
         yield
         return
     run = read_json(output / STATE / KEYS)
-    record.name = Path(path).relative_to(output).as_posix()
+    record.name = Path(rule.output.record).relative_to(output).as_posix()
     digest = own_digest(record.settings, record.code, run["output"])
     # A job that the run did not foresee gets no key, and so is never current.
     own, record.key, files = run["jobs"].get(record.name, (digest, "", []))
@@ -96,6 +97,14 @@ def _enrolled(record: Record, path: str, output: Path | None) -> Iterator[None]:
         raise InputError(
             f"The code or the config has changed since this job's run began in {output}. Run again."
         )
+    if declared := run.get("inputs", {}).get(record.name):
+        given = [one for name, one in rule.input.items() if name not in ("after", OUTDATED)]
+        paths = [path for one in given for path in ([one] if isinstance(one, str) else one)]
+        if inputs_digest(paths) != declared:
+            raise InputError(
+                f"The inputs of {record.name} are not those of rhotau's rule. Name other files in "
+                "the config, not in `use rule`."
+            )
     hashes = read_json(output / STATE / HASHES)
     yield
     for file in files:

@@ -9,20 +9,21 @@ config leads to, and its files are as the job left them. All else that rhotau wr
 import hashlib
 import json
 import os
+import re
 import shutil
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import count
 from pathlib import Path
-from typing import Any
 
 from rhotau.files.atomic import PARTIAL
 from rhotau.pipeline.format_1 import files_of, named_results
 from rhotau.pipeline.records import Record, is_intact, read_json, read_record, write_json
-from rhotau.pipeline.state import HASHES, KEYS, STATE, output_of, sha256_of
+from rhotau.pipeline.state import HASHES, KEYS, STATE, TIMESTAMP, output_of, sha256_of
+from rhotau.settings import Config
 
 SUPERSEDED = "_superseded"
 """No dataset can have this name."""
@@ -40,15 +41,19 @@ class Job:
         Its files and folders, below the output folder.
     after, files
         The records of the jobs whose results it reads, and the user's files that it reads.
+    settings, inputs
+        Those behind `own`, and every file that it reads.
     """
 
     own: str
     outputs: tuple[str, ...]
     after: tuple[str, ...]
     files: tuple[str, ...]
+    settings: Config = field(default_factory=dict)
+    inputs: tuple[str, ...] = ()
 
 
-def own_digest(settings: Mapping[str, Any], code: str, output: str) -> str:
+def own_digest(settings: Mapping[str, object], code: str, output: str) -> str:
     """Paths within the output folder count from there, so that it can be copied or renamed.
 
     Those of given statistics count in full, since later jobs open them as the record spells them.
@@ -59,11 +64,16 @@ def own_digest(settings: Mapping[str, Any], code: str, output: str) -> str:
     return _digest(text.replace(json.dumps(f"{output}/")[:-1], '"'))
 
 
-class Ledger:
-    """`jobs` go by the path of their record below `output`."""
+def inputs_digest(paths: Iterable[str]) -> str:
+    """Of their real places, counted from the working folder, which nodes may mount anywhere."""
+    return _digest(sorted({os.path.relpath(os.path.realpath(path)) for path in paths}))
 
-    def __init__(self, output: str, jobs: Mapping[str, Job]) -> None:
-        self.output, self.jobs = Path(output), jobs
+
+class Ledger:
+    """`jobs` go by the path of their record below `output`. The files `configs` never move."""
+
+    def __init__(self, output: str, jobs: Mapping[str, Job], configs: Iterable[str] = ()) -> None:
+        self.output, self.jobs, self._configs = Path(output), jobs, configs
         self._keys: dict[str, str] = {}
         self._hashes: dict[str, list] = {}
         with suppress(OSError, ValueError):
@@ -85,6 +95,32 @@ class Ledger:
     def current(self) -> set[str]:
         return {name for name in self.found if self._holds(self.output, name, self.found[name])}
 
+    def current_files(self) -> set[str]:
+        return {file for name in self.current for file in self.found[name].outputs}
+
+    def reasons(self) -> list[str]:
+        """Why results are outdated. Those that only follow from others are left out."""
+        names: dict[str, list[str]] = {}
+        for name in sorted(self.found.keys() & self.jobs.keys() - self.current):
+            if reason := self._reason(name):
+                names.setdefault(reason, []).append(re.sub(r"/work|(/record)?\.json$", "", name))
+        return [
+            f"Outdated, as {reason}: {', '.join(jobs[:3])}"
+            + f" and {len(jobs) - 3} more" * (len(jobs) > 3)
+            for reason, jobs in names.items()
+        ]
+
+    def _reason(self, name: str) -> str | None:
+        job, record = self.jobs[name], self.found[name]
+        now = json.loads(json.dumps(job.settings, default=str))
+        if record.key == self.key(name):
+            return "a result was changed or deleted"
+        if keys := sorted(_differing(now, record.settings)):
+            return f"{', '.join(keys[:4])} changed"
+        if own_digest(job.settings, record.code, str(self.output)) != job.own:
+            return "the code or a numerical library changed"
+        return None if {*job.after} & self.found.keys() - self.current else "its inputs changed"
+
     def outdated(self) -> list[str]:
         """The files that are no longer true, or that stand without a record where a job writes."""
         files = []
@@ -96,6 +132,7 @@ class Ledger:
         files += self._unrecorded()
         # An earlier result may be this config's input.
         inputs = {Path(file).resolve() for job in self.jobs.values() for file in job.files}
+        inputs |= {Path(file).resolve() for file in self._configs}
         paths = {name: self.output / name for name in files}
         return [name for name, at in paths.items() if at.is_file() and at.resolve() not in inputs]
 
@@ -108,7 +145,9 @@ class Ledger:
         _move(outdated := self.outdated(), self.output, aside)
         restored = sum(map(self._restore, sorted(self.jobs.keys() - self.current)))
         write_json(self.output / STATE / HASHES, self._hashes)
-        write_json(self.output / STATE / KEYS, {"output": str(self.output), "jobs": keys})
+        inputs = {name: inputs_digest(job.inputs) for name, job in self.jobs.items()}
+        run = {"output": str(self.output), "jobs": keys, "inputs": inputs}
+        write_json(self.output / STATE / KEYS, run)
 
         said = []
         if outdated:
@@ -125,8 +164,7 @@ class Ledger:
 
     def _unrecorded(self) -> list[str]:
         """Where a unit has lost its `work/`, only their names tell its results."""
-        current = (record for name, record in self.found.items() if name in self.current)
-        kept = {file for record in current for file in record.outputs}
+        kept = self.current_files()
         return [
             file
             for name in sorted(self.jobs.keys() - self.found.keys())
@@ -159,6 +197,7 @@ class Ledger:
                         with suppress(OSError):  # a user's own rules go by the date
                             os.utime(self.output / file)
                     self.current.add(name)
+                    self.found[name] = record
                     return True
         return False
 
@@ -197,14 +236,22 @@ def _move(names: list[str], source: Path, target: Path) -> None:
     for name in names:
         with suppress(OSError):
             for folder in Path(name).parents[:-1]:
-                if [path.name for path in (source / folder).iterdir()] == [".snakemake_timestamp"]:
-                    (source / folder / ".snakemake_timestamp").unlink()
+                if [path.name for path in (source / folder).iterdir()] == [TIMESTAMP]:
+                    (source / folder / TIMESTAMP).unlink()
                 (source / folder).rmdir()
 
 
 def _numbered(path: Path) -> Iterator[Path]:
     yield path
     yield from (path.with_name(f"{path.name}.{number}") for number in count(2))
+
+
+def _differing(now: Config, then: Config) -> Iterator[str]:
+    for key in {*now, *then}:
+        if isinstance(now.get(key), dict) and isinstance(then.get(key), dict):
+            yield from (f"{key}.{part}" for part in _differing(now[key], then[key]))
+        elif now.get(key) != then.get(key):
+            yield key
 
 
 def _examples(names: list[str]) -> str:

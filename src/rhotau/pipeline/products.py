@@ -194,10 +194,11 @@ def measurement_records(plan: Plan, unit: Unit, statistic: str) -> list[str]:
     return [*survey, *ingested, plan.measurement(unit, statistic, "json")]
 
 
-def measured_first(plan: Plan, unit: Unit, joint: bool = False) -> list[str]:
+def measured_first(plan: Plan, unit: Unit, joint: bool = False, checks: bool = False) -> list[str]:
     """The long jobs wait for these, which fail quickly on bins without pairs."""
     samples = plan.samples(unit, joint)
-    return _distinct([plan.measurement(one, n, "json") for one in samples for n in ("rho", "tau")])
+    found = [plan.measurement(one, n, "json") for one in samples for n in ("rho", "tau")]
+    return _distinct([*found, *[plan.work(unit, "checks.json")] * checks])
 
 
 def records(plan: Plan, unit: Unit) -> list[str]:

@@ -1,37 +1,57 @@
-"""A run of Snakemake on an output folder: it holds the folder, and the records say what is current.
+"""A run on an output folder: it holds the folder, and leaves Snakemake only what is missing."""
 
-Snakemake has no hook between reading its options and planning its jobs, so this wraps `execute`.
-It is the one place that uses Snakemake's private parts.
-"""
-
+import atexit
 import os
 import sys
-from collections.abc import AsyncIterator, Callable, Iterable, Sequence
-from contextlib import ExitStack
-from functools import cache
+import time
+import uuid
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, field
 from pathlib import Path
-from threading import Timer
-from typing import Any
 
-from snakemake.io import _IOFile
-from snakemake.iocontainers import Wildcards
-from snakemake.jobs import Job as SnakemakeJob
-from snakemake.scheduling.job_scheduler import JobScheduler
+from snakemake.exceptions import WorkflowError
 
 from rhotau.errors import InputError
+from rhotau.files.atomic import write_text
+from rhotau.files.bundle import SNAKEFILE
 from rhotau.pipeline import products
 from rhotau.pipeline.config import given_settings, load_config
-from rhotau.pipeline.ledger import Job, Ledger, own_digest
+from rhotau.pipeline.invocation import Invocation
+from rhotau.pipeline.kept import files_in, keeping, put_back
+from rhotau.pipeline.ledger import Ledger
 from rhotau.pipeline.plan import Plan
-from rhotau.pipeline.records import read_json, read_record, write_json
+from rhotau.pipeline.records import read_json, write_json
 from rhotau.pipeline.refusals import check_plan
-from rhotau.pipeline.state import STATE, TRIMMED, running_in
+from rhotau.pipeline.rules import Rules
+from rhotau.pipeline.state import LINKS, OUTDATED, STATE, TIMESTAMP, TRIMMED, running_in
 from rhotau.settings import Config, suggestion
 
+_YEAR = 365 * 86400
 
-def plan_of_run(layers: Sequence[Config], is_main_process: bool) -> Plan:
+
+@dataclass
+class _Session:
+    workflow: object
+    config: Config
+    outdated: dict[str, str] = field(default_factory=dict)
+    held: ExitStack = field(default_factory=ExitStack)
+
+
+_sessions: dict[str, _Session] = {}
+
+
+@contextmanager
+def one_message() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        sys.exit(f"Error: {error}")
+
+
+def plan_of_run(layers: Sequence[Config], is_main_process: bool, prefix: str = "") -> Plan:
     """A cluster job takes the trimmed defaults of the run that sent it."""
-    config = load_config(layers)
+    config = load_config(layers, prefix)
     if not is_main_process:
         path = Path(config["output"], STATE, TRIMMED)
         return Plan(config, read_json(path) if path.exists() else None)
@@ -43,178 +63,98 @@ def plan_of_run(layers: Sequence[Config], is_main_process: bool) -> Plan:
     return Plan(config, trim(plan, given_settings(layers)))
 
 
-def take_charge(workflow: Any, plan: Plan) -> None:
+def begin(workflow: object, invocation: Invocation, rules: Rules) -> None:
     """Snakemake reads a module again for each `use rule`, so this may be called several times."""
-    configs = vars(workflow).setdefault("_rhotau_configs", {})
-    if plan.output in configs:
-        if configs[plan.output] != plan.config:
-            sys.exit(f"Error: two modules have the output {plan.output}. Give each its own.")
-        return
-    configs[plan.output] = plan.config
-    execute, is_ours = workflow.execute, workflow.modifier.is_main_snakefile()
-
-    def in_charge(**options: Any) -> Any:
-        rules = [one for one in workflow.rules if one.params.get("code") and _writes_to(one, plan)]
-        workflow._executor_plugin = options["executor_plugin"]
-        _spare_users_files(rules, plan)
-        _quieten_scheduler()
-        with ExitStack() as stack:
-            try:
-                if workflow.is_main_process:
-                    _prepare(workflow, plan, rules, stack, is_ours)
-            except InputError as error:
-                sys.exit(f"Error: {error}")
-            except OSError as error:
-                sys.exit(
-                    f"Error: the output {plan.output} cannot be written: {error}. Check the free "
-                    "space and the permissions, or choose another output."
-                )
-            return execute(**options)
-
-    workflow.execute = in_charge
+    plan, session = rules.plan, _sessions.get(rules.plan.output)
+    if session and session.workflow is not workflow:  # of an earlier run in this process
+        session.held.close()
+    elif session and session.config != plan.config:
+        raise InputError(f"Two modules have the output {plan.output}. Give each its own.")
+    if not session or session.workflow is not workflow:
+        session = _sessions[plan.output] = _Session(workflow, plan.config)
+        atexit.register(session.held.close)
+        try:
+            if invocation.is_main_process:
+                session.outdated = _prepare(invocation, rules, session.held)
+        except OSError as error:
+            raise InputError(
+                f"For this run, the output {plan.output} cannot be written: {error}. Check the "
+                "free space and the permissions, or choose another output."
+            ) from error
+    rules.outdated = session.outdated
 
 
-def _writes_to(rule: Any, plan: Plan) -> bool:
-    return str(rule.output.get("record", "")).startswith(f"{plan.output}/")
-
-
-def _prepare(workflow: Any, plan: Plan, rules: list, stack: ExitStack, is_ours: bool) -> None:
-    asked = workflow.dag_settings.targets
-    targets = [name for name in asked if not workflow.is_rule(name)]
-    targets = [name if Path(name).is_absolute() else os.path.relpath(name) for name in targets]
-    if is_ours:
-        _check_targets(targets, workflow)
-    targets += [r.output.record for r in rules if r.name in asked and not r.has_wildcards()]
-    locked = not workflow.dryrun and stack.enter_context(running_in(plan.output))
-    ledger = Ledger(plan.output, _jobs(plan, rules, [*products.all_records(plan), *targets]))
-    if not workflow.dryrun:
-        write_json(Path(plan.output, STATE, TRIMMED), plan.trimmed)
-        said = ledger.settle()
-    elif outdated := ledger.outdated():
-        said = [f"{len(outdated)} outdated files in {plan.output} would be moved aside."]
-    else:
-        said = []
-    for line in (*plan.trimmed.get("notes", ()), *said):
-        print(line, file=sys.stderr)
-    _force_outdated(workflow, plan, ledger)
-    _ignore_dates(rules)
-    if is_ours:
-        # What Snakemake remembers in .snakemake/ may be of another folder, or of a killed run.
-        triggers = (one for one in workflow.rerun_triggers if one.name == "MTIME")
-        workflow.dag_settings.rerun_triggers = frozenset(triggers)
-        workflow.execution_settings.ignore_incomplete = True
-        workflow.execution_settings.lock &= not locked
-
-
-def _check_targets(targets: Iterable[str], workflow: Any) -> None:
-    for name in targets:
-        if not any(rule.is_producer(name) for rule in workflow.rules) and not Path(name).exists():
+def check_targets(invocation: Invocation, rules: Rules, named: object) -> None:
+    """Where there are no other rules than ours. `named` is the Snakefile's `rules`."""
+    for name in invocation.targets if str(SNAKEFILE) in invocation.words else ():
+        with suppress(WorkflowError):
+            if getattr(named, name):
+                continue
+        if not (rules.maker(_as_path(name)) or Path(name).exists()):
             raise InputError(
                 f"There is no target {name!r}, and this config makes no such file. "
                 + suggestion(name, [*products.TARGETS, "all", "calibration"])
             )
 
 
-def _jobs(plan: Plan, rules: list, wanted: Iterable[str]) -> dict[str, Job]:
-    """The jobs behind some files, as Snakemake's rules define them."""
-    jobs: dict[str, Job] = {}
-
-    def below(path: str) -> str:
-        return str(path).removeprefix(f"{plan.output}/")
-
-    @cache
-    def producer(path: str) -> str | None:
-        rule = next((rule for rule in rules if rule.is_producer(path)), None)
-        if rule is None:
-            return None
-        wildcards = rule.get_wildcards(path)
-        outputs = rule.expand_output(wildcards)[0]
-        if (name := below(outputs.record)) not in jobs:
-            named = Wildcards(fromdict=wildcards)
-            inputs = rule.expand_input(named)[0]
-            params = rule.expand_params(named, inputs, outputs, None)[0]
-            read = {str(file): producer(str(file)) for file in inputs}
-            waited_for = {str(file) for file in inputs if file.is_ancient}
-            waited_for -= {str(file) for file in inputs if not file.is_ancient}
-            jobs[name] = Job(
-                own_digest(params.settings, params.code, plan.output),
-                tuple(map(below, outputs)),
-                tuple(job for file, job in read.items() if job and file not in waited_for),
-                tuple(file for file, job in read.items() if not job),
+def _prepare(invocation: Invocation, rules: Rules, held: ExitStack) -> dict[str, str]:
+    """The further input of each job that must run although some of its outputs exist."""
+    plan, output = rules.plan, Path(rules.plan.output)
+    said = [*plan.trimmed.get("notes", ())]
+    if invocation.runs_jobs:
+        if not held.enter_context(running_in(plan.output)):
+            said.append(
+                f"The file system of {output} has no locks that hold across nodes. Take care "
+                "that no other run writes there."
             )
-        return name
+        put_back(output)  # after a kill
+    wanted = [*products.all_records(plan), *map(_as_path, filter(None, invocation.words))]
+    ledger = Ledger(plan.output, rules.jobs(wanted), invocation.config_files)
+    reasons = ledger.reasons()
+    if invocation.runs_jobs:
+        write_json(output / STATE / TRIMMED, plan.trimmed)
+        said += ledger.settle()
+        held.enter_context(keeping(output, _users_files(ledger)))
+        _set_back_dates(ledger)
+    elif outdated := ledger.outdated():
+        if invocation.publishes:
+            raise InputError(
+                f"{len(outdated)} files in {output} are outdated, among them {outdated[0]}. Run "
+                "the workflow first, or add --report-after-run."
+            )
+        said.append(f"{len(outdated)} outdated files in {output} would be moved aside.")
+    for line in (*said, *reasons):
+        print(line, file=sys.stderr)
 
-    for path in wanted:
-        producer(path)
-    return jobs
-
-
-def _force_outdated(workflow: Any, plan: Plan, ledger: Ledger) -> None:
-    """They still exist in a dry run, and so does a folder with a user's files in it."""
-    stale = {
-        f"{plan.output}/{file}"
-        for name in ledger.jobs.keys() - ledger.current
-        for file in ledger.jobs[name].outputs
-    }
-    build = workflow._build_dag
-
-    def build_forced() -> None:
-        workflow.dag.forcefiles.update(filter(os.path.exists, stale))
-        build()
-
-    workflow._build_dag = build_forced
-
-
-def _ignore_dates(rules: list) -> None:
-    """Copying a folder shuffles them."""
-    is_newer: Callable = _IOFile.is_newer
-    older_than_script: Callable = SnakemakeJob.outputs_older_than_script_or_notebook
-
-    async def unless_ours(file: Any, time: float) -> bool:
-        return file.rule not in rules and await is_newer(file, time)
-
-    async def older_unless_ours(job: Any) -> AsyncIterator:
-        if job.rule not in rules:
-            async for file in older_than_script(job):
-                yield file
-
-    _IOFile.is_newer = unless_ours
-    SnakemakeJob.outputs_older_than_script_or_notebook = older_unless_ours
+    stale = (name for name in ledger.jobs if name not in ledger.current)
+    left = [n for n in stale if any((output / file).exists() for file in ledger.jobs[n].outputs)]
+    if not left:
+        return {}
+    # Its name is new in each run, or Snakemake would know its checksum.
+    token = Path(LINKS, f"{OUTDATED}.{uuid.uuid4().hex[:8]}").absolute()
+    write_text(token, "")
+    held.callback(token.unlink, missing_ok=True)
+    if not invocation.runs_jobs:
+        os.utime(token, (time.time() + 5 * _YEAR,) * 2)
+    return {f"{output}/{name}": str(token) for name in left}
 
 
-def _spare_users_files(rules: list, plan: Plan) -> None:
-    """Snakemake clears a job's folder before it starts, and after it fails."""
-    remove: Callable = _IOFile.remove
-
-    async def only_ours(file: Any, *arguments: Any, **options: Any) -> None:
-        if file.rule not in rules or not Path(file).is_dir():
-            return await remove(file, *arguments, **options)
-        outputs = file.rule.expand_output(file.rule.get_wildcards(str(file)))[0]
-        if Path(outputs.record).exists():
-            for name in read_record(outputs.record).outputs:
-                if (path := Path(plan.output, name)).is_relative_to(file):
-                    path.unlink(missing_ok=True)
-        return None
-
-    _IOFile.remove = only_ours
+def _as_path(word: str) -> str:
+    return word if Path(word).is_absolute() else os.path.relpath(word)
 
 
-def _quieten_scheduler() -> None:
-    """Each round of Snakemake's scheduler sets a timer for another, and each job's end adds a
-    round. After some dozens of jobs, those rounds fill a core. One timer a second is enough."""
+def _users_files(ledger: Ledger) -> list[Path]:
+    folders = {ledger.output / name for job in ledger.jobs.values() for name in job.outputs}
+    found = (path for one in folders if one.is_dir() for path in files_in(one))
+    names, ours = (path.relative_to(ledger.output) for path in found), ledger.current_files()
+    return [name for name in names if name.as_posix() not in ours and name.name != TIMESTAMP]
 
-    def wake_once(scheduler: Any, delay: float) -> None:
-        # With no core free, nothing can start before a job ends.
-        if vars(scheduler).get("_rhotau_waking") or scheduler.resources["_cores"] == 0:
-            return
 
-        def wake() -> None:
-            scheduler._rhotau_waking = False
-            scheduler._open_jobs.release()
-
-        scheduler._rhotau_waking = True
-        timer = Timer(min(delay, 1), wake)
-        timer.daemon = True
-        timer.start()
-
-    JobScheduler._schedule_reevalutation = wake_once
+def _set_back_dates(ledger: Ledger) -> None:
+    """No result may be newer than what the run writes, by the file system's own clock."""
+    now = (ledger.output / STATE / TRIMMED).stat().st_mtime
+    for name, job in ledger.jobs.items():
+        for path in (ledger.output / one / part for one in job.outputs for part in ("", TIMESTAMP)):
+            with suppress(OSError):
+                if name not in ledger.current or path.stat().st_mtime > now + 60:
+                    os.utime(path, (now - 1, now - 1))

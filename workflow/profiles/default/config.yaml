@@ -1,6 +1,7 @@
-# Used unless another workflow profile is named. A run needs neither of these, since its records say
-# what is current; they are for --report, --summary and --dag.
-rerun-incomplete: true
-rerun-triggers: [mtime, params, input, software-env]
+# Used unless another workflow profile is named. The results' own records say what is current, and
+# a run locks its output folder, so Snakemake's notes and locks could only stand in the way.
+rerun-triggers: [mtime, software-env]
+ignore-incomplete: true
+nolock: true
 # The default starts a solver for every round of jobs.
 scheduler: greedy
