@@ -1,24 +1,24 @@
 """`rhotau run`: start Snakemake on this workflow, with the user's arguments."""
 
-import fcntl
 import gc
 import hashlib
 import json
 import os
 import runpy
-import socket
 import sys
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import NoReturn
 
+from rhotau import moved
 from rhotau.errors import InputError
 from rhotau.files.bundle import PROFILES, SNAKEFILE
 from rhotau.files.yaml_file import read_yaml
 from rhotau.pipeline.job import YOUNG_OBJECTS
 from rhotau.pipeline.state import CONFIG_FILES
+
+__getattr__ = moved.released("workflow", "marked_alive")
+
 
 CONFIG_NAME = "rhotau.yaml"
 """The config that `rhotau init` writes, and that `rhotau run` reads when given no other."""
@@ -84,42 +84,6 @@ def plain_copy(config: Path, folder: Path) -> Path:
     partial = copy.with_suffix(f".{os.getpid()}")
     partial.write_text(text, encoding="utf-8")
     return partial.replace(copy)
-
-
-@contextmanager
-def marked_alive(state: Path) -> Iterator[None]:
-    """Hold a mark that only a kill leaves behind, after clearing the locks of killed runs.
-
-    Snakemake's locks go only if every marked run was on this host and is dead. This is released;
-    runs now lock their output folder instead (`pipeline.state`).
-    """
-    runs = state / "runs"
-    runs.mkdir(parents=True, exist_ok=True)
-    host = socket.gethostname()
-    earlier = list(runs.iterdir())
-    dead = [run for run in earlier if run.stem == host and not _is_held(run)]
-    locks = list(state.glob("locks/*"))
-    if locks and dead and dead == earlier:
-        print("Clearing the lock of a run that was killed.", file=sys.stderr)
-        dead += locks
-    for path in dead:
-        path.unlink(missing_ok=True)
-    mark = runs / f"{host}.{os.getpid()}"
-    with mark.open("w") as file:
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX)
-            yield
-        finally:
-            mark.unlink(missing_ok=True)
-
-
-def _is_held(path: Path) -> bool:
-    with path.open("a") as file:
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            return True
-    return False
 
 
 def _with_options(arguments: list[str]) -> list[tuple[str, str]]:

@@ -15,6 +15,7 @@ MODULES = {
     **{f"pipeline.{name}": f"files.{name}" for name in ("bundle", "numba_cache", "source_hash")},
     "io.catalog_store": "catalogs.store",
     "pipeline.batches": "covariance.batches",
+    "pipeline.history": "released.history",
     "pipeline.model_specs": "model_specs",
     "plots.calibration": "calibration.figure",
     "plots.inputs": "results",
@@ -45,3 +46,8 @@ def names(**homes: str) -> Callable[[str], Any]:
         return resolve_name(f"{homes[name]}:{name}")
 
     return look_up
+
+
+def released(module: str, *offered: str) -> Callable[[str], Any]:
+    """The same for names that went to a module of `rhotau.released`."""
+    return names(**dict.fromkeys(offered, f"rhotau.released.{module}"))

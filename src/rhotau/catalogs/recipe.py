@@ -4,17 +4,21 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from rhotau import moved
 from rhotau.catalogs.choice import choose_tables, step_tables
 from rhotau.catalogs.expression import Node, columns_of, means_of, parse, show, substitute, walk
 from rhotau.catalogs.names import Binder
 from rhotau.catalogs.pixel_frame import on_sky, rotation_jacobian
-from rhotau.catalogs.source import DEFAULT_FIELDS, FOURTH_MOMENTS, UNCUT, Source
+from rhotau.catalogs.source import FOURTH_MOMENTS, UNCUT, Source
 from rhotau.catalogs.steps import UNSHEARED
 from rhotau.errors import InputError
 from rhotau.files.tables.row_lists import with_row_lists
 from rhotau.files.tables.table import Table
 from rhotau.model_specs import check_count, own_templates
 from rhotau.models import SHAPE
+
+__getattr__ = moved.released("analysis", "check_columns")
+
 
 Templates = Mapping[str, Mapping[str, Any]]
 """The config's section: `{name: {parameter, e1, e2}}`, or `{parameter, value}` for a scalar."""
@@ -123,17 +127,6 @@ def open_parts(source: Source, fields: Iterable[str], templates: Templates) -> l
         path = source.index.get("path", source.paths[0])
         tables = with_row_lists(tables, path, source.index["group"], f"{source.where}.index")
     return [make_recipe(source, table, fields, templates) for table in tables]
-
-
-def check_columns(
-    source: Source,
-    *,
-    fields: Iterable[str] = DEFAULT_FIELDS,
-    templates: Templates | None = None,
-    select: str | Mapping[str, Any] | None = None,
-) -> None:
-    """Refuse what `ingest` would refuse on seeing the files' headers alone."""
-    open_parts(source.for_sample(select), fields, templates or {})
 
 
 def make_recipe(

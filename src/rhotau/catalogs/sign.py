@@ -9,9 +9,13 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from rhotau.catalogs.catalog import INDEX_ORDER, Catalog, pixel_centres
+from rhotau import moved
+from rhotau.catalogs.catalog import INDEX_ORDER, pixel_centres
 from rhotau.catalogs.maps import Map, variance_of_sum
 from rhotau.models import SHAPE
+
+__getattr__ = moved.released("analysis", "leakage_by_component", "shear_parity")
+
 
 MAX_CELLS = 100_000
 """1,300 deg², which bounds the number of pairs."""
@@ -35,24 +39,6 @@ class ShearPairs(NamedTuple):
 
     def parity(self) -> float:
         return _significance(-self.products.imag * self.rotations.imag, self.cells)
-
-
-def shear_parity(galaxies: Catalog) -> float:
-    """The significance of ξ− as given minus ξ− with e2 negated, between 7′ and 30′.
-
-    Lensing makes E modes, whose ξ− is positive, and mirrored shapes have none. So this is
-    positive for the right sign and negative for the wrong one.
-    """
-    return ShearPairs.of(Map(galaxies, [SHAPE])).parity()
-
-
-def leakage_by_component(stars: Catalog, galaxies: Catalog) -> dict[str, list[float]]:
-    """The significance of ⟨e1 b1⟩ and ⟨e2 b2⟩ in 7′ cells, for the templates b = p and q.
-
-    Leakage gives both the same sign, unless one catalogue is mirrored.
-    """
-    psf = Map(stars, [name for name in ("p", "q") if name in stars.fields])
-    return leakage_on_maps(psf, Map(galaxies, [SHAPE]))
 
 
 def leakage_on_maps(psf: Map, shear: Map) -> dict[str, list[float]]:

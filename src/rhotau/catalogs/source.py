@@ -26,7 +26,7 @@ UNCUT = {
 }
 """Columns that no ρ or τ needs. A row may lack them, as it may lack a property."""
 DEFAULT_FIELDS = ("p", "q", "w", "s")
-__getattr__ = moved.names(check_columns="rhotau.catalogs.recipe")
+__getattr__ = moved.released("analysis", "check_columns")
 
 Alternatives = tuple[str, ...]
 """Expressions for one quantity. The first whose columns exist is used."""

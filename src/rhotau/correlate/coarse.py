@@ -5,7 +5,6 @@ of it again.
 """
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,9 +18,7 @@ from rhotau.catalogs.catalog import (
     run_starts,
 )
 from rhotau.correlate.compiled import borrowing
-
-if TYPE_CHECKING:
-    from rhotau.correlate.plan import Stage
+from rhotau.correlate.stage import Stage
 
 LEAST_GAIN = 4
 
@@ -48,8 +45,8 @@ def merged(catalog: Catalog, width: float) -> Catalog:
 
 
 def merged_for(
-    stages: Sequence["Stage"], first: Catalog, second: Catalog | None, share: float = 1.0
-) -> Iterator[tuple["Stage", tuple[Catalog, Catalog]]]:
+    stages: Sequence[Stage], first: Catalog, second: Catalog | None, share: float = 1.0
+) -> Iterator[tuple[Stage, tuple[Catalog, Catalog]]]:
     """Both operands for each stage, merged within a share of its width. The finest comes first,
     and the others are merged from it."""
     for stage in sorted(stages, key=lambda stage: stage.merge):

@@ -1,7 +1,5 @@
 """Which bins are counted pair by pair, and which share a grid: whatever costs least."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -9,7 +7,7 @@ from rhotau.catalogs.catalog import INDEX_ORDER, Catalog
 from rhotau.correlate import exact
 from rhotau.correlate.binning import ARCMIN
 from rhotau.correlate.coarse import merged_count
-from rhotau.correlate.stencils import RIPPLE_CELLS
+from rhotau.correlate.stage import Stage
 from rhotau.settings import default, rule_of
 
 DEFAULT_RESOLUTION = default("resolution")
@@ -23,23 +21,6 @@ GRID_CELLS = 1280
 # Nanoseconds, fitted to benchmarks. Only their ratios matter, and only for speed.
 PAIR_NS, CELL_NS, DEPOSIT_NS, STAGE_NS = 1.0, 7.0, 35.0, 3e7
 _DENSITY_ORDER = 6
-
-
-@dataclass(frozen=True)
-class Stage:
-    """Some bins, the side of their tiles, their grid's spacing (0: exact), and the width within
-    which objects may be merged first. In radians."""
-
-    bins: slice
-    side: float
-    spacing: float = 0.0
-    merge: float = 0.0
-
-    def edges(self, edges: NDArray) -> NDArray:
-        return edges[self.bins.start : self.bins.stop + 1]
-
-    def reach(self, edges: NDArray) -> float:
-        return edges[self.bins.stop] + (RIPPLE_CELLS + 3) * (self.spacing or self.merge)
 
 
 def wide_resolution(resolution: float) -> float:

@@ -16,6 +16,11 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 from numpy.typing import NDArray
 
+from rhotau import moved
+
+__getattr__ = moved.released("analysis", "if_between")
+
+
 # Callers do not pass an intrinsic's first argument, which numba's annotations do not know.
 intrinsic: Callable[..., Any] = extending.intrinsic
 
@@ -104,20 +109,6 @@ def sqrt(typing: Any, value: Any) -> Any:
         return builder.call(root, [vector])
 
     return _on_vectors(lanes, (value,), emit)
-
-
-@intrinsic
-def if_between(typing: Any, value: Any, low: Any, high: Any, then: Any) -> Any:
-    """`then` where low ≤ value < high, and 0 elsewhere, even where `then` is not finite."""
-
-    def emit(builder: Any, value: Any, low: Any, high: Any, then: Any) -> Any:
-        above, below = (
-            builder.fcmp_ordered(">=", value, low),
-            builder.fcmp_ordered("<", value, high),
-        )
-        return builder.select(builder.and_(above, below), then, _VECTOR([0.0] * LANES))
-
-    return _on_vectors(lanes, (value, low, high, then), emit)
 
 
 @intrinsic

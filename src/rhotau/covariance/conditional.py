@@ -14,6 +14,7 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
+from rhotau import moved
 from rhotau.catalogs.catalog import Catalog
 from rhotau.correlate.binning import Binning
 from rhotau.correlate.compiled import in_order
@@ -27,6 +28,8 @@ from rhotau.files.atomic import PathLike
 from rhotau.files.scratch import ScratchTable
 from rhotau.mocks.spectra import shear_spectrum, spectra_of
 
+__getattr__ = moved.released("analysis", "conditional_covariance")
+
 
 def estimate(survey: Survey) -> Covariance:
     # An empty block is the default n(z), where None as the second would repeat the first.
@@ -36,26 +39,6 @@ def estimate(survey: Survey) -> Covariance:
     return joint_conditional_covariance(
         survey.samples, survey.stars, survey.binning, np.array(shear), **options
     )
-
-
-def conditional_covariance(
-    galaxies: Catalog,
-    stars: Catalog,
-    binning: Binning,
-    shear_cl: NDArray,
-    *,
-    resolution: float = DEFAULT_RESOLUTION,
-    threads: int = 1,
-    scratch: PathLike | None = None,
-    progress: str | None = None,
-) -> Covariance:
-    """The covariance of `correlate(galaxies, stars, binning)`, with the terms noise and shear.
-
-    `shear_cl` is C_ℓ^EE from ℓ = 0. Large intermediate arrays go to the folder `scratch`.
-    """
-    options: dict = dict(resolution=resolution, threads=threads, scratch=scratch, progress=progress)
-    spectra = np.asarray(shear_cl)[None, None]
-    return joint_conditional_covariance({"": galaxies}, stars, binning, spectra, **options)
 
 
 def joint_conditional_covariance(

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from rhotau import moved
 from rhotau.catalogs.catalog import Catalog
 from rhotau.correlate.binning import Binning
 from rhotau.correlate.plan import DEFAULT_RESOLUTION, wide_resolution
@@ -17,6 +18,9 @@ from rhotau.covariance.result import Covariance, joint_statistics
 from rhotau.covariance.sampling import sampling_noise
 from rhotau.errors import InputError, warn
 from rhotau.settings import checked, default
+
+__getattr__ = moved.released("analysis", "jackknife_covariance")
+
 
 BLOCK_BYTES = 64e6
 """Of the repeats that enter the matrix in one product."""
@@ -39,28 +43,6 @@ def estimate(survey: Survey, of: str = "tau") -> Covariance:
     options["resolution"] = wide_resolution(survey["resolution"])  # noise needs no sharp bins
     noise = sampling_noise(survey.distinct_stars, survey.binning, patchings_of(survey), **options)
     return replace(found, sampling=noise)
-
-
-def jackknife_covariance(
-    first: Catalog,
-    second: Catalog | None,
-    binning: Binning,
-    patchings: Patchings,
-    *,
-    cross_patch_weight: str = default("jackknife.cross_patch_weight"),
-    resolution: float = DEFAULT_RESOLUTION,
-    threads: int = 1,
-    progress: str | None = None,
-) -> Covariance:
-    """The covariance of `correlate(first, second, binning)`.
-
-    `cross_patch_weight` is TreeCorr's: `simple` drops every pair that touches the removed patch,
-    `match` keeps a part of those that leave it (Mohammad & Percival 2022).
-    """
-    options: dict = dict(resolution=resolution, threads=threads, progress=progress)
-    return joint_jackknife_covariance(
-        {"": first}, second, binning, patchings, cross_patch_weight=cross_patch_weight, **options
-    )
 
 
 def joint_jackknife_covariance(

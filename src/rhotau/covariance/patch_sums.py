@@ -13,6 +13,7 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
+from rhotau import moved
 from rhotau.catalogs.catalog import INDEX_ORDER, Catalog, run_starts
 from rhotau.correlate import exact
 from rhotau.correlate.binning import ARCMIN, Binning
@@ -33,6 +34,9 @@ from rhotau.correlate.terms import (
 )
 from rhotau.correlate.tiles import Tile, each_pair_once, tiles
 from rhotau.covariance.patches import Patchings
+
+__getattr__ = moved.released("analysis", "patch_sums")
+
 
 MERGE_WIDTH = 2.5
 """Objects merge in squares this many times the engine's resolution: a covariance needs less."""
@@ -55,22 +59,6 @@ class PatchSums:
     total: NDArray
     inside: NDArray
     crossing: NDArray
-
-
-def patch_sums(
-    first: Catalog,
-    second: Catalog | None,
-    binning: Binning,
-    patchings: Patchings,
-    *,
-    resolution: float,
-    threads: int = 1,
-    progress: str | None = None,
-) -> PatchSums:
-    options: dict = dict(resolution=resolution, threads=threads, progress=progress)
-    each = list(sums_by_repeat(first, second, binning, patchings, **options))
-    inside, crossing = ([getattr(one, key) for one in each] for key in ("inside", "crossing"))
-    return PatchSums(each[0].total, np.concatenate(inside), np.concatenate(crossing))
 
 
 def sums_by_repeat(

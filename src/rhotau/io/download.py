@@ -9,8 +9,12 @@ import urllib.request
 from collections.abc import Mapping
 from pathlib import Path
 
+from rhotau import moved
 from rhotau.errors import InputError
 from rhotau.files.atomic import PathLike, replacing
+
+__getattr__ = moved.released("formats", "check_paper")
+
 
 PAPER_COMMIT = "2f7e1872bf6286b0d65523198543d40dae5cd383"
 PAPER_URL = f"https://raw.githubusercontent.com/sachaguer/tau_stats_paper/{PAPER_COMMIT}/data"
@@ -47,17 +51,6 @@ def download_paper(
             _fetch(f"{base_url.rstrip('/')}/{name}", path, digest, pause_s)
             fetched.append(path)
     return fetched
-
-
-def check_paper(folder: PathLike, *, files: Mapping[str, str] = PAPER_FILES) -> None:
-    """Refuse a folder whose files are not the published ones."""
-    bad = [name for name, digest in files.items() if not _intact(Path(folder, name), digest)]
-    if bad:
-        raise InputError(
-            f"{len(bad)} of the paper's {len(files)} files are missing from {folder} or differ "
-            f"from the published ones, first {bad[0]}. Name the folder data/ of the paper's "
-            f"repository at commit {PAPER_COMMIT[:7]}."
-        )
 
 
 def _intact(path: Path, digest: str) -> bool:

@@ -10,6 +10,7 @@ from astropy import units
 from astropy.io import fits
 from numpy.typing import NDArray
 
+from rhotau import moved
 from rhotau.correlate.binning import Binning
 from rhotau.correlate.result import Correlation
 from rhotau.errors import InputError, warn
@@ -24,6 +25,9 @@ from rhotau.io.measured_bins import infer_binning as infer_binning
 from rhotau.io.shear_twopoint import starts
 from rhotau.io.statistics import BINNING_KEYWORDS, XI_COLUMNS
 from rhotau.models import Model, Statistic
+
+__getattr__ = moved.released("formats", "read_statistics_table")
+
 
 _TWO_POINT_XI = {"XI_PLUS": "xip", "XI_MINUS": "xim"}
 _EXTENSION = re.compile(r"(rho|tau)(\d)([pm])")
@@ -52,17 +56,6 @@ class _Table:
                 "bins that have none, from the covariances too."
             )
         return values
-
-
-def read_statistics_table(path: PathLike, model: Model, of: str, *, where: str) -> Correlation:
-    """A model's "rho" or "tau" from a table with a row for every bin; the − are optional."""
-    found = read_with_gaps(path, model, of, where=where)
-    if found.gaps is not None:
-        raise InputError(
-            f"{path} ({where}) has no row near {found.theta_arcmin[found.gaps[0]]:.3g}′, among "
-            f"{found.binning.span}. Give it as a dataset's statistics, which may have gaps."
-        )
-    return found
 
 
 def read_with_gaps(

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rhotau import moved
 from rhotau.correlate.binning import Binning
 from rhotau.correlate.result import Correlation
 from rhotau.covariance.methods import METHODS
@@ -19,24 +20,11 @@ from rhotau.io.statistics import read_correlation, read_covariance
 from rhotau.models import MODELS, Model
 from rhotau.results import Measured
 
+__getattr__ = moved.released("formats", "Published")
+
+
 Block = Mapping[str, Any]
 STANDARD = MODELS["standard"]
-
-
-class Published(Measured):
-    """`Measured` in the released order of arguments, which has no model."""
-
-    def __init__(
-        self,
-        rho: Correlation,
-        tau: Correlation | None = None,
-        cov_rho: Covariance | None = None,
-        cov_tau: Mapping[str, Covariance] | None = None,
-        xi: Correlation | None = None,
-        mock_tau: NDArray | None = None,
-        model: Model = STANDARD,
-    ) -> None:
-        super().__init__(model, rho, cov_rho, tau, cov_tau or {}, xi, mock_tau)
 
 
 def block_models(block: Block) -> list[str]:

@@ -8,10 +8,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from rhotau import moved
 from rhotau.cosmology.points import ShearAnalysis, between
 from rhotau.errors import InputError, warn
-from rhotau.files.ini import Ini
-from rhotau.io.likelihood import DATA_FILES, USUAL_NAMES, Likelihood, find_likelihood
+from rhotau.io.likelihood import DATA_FILES, USUAL_NAMES, Likelihood
+
+__getattr__ = moved.released("formats", "passing")
+
 
 _OTHER_PROBES = (
     r"gammat|gammax|wtheta|wth|gt|gx|pnn|pne[eb]|pee[eb]|[eb]n|tau_\w+|c_?ell?_\w+"
@@ -45,12 +48,6 @@ class Probe(NamedTuple):
     name: str
     arcmin: float
     tracers: tuple[str, ...] = ()
-
-
-def passing(analysis: ShearAnalysis, probes: Sequence[Probe], path: str, where: str) -> NDArray:
-    """Which points pass every cut that the file has for ξ±."""
-    likelihood = find_likelihood(Ini(path, where), [probe.name for probe in probes])
-    return kept_by(likelihood, analysis, probes)
 
 
 def kept_by(

@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from rhotau import moved
 from rhotau.catalogs.catalog import INDEX_ORDER
 from rhotau.correlate.binning import ARCMIN
 from rhotau.correlate.survey import Survey
@@ -13,6 +14,9 @@ from rhotau.errors import InputError
 from rhotau.files.atomic import PathLike, replacing
 from rhotau.mocks.redshifts import Redshifts, redshift_distribution
 from rhotau.mocks.settings import MockSettings
+
+__getattr__ = moved.released("analysis", "xi_from_spectrum")
+
 
 FORMAT = 2
 PIXEL_VARIANCE = 0.089
@@ -92,12 +96,6 @@ def shear_spectrum(spectra: Spectra, nz: Redshifts = None, other: Redshifts = No
     squared_window = np.exp(-ell * (ell + 1) * PIXEL_VARIANCE * pixel_area)
     convergence = (first * second) @ spectra.matter
     return convergence * convergence_to_shear(spectra.lmax) ** 2 * squared_window
-
-
-def xi_from_spectrum(cl: NDArray, theta_arcmin: ArrayLike) -> tuple[NDArray, NDArray]:
-    """ξ+ and ξ− of a pure-E spectrum at chord separations."""
-    plus, minus = xi_kernels(len(cl) - 1, theta_arcmin)
-    return plus @ cl, minus @ cl
 
 
 def xi_kernels(lmax: int, theta_arcmin: ArrayLike) -> tuple[NDArray, NDArray]:

@@ -5,16 +5,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from rhotau import moved
 from rhotau.files.atomic import PathLike, partial_beside
 from rhotau.pipeline.records import Record
 
-
-@contextmanager
-def replacing_folder(path: PathLike) -> Iterator[Path]:
-    """Yield a hidden folder, which becomes `path` if the block succeeds. `path` must be free."""
-    with _hidden_folder(path) as partial:
-        yield partial
-        partial.replace(path)
+__getattr__ = moved.released("workflow", "replacing_folder")
 
 
 @contextmanager

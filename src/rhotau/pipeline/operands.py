@@ -1,17 +1,20 @@
 """A job's input files, as the analysis takes them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
 
+from rhotau import moved
 from rhotau.catalogs.catalog import Catalog, subtract_mean
 from rhotau.catalogs.extension import with_extensions
-from rhotau.catalogs.repeats import check_distinct
 from rhotau.catalogs.store import read_catalog, read_extras
 from rhotau.correlate.survey import Survey
 from rhotau.files.atomic import PathLike
 from rhotau.pipeline.records import Record, read_record
+
+__getattr__ = moved.released("workflow", "read_stars", "read_operands", "read_bins")
+
 
 CORRELATIONS = [name + grid for name in ("rho", "tau", "xi") for grid in ("", "_wide")]
 # By name, so that a job imports only what reads its own inputs.
@@ -46,26 +49,5 @@ def read_with_extras(catalog: PathLike, extras: PathLike) -> Catalog:
     return read_extras(extras, read_catalog(catalog))
 
 
-def read_stars(path: PathLike, settings: Mapping[str, Any]) -> Catalog:
-    stars = with_extensions(read_catalog(path))
-    return subtract_mean(stars, settings["subtract_mean"], of_stars=True)
-
-
 def read_galaxies(path: PathLike, settings: Mapping[str, Any]) -> Catalog:
     return subtract_mean(read_catalog(path), settings["subtract_mean"], of_stars=False)
-
-
-def read_operands(
-    files: Mapping[str, PathLike], settings: Mapping[str, Any]
-) -> tuple[Catalog, Catalog | None]:
-    """The first two arguments of `correlate`, from `stars`, `galaxies` or both in `files`."""
-    readers = {"galaxies": read_galaxies, "stars": read_stars}
-    first, *second = [read(files[k], settings) for k, read in readers.items() if files.get(k)]
-    return first, second[0] if second else None
-
-
-def read_bins(paths: Sequence[PathLike], settings: Mapping[str, Any]) -> dict[str, Catalog]:
-    """The galaxies of the tomographic bins, whose joint covariances take them to be distinct."""
-    bins = {n: read_galaxies(p, settings) for n, p in zip(settings["bins"], paths, strict=True)}
-    check_distinct(bins)
-    return bins

@@ -3,11 +3,15 @@
 from collections.abc import Collection, Iterator
 from typing import Any
 
+from rhotau import moved
 from rhotau.covariance.methods import METHODS
 from rhotau.diagnostics.table import possible
 from rhotau.models import widest
 from rhotau.pipeline.plan import Plan, catalogs_of, paths_in
 from rhotau.pipeline.units import DEMO, Unit
+
+__getattr__ = moved.released("workflow", "description", "described_files")
+
 
 SHARED = "shared"
 """The folder of what serves every dataset."""
@@ -159,18 +163,6 @@ def result_files(plan: Plan, unit: Unit) -> dict[str, Any]:
     if plan.tests_gaussianity(unit):
         files["gaussianity"] = plan.work(unit, "gaussianity.npz")
     return files
-
-
-def description(plan: Plan, unit: Unit, summarised: bool = True) -> dict[str, Any]:
-    """The argument of the released `results.read_results`."""
-    summary = {"summary": f"{plan.output}/{unit.name}/summary.json"} if summarised else {}
-    files = result_files(plan, unit) | summary
-    return {"files": files, **plan.settings(unit, "models", "covariances")}
-
-
-def described_files(descriptions: dict[str, Any] | list[dict[str, Any]]) -> list[str]:
-    several = descriptions if isinstance(descriptions, list) else [descriptions]
-    return _distinct([one["files"] for one in several])
 
 
 def covariance_behind(plan: Plan, unit: Unit, matrix: str) -> str:

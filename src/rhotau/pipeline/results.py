@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from rhotau import moved
 from rhotau.errors import InputError
 from rhotau.files.atomic import PathLike
 from rhotau.io.fits_store import read_fit, read_gaussianity
@@ -14,6 +15,8 @@ from rhotau.model_specs import from_spec
 from rhotau.pipeline.records import read_json, read_record
 from rhotau.pipeline.stored import read_statistics
 from rhotau.results import Results
+
+__getattr__ = moved.released("workflow", "read_results")
 
 
 def gather(files: Mapping[str, Any], settings: Mapping[str, Any]) -> Results:
@@ -50,11 +53,3 @@ def each_path(files: Mapping[str, Any], change: Any) -> dict[str, Any]:
         name: change(one) if isinstance(one, str | os.PathLike) else [*map(change, one)]
         for name, one in files.items()
     }
-
-
-def read_results(description: Mapping[str, Any]) -> Results:
-    """The released way in. `description` comes from `products.description`."""
-    files = dict(description["files"])
-    # The folder of an earlier release has none.
-    files["extended"] = [path for path in files.get("extended", ()) if Path(path).exists()]
-    return gather(files, description)

@@ -12,6 +12,7 @@ from pathlib import Path
 
 from snakemake.exceptions import WorkflowError
 
+from rhotau import moved
 from rhotau.errors import InputError
 from rhotau.files.atomic import write_text
 from rhotau.files.bundle import SNAKEFILE
@@ -27,6 +28,7 @@ from rhotau.pipeline.rules import Rules
 from rhotau.pipeline.state import LINKS, OUTDATED, STATE, TIMESTAMP, TRIMMED, running_in
 from rhotau.settings import Config, suggestion
 
+__getattr__ = moved.released("workflow", "take_charge")
 _YEAR = 365 * 86400
 
 
