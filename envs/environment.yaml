@@ -4,7 +4,7 @@ channels:
   - conda-forge
   - nodefaults
 dependencies:
-  - python >=3.11
+  - python >=3.11,<3.14
   - astropy
   - camb
   - emcee
@@ -29,5 +29,5 @@ dependencies:
       - glass>=2026.4
       - qp-prob>=1
       - sacc
-      - snakemake[reports]>=9.27,<9.28
+      - snakemake[reports]>=9.20,<10
       - snakemake-executor-plugin-slurm>=2.8

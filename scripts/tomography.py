@@ -17,7 +17,7 @@ with job(snakemake, "tomography") as record:
     bands = xi_sys_of_pairs(bins, joint)
     pairs = [{"bins": pair, **band.summary()} for pair, band in bands.items()]
     content = {"format": 1, "covariance": joint and joint.method, "pairs": pairs}
-    write_json(snakemake.output.xi_sys, content)
+    write_json(snakemake.output.xi_sys, content | {"version": record.version})
     labels = {name: results.label for name, results in bins.items()}
     binning, stem = bins[settings["bins"][0]].of().rho.binning, Path(snakemake.output.png)
     draw_tomography(settings["label"], bands, binning, stem.with_suffix(""), labels=labels)

@@ -207,6 +207,64 @@ def test_a_warning_of_the_exports_reaches_the_summary_and_the_overview(copied):
     assert words in overview_html([read_record(path) for path in paths if path.exists()])
 
 
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ("-pt", "cannot run with --touch"),
+        ("--delete-all", "cannot run with --delete-all-output"),
+        ("--report r.html", "are outdated"),
+    ],
+)
+def test_an_option_that_would_do_harm_is_refused(made, copied, options, words):
+    assert words in run(copied, *options.split(), succeeds=False, **configured(seed=2))
+    assert contents(copied / "results") == contents(made / "results")
+
+
+def test_a_look_moves_nothing_and_says_why_results_are_outdated(made, copied):
+    write_catalogs(copied, rows=300)
+    config = configured(fit={"draws": 60})
+    for option in ("-n", "--summary"):
+        printed = run(copied, option, "--", "fits", **config)
+        assert "as fit.draws changed: theirs/fits/standard/a" in printed
+        assert "as its inputs changed: mine/stars\n" in printed
+    assert contents(copied / "results") == contents(made / "results")
+
+
+def test_a_forced_job_reruns_those_after_it(made):
+    found = planned(made, "--forcerun", "fit", "--", "fits", **configured())
+    assert found == {f"theirs/{job}" for job in ("fits/standard/a", "exports", "summary")}
+
+
+def test_dates_of_the_future_stop_and_rerun_nothing(copied):
+    for path in (*copied.glob("given/*"), *copied.glob("results/mine/work/*")):
+        os.utime(path, (time.time() + 3600,) * 2)
+    (own := copied / "results/theirs/exports/mine.txt").write_text("mine")
+    printed = run(copied, "--forcerun", "check_statistics", "--", "fits", **configured(seed=2))
+    assert "rule exports" in printed and "rule ingest" not in printed
+    assert own.read_text() == "mine" and (own.parent / "standard_twopoint.fits").exists()
+
+
+MODULE = """
+module psf:
+    snakefile: "{root}/workflow/Snakefile"
+    config: config
+    prefix: "inner"
+
+use rule * from psf as psf_*
+"""
+
+
+def test_a_module_with_a_prefix_works_below_it(made, tmp_path):
+    shutil.copytree(made, tmp_path / "inner", ignore=shutil.ignore_patterns("results", ".*"))
+    (tmp_path / "Snakefile").write_text(MODULE.format(root=ROOT))
+    command = [RHOTAU[0], "-m", "snakemake", "--cores", "2", "--configfile", "inner/changes.yaml"]
+    execute([*command, "--", "psf_fits"], tmp_path)
+    assert alpha_of(tmp_path / "inner") == alpha_of(made) and not (tmp_path / "results").exists()
+    changed = [*command, "--config", "seed=2", "--", "inner/results/theirs/summary.json"]
+    assert "as seed changed" in execute(changed, tmp_path)
+    assert alpha_of(tmp_path / "inner") != alpha_of(made)
+
+
 def test_a_mistyped_target_is_named(copied):
     printed = run(copied, "--", "figuers", succeeds=False, **configured())
     assert "There is no target 'figuers'" in printed and "Did you mean figures?" in printed

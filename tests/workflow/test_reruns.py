@@ -20,6 +20,8 @@ from workflow_helpers import (
     write_catalogs,
 )
 
+from rhotau.pipeline.format_1 import named_results
+
 SUMMARY = "results/demo/summary.json"
 AFTER_FITS = {"summary", "exports", "figures", "verdict", "cosmology", "shared/overview"}
 
@@ -51,6 +53,28 @@ def test_changed_code_reruns_what_it_affects(finished, tmp_path):
         file.write("CHANGED = True\n")
     analytic = {"cov_tau_analytic", "tables/cov_tau_analytic"}
     assert planned(finished, env=env) == analytic | fits_with("analytic")
+
+
+def test_a_comment_reruns_nothing_and_a_library_what_uses_it(finished, tmp_path):
+    package = copy_checkout(tmp_path / "checkout") / "src" / "rhotau"
+    for path in (*package.rglob("*.py"), *package.parents[1].glob("scripts/*.py")):
+        path.write_text(f'"""New."""\n{path.read_text("utf-8")}# new\n', "utf-8")
+    schema = package.parents[1] / "workflow/schemas/config.schema.yaml"
+    schema.write_text(schema.read_text("utf-8").replace(" the ", " our "), "utf-8")
+    for path in package.rglob("*.py"):  # such an import must come first
+        if "from __future__" in (text := path.read_text("utf-8")):
+            path.write_text(text.removeprefix('"""New."""\n'), "utf-8")
+    (library := package.parent / "getdist-99.dist-info").mkdir()
+    (library / "METADATA").write_text("Name: getdist\nVersion: 99\n")
+    env = os.environ | {"PYTHONPATH": str(package.parent)}
+    found = planned(finished, env=env)
+    assert "figures" in found and found <= AFTER_FITS - {"verdict", "cosmology"}
+
+
+def test_every_result_is_known_by_its_name_once_its_record_is_lost(reference):
+    files = (path.relative_to(reference.demo) for path in reference.demo.rglob("[!.]*.*"))
+    results = {f"demo/{one}" for one in files if one.parts[0] not in ("work", "logs", "catalogs")}
+    assert results - {*named_results(reference.demo.parent, "demo")} == set()
 
 
 def test_results_need_none_of_snakemakes_notes(finished):

@@ -5,28 +5,43 @@ import json
 import numpy as np
 import pytest
 import sacc
-from workflow_helpers import fits_by_name, planned, pulls, run, summary, write_catalogs
+from astropy.table import Table
+from workflow_helpers import (
+    SMALL_DEMO,
+    fits_by_name,
+    numbers,
+    planned,
+    pulls,
+    run,
+    summary,
+    write_catalogs,
+)
 
+from rhotau import api
 from rhotau.analysis.statistics import configured, prepare
 from rhotau.catalogs.matching import read_matching
 from rhotau.catalogs.store import read_catalog
 from rhotau.covariance.methods import estimate
 from rhotau.covariance.patches import read_patchings
+from rhotau.files.yaml_file import read_yaml
 from rhotau.io.statistics import read_covariance
 from rhotau.mocks.spectra import read_spectra
 from rhotau.models import MODELS
+from rhotau.pipeline.config import load_config
+from rhotau.pipeline.plan import Plan
 from rhotau.pipeline.records import read_record
+from rhotau.settings import merged
 
-ALPHAS = {"near": -0.3, "far": 0.5}
+ALPHAS = {"near": -0.3, "middle": 0.1, "far": 0.5}
 COVARIANCES = ["jackknife", "mocks", "conditional"]
-MOCKS = {"count": 20, "batch": 12, "nside": 64}
+MOCKS = {"count": 30, "batch": 18, "nside": 64}
 
 
 @pytest.fixture(scope="module")
 def tomography(tmp_path_factory):
     folder = tmp_path_factory.mktemp("tomography")
     bins = {
-        name: {"truth": {"alpha": alpha}, "nz": {"z0": 0.3 + 0.4 * number}}
+        name: {"truth": {"alpha": alpha}, "nz": {"z0": 0.3 + 0.2 * number}}
         for number, (name, alpha) in enumerate(ALPHAS.items())
     }
     run(
@@ -61,7 +76,7 @@ def test_each_bin_recovers_its_own_alpha(tomography):
 @pytest.mark.parametrize("covariance", COVARIANCES)
 def test_each_bin_has_the_covariance_that_it_would_have_alone(tomography, covariance):
     demo, blocks = tomography / "results/demo", MODELS["standard"].tau_statistics()
-    joint = np.load(demo / f"tomography/cov_tau_{covariance}.npy").reshape(2, 9, 2, 9)
+    joint = np.load(demo / f"tomography/cov_tau_{covariance}.npy").reshape(3, 9, 3, 9)
     stars = read_matching(demo / "work/matching.npz").apply(read_catalog(demo / "work/stars.h5"))
     config = {"binning": read_record(demo / "work/rho.json").settings["binning"], "mocks": MOCKS}
     for number, name in enumerate(ALPHAS):
@@ -78,16 +93,54 @@ def test_each_bin_has_the_covariance_that_it_would_have_alone(tomography, covari
     assert joint[0, :, 1].any()
 
 
+def test_the_api_gives_the_numbers_of_each_bin_whole_and_step_by_step(tomography, monkeypatch):
+    monkeypatch.chdir(tomography)
+    config = merged(read_yaml(SMALL_DEMO), read_yaml("changes.yaml"))
+    before = summary(tomography, "demo/samples/far")
+    done = api.run(config, "results/demo/cosmology.json")
+    assert done["demo/samples/far"].results.checks == before
+    exported = done["demo"].exports["tomography/exports/standard.sacc.fits"].read()
+    assert len(exported.tracers) == 4
+    assert done["demo"].figures["tomography/xi_sys"]._repr_png_().startswith(b"\x89PNG")
+
+    plan, demo = Plan(load_config([config])), tomography / "results/demo"
+    stars = api.stars(Table.read(demo / "catalogs/stars.fits"), fields="pqw", extend_model=True)
+    table = Table.read(demo / "catalogs/galaxies.fits")
+    whole = api.measure(stars, api.galaxies(table), api.Binning(**config["binning"]))
+    units = {name: plan.units[f"demo/samples/{name}"] for name in ALPHAS}
+    bins = {
+        name: api.measure(
+            stars, api.galaxies(table, select=one.catalogs["galaxies"].select), within=whole
+        )
+        for name, one in units.items()
+    }
+    nz, sections = [one.nz for one in units.values()], {"jackknife": config["jackknife"]}
+    cov_rho = api.jackknife(bins["far"], "rho", **config["jackknife"])
+    for method in COVARIANCES:
+        joint = api.joint_covariance(bins, method, nz=nz, mocks=config["mocks"], **sections)
+        fitted = []
+        for number, (name, statistics) in enumerate(bins.items()):
+            results, cov_tau = done[f"demo/samples/{name}"].results, joint.of_sample(number, 3)
+            np.testing.assert_allclose(statistics.rho["p", "p"], results.of().rho["p", "p"], 1e-6)
+            fit = api.fit(statistics, cov_tau, cov_rho, **config["fit"])
+            (expected,) = results.fits_of(covariance=method)
+            np.testing.assert_allclose(numbers(fit.summary()), numbers(expected.summary()), 1e-4)
+            fitted.append((statistics, cov_tau, fit))
+    verdicts = api.cosmology(fitted, nz=nz, joint=joint), done["demo"].verdict
+    found, expected = (one.content["parameters"]["S8"]["shift"] for one in verdicts)
+    assert found == pytest.approx(expected, rel=1e-3)
+
+
 def test_each_pair_of_bins_gets_xi_sys_and_the_exports_hold_every_bin(tomography):
     folder = tomography / "results/demo/tomography"
     pairs = json.loads((folder / "xi_sys.json").read_text())["pairs"]
     smallest_scale = {tuple(pair["bins"]): pair["best"][0] for pair in pairs}
-    assert len(smallest_scale) == 3
+    assert len(smallest_scale) == 6
     own = summary(tomography, "demo/samples/far")["headline"]["xi_sys"]["best"][0]
     assert smallest_scale["far", "far"] == pytest.approx(own)
     assert smallest_scale["near", "far"] < 0 < own
     tracers = sacc.Sacc.load_fits(f"{folder}/exports/standard.sacc.fits").tracers
-    assert set(tracers) == {"psf_stars", "source_0", "source_1"}
+    assert set(tracers) == {"psf_stars", "source_0", "source_1", "source_2"}
 
 
 def test_what_samples_share_is_measured_once(tmp_path):

@@ -1,14 +1,10 @@
-"""Snakemake's own scheduler, on sleeping jobs beside our workflow."""
+"""Snakemake's own scheduler under `rhotau run`, on sleeping jobs."""
 
-import subprocess
-import sys
 import time
 
-from workflow_helpers import ROOT
+from workflow_helpers import RHOTAU, execute
 
 WORKFLOW = """
-include: "{root}/workflow/Snakefile"
-
 rule sleepers:
     input: "slow/0", "slow/1"
 
@@ -24,13 +20,10 @@ rule slow:
 
 
 def rounds_of(folder, *options, quick, sleep):
-    (folder / "Snakefile").write_text(WORKFLOW.format(root=ROOT, quick=quick, sleep=sleep))
-    command = [sys.executable, "-m", "snakemake", "sleepers", "--cores", "3", *options]
-    command += ["--verbose", "--scheduler", "greedy"]
-    done = subprocess.run(
-        command, cwd=folder, capture_output=True, text=True, check=True, timeout=120
-    )
-    return (done.stdout + done.stderr).count("Resources before job selection")
+    (folder / "Snakefile").write_text(WORKFLOW.format(quick=quick, sleep=sleep))
+    command = [*RHOTAU, "run", "-s", "Snakefile", "--cores", "3", *options]
+    printed = execute([*command, "--verbose", "--scheduler", "greedy"], folder)
+    return printed.count("Resources before job selection")
 
 
 def test_rounds_do_not_multiply_while_a_job_waits_for_cores(tmp_path):

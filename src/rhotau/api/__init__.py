@@ -1,4 +1,4 @@
-"""The workflow's analysis in memory, without Snakemake.
+"""The workflow from Python: whole with `run`, or step by step in memory.
 
 With the same settings and seed, the numbers, the warnings and the refusals are those of the
 workflow. Bad input raises `rhotau.errors.InputError`; doubts are a `rhotau.errors.RhotauWarning`.
@@ -21,10 +21,12 @@ from rhotau.api.leakage import (
     fit,
     galaxies,
     jackknife,
+    joint_covariance,
     measure,
     mocks,
     stars,
 )
+from rhotau.api.workflow import run
 from rhotau.correlate.binning import Binning
 from rhotau.cosmology.forecast import Sources
 from rhotau.inference.xi_sys import xi_sys
@@ -32,5 +34,6 @@ from rhotau.inference.xi_sys import xi_sys
 __all__ = [
     "DEFAULT_BINNING", "Binning", "Sources", "Statistics", "analytic", "compare_models",
     "conditional", "cosmology", "covariance", "diagnostics", "fit", "forecast", "galaxies",
-    "jackknife", "measure", "mocks", "shear_analysis", "shift", "stars", "xi_sys",
+    "jackknife", "joint_covariance", "measure", "mocks", "run", "shear_analysis", "shift", "stars",
+    "xi_sys",
 ]  # fmt: skip

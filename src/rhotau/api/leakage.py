@@ -1,6 +1,6 @@
 """From tables to statistics, a covariance and a fit."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -10,6 +10,7 @@ from rhotau.analysis.fits import fit_model
 from rhotau.catalogs.catalog import Catalog
 from rhotau.catalogs.ingest import catalog_from_table
 from rhotau.catalogs.matching import Matching
+from rhotau.catalogs.repeats import check_distinct
 from rhotau.catalogs.source import DEFAULT_FIELDS
 from rhotau.correlate.binning import Binning
 from rhotau.correlate.result import Correlation
@@ -46,6 +47,8 @@ class Statistics:
         As given to `measure`.
     matching
         The factors that are in the stars' weights; None where they were not matched.
+    within
+        For a redshift bin, the statistics of all galaxies.
     checks
         What the checks have found so far, under the keys of summary.json. Covariances add to it.
     """
@@ -59,6 +62,7 @@ class Statistics:
     threads: int
     area_deg2: float | None = None
     matching: Matching | None = None
+    within: "Statistics | None" = None
     checks: dict[str, Any] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -133,6 +137,7 @@ def measure(
     threads: int = 1,
     area_deg2: float | None = None,
     match_stars: bool | str = default("match_stars"),
+    within: Statistics | None = None,
 ) -> Statistics:
     """Check the catalogues against each other, measure ρ and τ, and hold them to TreeCorr.
 
@@ -155,18 +160,28 @@ def measure(
     match_stars
         Weight the stars to the galaxies' sky, leave out lone outliers, and take off trends with
         colour and flux. With "weights", only the first.
+    within
+        For a redshift bin, the statistics of all galaxies with the same stars and options. As in
+        the workflow, the bin takes their matched stars, their ρ and their jackknife patches.
 
     Returns
     -------
     Statistics
     """
+    if within and binning not in (DEFAULT_BINNING, within.rho.binning):
+        raise InputError(f"A redshift bin has the {within.rho.binning.span} of `within`.")
+    binning = replace(within.rho.binning) if within else binning
     given: dict = {"subtract_mean": subtract_mean, "engine": engine, "resolution": resolution}
     given |= {"binning": vars(binning), "match_stars": match_stars}
     settings = stages.configured(given, area_deg2)
     survey = stages.prepare(stars, galaxies, settings, checked("threads", threads, rule=_COUNT))
     checks, matching = stages.check_catalogs(survey), None
-    if survey["match_stars"] and survey.samples:
+    if within:
+        survey.known.update(stars=within.stars, rho=within.rho)
+        matching = within.matching
+    elif survey["match_stars"] and survey.samples:
         matching = stages.match_stars(survey)
+    if matching:
         checks["matching"] = matching.findings
     if binning is DEFAULT_BINNING:
         survey = stages.with_supported_bins(survey)
@@ -174,7 +189,7 @@ def measure(
         checks = merged(checks, stages.measure(survey, name))
     found = survey.known["rho"], survey.known.get("tau"), survey.stars, survey.samples.get("")
     statistics = Statistics(
-        *found, survey["engine"], survey["resolution"], threads, area_deg2, matching
+        *found, survey["engine"], survey["resolution"], threads, area_deg2, matching, within
     )
     statistics.checks.update(checks | diagnose(survey, checks["catalogs"]))
     return statistics
@@ -218,6 +233,43 @@ def covariance(
         survey.known["xi"] = statistics.xi
     statistics.checks.update(diagnose(survey, given))
     return found
+
+
+def joint_covariance(
+    bins: Mapping[str, Statistics],
+    method: str,
+    *,
+    nz: Sequence[Redshifts] | None = None,
+    **settings: Any,
+) -> Covariance:
+    """The covariance of the τ of several redshift bins together.
+
+    Parameters
+    ----------
+    bins
+        By their names, each from `measure` with the same `within`.
+    method, **settings
+        As for `covariance`. The semi-analytical one has no joint form.
+    nz
+        The redshifts of each bin.
+
+    Returns
+    -------
+    Covariance
+        With one bin after the other. `of_sample(position, len(bins))` is that of one of them.
+    """
+    joint = [name for name, one in METHODS.items() if one.joint]
+    method = checked("covariances", [method], rule={"items": {"enum": joint}})[0]
+    refuse_unknown(settings, default().keys() - _MEASURING, "A covariance")
+    wholes, redshifts = {one.within for one in bins.values()}, nz or [None] * len(bins)
+    if len(wholes) != 1 or None in wholes or len(redshifts) != len(bins):
+        raise InputError("Measure every bin with the same `within`, and give one nz for each.")
+    each = [_survey(one, settings, z) for one, z in zip(bins.values(), redshifts, strict=True)]
+    galaxies = {name: one.samples[""] for name, one in zip(bins, each, strict=True)}
+    check_distinct(galaxies)
+    named = {"bins": [*bins], "bin_nz": [one["nz"] for one in each]}
+    known = each[0].known | {"galaxies": [*galaxies.values()]}
+    return estimate(method, replace(each[0], settings={**each[0].settings, **named}, known=known))
 
 
 def jackknife(
@@ -379,4 +431,5 @@ def _survey(
         "tau": statistics.tau,
     }
     known |= {"matching": statistics.matching} if statistics.matching else {}
+    known |= {"whole": _survey(statistics.within, settings)} if statistics.within else {}
     return Survey(chosen, known, statistics.threads)

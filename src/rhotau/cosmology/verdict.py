@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rhotau import moved
+from rhotau import __version__, moved
 from rhotau.cosmology.contamination import Contamination
 from rhotau.cosmology.criterion import WEAKEST_SIGMA, Criterion, in_plane
 from rhotau.cosmology.points import SIGNS, ShearAnalysis, between
@@ -102,6 +102,7 @@ def judge(
     cut = _cut(linear, models, freed, response, criterion) if needs_cut else None
     content = {
         "format": FORMAT,
+        "version": __version__,
         **given,
         "theory": linear.theory_name,
         "points": int(used.sum()),

@@ -57,6 +57,8 @@ class Patchings:
 
 def patchings_of(survey: Survey) -> Patchings:
     def make() -> Patchings:
+        if "whole" in survey.known:  # of which this is a redshift bin
+            return patchings_of(survey.known["whole"])
         counts = {key: survey[f"jackknife.{key}"] for key in ("patches", "repeats")}
         catalogs = [survey.stars, *survey.samples.values()]
         return make_patchings(catalogs, **counts, seed=survey["seed"])

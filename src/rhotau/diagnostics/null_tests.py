@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import scipy
 
+from rhotau import __version__
 from rhotau.catalogs.catalog import Catalog
 from rhotau.catalogs.extras import FOCAL_PLANE, PROPERTY, residuals
 from rhotau.catalogs.source import UNCUT
@@ -54,6 +55,7 @@ def null_tests(catalogs: Mapping[str, Catalog], settings: Mapping[str, Any]) -> 
     fields = from_spec(settings["main_model"]).fields
     return {
         "format": FORMAT,
+        "version": __version__,
         "overall": overall,
         "overall_leakage": of_leakage,
         "cure": cure(failed, expressions, fields, settings["model_names"]),

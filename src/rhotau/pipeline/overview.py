@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 from pathlib import Path
 
+from rhotau import __version__
 from rhotau.diagnostics.power import FAIL, PASS, UNABLE
 from rhotau.files.atomic import PathLike
 from rhotau.pipeline.checks import Check, Findings, findings_by_unit
@@ -45,7 +46,7 @@ def overview_html(records: Sequence[Record], output: PathLike | None = None) -> 
         parts.append(_folded(f"All fits of {unit.label}", _fits(unit) + _fractions(unit)))
     if "Notes" in found:
         parts.append(_folded("Notes", _list(found["Notes"])))
-    body = "\n".join(parts)
+    body = "\n".join([*parts, f"<p>Made by rhotau {__version__}.</p>"])
     page = (
         f'<!DOCTYPE html>\n<meta charset="utf-8">\n<title>{TITLE}</title>\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'

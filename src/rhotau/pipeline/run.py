@@ -1,0 +1,145 @@
+"""The workflow from Python: start it, and read back what its records list."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from rhotau.cosmology.verdict import Verdict
+from rhotau.errors import InputError, warn
+from rhotau.files.atomic import PathLike
+from rhotau.files.yaml_file import read_yaml
+from rhotau.io.statistics import read_fields
+from rhotau.pipeline import closing
+from rhotau.pipeline.config import load_config, schema
+from rhotau.pipeline.ledger import Ledger
+from rhotau.pipeline.records import Record, read_json
+from rhotau.pipeline.results import open_results
+from rhotau.results import Results
+from rhotau.settings import adapted
+
+
+@dataclass(frozen=True)
+class File:
+    """A figure or an export. It serves as a path, and a notebook shows a figure."""
+
+    path: Path
+
+    def __fspath__(self) -> str:
+        return str(self.path)
+
+    def _repr_png_(self) -> bytes | None:
+        return self.path.read_bytes() if self.path.suffix == ".png" else None
+
+    def read(self) -> object:
+        """A `Sacc`, the `HDUList` of other FITS, an array, the content of JSON, or else bytes."""
+        from astropy.io import fits  # slow to import
+
+        from rhotau.files.sacc_file import SaccFile, is_sacc
+
+        if self.path.suffix in (".fits", ".hdf5") and is_sacc(self.path):
+            return SaccFile(self.path).content
+        readers = {".fits": fits.open, ".npy": np.load, ".json": read_json}
+        return readers.get(self.path.suffix, Path.read_bytes)(self.path)
+
+
+@dataclass(frozen=True, eq=False)
+class Outputs:
+    """What a run has of one dataset or sample. What its targets did not make is None.
+
+    Attributes
+    ----------
+    folder
+        Its folder in the output.
+    files
+        Every result by its path below that folder, such as "rho.fits".
+    """
+
+    folder: Path
+    files: Mapping[str, File]
+
+    @cached_property
+    def results(self) -> Results | None:
+        """The statistics, covariances and fits behind summary.json."""
+        return open_results(self.files["summary.json"]) if "summary.json" in self.files else None
+
+    @cached_property
+    def verdict(self) -> Verdict | None:
+        path = self.folder / "work" / "verdict.npz"
+        return Verdict(**read_fields(path, "verdict")) if path.exists() else None
+
+    @property
+    def figures(self) -> dict[str, File]:
+        """By their paths without .png, such as "figures/rho"."""
+        return {n.removesuffix(".png"): one for n, one in self.files.items() if n.endswith(".png")}
+
+    @property
+    def exports(self) -> dict[str, File]:
+        """The files for cosmology, the corrected data vector among them."""
+        pattern = re.compile("(tomography/)?exports/|cosmology/correct")
+        return {name: one for name, one in self.files.items() if pattern.match(name)}
+
+
+class Run(Mapping[str, Outputs]):
+    """The `Outputs` of each dataset, and of each "<dataset>/samples/<sample>".
+
+    It prints as the text on which the workflow ends.
+    """
+
+    def __init__(self, output: PathLike) -> None:
+        self.output = Path(output).absolute()
+        self._records: list[Record] = [*Ledger(str(self.output), {}).found.values()]
+        made = {self.output / name for record in self._records for name in record.outputs}
+        self._units: dict[str, Outputs] = {}
+        for unit in dict.fromkeys(one.unit for one in self._records if one.unit != "all datasets"):
+            folder = self.output / unit
+            names = (path.relative_to(folder) for path in made if path.is_relative_to(folder))
+            shown = sorted(one for one in names if one.parts[0] not in ("work", "logs", "samples"))
+            files = {name.as_posix(): File(folder / name) for name in shown}
+            self._units[unit] = Outputs(folder, files)
+
+    def __getitem__(self, name: str) -> Outputs:
+        return self._units[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._units)
+
+    def __len__(self) -> int:
+        return len(self._units)
+
+    def __str__(self) -> str:
+        return closing.closing_text(self._records, str(self.output)).strip()
+
+    @property
+    def warnings(self) -> list[str]:
+        return closing.notices(self._records).get("Warnings", [])
+
+
+def run(config: Mapping[str, object] | PathLike, targets: Sequence[str], cores: int | str) -> Run:
+    """In a process of its own, since Snakemake takes over the signals and the event loop."""
+    given = config if isinstance(config, Mapping) else read_yaml(config)
+    output = load_config([given])["output"]
+    with tempfile.TemporaryDirectory(prefix="rhotau-") as folder:
+        if isinstance(config, Mapping):
+            text = json.dumps(adapted(config, schema()), default=str, ensure_ascii=False)
+            (config := Path(folder, "config.json")).write_text(text, encoding="utf-8")
+        command = [sys.executable, "-m", "rhotau", "run", "--configfile", os.fspath(config)]
+        command += ["--cores", str(cores), "--", *targets]
+        done = subprocess.run(command, capture_output=True, encoding="utf-8", errors="replace")
+    if done.returncode:
+        errors = re.findall(r"(?ms)^Error: (.*?)(?:^\(from .*?\)$|\Z)", done.stderr)
+        if not errors:
+            raise RuntimeError(f"The workflow failed:\n{done.stderr[-3000:]}")
+        raise InputError("\n".join(map(str.strip, errors)))
+    found = Run(output)
+    for message in found.warnings:
+        warn(message)
+    return found
