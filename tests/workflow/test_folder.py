@@ -225,7 +225,7 @@ def test_a_look_moves_nothing_and_says_why_results_are_outdated(made, copied):
     config = configured(fit={"draws": 60})
     for option in ("-n", "--summary"):
         printed = run(copied, option, "--", "fits", **config)
-        assert "as fit.draws changed: theirs/fits/standard/a" in printed
+        assert "as fit.draws changed: mine/summary, theirs/fits/standard/a" in printed
         assert "as its inputs changed: mine/stars\n" in printed
     assert contents(copied / "results") == contents(made / "results")
 
