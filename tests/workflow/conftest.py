@@ -37,7 +37,7 @@ def cluster(request, tmp_path_factory):
         yield None
         return
     folder = tmp_path_factory.mktemp("cluster")
-    config = {"covariances": ["mocks"], "samplers": ["total"], "mocks": {"count": 25}}
+    config = {"covariances": ["mocks", "jackknife"], "samplers": ["total"], "mocks": {"count": 25}}
     rest = arguments(folder, *ON_SLURM.split(), **config)
     command = [ROOT / ".ci/with-slurm", "bash", "-c", THEN_LIST, "bash", *RHOTAU, *rest]
     with (folder / "printed").open("w") as log:

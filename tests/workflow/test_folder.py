@@ -143,6 +143,13 @@ def test_an_earlier_result_can_be_the_next_input(copied):
     assert [path.name for path in (copied / "results/mine").iterdir()] == ["rho.fits"]
 
 
+def test_a_config_among_the_results_stays(copied):
+    (config := copied / "results/theirs/exports/standard_twopoint.fits").write_text("seed: 2")
+    command = arguments(copied, "--", "statistics", **configured())
+    execute([*RHOTAU, *command[:2], config, *command[2:]], copied)
+    assert config.exists() and not (copied / "results/theirs/summary.json").exists()
+
+
 def started(folder, *rest, **config):
     command = [*RHOTAU, *arguments(folder, *rest, **config)]
     quiet = dict.fromkeys(["stdout", "stderr"], subprocess.DEVNULL)

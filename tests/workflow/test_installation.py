@@ -67,16 +67,12 @@ def test_an_installation_runs_a_demo_and_is_never_written_to(package, engine, re
     elsewhere.mkdir()
     command = venv / "bin/rhotau"
     execute([command, "init", "--example", SMALL_DEMO.stem], elsewhere, env=env)
-    # Only the fused run has a covariance, so that the other compiles nothing.
-    covariances = "[jackknife]" if engine == "fused" else "[]"
-    changes = [f"engine={engine}", f"covariances={covariances}", "models=[standard]"]
-    target = (
-        "results/demo/summary.json"
-        if engine == "fused"
-        else "results/demo/summary.json diagnostics"
-    )
-    changes.append("samplers=[total]")
-    run = [command, "run", "--cores", "2", "--config", *changes, "--", *target.split()]
+    # The semi-analytical covariance needs no compiled code.
+    covariance, target = "jackknife", "results/demo/summary.json"
+    if engine == "treecorr":
+        covariance, target = "analytic", "all"
+    changes = [f"engine={engine}", f"covariances=[{covariance}]", "models=[standard]"]
+    run = [command, "run", "--cores", "2", "--config", *changes, "samplers=[total]", "--", target]
     assert str(venv) in execute(run, elsewhere, env=env)
 
     found = summary(elsewhere)
@@ -86,6 +82,7 @@ def test_an_installation_runs_a_demo_and_is_never_written_to(package, engine, re
     else:
         assert "cross_check" not in found
         assert (elsewhere / "results/demo/diagnostics/stars_colour.pdf").stat().st_size
+        assert "the PSF moves S8" in (elsewhere / "results/overview.html").read_text()
     assert snapshot(venv) == before
 
 

@@ -1,11 +1,16 @@
 """The overview and the report in a real browser."""
 
 import csv
+import pickle
 import re
 
 import pytest
 from browser_helpers import open_page, title_of
 from workflow_helpers import run, summary, write_catalogs
+
+from rhotau.pipeline.config import load_config
+from rhotau.pipeline.plan import Plan
+from rhotau.pipeline.rules import Rules
 
 LABEL = r"</script><b>A & B</b> $\alpha_1$ 50% {x} *y* `z`"
 # Runs after the report's own scripts, and leaves what a reader would see in the title.
@@ -80,6 +85,13 @@ def labelled(reference, tmp_path):
             "plain": {"stars": stars},
         },
     }
+
+
+def test_no_label_in_the_params_can_end_the_reports_script():
+    rules = Rules(Plan(load_config()))
+    rules.reads()
+    settings = rules.runs("tomography", {"label": LABEL})["settings"]({})
+    assert "<" not in f"{settings}" and pickle.loads(pickle.dumps(settings)) == {"label": LABEL}
 
 
 def test_a_label_shows_as_typed_and_a_warning_reaches_the_first_page(labelled, tmp_path):

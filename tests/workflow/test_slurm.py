@@ -3,7 +3,7 @@
 import re
 
 import numpy as np
-from workflow_helpers import require, summary
+from workflow_helpers import assert_same_fits, require, summary
 
 
 def test_the_profile_gives_the_numbers_of_a_local_run(reference, cluster):
@@ -16,8 +16,10 @@ def test_the_profile_gives_the_numbers_of_a_local_run(reference, cluster):
         found = np.load(cluster.folder / "results/demo" / name)
         np.testing.assert_array_equal(found, np.load(reference.demo / name)[:rows])
     assert summary(cluster.folder)["cross_check"] == reference.summary["cross_check"]
+    fits = [fit for fit in summary(cluster.folder)["fits"] if fit["covariance"] == "jackknife"]
+    assert_same_fits({"fits": fits}, reference.summary, rtol=0)
     states, memory = zip(*re.findall(r"^asked (\w+) (\S+)$", printed, re.M), strict=True)
-    # The survey, two catalogues, the checks, ρ, τ, ξ, ρ's jackknife, the mocks, the results.
-    assert states == ("COMPLETED",) * 10
+    # The survey, two catalogues, the checks, ρ, τ, ξ, two jackknives, the mocks, the results.
+    assert states == ("COMPLETED",) * 11
     assert len(set(memory)) > 3
     assert "Headline fit" in printed
