@@ -9,6 +9,7 @@ from types import MappingProxyType, SimpleNamespace
 import numpy as np
 import pytest
 from astropy.table import Table
+from sky_helpers import Sky
 from workflow_helpers import fits_by_name, numbers, run, summary, write_catalogs
 
 from rhotau import api
@@ -165,6 +166,19 @@ def test_the_api_refuses_what_the_config_refuses_in_the_same_words(small, key, v
     with pytest.raises(InputError) as of_api:
         CALLS[key](small, value)
     assert str(of_api.value) == str(of_config.value)
+
+
+def test_a_redshift_bin_takes_the_options_of_the_whole():
+    sky, binning = Sky(0), api.Binning(5, 40, 2)
+    stars, table = api.stars(sky.stars(2000)), sky.galaxies(3000)
+    galaxies = api.galaxies(table | {"e1": table["e1"] + 0.05})
+    whole = api.measure(stars, galaxies, binning, subtract_mean="none", engine="treecorr")
+    again = api.measure(stars, galaxies, within=whole)
+    np.testing.assert_allclose(again.tau.values, whole.tau.values, rtol=1e-9)
+    with pytest.raises(InputError, match="has the subtract_mean of `within`"):
+        api.measure(stars, galaxies, subtract_mean="galaxies", within=whole)
+    with pytest.raises(InputError, match="These are 1000 stars"):
+        api.measure(api.stars(sky.stars(1000)), galaxies, within=whole)
 
 
 def test_numpy_numbers_are_settings_too(small):

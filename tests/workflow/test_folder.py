@@ -7,6 +7,7 @@ import shutil
 import signal
 import subprocess
 import time
+import warnings
 from pathlib import Path
 
 import pytest
@@ -23,6 +24,8 @@ from workflow_helpers import (
     write_catalogs,
 )
 
+from rhotau import api
+from rhotau.errors import InputError
 from rhotau.pipeline.config import load_config
 from rhotau.pipeline.ledger import SUPERSEDED
 from rhotau.pipeline.overview import overview_html
@@ -148,6 +151,21 @@ def test_a_config_among_the_results_stays(copied):
     command = arguments(copied, "--", "statistics", **configured())
     execute([*RHOTAU, *command[:2], config, *command[2:]], copied)
     assert config.exists() and not (copied / "results/theirs/summary.json").exists()
+
+
+def test_a_run_from_python_mends_a_deleted_table_and_keeps_its_own_numbers(copied, monkeypatch):
+    monkeypatch.chdir(copied)
+    (table := copied / "results/theirs/table1.tex").unlink()
+    config = {key: value for key, value in configured(stars=False).items() if key != "base"}
+    with warnings.catch_warnings(action="ignore"):
+        first = api.run(config, "fits", cores=2)["theirs"]
+        assert table.exists() and first.files["summary.json"].read()["name"] == "theirs"
+        api.run(config | {"fit": {"draws": 70}}, "statistics", cores=2)
+    assert len(first.results.headline_fit().samples) == 50
+    with pytest.raises(InputError, match="no longer that of this run"):
+        first.files["table1.tex"].read()
+    with pytest.raises(InputError, match="Did you mean fits"):
+        api.run(config, "fitz")
 
 
 def started(folder, *rest, **config):

@@ -83,7 +83,10 @@ def test_locks_that_cannot_hold_across_nodes_are_known(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     ("words", "found"),
-    [("--touch", True), ("--tou", True), ("-pt", True), ("-dtest", False), ("--", False)],
+    [
+        *((one, True) for one in ("--touch", "--tou", "-pt", "-tc1", "--executor=touch")),
+        *((one, False) for one in ("-dtest", "--", "touch")),
+    ],
 )
 def test_an_option_is_found_however_it_is_spelled(words, found):
     assert has(["--cores", "2", words], "--touch") == found

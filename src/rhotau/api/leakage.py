@@ -161,29 +161,31 @@ def measure(
         Weight the stars to the galaxies' sky, leave out lone outliers, and take off trends with
         colour and flux. With "weights", only the first.
     within
-        For a redshift bin, the statistics of all galaxies with the same stars and options. As in
-        the workflow, the bin takes their matched stars, their ρ and their jackknife patches.
+        For a redshift bin, the statistics of all galaxies with the same stars. As in the workflow,
+        the bin takes their options, their matched stars, their ρ and their jackknife patches.
 
     Returns
     -------
     Statistics
     """
-    if within and binning not in (DEFAULT_BINNING, within.rho.binning):
-        raise InputError(f"A redshift bin has the {within.rho.binning.span} of `within`.")
-    binning = replace(within.rho.binning) if within else binning
     given: dict = {"subtract_mean": subtract_mean, "engine": engine, "resolution": resolution}
     given |= {"binning": vars(binning), "match_stars": match_stars}
+    if within:
+        given, area_deg2 = _inherited(given, within), area_deg2 or within.area_deg2
     settings = stages.configured(given, area_deg2)
     survey = stages.prepare(stars, galaxies, settings, checked("threads", threads, rule=_COUNT))
     checks, matching = stages.check_catalogs(survey), None
     if within:
+        ours, theirs = (one["catalogs"]["stars"]["count"] for one in (checks, within.checks))
+        if ours != theirs:
+            raise InputError(f"These are {ours} stars, and `within` had {theirs}. Give the same.")
         survey.known.update(stars=within.stars, rho=within.rho)
         matching = within.matching
     elif survey["match_stars"] and survey.samples:
         matching = stages.match_stars(survey)
     if matching:
         checks["matching"] = matching.findings
-    if binning is DEFAULT_BINNING:
+    if binning is DEFAULT_BINNING and not within:
         survey = stages.with_supported_bins(survey)
     for name in ("rho", "tau") if survey.samples else ("rho",):
         checks = merged(checks, stages.measure(survey, name))
@@ -261,9 +263,10 @@ def joint_covariance(
     joint = [name for name, one in METHODS.items() if one.joint]
     method = checked("covariances", [method], rule={"items": {"enum": joint}})[0]
     refuse_unknown(settings, default().keys() - _MEASURING, "A covariance")
-    wholes, redshifts = {one.within for one in bins.values()}, nz or [None] * len(bins)
+    wholes = {one.within for one in bins.values()} if isinstance(bins, Mapping) else set()
+    redshifts = [None] * len(bins) if nz is None else [*nz]
     if len(wholes) != 1 or None in wholes or len(redshifts) != len(bins):
-        raise InputError("Measure every bin with the same `within`, and give one nz for each.")
+        raise InputError("Give the bins by name, all with the same `within`, and one nz for each.")
     each = [_survey(one, settings, z) for one, z in zip(bins.values(), redshifts, strict=True)]
     galaxies = {name: one.samples[""] for name, one in zip(bins, each, strict=True)}
     check_distinct(galaxies)
@@ -405,6 +408,17 @@ def fit(
     FitOptions.from_config(options).check_names(parameters_with_extensions([model]))
     measured = Measured(model, statistics.rho, cov_rho, statistics.tau, {"": cov_tau})
     return fit_model(measured, "", survey.settings)[0]
+
+
+def _inherited(given: Mapping[str, object], whole: Statistics) -> dict[str, object]:
+    subtracted = {"all": whole.stars, "galaxies": whole.galaxies}
+    means = next((name for name, one in subtracted.items() if one and one.subtracted), "none")
+    found = {"subtract_mean": means, "engine": whole.engine, "resolution": whole.resolution}
+    found |= {"binning": vars(whole.rho.binning)}
+    for key, value in found.items():
+        if given[key] not in (value, default(key)):
+            raise InputError(f"A redshift bin has the {key} of `within`. Leave yours out.")
+    return found
 
 
 def _survey(

@@ -51,13 +51,13 @@ class Ini:
             raise InputError(f"{label} {fault}. Define each %(name)s under [DEFAULT].") from None
         if strictly:
             _require_variables(value, label)
-        glued = re.search("[;#]", value)
-        if glued and _LISTS.match(key) and (strictly or key == "modules"):
+        if not _LISTS.match(key):  # a comment right after numbers, or after T or F
+            value = re.sub(r"(?is)^([-+.\de\s]+|t|f|true|false)[;#].*", r"\1", value)
+        if (glued := re.search("[;#]", value)) and (strictly or key == "modules"):
             raise InputError(
                 f"{label} has a {glued[0]} with no space before it. Add one if it starts a "
                 "comment, and separate a list with spaces."
             )
-        value = value[: glued.start()] if glued and not _LISTS.match(key) else value
         return re.sub(r"^([\"'])(.*)\1$", r"\2", " ".join(value.split()))
 
     def located(self, name: str) -> str:

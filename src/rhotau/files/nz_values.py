@@ -10,7 +10,7 @@ from rhotau.errors import InputError, warn
 LEAST_GALAXIES = 30
 NOTABLE_REDSHIFT = 0.005
 _COUNTS = r".*count.*|(hist(ogram)?|ngals?|nobj|number|num|frac(tion)?|sumw)(bin)?\d*"
-_DENSITY = r".*(dens|dz|pdf|perz|perunit).*"
+_DENSITY = r".*(density|pdf|d[np]dz|perdz|perunit).*"
 _WEIGHTS = r"w|wt|weights?"
 
 

@@ -78,6 +78,7 @@ class Distances:
 
     def transverse_comoving_distance(self, z: ArrayLike, z2: ArrayLike | None = None) -> Any:
         distance = self._results.comoving_radial_distance
+        z = np.asarray(z) if isinstance(z, list | tuple) else z  # which CAMB 2.0.4 cannot take
         return distance(z) if z2 is None else distance(z2) - distance(z)
 
     def lensing_weight(self, z: NDArray) -> NDArray:

@@ -29,6 +29,7 @@ _LOOKING = (
     "--list-target-rules --list-untracked --lp --lt --lu --print-compilation --rulegraph "
     "--summary --unlock"
 )
+_EXECUTOR = r"(?:^| )(?:-e ?|--exec\w*[ =])(dryrun|touch)\b"
 _SHORT = {"t": "--touch", "l": "--list-rules", "S": "--summary", "D": "--detailed-summary"}
 
 
@@ -45,7 +46,9 @@ class Invocation:
 
     @classmethod
     def of(cls, workflow: Any, config: Mapping[str, object]) -> "Invocation":
-        words, given = sys.argv[1:], workflow.config_settings
+        # A program that uses Snakemake's Python API has options of its own.
+        is_command = re.search(r"(^|/)snakemake(/__main__\.py)?$", sys.argv[0])
+        words, given = sys.argv[1:] if is_command else [], workflow.config_settings
         has_storage = workflow.storage_settings.default_storage_provider
         for option, reason in REFUSED.items():
             if has(words, option) or (has_storage and "storage" in option):
@@ -59,12 +62,13 @@ class Invocation:
             words,
             os.fspath(workflow.modifier.modify_path("_")).removesuffix("_"),
             workflow.is_main_process,
-            workflow.output_settings.dryrun,
+            workflow.output_settings.dryrun or has(words, "--dryrun"),
         )
 
     @property
     def publishes(self) -> bool:
-        return has(self.words, *_PUBLISHING) and "--report-after-run" not in self.words
+        after_run = any(word.startswith("--report-a") for word in self.words)
+        return has(self.words, *_PUBLISHING) and not after_run
 
     @property
     def runs_jobs(self) -> bool:
@@ -79,6 +83,7 @@ class Invocation:
 def has(words: Sequence[str], *options: str) -> bool:
     """Snakemake also takes the start of an option, and several letters behind one dash."""
     given = [word.partition("=")[0] for word in words if re.match(r"--\w\w", word)]
-    letters = "".join(word for word in words if re.fullmatch("-[DFSfklnpqt]+", word))
+    given += [f"--{name}" for name in re.findall(_EXECUTOR, " ".join(words))]
+    letters = "".join(found[0] for word in words if (found := re.match("-[DFSfklnpt]+", word)))
     given += [option for letter, option in _SHORT.items() if letter in letters]
     return any(option.startswith(word) for word in given for option in options)

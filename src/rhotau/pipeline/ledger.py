@@ -177,11 +177,13 @@ class Ledger:
     def _holds(self, folder: Path, name: str, record: Record) -> bool:
         if name not in self.jobs or not record.key or record.key != self.key(name):
             return False
-        # A large file that was deleted to save space is made again only when a job needs it.
+        # A file of work/, or a large one, that was deleted is made again only when a job needs it.
         kept = {
             file: state
             for file, state in record.outputs.items()
-            if file not in self.jobs[name].outputs or (folder / file).exists()
+            if file not in self.jobs[name].outputs
+            or (folder / file).exists()
+            or ("/work/" not in file and state and state[1])
         }
         return all(is_intact(folder / file, state) for file, state in kept.items())
 

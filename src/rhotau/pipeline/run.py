@@ -7,8 +7,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +20,7 @@ from rhotau.io.statistics import read_fields
 from rhotau.pipeline import closing
 from rhotau.pipeline.config import load_config, schema
 from rhotau.pipeline.ledger import Ledger
-from rhotau.pipeline.records import Record, read_json
+from rhotau.pipeline.records import Record, is_intact, read_json
 from rhotau.pipeline.results import open_results
 from rhotau.results import Results
 from rhotau.settings import adapted
@@ -31,13 +30,22 @@ from rhotau.settings import adapted
 class File:
     """A figure or an export. It serves as a path, and a notebook shows a figure."""
 
-    path: Path
+    _path: Path
+    _state: list | None = field(repr=False)
+
+    @property
+    def path(self) -> Path:
+        if not is_intact(self._path, self._state):
+            raise InputError(
+                f"{self._path} is no longer that of this run. Give each config its own output."
+            )
+        return self._path
 
     def __fspath__(self) -> str:
         return str(self.path)
 
     def _repr_png_(self) -> bytes | None:
-        return self.path.read_bytes() if self.path.suffix == ".png" else None
+        return self.path.read_bytes() if self._path.suffix == ".png" else None
 
     def read(self) -> object:
         """A `Sacc`, the `HDUList` of other FITS, an array, the content of JSON, or else bytes."""
@@ -61,20 +69,27 @@ class Outputs:
         Its folder in the output.
     files
         Every result by its path below that folder, such as "rho.fits".
+    results
+        The statistics, covariances and fits behind summary.json.
+    verdict
+        That of cosmology.json.
     """
 
     folder: Path
     files: Mapping[str, File]
+    results: Results | None
+    verdict: Verdict | None
 
-    @cached_property
-    def results(self) -> Results | None:
-        """The statistics, covariances and fits behind summary.json."""
-        return open_results(self.files["summary.json"]) if "summary.json" in self.files else None
-
-    @cached_property
-    def verdict(self) -> Verdict | None:
-        path = self.folder / "work" / "verdict.npz"
-        return Verdict(**read_fields(path, "verdict")) if path.exists() else None
+    @classmethod
+    def read(cls, folder: Path, files: Mapping[str, File]) -> "Outputs":
+        """At once, since a later run may replace what is in the folder."""
+        summary, verdict = folder / "summary.json", folder / "work" / "verdict.npz"
+        try:
+            results = open_results(summary) if summary.name in files else None
+        except InputError as error:
+            raise InputError(f"{error} Delete {summary} too.") from error
+        found = Verdict(**read_fields(verdict, "verdict")) if verdict.exists() else None
+        return cls(folder, files, results, found)
 
     @property
     def figures(self) -> dict[str, File]:
@@ -97,14 +112,14 @@ class Run(Mapping[str, Outputs]):
     def __init__(self, output: PathLike) -> None:
         self.output = Path(output).absolute()
         self._records: list[Record] = [*Ledger(str(self.output), {}).found.values()]
-        made = {self.output / name for record in self._records for name in record.outputs}
+        made = {self.output / n: s for one in self._records for n, s in one.outputs.items()}
         self._units: dict[str, Outputs] = {}
         for unit in dict.fromkeys(one.unit for one in self._records if one.unit != "all datasets"):
             folder = self.output / unit
             names = (path.relative_to(folder) for path in made if path.is_relative_to(folder))
             shown = sorted(one for one in names if one.parts[0] not in ("work", "logs", "samples"))
-            files = {name.as_posix(): File(folder / name) for name in shown}
-            self._units[unit] = Outputs(folder, files)
+            files = {name.as_posix(): File(folder / name, made[folder / name]) for name in shown}
+            self._units[unit] = Outputs.read(folder, files)
 
     def __getitem__(self, name: str) -> Outputs:
         return self._units[name]
@@ -125,6 +140,8 @@ class Run(Mapping[str, Outputs]):
 
 def run(config: Mapping[str, object] | PathLike, targets: Sequence[str], cores: int | str) -> Run:
     """In a process of its own, since Snakemake takes over the signals and the event loop."""
+    if not all(isinstance(target, str) for target in targets):
+        raise InputError('Give each target as text of its own: run(config, "fits", "diagnostics").')
     given = config if isinstance(config, Mapping) else read_yaml(config)
     output = load_config([given])["output"]
     with tempfile.TemporaryDirectory(prefix="rhotau-") as folder:

@@ -86,6 +86,11 @@ def begin(workflow: object, invocation: Invocation, rules: Rules) -> None:
     rules.outdated = session.outdated
 
 
+def end(plan: Plan) -> None:
+    """Free the folder. Where no handler calls this, the end of the process does."""
+    _sessions[plan.output].held.close()
+
+
 def check_targets(invocation: Invocation, rules: Rules, named: object) -> None:
     """Where there are no other rules than ours. `named` is the Snakefile's `rules`."""
     for name in invocation.targets if str(SNAKEFILE) in invocation.words else ():
