@@ -34,7 +34,7 @@ options:
   --profile slurm     send the jobs to SLURM
   --report FILE.html  after a run: one offline page
 
-Any other option of Snakemake works too. `rhotau run --help all` lists them."""
+Nearly every other option of Snakemake works too. `rhotau run --help all` lists them."""
 
 
 def main() -> None:

@@ -1,10 +1,20 @@
 """The whole workflow in one call."""
 
+import json
+import os
+import re
+import subprocess
+import sys
+import tempfile
 from collections.abc import Mapping
+from pathlib import Path
 
+from rhotau.api.outputs import Run
+from rhotau.errors import InputError, warn
 from rhotau.files.atomic import PathLike
-from rhotau.pipeline import run as running
-from rhotau.pipeline.run import Run
+from rhotau.files.yaml_file import read_yaml
+from rhotau.pipeline.config import load_config, schema
+from rhotau.settings import adapted
 
 
 def run(config: Mapping[str, object] | PathLike, *targets: str, cores: int | str = "all") -> Run:
@@ -24,4 +34,24 @@ def run(config: Mapping[str, object] | PathLike, *targets: str, cores: int | str
     Run
         For each dataset and sample its `results`, `verdict`, `figures`, `exports` and `files`.
     """
-    return running.run(config, targets, cores)
+    if not all(isinstance(target, str) for target in targets):
+        raise InputError('Give each target as text of its own: run(config, "fits", "diagnostics").')
+    given = config if isinstance(config, Mapping) else read_yaml(config)
+    output = load_config([given])["output"]
+    with tempfile.TemporaryDirectory(prefix="rhotau-") as folder:
+        if isinstance(config, Mapping):
+            text = json.dumps(adapted(config, schema()), default=str, ensure_ascii=False)
+            (config := Path(folder, "config.json")).write_text(text, encoding="utf-8")
+        command = [sys.executable, "-m", "rhotau", "run", "--configfile", os.fspath(config)]
+        command += ["--cores", str(cores), "--", *targets]
+        # In a process of its own, since Snakemake takes over the signals and the event loop.
+        done = subprocess.run(command, capture_output=True, encoding="utf-8", errors="replace")
+    if done.returncode:
+        errors = re.findall(r"(?ms)^Error: (.*?)(?:^\(from .*?\)$|\Z)", done.stderr)
+        if not errors:
+            raise RuntimeError(f"The workflow failed:\n{done.stderr[-3000:]}")
+        raise InputError("\n".join(map(str.strip, errors)))
+    found = Run(output)
+    for message in found.warnings:
+        warn(message)
+    return found

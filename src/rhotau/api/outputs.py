@@ -1,29 +1,21 @@
-"""The workflow from Python: start it, and read back what its records list."""
+"""What an output folder holds, as its records list it."""
 
-import json
-import os
 import re
-import subprocess
-import sys
-import tempfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
 from rhotau.cosmology.verdict import Verdict
-from rhotau.errors import InputError, warn
+from rhotau.errors import InputError
 from rhotau.files.atomic import PathLike
-from rhotau.files.yaml_file import read_yaml
 from rhotau.io.statistics import read_fields
 from rhotau.pipeline import closing
-from rhotau.pipeline.config import load_config, schema
 from rhotau.pipeline.ledger import Ledger
 from rhotau.pipeline.records import Record, is_intact, read_json
 from rhotau.pipeline.results import open_results
 from rhotau.results import Results
-from rhotau.settings import adapted
 
 
 @dataclass(frozen=True)
@@ -136,27 +128,3 @@ class Run(Mapping[str, Outputs]):
     @property
     def warnings(self) -> list[str]:
         return closing.notices(self._records).get("Warnings", [])
-
-
-def run(config: Mapping[str, object] | PathLike, targets: Sequence[str], cores: int | str) -> Run:
-    """In a process of its own, since Snakemake takes over the signals and the event loop."""
-    if not all(isinstance(target, str) for target in targets):
-        raise InputError('Give each target as text of its own: run(config, "fits", "diagnostics").')
-    given = config if isinstance(config, Mapping) else read_yaml(config)
-    output = load_config([given])["output"]
-    with tempfile.TemporaryDirectory(prefix="rhotau-") as folder:
-        if isinstance(config, Mapping):
-            text = json.dumps(adapted(config, schema()), default=str, ensure_ascii=False)
-            (config := Path(folder, "config.json")).write_text(text, encoding="utf-8")
-        command = [sys.executable, "-m", "rhotau", "run", "--configfile", os.fspath(config)]
-        command += ["--cores", str(cores), "--", *targets]
-        done = subprocess.run(command, capture_output=True, encoding="utf-8", errors="replace")
-    if done.returncode:
-        errors = re.findall(r"(?ms)^Error: (.*?)(?:^\(from .*?\)$|\Z)", done.stderr)
-        if not errors:
-            raise RuntimeError(f"The workflow failed:\n{done.stderr[-3000:]}")
-        raise InputError("\n".join(map(str.strip, errors)))
-    found = Run(output)
-    for message in found.warnings:
-        warn(message)
-    return found
