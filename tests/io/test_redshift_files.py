@@ -146,7 +146,7 @@ def test_counts_and_densities_in_uneven_bins(mean_of):
     for name, values in [
         ("counts", 0.7 * counts),
         ("density", counts / widths),
-        ("counts_per_dz", counts / widths),
+        *((name, counts / widths) for name in ("counts_per_dz", "counts_per_z", "dcounts_dz")),
         ("counts_per_zbin", 0.7 * counts),
         ("counts_weighted_z", 0.7 * counts),
         ("nz", shares),

@@ -177,8 +177,8 @@ def test_a_redshift_bin_takes_the_options_of_the_whole():
     np.testing.assert_allclose(again.tau.values, whole.tau.values, rtol=1e-9)
     with pytest.raises(InputError, match="has the subtract_mean of `within`"):
         api.measure(stars, galaxies, subtract_mean="galaxies", within=whole)
-    with pytest.raises(InputError, match="These are 1000 stars"):
-        api.measure(api.stars(sky.stars(1000)), galaxies, within=whole)
+    with pytest.raises(InputError, match="not the stars of `within`"):
+        api.measure(api.stars(sky.stars(2000)), galaxies, within=whole)
 
 
 def test_numpy_numbers_are_settings_too(small):

@@ -84,7 +84,7 @@ def test_locks_that_cannot_hold_across_nodes_are_known(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("words", "found"),
     [
-        *((one, True) for one in ("--touch", "--tou", "-pt", "-tc1", "--executor=touch")),
+        *((one, True) for one in ("--touch", "--tou", "-pt", "-tc1", "--exe=touch", "-pe touch")),
         *((one, False) for one in ("-dtest", "--", "touch")),
     ],
 )

@@ -3,11 +3,9 @@
 # A rule passes its inputs through `reads`, its outputs through `writes`, and its script and
 # settings through `runs`. So rhotau knows each job as Snakemake does.
 
-import os
 import sys
 
 from rhotau.covariance.methods import METHODS, trust
-from rhotau.files.bundle import PACKAGE
 from rhotau.model_specs import to_spec
 from rhotau.pipeline import closing, products, session
 from rhotau.pipeline import resources as costs
@@ -32,7 +30,6 @@ SHARED = f"{OUTPUT}/{products.SHARED}"
 STUDY = f"{OUTPUT}/calibration"
 CHECKED = plan.work("{unit}", "checks.json")
 ENVIRONMENT = "../../envs/environment.yaml"
-os.environ["RHOTAU_SOURCE"] = str(PACKAGE.parent)  # which that environment looks for
 
 
 wildcard_constraints:

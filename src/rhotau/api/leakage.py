@@ -1,5 +1,6 @@
 """From tables to statistics, a covariance and a fit."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -176,9 +177,9 @@ def measure(
     survey = stages.prepare(stars, galaxies, settings, checked("threads", threads, rule=_COUNT))
     checks, matching = stages.check_catalogs(survey), None
     if within:
-        ours, theirs = (one["catalogs"]["stars"]["count"] for one in (checks, within.checks))
-        if ours != theirs:
-            raise InputError(f"These are {ours} stars, and `within` had {theirs}. Give the same.")
+        ours, theirs = (one["catalogs"]["stars"] for one in (checks, within.checks))
+        if any(ours[key] != theirs[key] for key in ours if not re.search("area|arcmin", key)):
+            raise InputError("These are not the stars of `within`. Give the same.")
         survey.known.update(stars=within.stars, rho=within.rho)
         matching = within.matching
     elif survey["match_stars"] and survey.samples:
@@ -411,6 +412,8 @@ def fit(
 
 
 def _inherited(given: Mapping[str, object], whole: Statistics) -> dict[str, object]:
+    if whole.galaxies is None:
+        raise InputError("`within` has no galaxies. Give the statistics of all bins together.")
     subtracted = {"all": whole.stars, "galaxies": whole.galaxies}
     means = next((name for name, one in subtracted.items() if one and one.subtracted), "none")
     found = {"subtract_mean": means, "engine": whole.engine, "resolution": whole.resolution}

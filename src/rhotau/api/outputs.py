@@ -13,7 +13,7 @@ from rhotau.files.atomic import PathLike
 from rhotau.io.statistics import read_fields
 from rhotau.pipeline import closing
 from rhotau.pipeline.ledger import Ledger
-from rhotau.pipeline.records import Record, is_intact, read_json
+from rhotau.pipeline.records import Record, read_json
 from rhotau.pipeline.results import open_results
 from rhotau.results import Results
 
@@ -23,11 +23,11 @@ class File:
     """A figure or an export. It serves as a path, and a notebook shows a figure."""
 
     _path: Path
-    _state: list | None = field(repr=False)
+    _stamp: tuple[int, ...] = field(repr=False)
 
     @property
     def path(self) -> Path:
-        if not is_intact(self._path, self._state):
+        if _stamp_of(self._path) != self._stamp:
             raise InputError(
                 f"{self._path} is no longer that of this run. Give each config its own output."
             )
@@ -104,13 +104,15 @@ class Run(Mapping[str, Outputs]):
     def __init__(self, output: PathLike) -> None:
         self.output = Path(output).absolute()
         self._records: list[Record] = [*Ledger(str(self.output), {}).found.values()]
-        made = {self.output / n: s for one in self._records for n, s in one.outputs.items()}
+        made = {self.output / name for record in self._records for name in record.outputs}
         self._units: dict[str, Outputs] = {}
         for unit in dict.fromkeys(one.unit for one in self._records if one.unit != "all datasets"):
             folder = self.output / unit
             names = (path.relative_to(folder) for path in made if path.is_relative_to(folder))
             shown = sorted(one for one in names if one.parts[0] not in ("work", "logs", "samples"))
-            files = {name.as_posix(): File(folder / name, made[folder / name]) for name in shown}
+            files = {
+                name.as_posix(): File(folder / name, _stamp_of(folder / name)) for name in shown
+            }
             self._units[unit] = Outputs.read(folder, files)
 
     def __getitem__(self, name: str) -> Outputs:
@@ -128,3 +130,7 @@ class Run(Mapping[str, Outputs]):
     @property
     def warnings(self) -> list[str]:
         return closing.notices(self._records).get("Warnings", [])
+
+
+def _stamp_of(path: Path) -> tuple[int, ...]:
+    return (path.stat().st_size, path.stat().st_mtime_ns) if path.exists() else ()

@@ -9,8 +9,11 @@ from rhotau.errors import InputError, warn
 
 LEAST_GALAXIES = 30
 NOTABLE_REDSHIFT = 0.005
-_COUNTS = r".*count.*|(hist(ogram)?|ngals?|nobj|number|num|frac(tion)?|sumw)(bin)?\d*"
-_DENSITY = r".*(density|pdf|d[np]dz|perdz|perunit).*"
+_COUNTS = (
+    r"[a-z]*counts?(perz?bin|weightedz?|bin)?\d*"
+    r"|(hist(ogram)?|ngals?|nobj|number|num|frac(tion)?|sumw)(bin)?\d*"
+)
+_DENSITY = r".*(dens|pdf|(d[np]|counts?|per|over)dz|perz(?!bin)|perunit).*"
 _WEIGHTS = r"w|wt|weights?"
 
 

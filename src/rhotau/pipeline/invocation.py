@@ -29,7 +29,7 @@ _LOOKING = (
     "--list-target-rules --list-untracked --lp --lt --lu --print-compilation --rulegraph "
     "--summary --unlock"
 )
-_EXECUTOR = r"(?:^| )(?:-e ?|--exec\w*[ =])(dryrun|touch)\b"
+_EXECUTOR = r"(?:^| )(?:-[a-zA-Z]*e[ =]?|--exe\w*[ =])(dryrun|touch)\b"
 _SHORT = {"t": "--touch", "l": "--list-rules", "S": "--summary", "D": "--detailed-summary"}
 
 

@@ -15,7 +15,7 @@ from snakemake.exceptions import WorkflowError
 from rhotau import moved
 from rhotau.errors import InputError
 from rhotau.files.atomic import write_text
-from rhotau.files.bundle import SNAKEFILE
+from rhotau.files.bundle import PACKAGE, SNAKEFILE
 from rhotau.pipeline import products
 from rhotau.pipeline.config import given_settings, load_config
 from rhotau.pipeline.invocation import Invocation
@@ -67,6 +67,7 @@ def plan_of_run(layers: Sequence[Config], is_main_process: bool, prefix: str = "
 
 def begin(workflow: object, invocation: Invocation, rules: Rules) -> None:
     """Snakemake reads a module again for each `use rule`, so this may be called several times."""
+    os.environ["RHOTAU_SOURCE"] = str(PACKAGE.parent)  # for jobs in the conda environment
     plan, session = rules.plan, _sessions.get(rules.plan.output)
     if session and session.workflow is not workflow:  # of an earlier run in this process
         session.held.close()
@@ -88,6 +89,7 @@ def begin(workflow: object, invocation: Invocation, rules: Rules) -> None:
 
 def end(plan: Plan) -> None:
     """Free the folder. Where no handler calls this, the end of the process does."""
+    _sessions[plan.output].outdated.clear()  # a report may follow
     _sessions[plan.output].held.close()
 
 
