@@ -118,7 +118,7 @@ def mock(survey: Survey) -> Cost:
     cost, analysed = Cost(), _survey(_load(survey), subtract_mean="galaxies", mocks=drawn)
     correlate(analysed.stars, None, Binning(10, 100, 2))
     with cost.timing():
-        analysed.known["spectra"] = survey.spectra()
+        analysed.spectra = survey.spectra()
         batch(analysed, range(1))
     return cost
 
@@ -130,7 +130,7 @@ def mocks(survey: Survey) -> Cost:
     batch(_survey(columns, WARM_UP_STEP, **few), range(1))
     with cost.timing():
         analysed = replace(_survey(columns, subtract_mean="galaxies"), scratch=survey.folder)
-        analysed.known["spectra"] = survey.spectra()
+        analysed.spectra = survey.spectra()
         batch(analysed, range(MOCKS))
     return cost
 
@@ -140,7 +140,7 @@ def conditional(survey: Survey) -> Cost:
     few = {"binning": vars(Binning(1, 100, 4)), "mocks": {"nside": 32}}
     estimate("conditional", _survey(columns, WARM_UP_STEP, **few))
     analysed = replace(_survey(columns, subtract_mean="galaxies"), scratch=survey.folder)
-    analysed.known["spectra"] = survey.spectra()
+    analysed.spectra = survey.spectra()
     with cost.timing():
         estimate("conditional", analysed)
     return cost

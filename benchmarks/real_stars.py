@@ -74,14 +74,14 @@ def halves(rows: Catalog, rng: np.random.Generator) -> tuple[Catalog, Catalog]:
 
 def with_shapes(survey: Survey, shapes: np.ndarray, nside: int) -> Survey:
     galaxies = replace(survey.samples[""], fields={"e": shapes.astype(np.complex64)}).centred()
-    settings = {**survey.settings, "mocks": survey["mocks"] | {"nside": nside}}
+    settings = {**survey.settings, "mocks": survey.mocks | {"nside": nside}}
     return Survey(settings, {"stars": survey.stars, "galaxies": [galaxies]}, survey.threads)
 
 
 def trials(
     survey: Survey, area_deg2: float, draws: int, rng: np.random.Generator
 ) -> Iterator[dict]:
-    if survey["match_stars"]:
+    if survey.match_stars:
         match_stars(survey)
     galaxies, tau = survey.samples[""], survey.correlation("tau")
     # Each row stands for as many galaxies as its weight says.

@@ -91,7 +91,7 @@ def measured_surveys(count: int) -> Iterator[tuple[Results, Correlation, Correla
         settings = statistics.configured(given | {"samplers": ["total"]}, nz=survey.nz)
         whole, leakage = (statistics.prepare(stars, one, settings) for one in (galaxies, added))
         results = study.analyse(whole, ["conditional"])
-        leakage.known["stars"] = whole.stars
+        leakage.stars = whole.stars
         yield results, leakage.correlation("tau"), leakage.correlation("xi"), whole.settings
 
 

@@ -8,9 +8,9 @@ with job(snakemake, "gaussianity") as record:
     from rhotau.pipeline.stored import read_statistics
 
     survey, model = open_survey(snakemake, record), from_spec(record.settings["main_model"])
-    if "batches" not in survey.known:
+    if survey.batches is None:
         published = read_statistics(dict(snakemake.input.items()), model, mocks=True)
-        survey.known["batches"] = model.tau_statistics(), published.mock_tau_in_rows
+        survey.batches = model.tau_statistics(), published.mock_tau_in_rows
     test = run(survey)
     write_gaussianity(snakemake.output.test, test)
     record.results["gaussianity"] = test.summary()

@@ -5,16 +5,17 @@ with job(snakemake, "summary") as record:
     from pathlib import Path
 
     from rhotau.analysis.preference import preferred_model
-    from rhotau.pipeline.records import read_record, write_json
+    from rhotau.pipeline.records import provenance, read_record, write_json
     from rhotau.pipeline.results import each_path, gather
     from rhotau.pipeline.summary import blinded, summarise
     from rhotau.plots.tables import fit_table, write_tables
 
     files, settings = dict(snakemake.input.items()), record.settings
     files.pop("outdated", None)
-    records = list(map(read_record, files.pop("records")))
+    records, origins = ([*map(read_record, files.pop(name))] for name in ("records", "origins"))
     results, folder = gather(files, settings), Path(snakemake.output.summary).parent
     summary = summarise(record.unit, settings["label"], results, records, settings["truth"])
+    summary["provenance"] = provenance(origins)
     summary = blinded(summary) if settings["blind"] else summary
     if preference := preferred_model(results, settings["fit"]):
         summary["preferred_model"] = record.results["preferred_model"] = preference

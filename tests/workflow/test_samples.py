@@ -83,8 +83,8 @@ def test_each_bin_has_the_covariance_that_it_would_have_alone(tomography, covari
         work = demo / f"samples/{name}/work"
         nz = read_record(demo / "work/joint_conditional.json").settings["bin_nz"][number]
         alone = prepare(stars, read_catalog(work / "galaxies.h5"), configured(config, nz=nz))
-        alone.known["patches"] = read_patchings(demo / "work/patches.npz")
-        alone.known["spectra"] = read_spectra(tomography / "results/shared/work/spectra.npz")
+        alone.patches = read_patchings(demo / "work/patches.npz")
+        alone.spectra = read_spectra(tomography / "results/shared/work/spectra.npz")
         expected = estimate(covariance, alone).select(blocks).matrix
         scale = np.sqrt(np.outer(np.diag(expected), np.diag(expected)))
         own = read_covariance(work / f"cov_tau_{covariance}.npz").select(blocks).matrix
@@ -116,6 +116,7 @@ def test_the_api_gives_the_numbers_of_each_bin_whole_and_step_by_step(tomography
     }
     nz, sections = [one.nz for one in units.values()], {"jackknife": config["jackknife"]}
     cov_rho = api.jackknife(bins["far"], "rho", **config["jackknife"])
+    checked = {"mocks": ("gaussianity", "p_value"), "conditional": ("spectrum", "amplitude")}
     for method in COVARIANCES:
         joint = api.joint_covariance(bins, method, nz=nz, mocks=config["mocks"], **sections)
         fitted = []
@@ -125,6 +126,10 @@ def test_the_api_gives_the_numbers_of_each_bin_whole_and_step_by_step(tomography
             fit = api.fit(statistics, cov_tau, cov_rho, **config["fit"])
             (expected,) = results.fits_of(covariance=method)
             np.testing.assert_allclose(numbers(fit.summary()), numbers(expected.summary()), 1e-4)
+            if method in checked:
+                check, key = checked[method]
+                ours, theirs = (one.checks[check][key] for one in (statistics, results))
+                assert ours == pytest.approx(theirs, rel=0.01)
             fitted.append((statistics, cov_tau, fit))
     verdicts = api.cosmology(fitted, nz=nz, joint=joint), done["demo"].verdict
     found, expected = (one.content["parameters"]["S8"]["shift"] for one in verdicts)

@@ -30,6 +30,7 @@ rule calibration:
         ),
     output:
         **writes(
+            PartOf("calibration"),
             trials=f"{STUDY}/trials.csv",
             xi_sys=f"{STUDY}/xi_sys.csv",
             results=multiext(

@@ -12,7 +12,7 @@ from rhotau.pipeline import resources as costs
 from rhotau.pipeline.captions import Captions
 from rhotau.pipeline.invocation import Invocation
 from rhotau.pipeline.plan import Plan, catalogs_of, in_batches
-from rhotau.pipeline.rules import Rules
+from rhotau.pipeline.rules import PartOf, Rules
 from rhotau.pipeline.units import demo_files
 
 with session.one_message():
@@ -94,6 +94,17 @@ def matrix_inputs(wildcards):
 
 def results_of_unit(wildcards):
     return products.result_files(plan, unit(wildcards))
+
+
+def with_records(files):
+    """Some inputs, and as `records` those of all jobs behind them."""
+    return lambda wildcards: (found := files(wildcards)) | {"records": ours.records(found)}
+
+
+def summarised(wildcards):
+    """The `records` that describe a unit, and its `origins`, those of all jobs behind it."""
+    files = results_of_unit(wildcards), ours.files_of(["summary"], [unit(wildcards)])
+    return {"records": ours.records(files, wildcards.unit), "origins": ours.records(files)}
 
 
 def fit_inputs(wildcards):

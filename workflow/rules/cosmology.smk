@@ -7,7 +7,11 @@ rule verdict:
             )
         ),
     output:
-        **writes(verdict=f"{WORK}/verdict.npz", record=f"{WORK}/verdict.json"),
+        **writes(
+            PartOf("summary", when=Plan.has_verdict),
+            verdict=f"{WORK}/verdict.npz",
+            record=f"{WORK}/verdict.json",
+        ),
     log:
         f"{LOGS}/verdict.log",
     conda:
@@ -27,6 +31,7 @@ rule cosmology_files:
         reads(inputs("shear_file"), verdict=of_unit(Plan.work, "verdict.npz")),
     output:
         **writes(
+            PartOf("cosmology", when=Plan.has_verdict),
             content=f"{UNIT}/cosmology.json",
             folder=directory(f"{UNIT}/cosmology"),
             record=f"{WORK}/cosmology.json",

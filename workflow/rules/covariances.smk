@@ -30,7 +30,10 @@ for name, method in METHODS.items():
             input:
                 reads(
                     of_unit(products.covariance_inputs, name, joint),
-                    after=of_unit(products.measured_first, joint, True),
+                    after=lambda job: [
+                        *products.measured_first(plan, unit(job), joint),
+                        CHECKED.format(**job),
+                    ],
                 ),
             output:
                 **writes(covariance=f"{WORK}/{stem}.npz", record=f"{WORK}/{stem}.json"),
@@ -82,7 +85,10 @@ rule check_spectrum:
     input:
         reads(inputs("xi", "spectra", "nz", "checks")),
     output:
-        **writes(record=f"{WORK}/spectrum.json"),
+        **writes(
+            PartOf("summary", when=lambda plan, unit: "spectrum" in plan.given(unit)),
+            record=f"{WORK}/spectrum.json",
+        ),
     log:
         f"{LOGS}/spectrum.log",
     conda:
@@ -100,7 +106,11 @@ rule matrix:
     input:
         reads(files=matrix_inputs),
     output:
-        **writes(matrix=f"{UNIT}/{{matrix}}.npy", record=f"{WORK}/tables/{{matrix}}.json"),
+        **writes(
+            PartOf("covariances", matrix=products.matrices),
+            matrix=f"{UNIT}/{{matrix}}.npy",
+            record=f"{WORK}/tables/{{matrix}}.json",
+        ),
     log:
         f"{LOGS}/tables/{{matrix}}.log",
     localrule: True

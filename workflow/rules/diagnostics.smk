@@ -24,6 +24,7 @@ rule null_tests:
         reads(of_unit(products.tested_files)),
     output:
         **writes(
+            PartOf("diagnostics", when=Plan.own_catalogs),
             content=f"{UNIT}/diagnostics.json",
             folder=directory(f"{UNIT}/diagnostics"),
             record=f"{WORK}/diagnostics.json",

@@ -4,6 +4,7 @@ rule draw_figures:
         reads(inputs("stars", "galaxies", "summaries", "results", "null_tests")),
     output:
         **writes(
+            PartOf("figures"),
             folder=in_report(directory(f"{UNIT}/figures"), "{name}", patterns=["{name}.png"]),
             record=f"{WORK}/figures.json",
         ),
@@ -31,6 +32,7 @@ rule comparison:
         ),
     output:
         **writes(
+            PartOf("figures", when=lambda plan, unit: len(plan.units) > 1),
             png=in_report(f"{OUTPUT}/comparison/comparison.png", "comparison", "All datasets"),
             others=multiext(
                 f"{OUTPUT}/comparison/comparison", ".pdf", ".csv", ".tex", ".md", ".txt"
@@ -53,9 +55,10 @@ rule comparison:
 rule overview:
     """The page to send to colleagues, on which the report opens too."""
     input:
-        reads(records=products.final_records(plan)),
+        reads(records=lambda _: ours.records(ours.files_of(products.TARGETS, plan.units.values()))),
     output:
         **writes(
+            PartOf("figures"),
             page=report(
                 f"{OUTPUT}/overview.html", category="All datasets", labels={"figure": "overview"}
             ),

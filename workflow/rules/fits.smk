@@ -43,9 +43,10 @@ rule fit_extended:
 rule summary:
     """summary.json and the table of fits."""
     input:
-        reads(results_of_unit, records=of_unit(products.summarised_records)),
+        reads(results_of_unit, summarised),
     output:
         **writes(
+            PartOf("fits"),
             summary=f"{UNIT}/summary.json",
             tables=multiext(f"{UNIT}/table1", ".csv", ".tex", ".md", ".txt"),
             record=f"{WORK}/summary.json",
@@ -67,19 +68,29 @@ rule summary:
         "../../scripts/summary.py"
 
 
-for joint, stem, folder in (False, "exports", UNIT), (True, "joint_exports", f"{UNIT}/tomography"):
+for stem, folder, results, when in (
+    ("exports", UNIT, results_of_unit, Plan.fits),
+    (
+        "joint_exports",
+        f"{UNIT}/tomography",
+        inputs("summaries", "results", "joint", joint=True),
+        lambda plan, unit: plan.has_fitted(unit, True) and plan.joint_covariances(unit),
+    ),
+):
+    joint = stem == "joint_exports"
 
     rule:
         """SACC and two-point files; and for one sample, a GetDist chain of each fit."""
         name:
             stem
         input:
-            reads(
-                inputs("summaries", "results", joint=True) if joint else results_of_unit,
-                inputs("records", "nz", "joint", "shear_file", joint=joint),
-            ),
+            reads(with_records(results), inputs("nz", "joint", "shear_file", joint=joint)),
         output:
-            **writes(folder=directory(f"{folder}/exports"), record=f"{WORK}/{stem}.json"),
+            **writes(
+                PartOf("fits", "summary", when=when),
+                folder=directory(f"{folder}/exports"),
+                record=f"{WORK}/{stem}.json",
+            ),
         log:
             f"{LOGS}/{stem}.log",
         conda:
@@ -101,6 +112,7 @@ rule tomography:
         reads(inputs("summaries", "results", "joint", joint=True)),
     output:
         **writes(
+            PartOf("fits", when=lambda plan, unit: plan.has_fitted(unit, joint=True)),
             xi_sys=f"{UNIT}/tomography/xi_sys.json",
             pdf=f"{UNIT}/tomography/xi_sys.pdf",
             png=in_report(f"{UNIT}/tomography/xi_sys.png", "tomography"),

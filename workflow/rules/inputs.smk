@@ -81,7 +81,9 @@ rule check_catalogs:
     input:
         reads(as_ingested, bins=of_samples(Plan.shared, "galaxies", "galaxies.h5", joint=True)),
     output:
-        **writes(record=f"{WORK}/checks.json"),
+        **writes(
+            PartOf("summary", when=lambda plan, unit: unit.catalogs), record=f"{WORK}/checks.json"
+        ),
     log:
         f"{LOGS}/checks.log",
     conda:

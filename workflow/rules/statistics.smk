@@ -20,14 +20,13 @@ rule measure:
 rule table:
     """A measurement in the published layout."""
     input:
-        reads(
-            correlation=lambda wildcards: plan.measurement(unit(wildcards), wildcards.table),
-            records=lambda wildcards: products.measurement_records(
-                plan, unit(wildcards), wildcards.table
-            ),
-        ),
+        reads(with_records(lambda job: {"correlation": plan.measurement(unit(job), job.table)})),
     output:
-        **writes(table=f"{UNIT}/{{table}}.fits", record=f"{WORK}/tables/{{table}}.json"),
+        **writes(
+            PartOf("statistics", table=lambda plan, unit: products.measured(unit)),
+            table=f"{UNIT}/{{table}}.fits",
+            record=f"{WORK}/tables/{{table}}.json",
+        ),
     log:
         f"{LOGS}/tables/{{table}}.log",
     localrule: True

@@ -1,7 +1,9 @@
-for target in products.TARGETS:
+# Each rule says what it is `PartOf`.
+for number, target in enumerate(products.TARGETS, 1):
+    held = [target] if target == "diagnostics" else products.TARGETS[:number]
 
     rule:
         name:
             target
         input:
-            [*map(declared, products.target_files(plan, target))],
+            [*map(declared, ours.files_of(held))],

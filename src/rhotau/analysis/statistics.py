@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rhotau.analysis import support
 from rhotau.catalogs.catalog import Catalog, subtract_mean
@@ -14,19 +14,24 @@ from rhotau.catalogs.repeats import merged as distinct
 from rhotau.correlate.survey import Survey
 from rhotau.diagnostics.training import check_training
 from rhotau.errors import InputError, warn
-from rhotau.settings import checked, default, merged
+from rhotau.settings import Config, checked, default, merged
+
+if TYPE_CHECKING:
+    from rhotau.mocks.redshifts import Redshifts
 
 SYMBOLS = {"rho": "ρ", "tau": "τ", "xi": "ξ"}
 
 
-def configured(settings: Mapping[str, Any], area_deg2: float | None = None, nz: Any = None) -> dict:
+def configured(
+    settings: Mapping[str, object], area_deg2: float | None = None, nz: "Redshifts" = None
+) -> Config:
     """`Survey.settings` from some keys of the config, checked as the config is."""
     if isinstance(nz, Mapping):
         nz = checked("datasets.*.galaxies.nz", nz, "nz")
     return merged(default(), checked("", settings)) | {"area_deg2": area_deg2, "nz": nz}
 
 
-def prepare(stars: Catalog, galaxies: Catalog | None, settings: dict, threads: int = 1) -> Survey:
+def prepare(stars: Catalog, galaxies: Catalog | None, settings: Config, threads: int = 1) -> Survey:
     """A survey in memory, from catalogues as they were read and `configured` settings."""
     means = settings["subtract_mean"]
     samples = [] if galaxies is None else [subtract_mean(galaxies, means, of_stars=False)]
@@ -47,10 +52,10 @@ def check_catalogs(survey: Survey) -> dict[str, Any]:
 
 def match_stars(survey: Survey) -> Matching:
     """From here on, the survey's stars stand for its galaxies."""
-    steps = match if survey["match_stars"] == "weights" else stand_in
+    steps = match if survey.match_stars == "weights" else stand_in
     matching = steps(survey.stars, survey.samples[""])
-    stars = subtract_mean(matching.apply(survey.stars), survey["subtract_mean"], of_stars=True)
-    survey.known.update(stars=stars, matching=matching)
+    survey.stars = subtract_mean(matching.apply(survey.stars), survey.subtract_mean, of_stars=True)
+    survey.matching = matching
     return matching
 
 
@@ -75,16 +80,17 @@ def measure(survey: Survey, name: str) -> dict[str, Any]:
         correlation.require_pairs(SYMBOLS[name])
     except InputError as error:
         if name != "xi":  # which no fit needs
-            matching = survey.known.get("matching")
-            if matching and (lost := matching.findings["rows_without_galaxies"]):
+            if survey.matching and (lost := survey.matching.findings["rows_without_galaxies"]):
                 raise InputError(
                     f"{error} The matching left out {lost} stars beyond the galaxies."
                 ) from None
             raise
         warn(str(error))
-    if survey["engine"] != "fused":
+    if survey.engine != "fused":
         return {}
     from rhotau.correlate.crosscheck import cross_check  # numba is slow to import
 
-    options = {"resolution": survey["resolution"], "threads": survey.threads}
-    return {"cross_check": {name: cross_check(*survey.operands(name), survey.binning, **options)}}
+    found = cross_check(
+        *survey.operands(name), survey.binning, resolution=survey.resolution, threads=survey.threads
+    )
+    return {"cross_check": {name: found}}

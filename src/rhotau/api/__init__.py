@@ -12,20 +12,15 @@ from rhotau.api.answers import (
     shear_analysis,
     shift,
 )
-from rhotau.api.leakage import (
-    DEFAULT_BINNING,
-    Statistics,
+from rhotau.api.covariances import (
     analytic,
     conditional,
     covariance,
-    fit,
-    galaxies,
     jackknife,
     joint_covariance,
-    measure,
     mocks,
-    stars,
 )
+from rhotau.api.leakage import DEFAULT_BINNING, Statistics, fit, galaxies, measure, stars
 from rhotau.api.workflow import run
 from rhotau.correlate.binning import Binning
 from rhotau.cosmology.forecast import Sources

@@ -103,15 +103,15 @@ class Study:
                         yield shared | values
 
     def analyse(self, survey: Survey, covariances: Sequence[str]) -> Results:
-        survey.known["spectra"] = self.spectra
-        if survey["match_stars"]:
+        survey.spectra = self.spectra
+        if survey.match_stars:
             match_stars(survey)
         # The rows of a star have one position here, so merging them changes only the cost.
-        survey.known["stars"] = survey.distinct_stars
+        survey.stars = survey.distinct_stars
         measured = Measured(
             MODEL,
             survey.correlation("rho"),
-            None if survey["samplers"] == ["mcmc"] else jackknife.estimate(survey, "rho"),
+            None if survey.samplers == ["mcmc"] else jackknife.estimate(survey, "rho"),
             survey.correlation("tau"),
             {name: estimate(name, survey) for name in covariances},
         )

@@ -1,21 +1,27 @@
 """What every stage of an analysis works on."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from operator import getitem
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from rhotau.catalogs.catalog import Catalog
 from rhotau.correlate.binning import WIDE_BINNING, Binning, beyond
 from rhotau.correlate.result import Correlation, joined
+from rhotau.correlate.survey_parts import Known, Settings
 from rhotau.files.atomic import PathLike
+
+if TYPE_CHECKING:
+    from rhotau.mocks.redshifts import Redshifts
 
 Found = TypeVar("Found")
 
 
-@dataclass(frozen=True, eq=False)
-class Survey:
+@dataclass(eq=False)
+class Survey(Settings, Known):
     """Stars, one or more samples of galaxies, their settings, and what is known of them so far.
 
     A stage asks for what it needs. In a job that comes from the rule's input files; in memory it
@@ -23,13 +29,9 @@ class Survey:
 
     Attributes
     ----------
-    settings
-        Keys of the config, read as `survey["mocks.count"]`. `nz` and `area_deg2` are those of the
-        galaxies. Tomographic bins have their names in `bins`, and their n(z) in `bin_nz`. One
-        of them has its position and their number in `place`.
-    known
-        By the names of `rhotau.pipeline.products.input_files`. `galaxies` is a list of samples.
-        Where there is a `matching`, `stars` already have its weights.
+    settings, known
+        Keys of the config, and a job's inputs by the names of
+        `rhotau.pipeline.products.input_files`. Stages use them through `Settings` and `Known`.
     scratch
         The folder for large intermediate arrays.
     name
@@ -51,10 +53,6 @@ class Survey:
         return Binning(**self["binning"])
 
     @property
-    def stars(self) -> Catalog:
-        return self.known["stars"]
-
-    @property
     def distinct_stars(self) -> Catalog:
         """One row per star, for whatever takes the rows' noise as independent."""
         from rhotau.catalogs.repeats import merged
@@ -68,21 +66,21 @@ class Survey:
 
     @property
     def samples(self) -> dict[str, Catalog]:
-        return dict(zip(self.names, self.known.get("galaxies", ()), strict=False))
+        return dict(zip(self.names, self.galaxies or (), strict=False))
 
     @property
-    def redshifts(self) -> Sequence[Any]:
-        return self["bin_nz"] if "bins" in self.settings else [self["nz"]]
+    def redshifts(self) -> Sequence[Redshifts]:
+        return self["bin_nz"] if "bins" in self.settings else [self.nz]
 
     def once(self, name: str, compute: Callable[[], Found]) -> Found:
-        if name not in self.known:
+        if self.known.get(name) is None:
             self.known[name] = compute()
         return self.known[name]
 
-    def effort(self, task: str, **more: Any) -> dict[str, Any]:
+    def effort(self, task: str, **more: object) -> dict[str, Any]:
         """The options that every pass over the pairs takes."""
         more["progress"] = self.name and f"{task} of {self.name}"
-        return {"resolution": self["resolution"], "threads": self.threads, **more}
+        return {"resolution": self.resolution, "threads": self.threads, **more}
 
     def operands(self, statistic: str) -> tuple[Catalog, Catalog | None]:
         """The first two arguments of `correlate` for `rho`, `tau` or `xi`."""
@@ -111,9 +109,9 @@ class Survey:
         from rhotau.correlate.plan import wide_resolution
 
         statistic, wide, _ = name.partition("_wide")
-        options, pair = self.effort(name, engine=self["engine"]), self.operands(statistic)
+        options, pair = self.effort(name, engine=self.engine), self.operands(statistic)
         if wide:
-            options["resolution"] = wide_resolution(self["resolution"])
+            options["resolution"] = wide_resolution(self.resolution)
         found = correlate(*pair, binning, **options)
         if statistic == "xi" or self.distinct_stars is self.stars:
             return found
@@ -127,5 +125,5 @@ class Survey:
         found = self.known.setdefault("checks", {}).setdefault("catalogs", {})
         if kind not in found:
             catalog, _ = self.operands("rho" if kind == "stars" else "xi")
-            found[kind] = describe(catalog, area_deg2=self["area_deg2"])
+            found[kind] = describe(catalog, area_deg2=self.area_deg2)
         return found[kind]

@@ -34,13 +34,13 @@ def estimate(survey: Survey, of: str = "tau") -> Covariance:
         survey.stars if of_tau else None,
         survey.binning,
         patchings_of(survey),
-        cross_patch_weight=survey["jackknife.cross_patch_weight"],
+        cross_patch_weight=survey.cross_patch_weight,
         **survey.effort("jackknife"),
     )
-    if of_tau or "matching" not in survey.known:
+    if of_tau or survey.matching is None:
         return found
-    options = survey.effort("sampling noise", seed=survey["seed"])
-    options["resolution"] = wide_resolution(survey["resolution"])  # noise needs no sharp bins
+    options = survey.effort("sampling noise", seed=survey.seed)
+    options["resolution"] = wide_resolution(survey.resolution)  # noise needs no sharp bins
     noise = sampling_noise(survey.distinct_stars, survey.binning, patchings_of(survey), **options)
     return replace(found, sampling=noise)
 

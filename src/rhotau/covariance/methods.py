@@ -93,6 +93,6 @@ def trust(name: str) -> int:
 
 
 def estimate(name: str, survey: "Survey") -> "Covariance":
-    if "joint_covariance" in survey.known:
-        return survey.known["joint_covariance"].of_sample(*survey["place"])
+    if survey.joint_covariance:
+        return survey.joint_covariance.of_sample(*survey.place)
     return resolve_name(f"rhotau.covariance.{name}").estimate(survey)

@@ -28,21 +28,21 @@ MAX_ROWS_IN_MEMORY = 1 << 24
 
 def estimate(survey: Survey) -> Covariance:
     """Mocks of the same number share their matter, so the samples' τ stand side by side."""
-    statistics, rows = survey.once("batches", lambda: batch(survey, range(survey["mocks.count"])))
+    statistics, rows = survey.batches = survey.batches or batch(survey, range(survey.mock_count))
     side_by_side = np.hstack(np.split(rows, len(survey.names)))
     return mock_covariance(joint_statistics(survey.names, statistics), side_by_side, survey.binning)
 
 
 def batch(survey: Survey, indices: range) -> tuple[tuple[Statistic, ...], NDArray]:
     """The τ of some mocks: the rows of one sample, then those of the next."""
-    if "joint_batch" in survey.known:
-        (statistics, rows), (position, count) = survey.known["joint_batch"], survey["place"]
+    if survey.joint_batch:
+        (statistics, rows), (position, count) = survey.joint_batch, survey.place
         return statistics, np.split(rows, count)[position]
     samples, spectra = list(survey.samples.values()), spectra_of(survey)
     options = survey.effort(f"mocks {indices[0]} to {indices[-1]}", scratch=survey.scratch)
-    options |= {"seed": survey["seed"], "indices": indices, "binning": survey.binning}
-    if survey["mocks.positions"] == "drawn":
-        options["engine"], each = survey["engine"], zip(samples, survey.redshifts, strict=True)
+    options |= {"seed": survey.seed, "indices": indices, "binning": survey.binning}
+    if survey.mock_positions == "drawn":
+        options["engine"], each = survey.engine, zip(samples, survey.redshifts, strict=True)
         found = [mock_tau(one, survey.stars, spectra, nz, **options) for one, nz in each]
         return found[0][0], np.concatenate([rows for _, rows in found])
     from rhotau.covariance.mocks_on_data import mock_tau_on_data  # numba is slow to import

@@ -56,14 +56,14 @@ class Patchings:
 
 
 def patchings_of(survey: Survey) -> Patchings:
-    def make() -> Patchings:
-        if "whole" in survey.known:  # of which this is a redshift bin
-            return patchings_of(survey.known["whole"])
-        counts = {key: survey[f"jackknife.{key}"] for key in ("patches", "repeats")}
+    if survey.whole:
+        return patchings_of(survey.whole)
+    if survey.patches is None:
         catalogs = [survey.stars, *survey.samples.values()]
-        return make_patchings(catalogs, **counts, seed=survey["seed"])
-
-    return survey.once("patches", make)
+        survey.patches = make_patchings(
+            catalogs, patches=survey.patch_count, repeats=survey.repeats, seed=survey.seed
+        )
+    return survey.patches
 
 
 def write_patchings(path: PathLike, patchings: Patchings) -> None:

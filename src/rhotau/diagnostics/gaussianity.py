@@ -7,6 +7,7 @@ from rhotau.model_specs import from_spec
 
 
 def run(survey: Survey) -> Gaussianity:
-    statistics, rows = survey.known["batches"]
-    wanted = from_spec(survey["main_model"]).tau_statistics()
-    return gaussianity(columns_of(statistics, rows, wanted), seed=survey["seed"])
+    assert survey.batches is not None
+    statistics, rows = survey.batches
+    wanted = from_spec(survey.main_model).tau_statistics()
+    return gaussianity(columns_of(statistics, rows, wanted), seed=survey.seed)

@@ -6,9 +6,12 @@ There `run(survey)` returns something with a `summary()`, which goes into summar
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pkgutil import resolve_name
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rhotau.covariance.methods import LEAST_MOCKS, METHODS
+
+if TYPE_CHECKING:
+    from rhotau.correlate.survey import Survey
 
 NEEDS = {
     "stars": "it needs the star catalogue",
@@ -77,6 +80,6 @@ def possible(given: Collection[str]) -> list[str]:
     return [name for name, diagnostic in DIAGNOSTICS.items() if diagnostic.needs in given]
 
 
-def diagnose(survey: Any, given: Collection[str]) -> dict[str, Any]:
+def diagnose(survey: "Survey", given: Collection[str]) -> dict[str, Any]:
     modules = {name: resolve_name(f"rhotau.diagnostics.{name}") for name in possible(given)}
     return {name: module.run(survey).summary() for name, module in modules.items()}

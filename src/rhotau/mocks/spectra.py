@@ -72,10 +72,10 @@ def compute_spectra(settings: MockSettings, *, threads: int = 1) -> Spectra:
 
 
 def spectra_of(survey: Survey) -> Spectra:
-    def compute() -> Spectra:
-        return _remembered(replace(MockSettings.from_config(survey["mocks"]), count=2, batch=1))
-
-    return survey.once("spectra", compute)
+    if survey.spectra is None:
+        settings = MockSettings.from_config(survey.mocks)
+        survey.spectra = _remembered(replace(settings, count=2, batch=1))
+    return survey.spectra
 
 
 _remembered = cache(compute_spectra)

@@ -146,7 +146,7 @@ def thread_counts() -> dict[str, int]:
 
 @contextmanager
 def _gathering_warnings(record: Record, log: TextIO) -> Iterator[None]:
-    def gather(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+    def gather(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
         print(f"{category.__name__}: {message}", file=log)
         if issubclass(category, RhotauWarning) and str(message) not in record.warnings:
             record.warnings.append(str(message))

@@ -1,6 +1,5 @@
 """A job's input files, as the analysis takes them."""
 
-from collections.abc import Mapping
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
@@ -12,6 +11,7 @@ from rhotau.catalogs.store import read_catalog, read_extras
 from rhotau.correlate.survey import Survey
 from rhotau.files.atomic import PathLike
 from rhotau.pipeline.records import Record, read_record
+from rhotau.settings import Config
 
 __getattr__ = moved.released("workflow", "read_stars", "read_operands", "read_bins")
 
@@ -49,5 +49,5 @@ def read_with_extras(catalog: PathLike, extras: PathLike) -> Catalog:
     return read_extras(extras, read_catalog(catalog))
 
 
-def read_galaxies(path: PathLike, settings: Mapping[str, Any]) -> Catalog:
+def read_galaxies(path: PathLike, settings: Config) -> Catalog:
     return subtract_mean(read_catalog(path), settings["subtract_mean"], of_stars=False)

@@ -158,12 +158,12 @@ class Plan:
     def batches(self) -> list[str]:
         return in_batches(self.config["mocks"]["count"], self.config["mocks"]["batch"])
 
-    def spectra_settings(self, *, for_study: bool = False) -> dict[str, Any]:
+    def spectra_settings(self, *, for_study: bool = False) -> Config:
         """The calibration study has the demo's maps, whatever the datasets."""
         mocks = self._study_mocks if for_study else self.config["mocks"]
         return {key: mocks[key] for key in ("nside", "shells", "cosmology")}
 
-    def study_settings(self) -> dict[str, Any]:
+    def study_settings(self) -> Config:
         """Without the number of surveys, or the demo's settings that the study replaces."""
         study = {
             k: v for k, v in self.config["calibration"].items() if k not in ("surveys", "batch")
@@ -242,7 +242,7 @@ class Plan:
             return False
         return all(fnmatch.filter(self.downloads, path) for path in paths_in(unit.statistics))
 
-    def settings(self, unit: Unit | None, *keys: str) -> dict[str, Any]:
+    def settings(self, unit: Unit | None, *keys: str) -> Config:
         """Some settings, in an order that does not depend on how the config was written.
 
         A key is one of the config, with dots for a part of a section, or of `_of_unit`.
@@ -250,7 +250,7 @@ class Plan:
         known = self.config | (self._of_unit(unit) if unit else {})
         return _sorted({key: reduce(lambda at, k: at[k], key.split("."), known) for key in keys})
 
-    def ingest_settings(self, unit: Unit, kind: str, extras: bool = False) -> dict[str, Any]:
+    def ingest_settings(self, unit: Unit, kind: str, extras: bool = False) -> Config:
         """Without `extras` they leave out what no ρ or τ rests on."""
         chosen = vars(unit.catalogs[kind]).copy()
         del chosen["owner"]
@@ -278,7 +278,7 @@ class Plan:
         found = [] if made_here else [Path(path).stat() for path in self.input_files(unit, kind)]
         return [(status.st_size, status.st_mtime_ns) for status in found]
 
-    def _of_unit(self, unit: Unit) -> dict[str, Any]:
+    def _of_unit(self, unit: Unit) -> Config:
         models, analysis = self.models(unit), unit.shear_analysis or {}
         samples, dataset = self.samples(unit, bool(unit.bins)), self.binned_in(unit)
         is_due = analysis and any(map(self.fits, samples))
@@ -306,7 +306,7 @@ class Plan:
             "models_left_out": [model.name for model in self.all_models if model not in models],
         }
 
-    def _as_sources(self, unit: Unit) -> dict[str, Any]:
+    def _as_sources(self, unit: Unit) -> Config:
         """What the verdict takes of a redshift bin."""
         models = dict.fromkeys([self.main_model(unit), *widest(self.models(unit))])
         return {
@@ -350,7 +350,7 @@ def catalogs_of(statistic: str) -> tuple[str, ...]:
     return kinds[statistic.removesuffix("_wide")]
 
 
-def paths_in(files: Any) -> list[str]:
+def paths_in(files: object) -> list[str]:
     """Every text in nested blocks and lists."""
     if isinstance(files, Mapping | list | tuple):
         parts = files.values() if isinstance(files, Mapping) else files

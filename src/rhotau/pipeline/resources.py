@@ -1,10 +1,11 @@
 """Threads, memory and run time of each job, from the size of its catalogues."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+from rhotau.settings import Config
 
 
 class Size(NamedTuple):
@@ -56,13 +57,13 @@ BYTES_PER_ROW = {"galaxies": 36, "stars": 56}
 """Of an ingested catalogue."""
 
 
-def survey_size(demo: Mapping[str, Any], maps: float) -> Size:
+def survey_size(demo: Config, maps: float) -> Size:
     million_arcmin2 = demo["area_deg2"] * 3600 / 1e6
     galaxies, stars = (million_arcmin2 * demo[f"{kind}_per_arcmin2"] for kind in BYTES_PER_ROW)
     return Size(galaxies, stars, maps)
 
 
-def of_mock_batch(mocks: Mapping[str, Any]) -> tuple[str, int]:
+def of_mock_batch(mocks: Config) -> tuple[str, int]:
     """Its row of `COSTS`, and how many times it does that work."""
     count = min(mocks["batch"], mocks["count"])
     return ("mock", count) if mocks["positions"] == "drawn" else ("300 mocks", -(-count // 300))

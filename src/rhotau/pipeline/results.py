@@ -1,7 +1,7 @@
 """A unit's `Results`, read back for its summary, figures and exports."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,11 +15,12 @@ from rhotau.model_specs import from_spec
 from rhotau.pipeline.records import read_json, read_record
 from rhotau.pipeline.stored import read_statistics
 from rhotau.results import Results
+from rhotau.settings import Config
 
 __getattr__ = moved.released("workflow", "read_results")
 
 
-def gather(files: Mapping[str, Any], settings: Mapping[str, Any]) -> Results:
+def gather(files: Mapping[str, Any], settings: Config) -> Results:
     """From `products.result_files`, for the `models` and their `covariances` in `settings`."""
     measured = []
     for model in map(from_spec, settings["models"]):
@@ -48,7 +49,7 @@ def open_results(summary: PathLike) -> Results:
     return gather(files | {"summary": summary}, record.settings)
 
 
-def each_path(files: Mapping[str, Any], change: Any) -> dict[str, Any]:
+def each_path(files: Mapping[str, Any], change: Callable[[PathLike], PathLike]) -> dict[str, Any]:
     return {
         name: change(one) if isinstance(one, str | os.PathLike) else [*map(change, one)]
         for name, one in files.items()

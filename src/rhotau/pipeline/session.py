@@ -117,7 +117,7 @@ def _prepare(invocation: Invocation, rules: Rules, held: ExitStack) -> dict[str,
                 "that no other run writes there."
             )
         put_back(output)  # after a kill
-    wanted = [*products.all_records(plan), *map(_as_path, filter(None, invocation.words))]
+    wanted = map(_as_path, filter(None, invocation.words))
     ledger = Ledger(plan.output, rules.jobs(wanted), invocation.config_files)
     reasons = ledger.reasons()
     if invocation.runs_jobs:

@@ -140,7 +140,9 @@ def _dataset(name: str, block: Config) -> Iterator[Unit]:
         yield _sample(whole, sample, entry, known)
 
 
-def _sample(whole: Unit, sample: str, entry: Config, known: dict[Any, Selection]) -> Unit:
+def _sample(
+    whole: Unit, sample: str, entry: Config, known: dict[tuple[str, str], Selection]
+) -> Unit:
     name, where = f"{whole.name}/samples/{sample}", f"datasets.{whole.name}.samples.{sample}"
     cuts = {kind: entry[kind] for kind in KINDS if kind in entry}
     catalogs, statistics = dict(whole.catalogs), None

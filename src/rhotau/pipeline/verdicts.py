@@ -17,9 +17,10 @@ from rhotau.pipeline.operands import read_with_extras
 from rhotau.pipeline.records import read_record
 from rhotau.pipeline.results import gather
 from rhotau.results import Results
+from rhotau.settings import Config
 
 
-def verdict_of(files: Mapping[str, Any], settings: Mapping[str, Any], where: str) -> Verdict:
+def verdict_of(files: Mapping[str, Any], settings: Config, where: str) -> Verdict:
     """`files` come from `products.verdict_files`."""
     section = settings["shear_analysis"]
     samples = list(zip(files["samples"], settings["sources"], strict=True))
@@ -35,7 +36,7 @@ def verdict_of(files: Mapping[str, Any], settings: Mapping[str, Any], where: str
     return verdict(bins, linear, section, joint, _shear_bias(files), options, sources)
 
 
-def _results(files: Mapping[str, Any], given: Mapping[str, Any]) -> Results:
+def _results(files: Mapping[str, Any], given: Config) -> Results:
     checks = read_record(files["checks"]).results if "checks" in files else {}
     return replace(gather(files, given), checks=checks)
 

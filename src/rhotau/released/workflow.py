@@ -25,6 +25,7 @@ from rhotau.pipeline.results import gather
 from rhotau.pipeline.state import running_in
 from rhotau.pipeline.units import Unit
 from rhotau.results import Results
+from rhotau.settings import Config
 
 
 @contextmanager
@@ -110,13 +111,13 @@ def replacing_folder(path: PathLike) -> Iterator[Path]:
         partial.replace(path)
 
 
-def read_stars(path: PathLike, settings: Mapping[str, Any]) -> Catalog:
+def read_stars(path: PathLike, settings: Config) -> Catalog:
     stars = with_extensions(read_catalog(path))
     return subtract_mean(stars, settings["subtract_mean"], of_stars=True)
 
 
 def read_operands(
-    files: Mapping[str, PathLike], settings: Mapping[str, Any]
+    files: Mapping[str, PathLike], settings: Config
 ) -> tuple[Catalog, Catalog | None]:
     """The first two arguments of `correlate`, from `stars`, `galaxies` or both in `files`."""
     readers = {"galaxies": read_galaxies, "stars": read_stars}
@@ -124,7 +125,7 @@ def read_operands(
     return first, second[0] if second else None
 
 
-def read_bins(paths: Sequence[PathLike], settings: Mapping[str, Any]) -> dict[str, Catalog]:
+def read_bins(paths: Sequence[PathLike], settings: Config) -> dict[str, Catalog]:
     """The galaxies of the tomographic bins, whose joint covariances take them to be distinct."""
     bins = {n: read_galaxies(p, settings) for n, p in zip(settings["bins"], paths, strict=True)}
     check_distinct(bins)
@@ -143,7 +144,7 @@ def described_files(descriptions: dict[str, Any] | list[dict[str, Any]]) -> list
     return _distinct([one["files"] for one in several])
 
 
-def read_results(description: Mapping[str, Any]) -> Results:
+def read_results(description: Config) -> Results:
     """The released way in. `description` comes from `products.description`."""
     files = dict(description["files"])
     # The folder of an earlier release has none.
