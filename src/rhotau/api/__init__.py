@@ -25,10 +25,11 @@ from rhotau.api.workflow import run
 from rhotau.correlate.binning import Binning
 from rhotau.cosmology.forecast import Sources
 from rhotau.inference.xi_sys import xi_sys
+from rhotau.modes.filters import cosebis
 
 __all__ = [
     "DEFAULT_BINNING", "Binning", "Sources", "Statistics", "analytic", "compare_models",
-    "conditional", "cosmology", "covariance", "diagnostics", "fit", "forecast", "galaxies",
-    "jackknife", "joint_covariance", "measure", "mocks", "run", "shear_analysis", "shift", "stars",
-    "xi_sys",
+    "conditional", "cosebis", "cosmology", "covariance", "diagnostics", "fit", "forecast",
+    "galaxies", "jackknife", "joint_covariance", "measure", "mocks", "run", "shear_analysis",
+    "shift", "stars", "xi_sys",
 ]  # fmt: skip

@@ -1,0 +1,1 @@
+"""E and B modes in real space: COSEBIs and band powers."""
