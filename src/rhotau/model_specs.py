@@ -2,25 +2,43 @@
 
 import re
 from collections.abc import Collection, Iterable, Mapping
-from typing import Any
+from typing import TypedDict, TypeVar
 
 from rhotau.errors import InputError
 from rhotau.models import MODELS, SHAPE, TEMPLATES, Model, Template
-from rhotau.settings import checked
+from rhotau.settings import Config, checked
 
 MAX_TEMPLATES = 12
 STANDARD = MODELS["standard"]
 
-
-def to_spec(model: Model) -> dict[str, Any]:
-    return {"name": model.name, "templates": [vars(template) for template in model.templates]}
+Entry = TypeVar("Entry")
 
 
-def from_spec(spec: Mapping[str, Any]) -> Model:
+class TemplateSpec(TypedDict):
+    name: str
+    parameter: str
+    spin: int
+
+
+class ModelSpec(TypedDict):
+    """A `Model` as a job's settings hold it."""
+
+    name: str
+    templates: list[TemplateSpec]
+
+
+def to_spec(model: Model) -> ModelSpec:
+    templates = [
+        TemplateSpec(name=t.name, parameter=t.parameter, spin=t.spin) for t in model.templates
+    ]
+    return {"name": model.name, "templates": templates}
+
+
+def from_spec(spec: ModelSpec) -> Model:
     return Model(spec["name"], tuple(Template(**template) for template in spec["templates"]))
 
 
-def configured_models(config: Mapping[str, Any]) -> list[Model]:
+def configured_models(config: Config) -> list[Model]:
     """The entries of `models`, built in or from `custom_models` and `templates`."""
     own = own_templates(config["templates"])
     _check_identifiers(config["custom_models"], "custom_models", taken=MODELS)
@@ -35,7 +53,7 @@ def configured_models(config: Mapping[str, Any]) -> list[Model]:
     return models
 
 
-def own_templates(section: Mapping[str, Any]) -> dict[str, Template]:
+def own_templates(section: Config) -> dict[str, Template]:
     section = checked("templates", section)
     _check_identifiers(section, "templates", taken=[*TEMPLATES, SHAPE])
     return {name: _template(name, block) for name, block in section.items()}
@@ -66,7 +84,9 @@ def _template(name: str, block: Mapping[str, str]) -> Template:
     return Template(name, block["parameter"], spin=0 if "value" in keys else 2)
 
 
-def _look_up(names: list[str], known: Mapping[str, Any], where: str, section: str) -> tuple:
+def _look_up(
+    names: list[str], known: Mapping[str, Entry], where: str, section: str
+) -> tuple[Entry, ...]:
     for name in names:
         if name not in known:
             raise InputError(

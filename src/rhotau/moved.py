@@ -25,7 +25,7 @@ MODULES = {
 class OldPaths:
     """An importer that gives the very module for each old path."""
 
-    def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
+    def find_spec(self, name: str, *_: object) -> ModuleSpec | None:
         moved = name.startswith("rhotau.") and name.removeprefix("rhotau.") in MODULES
         return ModuleSpec(name, self) if moved else None  # type: ignore[arg-type]
 

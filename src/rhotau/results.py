@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -20,9 +20,15 @@ if TYPE_CHECKING:
     from rhotau.catalogs.matching import Matching
     from rhotau.correlate.result import Correlation
     from rhotau.covariance.result import Covariance
+    from rhotau.findings.found import Found
     from rhotau.inference.gaussianity import Gaussianity
     from rhotau.inference.result import Fit
     from rhotau.mocks.agreement import SpectrumCheck
+    from rhotau.plots.contents import Contents
+
+
+def _nothing() -> Found:
+    return {}
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +98,7 @@ class Results:
     stars: Catalog | None = None
     galaxies: Catalog | None = None
     truth: Mapping[str, float] = field(default_factory=dict)
-    checks: Mapping[str, Any] = field(default_factory=dict)
+    checks: Found = field(default_factory=_nothing)
     matching: Matching | None = None
     extended: Sequence[Fit] = ()
 
@@ -101,7 +107,7 @@ class Results:
         return [measured.model for measured in self.measured]
 
     @property
-    def contents(self) -> Any:
+    def contents(self) -> Contents:
         """The outline that `rhotau.plots.gallery.plan_figures` also takes."""
         return resolve_name("rhotau.plots.contents:Contents").of(self)
 

@@ -53,7 +53,7 @@ def default(key: str = "") -> Any:
     return deepcopy(rule.get("default", {k: v for k, v in inner.items() if v is not None} or None))
 
 
-def checked(key: str, value: Any, where: str | None = None, rule: Config | None = None) -> Any:
+def checked(key: str, value: object, where: str | None = None, rule: Config | None = None) -> Any:
     """A value in the type that its key takes, or one message, which names it `where`."""
     rule = rule or rule_of(key)
     if type(value) in (str, float) and repr(value) == repr(rule.get("default")):
@@ -68,14 +68,14 @@ def checked(key: str, value: Any, where: str | None = None, rule: Config | None 
     return value
 
 
-def settle(section: Any, key: str, **instead: Any) -> None:
+def settle(section: object, key: str, **instead: object) -> None:
     """Check a frozen dataclass of settings, and give its plain values their types."""
     for name, value in checked(key, vars(section) | instead).items():
         if not isinstance(value, dict | list):
             object.__setattr__(section, name, value)
 
 
-def refuse_unknown(block: Any, known: Collection[str], where: str) -> None:
+def refuse_unknown(block: object, known: Collection[str], where: str) -> None:
     if not isinstance(block, Mapping):
         raise InputError(f"{where} must be a block with keys among {', '.join(known)}.")
     for key in block:
@@ -144,14 +144,14 @@ def adapted(value: Any, rule: Any, folder: Path | None = None) -> Any:
     return str(value) if isinstance(value, Path) else value
 
 
-def _spelling(key: Any, known: Mapping[str, Any], block: Mapping[Any, Any]) -> str:
+def _spelling(key: object, known: Collection[str], block: Iterable[object]) -> str:
     """A known key may have capitals, unless the block has it twice."""
     lower = str(key).lower()
     once = lower in known and sum(str(other).lower() == lower for other in block) == 1
     return lower if once else str(key)
 
 
-def _types(rule: Mapping[str, Any]) -> list[str]:
+def _types(rule: Config) -> list[str]:
     types = rule.get("type", [])
     return [types] if isinstance(types, str) else types
 

@@ -162,6 +162,9 @@ def test_a_run_from_python_mends_a_deleted_table_and_keeps_its_own_numbers(copie
         assert table.exists() and first.files["summary.json"].read()["name"] == "theirs"
         api.run(config | {"fit": {"draws": 70}}, "statistics", cores=2)
     assert len(first.results.headline_fit().samples) == 50
+    (check,) = (one for one in first.checks if one.title == "The fit of τ")
+    assert check.detail.startswith(f"χ² = {first.results.headline_fit().chi2:.1f} for")
+    assert (check.outcome == "fail") == ("misfit" in first.results.headline_fit().diagnostics)
     with pytest.raises(InputError, match="no longer that of this run"):
         first.files["table1.tex"].read()
     with pytest.raises(InputError, match="Did you mean fits"):

@@ -1,7 +1,7 @@
 """What keeps a verdict from passing, and what it cannot see."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Literal
 
 from rhotau.catalogs.extension import MIRRORED, NOTABLE_SHARE
 from rhotau.catalogs.reserved import USE_RESERVED
@@ -14,23 +14,26 @@ from rhotau.inference.result import Fit
 from rhotau.models import Model
 from rhotau.results import Results
 
+if TYPE_CHECKING:
+    from rhotau.findings.found import CatalogChecks
 
-def checks_of(results: Results) -> Mapping[str, Any]:
+
+def checks_of(results: Results) -> "CatalogChecks":
     """Those of the catalogues. Without a catalogue, ρ may still show training stars."""
     found = results.checks.get("checks", {})
     stars = found.get("training_stars") or check_training_in(results.of().rho, results.of().cov_rho)
     return {**found, "training_stars": stars}
 
 
-def named_by(fits: Sequence[Fit], key: str) -> list[str]:
+def named_by(fits: Sequence[Fit], key: Literal["strained", "unmeasured"]) -> list[str]:
     """The parameters that any of the fits lists under a key of its diagnostics."""
     return list(dict.fromkeys(name for fit in fits for name in fit.diagnostics.get(key, ())))
 
 
-def reasons(fits: Sequence[Fit], checks: Mapping[str, Any]) -> Iterator[Doubt]:
+def reasons(fits: Sequence[Fit], checks: "CatalogChecks") -> Iterator[Doubt]:
     if checks["training_stars"]["training"]:
         yield Doubt("training_stars", f"These are training stars. {USE_RESERVED}")
-    if checks.get("fourth_moments", {}).get("mirrored"):
+    if "fourth_moments" in checks and checks["fourth_moments"]["mirrored"]:
         yield Doubt("mirrored_moments", MIRRORED)
     if not all(fit.diagnostics.get("converged", True) for fit in fits):
         yield Doubt(
@@ -82,8 +85,9 @@ def of_residuals(bins: Mapping[str, Fitted], analysis: ShearAnalysis) -> Iterato
         )
 
 
-def unseen(model: Model, checks: Mapping[str, Any], has_m: bool) -> Iterator[Doubt]:
-    stars, missing = checks["training_stars"], checks.get("fourth_moments", {}).get("missing", 0)
+def unseen(model: Model, checks: "CatalogChecks", has_m: bool) -> Iterator[Doubt]:
+    stars, moments = checks["training_stars"], checks.get("fourth_moments")
+    missing = moments["missing"] if moments else 0
     if "q4" not in model.fields or missing > NOTABLE_SHARE:
         where = f" of {missing:.0%} of the stars" * ("q4" in model.fields)
         yield Doubt(

@@ -2,17 +2,29 @@
 
 from collections.abc import Mapping
 from itertools import combinations_with_replacement
-from typing import Any
+from typing import Any, NotRequired
 
 import numpy as np
 
 from rhotau.covariance.result import Covariance
 from rhotau.inference.fit import fit
 from rhotau.inference.options import FitOptions
-from rhotau.inference.result import Fit
+from rhotau.inference.result import Fit, FitSummary
 from rhotau.inference.xi_sys import Band, cross_xi_sys, unbiased_xi_sys, xi_sys
 from rhotau.models import SHAPE, Statistic
 from rhotau.results import Measured, Results
+
+
+class Quoted(FitSummary):
+    """A fit with its ξ_sys. The bands hold lists, by the fields of `Band`.
+
+    `xi_sys_fraction` is the median of |ξ_sys / ξ+| in the fitted bins, if ξ+ is known.
+    """
+
+    xi_sys: dict[str, list[float]]
+    xi_sys_unbiased: list[float]
+    xi_sys_over_xi_plus: NotRequired[dict[str, list[float]]]
+    xi_sys_fraction: NotRequired[float]
 
 
 def fit_model(measured: Measured, covariance: str, settings: Mapping[str, Any]) -> list[Fit]:
@@ -26,19 +38,19 @@ def fit_model(measured: Measured, covariance: str, settings: Mapping[str, Any]) 
     ]
 
 
-def headline(results: Results) -> dict[str, Any]:
+def headline(results: Results) -> Quoted:
     """The fit to quote, with ξ_sys, and its ratio to the galaxies' ξ+ where that is known."""
     best = results.headline_fit()
     assert best is not None
     return with_xi_sys(best, results)
 
 
-def with_xi_sys(best: Fit, results: Results) -> dict[str, Any]:
+def with_xi_sys(best: Fit, results: Results) -> Quoted:
     """The entry of a fit to the main model's statistics."""
     rho, xi = results.of().rho, results.xi
     band = xi_sys(best, rho)
-    entry = best.summary() | {"xi_sys": band.summary()}
-    entry["xi_sys_unbiased"] = unbiased_xi_sys(best, rho).tolist()
+    unbiased = unbiased_xi_sys(best, rho).tolist()
+    entry: Quoted = {**best.summary(), "xi_sys": band.summary(), "xi_sys_unbiased": unbiased}
     if xi is not None and xi.binning.matches(rho.binning):
         signal = xi[SHAPE, SHAPE]
         ratio = band.fraction_of(signal)

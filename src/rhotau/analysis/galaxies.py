@@ -2,17 +2,21 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rhotau.cosmology.forecast import NUMBERS, Sources, forecast
+from rhotau.catalogs.properties import Properties
+from rhotau.cosmology.content import SignalRatio
+from rhotau.cosmology.forecast import Sources, forecast
 from rhotau.cosmology.points import ShearAnalysis
+from rhotau.cosmology.section import Section
 from rhotau.cosmology.signal import MOST_ERROR, Amplitude, Signal, error_of_mean
 from rhotau.cosmology.wording import Doubt
 from rhotau.errors import InputError
 from rhotau.inference.linear import rho_matrix
+from rhotau.mocks.redshifts import Redshifts
 from rhotau.models import SHAPE
 from rhotau.results import Results
 
@@ -20,7 +24,14 @@ DOUBTFUL_MEAN, BIASED_MEAN = 1e-2, 1e-4
 """The p-values of the mean shear. Between them it may be a bias or cosmic shear, which has wider
 tails than a Gaussian and an uncertain amplitude."""
 
-Settings = Mapping[str, Any]
+
+class Given(TypedDict, total=False):
+    """What the user says of the galaxies of one redshift bin, as in `Sources`."""
+
+    area_deg2: float | None
+    n_eff_per_arcmin2: float | None
+    shape_noise: float | None
+    nz: Redshifts
 
 
 class Checked(NamedTuple):
@@ -28,24 +39,26 @@ class Checked(NamedTuple):
 
     reasons: list[Doubt]
     unseen: list[Doubt]
-    details: dict[str, Any]
+    amplitudes: dict[str, SignalRatio]
     mean_shear: tuple[NDArray, NDArray] | None
 
 
-def sources_of(bins: Mapping[str, Results], given: Sequence[Settings]) -> list[Sources]:
+def sources_of(bins: Mapping[str, Results], given: Sequence[Given]) -> list[Sources]:
     """What the user says of each bin, or else what its catalogue does. Empty if neither says."""
     found = []
     for results, own in zip(bins.values(), given, strict=True):
-        measured = _catalog(results) | {"shape_noise": _catalog(results).get("sigma")}
-        numbers: dict[str, Any] = {key: own.get(key) or measured.get(key) for key in NUMBERS}
-        if not all(numbers.values()):
+        measured = _catalog(results)
+        area = own.get("area_deg2") or (measured and measured.get("area_deg2"))
+        density = own.get("n_eff_per_arcmin2") or (measured and measured.get("n_eff_per_arcmin2"))
+        noise = own.get("shape_noise") or (measured and measured.get("sigma"))
+        if not (area and density and noise):
             return []
-        found.append(Sources(**numbers, nz=own["nz"]))
+        found.append(Sources(area, density, noise, own["nz"]))
     return found
 
 
 def forecast_for(
-    bins: Mapping[str, Results], sources: Sequence[Sources], settings: Settings
+    bins: Mapping[str, Results], sources: Sequence[Sources], settings: Section
 ) -> ShearAnalysis:
     """A bin without an n(z) takes its depth from its measured ξ+, where there is one."""
     if not sources:
@@ -66,17 +79,20 @@ def checked(
     bins: Mapping[str, Results],
     sources: Sequence[Sources],
     analysis: ShearAnalysis,
-    settings: Settings,
+    settings: Section,
 ) -> Checked:
     """Each bin's ξ+ and mean shear, against the analysis' n(z)."""
     own = {n: replace(one, nz=nz) for n, one, nz in zip(bins, sources, analysis.nz, strict=False)}
     signals = {name: _signal(bins[name], one, settings) for name, one in own.items()}
     amplitudes = {name: signal.amplitude() for name, signal in signals.items() if signal}
     reasons = [*_rejections(amplitudes)]
-    details = {"xi_plus_amplitude": {name: one._asdict() for name, one in amplitudes.items()}}
+    ratios = {
+        name: SignalRatio(ratio=one.ratio, error=one.error, rejected=one.rejected)
+        for name, one in amplitudes.items()
+    }
 
-    means = [_catalog(bins[name]).get("means", {}).get(SHAPE) for name in own]
-    has_means, constant = bool(means) and None not in means, None
+    means = [mean for name in own if (mean := _mean_shear(bins[name]))]
+    has_means, constant = len(means) == len(own) > 0, None
     if has_means and not settings.get("mean_subtracted"):
         errors = np.array([error_of_mean(one, settings) for one in own.values()])
         ptes = len(means) * np.exp(-np.square(means).sum(axis=1) / errors**2 / 2)
@@ -86,14 +102,19 @@ def checked(
 
     has_depths = sum(one.error < MOST_ERROR for one in amplitudes.values()) == len(bins)
     has_means = has_means or settings.get("mean_subtracted", False)
-    return Checked(reasons, [*_unseen(analysis, has_depths, has_means)], details, constant)
+    return Checked(reasons, [*_unseen(analysis, has_depths, has_means)], ratios, constant)
 
 
-def _catalog(results: Results) -> dict[str, Any]:
-    return dict(results.checks.get("catalogs", {}).get("galaxies", {}))
+def _catalog(results: Results) -> Properties | None:
+    return results.checks.get("catalogs", {}).get("galaxies")
 
 
-def _signal(results: Results, sources: Sources, settings: Settings) -> Signal | None:
+def _mean_shear(results: Results) -> list[float] | None:
+    mean = found.get("means", {}).get(SHAPE) if (found := _catalog(results)) else None
+    return None if isinstance(mean, float) else mean
+
+
+def _signal(results: Results, sources: Sources, settings: Section) -> Signal | None:
     fit = next(iter(results.extended), None) or results.headline_fit()
     if (
         results.xi is None

@@ -1,9 +1,9 @@
 """Which of several models the data prefer."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import NotRequired, TypedDict
 
 from rhotau.errors import InputError
 from rhotau.inference.fit import fit
@@ -11,12 +11,22 @@ from rhotau.inference.options import FitOptions
 from rhotau.inference.result import Fit
 from rhotau.models import Model
 from rhotau.results import Measured, Results
+from rhotau.settings import Config
 
 CLEAR = 6.0
 """The difference in AIC from which one model is 20 times as likely as the next."""
 
 
-def preferred_model(results: Results, section: Mapping[str, Any]) -> dict[str, Any] | None:
+class Preference(TypedDict):
+    """`model` is None, and there are no numbers, if the models cannot share a vector of τ."""
+
+    model: str | None
+    sentence: str
+    chi2: NotRequired[dict[str, float]]
+    delta_aic: NotRequired[dict[str, float]]
+
+
+def preferred_model(results: Results, section: Config) -> Preference | None:
     """By Akaike's criterion. `section` is the config's `fit`. None for fewer than two models."""
     found = (results.headline_fit(model.name) for model in results.models)
     if len(fits := {one.model.name: one for one in found if one}) < 2:

@@ -19,6 +19,9 @@ from rhotau.settings import Config, checked, default, merged
 if TYPE_CHECKING:
     from rhotau.mocks.redshifts import Redshifts
 
+if TYPE_CHECKING:
+    from rhotau.findings.found import CatalogChecks
+
 SYMBOLS = {"rho": "ρ", "tau": "τ", "xi": "ξ"}
 
 
@@ -42,7 +45,7 @@ def prepare(stars: Catalog, galaxies: Catalog | None, settings: Config, threads:
 
 def check_catalogs(survey: Survey) -> dict[str, Any]:
     pair = survey.stars, survey.samples.get("")
-    checks = check_pair(*pair) | check_repeats(*pair)
+    checks: CatalogChecks = {**check_pair(*pair), **check_repeats(*pair)}
     checks["training_stars"] = check_training(distinct(survey.stars))
     if survey.samples and "q4" in survey.stars.fields:
         checks["fourth_moments"] = check_fourth_moments(survey.stars)

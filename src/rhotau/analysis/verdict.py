@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,9 +11,11 @@ from rhotau.analysis.extended import fits_for_verdict
 from rhotau.correlate.result import Correlation
 from rhotau.cosmology import unexplained
 from rhotau.cosmology.contamination import Contamination, predicted
+from rhotau.cosmology.content import Details, Prior
 from rhotau.cosmology.forecast import Sources
 from rhotau.cosmology.free_alpha import of_free_alpha
 from rhotau.cosmology.points import ShearAnalysis
+from rhotau.cosmology.section import Section
 from rhotau.cosmology.shear_bias import ShearBias
 from rhotau.cosmology.shift import Linearised
 from rhotau.cosmology.verdict import Verdict, judge
@@ -27,14 +28,14 @@ from rhotau.inference.options import FitOptions
 from rhotau.inference.result import Fit
 from rhotau.mocks.redshifts import Redshifts, redshift_distribution
 from rhotau.results import Results
-from rhotau.settings import checked, default, merged
+from rhotau.settings import Config, checked, default, merged
 
 SECTION = "datasets.*.shear_analysis"
 CRITERION = ("tolerance_sigma", "confidence", "judged_on")
 FAR_REDSHIFT = 0.15
 
 
-def configured(section: Mapping[str, Any] | None) -> dict[str, Any]:
+def configured(section: Config | None) -> Section:
     return merged(default(SECTION), checked(SECTION, section, "shear_analysis"))
 
 
@@ -64,7 +65,7 @@ def check_bins(analysis: ShearAnalysis, redshifts: Mapping[str, Redshifts], wher
 def verdict(
     bins: Mapping[str, Results],
     linear: Linearised,
-    settings: Mapping[str, Any],
+    settings: Section,
     joint: Covariance | None = None,
     bias: ShearBias | None = None,
     options: FitOptions = DEFAULT_OPTIONS,
@@ -84,7 +85,7 @@ def verdict(
         for one, own in zip(models, drawn, strict=True)
     )
     contamination = replace(contamination, rivals=[rival.draws for rival in rivals])
-    headlines: dict[str, Any] = {name: results.headline_fit() for name, results in bins.items()}
+    headlines = {name: fit for name, one in bins.items() if (fit := one.headline_fit())}
     fits, every = models[0], [fit for one in models for fit in one.values()]
     first, checks = every[0], doubts.checks_of(next(iter(bins.values())))
     count = len(contamination.draws)
@@ -104,7 +105,7 @@ def verdict(
         constant = unexplained.of_mean_shear(linear.analysis, *found.mean_shear, count)
         contamination = contamination.widened(constant)
     unseen = [*doubts.unseen(first.model, checks, bias is not None), *found.unseen]
-    details = {
+    details: Details = {
         "bins": list(bins),
         "model": first.model.name,
         "rival_models": [next(iter(one.values())).model.name for one in models[1:]],
@@ -115,16 +116,16 @@ def verdict(
         },
         "failed_fits": [name for name, one in fitted.items() if one.fails],
         "unmeasured": doubts.named_by(every, "unmeasured"),
-        "unseen": [one._asdict() for one in unseen],
+        "unseen": [one.summary() for one in unseen],
         "prior": _prior(headlines, _draws(bins, headlines, joint)[0]),
-        **found.details,
+        "xi_plus_amplitude": found.amplitudes,
     }
     if bias is not None:
         m = np.array(bias.m)
         shared = np.random.default_rng(1).standard_normal((count, 1))
         drawn, signal = m + shared * bias.error, linear.xi(linear.fiducial)
         contamination = contamination.with_shear_bias(linear.analysis, signal, m, drawn)
-        details["shear_bias"] = bias._asdict()
+        details["shear_bias"] = {"m": bias.m, "error": bias.error}
     return _judged(linear, contamination, settings, details, [*reasons, *found.reasons])
 
 
@@ -155,8 +156,8 @@ def _draws(
 def _judged(
     linear: Linearised,
     contamination: Contamination,
-    settings: Mapping[str, Any],
-    details: Mapping[str, Any] | None = None,
+    settings: Section,
+    details: Details | None = None,
     reasons: Sequence[Doubt] = (),
 ) -> Verdict:
     given = merged(default(SECTION), dict(settings))
@@ -164,7 +165,7 @@ def _judged(
     return judge(linear, contamination, details=details, reasons=reasons, **criterion)
 
 
-def verdict_on(vector: ArrayLike, linear: Linearised, settings: Mapping[str, Any]) -> Verdict:
+def verdict_on(vector: ArrayLike, linear: Linearised, settings: Section) -> Verdict:
     """For contaminated minus clean ξ±, or draws of it, at all points or at the kept ones."""
     try:
         given, kept = np.atleast_2d(np.asarray(vector, float)), linear.analysis.kept
@@ -183,8 +184,7 @@ def verdict_on(vector: ArrayLike, linear: Linearised, settings: Mapping[str, Any
     return _judged(linear, contamination, settings)
 
 
-def _prior(fits: Mapping[str, Fit], draws: Sequence[NDArray]) -> dict[str, Any]:
-    """The Gaussian on all bins' parameters, for a likelihood that models ξ_sys from the exports."""
+def _prior(fits: Mapping[str, Fit], draws: Sequence[NDArray]) -> Prior:
     points = np.hstack(draws)
     return {
         "parameters": [

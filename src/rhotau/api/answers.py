@@ -1,25 +1,26 @@
 """Does the PSF bias the cosmology, and where does the fault come from?"""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 from numpy.typing import ArrayLike
 
 from rhotau.analysis import galaxies as of_galaxies
 from rhotau.analysis import verdict as stages
 from rhotau.analysis.extended import fit_extended
-from rhotau.analysis.preference import preferred_model
+from rhotau.analysis.preference import Preference, preferred_model
 from rhotau.api.leakage import DEFAULT_BINNING, Statistics
 from rhotau.catalogs.catalog import Catalog
 from rhotau.correlate.binning import Binning
 from rhotau.cosmology import forecast as forecasts
 from rhotau.cosmology.forecast import Sources
 from rhotau.cosmology.points import ShearAnalysis
+from rhotau.cosmology.section import Section
 from rhotau.cosmology.shear_bias import shear_bias
 from rhotau.cosmology.shift import FORECAST_PRIORS, Linearised
 from rhotau.cosmology.verdict import Verdict
 from rhotau.covariance.result import Covariance
-from rhotau.diagnostics.null_tests import null_tests
+from rhotau.diagnostics.null_tests import NullTests, Settings, null_tests
 from rhotau.errors import InputError
 from rhotau.files.atomic import PathLike
 from rhotau.inference.result import Fit
@@ -27,7 +28,10 @@ from rhotau.mocks.redshifts import Redshifts
 from rhotau.model_specs import STANDARD, to_spec
 from rhotau.models import extended
 from rhotau.results import Measured, Results
-from rhotau.settings import checked, default, refuse_unknown
+from rhotau.settings import Config, checked, default, refuse_unknown
+
+if TYPE_CHECKING:
+    from rhotau.findings.found import Found
 
 _OF_THE_MODEL = ("fiducial", "theory", "area_deg2")
 _OF_THE_VERDICT = (*stages.CRITERION, *FORECAST_PRIORS, *_OF_THE_MODEL, "mean_subtracted")
@@ -37,7 +41,7 @@ def shear_analysis(
     path: PathLike,
     *,
     nz: PathLike | None = None,
-    cuts: Any = None,
+    cuts: PathLike | Mapping[str, Sequence[float]] | None = None,
     section: str | None = None,
     theta_unit: str | None = None,
 ) -> ShearAnalysis:
@@ -166,7 +170,7 @@ def diagnostics(
     *,
     patches: int = default("jackknife.patches"),
     seed: int = default("seed"),
-) -> dict[str, Any]:
+) -> NullTests:
     """The null tests, against the `properties` with which the catalogues were read.
 
     Parameters
@@ -181,9 +185,12 @@ def diagnostics(
     dict
         The content of diagnostics.json.
     """
-    given = {"jackknife.patches": patches, "seed": seed}
-    settings = {key: checked(key, value) for key, value in given.items()}
-    settings |= {"main_model": to_spec(STANDARD), "model_names": [STANDARD.name]}
+    settings: Settings = {
+        "jackknife.patches": checked("jackknife.patches", patches),
+        "seed": checked("seed", seed),
+        "main_model": to_spec(STANDARD),
+        "model_names": [STANDARD.name],
+    }
     catalogs = {"stars": stars, "galaxies": galaxies}
     return null_tests({kind: one for kind, one in catalogs.items() if one is not None}, settings)
 
@@ -194,7 +201,7 @@ def compare_models(
     cov_rho: Covariance | None,
     fits: Sequence[Fit],
     **options: Any,
-) -> dict[str, Any] | None:
+) -> Preference | None:
     """Which of several models the data prefer, with all of them fitted to the same τ.
 
     Parameters
@@ -213,7 +220,7 @@ def compare_models(
     return preferred_model(Results("", measured, fits), options)
 
 
-def _linearised(analysis: ShearAnalysis, section: Mapping[str, Any]) -> Linearised:
+def _linearised(analysis: ShearAnalysis, section: Section) -> Linearised:
     return Linearised.of(forecasts.for_area(analysis, section.get("area_deg2")), section)
 
 
@@ -225,7 +232,8 @@ def _results(
     if options and extended(fit.model, statistics.stars.fields) != fit.model:
         further = [fit_extended(measured, fit.covariance, options, fit.diagnostics["seed"])]
     xi = None if blind or statistics.galaxies is None else statistics.xi
-    return Results(name, [measured], [fit], xi=xi, checks=statistics.checks, extended=further)
+    checks = cast("Found", statistics.checks)
+    return Results(name, [measured], [fit], xi=xi, checks=checks, extended=further)
 
 
 def _measured(
@@ -234,7 +242,7 @@ def _measured(
     return Measured(fit.model, statistics.rho, cov_rho, statistics.tau, {fit.covariance: cov_tau})
 
 
-def _section(settings: Mapping[str, Any], analysis: ShearAnalysis | None) -> dict[str, Any]:
+def _section(settings: Config, analysis: ShearAnalysis | None) -> Section:
     """A forecast keeps the theory that it was made with."""
     refuse_unknown(settings, _OF_THE_VERDICT, "The verdict")
     return stages.configured({"theory": analysis and analysis.origin.get("theory"), **settings})

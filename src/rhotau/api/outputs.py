@@ -10,8 +10,10 @@ import numpy as np
 from rhotau.cosmology.verdict import Verdict
 from rhotau.errors import InputError
 from rhotau.files.atomic import PathLike
+from rhotau.findings.checks import Check
 from rhotau.io.statistics import read_fields
 from rhotau.pipeline import closing
+from rhotau.pipeline.checks import findings_by_unit
 from rhotau.pipeline.ledger import Ledger
 from rhotau.pipeline.records import Record, read_json
 from rhotau.pipeline.results import open_results
@@ -65,15 +67,19 @@ class Outputs:
         The statistics, covariances and fits behind summary.json.
     verdict
         That of cosmology.json.
+    checks
+        Each check of the overview, with its `title`, `detail` and `outcome`: "pass", "fail", or
+        "unable" if it would have missed a fault that matters.
     """
 
     folder: Path
     files: Mapping[str, File]
     results: Results | None
     verdict: Verdict | None
+    checks: list[Check]
 
     @classmethod
-    def read(cls, folder: Path, files: Mapping[str, File]) -> "Outputs":
+    def read(cls, folder: Path, files: Mapping[str, File], checks: list[Check]) -> "Outputs":
         """At once, since a later run may replace what is in the folder."""
         summary, verdict = folder / "summary.json", folder / "work" / "verdict.npz"
         try:
@@ -81,7 +87,7 @@ class Outputs:
         except InputError as error:
             raise InputError(f"{error} Delete {summary} too.") from error
         found = Verdict(**read_fields(verdict, "verdict")) if verdict.exists() else None
-        return cls(folder, files, results, found)
+        return cls(folder, files, results, found, checks)
 
     @property
     def figures(self) -> dict[str, File]:
@@ -105,6 +111,7 @@ class Run(Mapping[str, Outputs]):
         self.output = Path(output).absolute()
         self._records: list[Record] = [*Ledger(str(self.output), {}).found.values()]
         made = {self.output / name for record in self._records for name in record.outputs}
+        checks = {one.unit: one.checks for one in findings_by_unit(self._records)}
         self._units: dict[str, Outputs] = {}
         for unit in dict.fromkeys(one.unit for one in self._records if one.unit != "all datasets"):
             folder = self.output / unit
@@ -113,7 +120,7 @@ class Run(Mapping[str, Outputs]):
             files = {
                 name.as_posix(): File(folder / name, _stamp_of(folder / name)) for name in shown
             }
-            self._units[unit] = Outputs.read(folder, files)
+            self._units[unit] = Outputs.read(folder, files, checks.get(unit, []))
 
     def __getitem__(self, name: str) -> Outputs:
         return self._units[name]

@@ -32,7 +32,8 @@ def run(config: Mapping[str, object] | PathLike, *targets: str, cores: int | str
     Returns
     -------
     Run
-        For each dataset and sample its `results`, `verdict`, `figures`, `exports` and `files`.
+        For each dataset and sample its `results`, `verdict`, `checks`, `figures`, `exports` and
+        `files`.
     """
     if not all(isinstance(target, str) for target in targets):
         raise InputError('Give each target as text of its own: run(config, "fits", "diagnostics").')

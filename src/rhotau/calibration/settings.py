@@ -1,11 +1,9 @@
 """The `calibration` section of the config. Light, since the Snakefile reads it."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 from rhotau.mocks.settings import SurveySettings
-from rhotau.settings import default, settle
+from rhotau.settings import Config, default, settle
 
 
 @dataclass(frozen=True)
@@ -34,7 +32,7 @@ class StudySettings:
     def __post_init__(self) -> None:
         settle(self, "calibration")
 
-    def survey(self, demo: Mapping[str, Any] | None) -> SurveySettings:
+    def survey(self, demo: Config | None) -> SurveySettings:
         """One population of galaxies and the standard model, whatever else the demo has."""
         settings = dict(demo or {}, bins=None)
         truth = settings.get("truth") or {}

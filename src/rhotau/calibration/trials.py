@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 import pandas as pd
@@ -36,7 +36,7 @@ OPTIONS = FitOptions(draws=2000)
 """Enough to place an interval's ends to 0.03σ."""
 COVARIANCES = ("analytic", "jackknife", "conditional")
 """Mocks of every survey would cost too much."""
-_OF_FIT = ("covariance", "sampler", "chi2", "dof", "pte")
+_OF_FIT: Final = ("covariance", "sampler", "chi2", "dof", "pte")
 _STUDY_STREAM = 7
 
 
@@ -99,8 +99,8 @@ class Study:
                 for name, values in summary["parameters"].items():
                     yield shared | {"parameter": name, "truth": self.survey.truth[name], **values}
                 if means == "all" and fit is results.headline_fit():
-                    for values in _xi_sys_rows(fit, results.of().rho, injected, self.survey.truth):
-                        yield shared | values
+                    for row in _xi_sys_rows(fit, results.of().rho, injected, self.survey.truth):
+                        yield shared | row
 
     def analyse(self, survey: Survey, covariances: Sequence[str]) -> Results:
         survey.spectra = self.spectra

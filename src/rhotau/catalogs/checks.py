@@ -1,7 +1,5 @@
 """Checks of stars against galaxies, cheap enough to run before anything expensive."""
 
-from typing import Any
-
 import numpy as np
 from ducc0.healpix import Healpix_Base
 from numpy.typing import NDArray
@@ -14,7 +12,7 @@ from rhotau.catalogs.catalog import (
     sky_coordinates,
     unit_vectors,
 )
-from rhotau.catalogs.frames import check_frames
+from rhotau.catalogs.frames import Frames, check_frames
 from rhotau.errors import InputError, warn
 from rhotau.models import SHAPE
 
@@ -24,7 +22,14 @@ LEAST_EFFECTIVE_SHARE = 0.1
 _SAMPLE = 20_000
 
 
-def check_pair(stars: Catalog, galaxies: Catalog | None, *, where: str = "") -> dict[str, Any]:
+class Pair(Frames, total=False):
+    """The share of each catalogue that lies among the other. It is empty without galaxies."""
+
+    stars_among_galaxies: float
+    galaxies_among_stars: float
+
+
+def check_pair(stars: Catalog, galaxies: Catalog | None, *, where: str = "") -> Pair:
     """Raise or warn about catalogues that do not belong together; return what was measured."""
     where = f"{where}: " if where else ""
     for name, catalog in (("star", stars), ("galaxy", galaxies)):
@@ -37,7 +42,7 @@ def check_pair(stars: Catalog, galaxies: Catalog | None, *, where: str = "") -> 
             )
     if galaxies is None:
         return {}
-    found = _check_overlap(stars, galaxies, where) | check_frames(stars, galaxies, where)
+    found: Pair = {**_check_overlap(stars, galaxies, where), **check_frames(stars, galaxies, where)}
     sigma = (galaxies.second_moment(SHAPE, SHAPE) / 2) ** 0.5
     if sigma > HIGH_SHAPE_NOISE:
         warn(
@@ -47,7 +52,7 @@ def check_pair(stars: Catalog, galaxies: Catalog | None, *, where: str = "") -> 
     return found
 
 
-def _check_overlap(stars: Catalog, galaxies: Catalog, where: str) -> dict[str, float]:
+def _check_overlap(stars: Catalog, galaxies: Catalog, where: str) -> Pair:
     order = min(_filled_order(stars), _filled_order(galaxies))
     of_stars = _share_near(_sample(stars), galaxies, order)
     of_galaxies = _share_near(_sample(galaxies), stars, order)

@@ -4,7 +4,6 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 from rhotau.catalogs.expression import Node, columns_of, show
 from rhotau.catalogs.names import Binder
@@ -15,6 +14,7 @@ from rhotau.catalogs.steps import SPELLINGS, UNSHEARED, step_columns, step_of, w
 from rhotau.errors import InputError
 from rhotau.files.tables.files import is_called
 from rhotau.files.tables.table import Table
+from rhotau.settings import Config
 
 UNKNOWN = "FILL_IN"
 
@@ -48,7 +48,7 @@ _USUAL_PROPERTIES = {
 class Draft:
     """A block without its path, the columns of `table` that it uses, and what to tell the user."""
 
-    block: dict[str, Any]
+    block: Config
     table: Table
     used: Sequence[str]
     notes: list[str] = field(default_factory=list)
@@ -191,6 +191,6 @@ def _place(draft: Draft, tables: Sequence[Table], kind: str) -> None:
         )
 
 
-def _one_of(choices: Iterable[Any]) -> str:
+def _one_of(choices: Iterable[object]) -> str:
     listed = "_or_".join(re.sub(r"\W", "_", str(choice)) for choice in choices)
     return f"{UNKNOWN}_{listed}" if listed else UNKNOWN

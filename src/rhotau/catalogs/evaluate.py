@@ -6,7 +6,6 @@ missing too, so that `not FLAG > 0` does not let a row without a flag through.
 
 from collections.abc import Mapping
 from functools import reduce
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +14,7 @@ from rhotau.catalogs.expression import Node, columns_of, show
 from rhotau.catalogs.pixel_frame import ON_SKY
 from rhotau.catalogs.whole import comparable, exact, is_whole
 from rhotau.errors import InputError, warn
-from rhotau.files.tables.missing import as_floats, is_missing, with_missing
+from rhotau.files.tables.missing import Value, as_floats, is_missing, with_missing
 
 _ARITHMETIC = {
     "+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "**": np.power, "%": np.mod,
@@ -35,7 +34,7 @@ class Rows:
     def __init__(self, columns: Mapping[str, NDArray], means: Mapping[Node, float]) -> None:
         self.columns, self.means = columns, means
         self.count = len(next(iter(columns.values())))
-        self._known: dict[Node, Any] = dict(means)
+        self._known: dict[Node, Value] = dict(means)
 
     def where(self, keep: NDArray) -> "Rows":
         if keep.all():
@@ -53,13 +52,13 @@ class Rows:
         """Where a value is missing, or a condition is neither true nor false."""
         return np.broadcast_to(is_missing(self._value(node)), self.count)
 
-    def _value(self, node: Node) -> Any:
+    def _value(self, node: Node) -> Value:
         if node not in self._known:
             with np.errstate(all="ignore"):
                 self._known[node] = self._compute(node)
         return self._known[node]
 
-    def _compute(self, node: Node) -> Any:
+    def _compute(self, node: Node) -> Value:
         op, values = node.op, [self._value(argument) for argument in node.args]
         match op:
             case "constant":
@@ -67,7 +66,7 @@ class Rows:
             case "column":
                 return self.columns[node.value]
             case "item":
-                return values[0][:, node.value]
+                return np.asanyarray(values[0])[:, node.value]
             case "real" | "imag":
                 return getattr(values[0], op)
             case "isfinite":
@@ -83,7 +82,8 @@ class Rows:
             case "or":
                 return _not(reduce(_and, map(_not, values)))
             case "&" | "|":
-                return exact(op, *(_as_whole(value, node) for value in values))
+                bits = exact(op, *(_as_whole(value, node) for value in values))
+                return np.nan if bits is None else bits
         if op in ON_SKY:
             return ON_SKY[op](*map(as_floats, values))
         if op in _COMPARISONS:
@@ -98,11 +98,11 @@ class Rows:
         return result if result.ndim else float(result)
 
 
-def _unless_missing(result: Any, *values: Any) -> NDArray:
+def _unless_missing(result: Value, *values: Value) -> NDArray:
     return with_missing(np.asarray(result), reduce(np.logical_or, map(is_missing, values)))
 
 
-def _compare(op: str, first: Any, second: Any) -> NDArray:
+def _compare(op: str, first: Value, second: Value) -> NDArray:
     if len({np.asarray(value).dtype.kind == "U" for value in (first, second)}) > 1:
         return np.ma.masked_array(False, True)  # text meets a column that holds nothing
     result = _COMPARISONS[op](comparable(first, second), comparable(second, first))
@@ -110,23 +110,23 @@ def _compare(op: str, first: Any, second: Any) -> NDArray:
     return result if asks_if_empty else _unless_missing(result, first, second)
 
 
-def _truth(value: Any) -> NDArray:
+def _truth(value: Value) -> NDArray:
     data = np.asarray(value)
     return _unless_missing(data if data.dtype == bool else data != 0, value)
 
 
-def _not(value: Any) -> NDArray:
+def _not(value: Value) -> NDArray:
     return _unless_missing(~np.asarray(_truth(value)), value)
 
 
-def _and(first: Any, second: Any) -> NDArray:
+def _and(first: Value, second: Value) -> NDArray:
     """False if either is, even where the other is missing."""
     possible = np.ma.filled(_truth(first), True) & np.ma.filled(_truth(second), True)
     missing = is_missing(first) | is_missing(second)
     return with_missing(np.asarray(possible), possible & missing if missing.any() else False)
 
 
-def _vet_digits(value: Any, node: Node) -> None:
+def _vet_digits(value: Value, node: Node) -> None:
     """The last digits of a number that is too long for its float are rounding."""
     is_single = np.asarray(value).dtype == np.float32
     size = np.abs(as_floats(value))
@@ -138,13 +138,13 @@ def _vet_digits(value: Any, node: Node) -> None:
         )
 
 
-def _as_whole(value: Any, node: Node) -> Any:
+def _as_whole(value: Value, node: Node) -> Value:
     """Flags with gaps are often stored as floats."""
     if is_whole(value):
         return value
     _vet_digits(value, node)
     missing = ~np.isfinite(value)
-    if np.any(value % 1 > 0):
+    if np.any(np.mod(value, 1) > 0):
         raise InputError(
             f"{node.op} needs whole numbers, but is applied to fractions from "
             f"{', '.join(columns_of(node)) or 'a constant'}. Join conditions with and/or."

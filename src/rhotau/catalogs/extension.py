@@ -1,7 +1,7 @@
 """The further templates on which the verdict rests, made from the stars' extras."""
 
 from dataclasses import replace
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,7 +42,12 @@ def with_extensions(stars: Catalog) -> Catalog:
     return replace(stars, fields=fields, extendable=False)
 
 
-def check_fourth_moments(stars: Catalog) -> dict[str, Any]:
+class FourthMoments(TypedDict):
+    missing: float
+    mirrored: bool
+
+
+def check_fourth_moments(stars: Catalog) -> FourthMoments:
     """The share of the stars that lack them, and whether they are the mirror image of the shapes.
 
     Optics know no axes, so both components of p4 follow those of p with one sign.

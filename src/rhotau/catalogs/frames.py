@@ -1,6 +1,6 @@
 """The check that stars and galaxies share the sky's frame, and the name of any other."""
 
-from typing import Any
+from typing import TypedDict
 
 from rhotau.catalogs.alignment import (
     TEMPLATES,
@@ -40,7 +40,25 @@ _IF_TURNED = (
 """The check sees shapes on the sky, and a reflection in `columns` reverses the turn after it."""
 
 
-def check_frames(stars: Catalog, galaxies: Catalog, where: str) -> dict[str, Any]:
+class Frame(TypedDict):
+    """The best turn between the catalogues, the leakage in it, and its gain over none."""
+
+    mirrored: bool
+    rotation_deg: float
+    error_deg: float
+    signal_sigma: float
+    gain_sigma: float
+
+
+class Frames(TypedDict, total=False):
+    """The significance of the galaxies' ξ−, and that of each template's leakage per component."""
+
+    parity_sigma: float
+    leakage_sigma: dict[str, list[float]]
+    frame: Frame
+
+
+def check_frames(stars: Catalog, galaxies: Catalog, where: str) -> Frames:
     """Warn of a rotation or reflection that suits the data far better; return what was measured."""
     depth = affordable_depth(stars, galaxies)
     psf = Map(stars, [name for name in TEMPLATES if name in stars.fields], depth)

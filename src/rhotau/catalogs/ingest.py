@@ -26,11 +26,12 @@ from rhotau.catalogs.reserved import flagged, has_reserved, thinned
 from rhotau.catalogs.source import DEFAULT_FIELDS, OPTIONAL, REQUIRED, UNCUT, Source, resolve_source
 from rhotau.catalogs.steps import UNSHEARED
 from rhotau.catalogs.store import write_catalog, write_extras
-from rhotau.catalogs.tally import Tally
+from rhotau.catalogs.tally import Ingestion, Tally
 from rhotau.catalogs.vetting import vet_headers, vet_rows
 from rhotau.errors import InputError
 from rhotau.files.atomic import PathLike
 from rhotau.files.tables.memory import MemoryTable
+from rhotau.settings import Config
 
 
 def ingest(
@@ -39,10 +40,10 @@ def ingest(
     *,
     fields: Iterable[str] = DEFAULT_FIELDS,
     templates: Templates | None = None,
-    select: str | Mapping[str, Any] | None = None,
+    select: str | Config | None = None,
     fitted: bool = False,
     extend: bool = False,
-) -> dict[str, Any]:
+) -> Ingestion:
     """Write the catalogue of a source to `path`, and return the report that is stored with it.
 
     `fields` names the stars' templates, built in or from `templates`; galaxies get their shape.
@@ -51,7 +52,7 @@ def ingest(
     """
     recipes = open_parts(source.for_sample(select), fields, templates or {})
     recipes = [with_extras_for_the_fit(one, extend) for one in recipes] if fitted else recipes
-    report: dict[str, Any] = {"extendable": True} if fitted and extend else {}
+    report: Ingestion = {"extendable": True} if fitted and extend else {}
     write_catalog(path, _chunks(recipes, report), report)
     return report
 
@@ -62,24 +63,26 @@ def ingest_extras(
     *,
     fields: Iterable[str] = DEFAULT_FIELDS,
     templates: Templates | None = None,
-    select: str | Mapping[str, Any] | None = None,
+    select: str | Config | None = None,
 ) -> None:
     """The extras of the rows that `ingest` keeps. Apart, a new property measures nothing again."""
     recipes = [*map(with_extras, open_parts(source.for_sample(select), fields, templates or {}))]
-    report: dict[str, Any] = {}
+    report: Ingestion = {}
     chunks = _chunks(recipes, report) if any(recipe.extras for recipe in recipes) else None
-    write_extras(path, chunks, expressions_of(recipes), lambda: _training(recipes, report))
+    write_extras(
+        path, chunks, expressions_of(recipes), lambda: _training(recipes, report.get("reserved"))
+    )
 
 
 def catalog_from_table(
     table: Any,
     kind: str,
-    block: Mapping[str, Any] | None = None,
+    block: Config | None = None,
     *,
     preset: str | None = None,
     fields: Iterable[str] = DEFAULT_FIELDS,
     templates: Templates | None = None,
-    select: str | Mapping[str, Any] | None = None,
+    select: str | Config | None = None,
 ) -> Catalog:
     """The same for a mapping of arrays, a record array, an astropy or Arrow table or a DataFrame.
 
@@ -103,13 +106,13 @@ def catalog_from_table(
         )
     recipes = [with_extras(make_recipe(source, memory, fields, templates or {}))]
     whole = read_whole(recipes)
-    training = _training(recipes, {"reserved": whole.reserved})
+    training = _training(recipes, whole.reserved)
     return replace(whole, expressions=expressions_of(recipes), training=training)
 
 
 def read_whole(recipes: Sequence[Recipe]) -> Catalog:
     """A catalogue that fits in memory."""
-    report: dict[str, Any] = {}
+    report: Ingestion = {}
     parts = list(_chunks(recipes, report))
     return replace(_joined(parts), reserved=report.get("reserved"))
 
@@ -125,7 +128,7 @@ def _joined(parts: Sequence[Catalog]) -> Catalog:
     )
 
 
-def _chunks(recipes: Sequence[Recipe], report: dict[str, Any]) -> Iterator[Catalog]:
+def _chunks(recipes: Sequence[Recipe], report: Ingestion) -> Iterator[Catalog]:
     """The usable rows. At their end they are vetted as a whole, and `report` is filled in."""
     versions, recipes, tally = recipes, version(recipes, UNSHEARED), Tally()
     vet_headers(recipes)
@@ -142,9 +145,9 @@ def _chunks(recipes: Sequence[Recipe], report: dict[str, Any]) -> Iterator[Catal
     report.update(tally.report(recipes))
 
 
-def _training(recipes: Sequence[Recipe], report: Mapping[str, Any]) -> dict[str, NDArray]:
+def _training(recipes: Sequence[Recipe], reserved: bool | None) -> dict[str, NDArray]:
     """The residuals of the stars that the flag of the reserved ones left out."""
-    if not report.get("reserved"):
+    if not reserved:
         return {}
     recipes = flagged(recipes, training=True)
     return thinned(map(residuals, _usable(recipes, resolve_means(recipes), Tally())))

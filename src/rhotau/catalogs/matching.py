@@ -5,7 +5,7 @@ in ξ_sys with the square of the galaxies'. So τ = RΩ holds only if the two de
 """
 
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,6 +40,24 @@ EMPTY_BESIDE = 10
 """A pixel without galaxies is outside their footprint, if most others have at least this many."""
 
 
+class MatchingSummary(TypedDict):
+    """What the matching did.
+
+    The mismatches are the rms of the stars' weight per area against the galaxies', as a share. The
+    last two keys are of `stand_in` alone, and the trends name the traits of each residual.
+    """
+
+    finest_scale_arcmin: float | None
+    mismatch_before: float
+    mismatch_after: float
+    rows_share_a_weight: bool
+    rows_without_galaxies: int
+    factor_range: list[float]
+    effective_stars_kept: float
+    lone_outliers: NotRequired[int]
+    trends_taken_off: NotRequired[dict[str, list[str]]]
+
+
 @dataclass(frozen=True, eq=False)
 class Matching:
     """What multiplies the weight of each row of the stars.
@@ -55,7 +73,7 @@ class Matching:
     """
 
     factors: NDArray | None
-    findings: dict[str, Any]
+    findings: MatchingSummary
     trends: dict[str, list[tuple[Term, float]]] = field(default_factory=dict)
 
     def apply(self, stars: Catalog) -> Catalog:
@@ -89,8 +107,8 @@ def stand_in(stars: Catalog, galaxies: Catalog) -> Matching:
         factors = np.zeros(len(lone), np.float32)
         factors[~lone] = 1 if matching.factors is None else matching.factors
     against = {name: [*{term.trait.name: 0 for term, _ in one}] for name, one in trends.items()}
-    found = {"lone_outliers": int(lone.sum()), "trends_taken_off": against}
-    return Matching(factors, matching.findings | found, trends)
+    found = matching.findings | {"lone_outliers": int(lone.sum()), "trends_taken_off": against}
+    return Matching(factors, found, trends)
 
 
 def match(stars: Catalog, galaxies: Catalog) -> Matching:
@@ -130,7 +148,7 @@ def match(stars: Catalog, galaxies: Catalog) -> Matching:
     factors *= stars.sum_weights / (factors @ stars.weight)
     before, after = (np.bincount(member, f * stars.weight) for f in (inside, factors))
     kept = float((after.sum() / before.sum()) ** 2 * (before @ before) / (after @ after))
-    findings = {
+    findings: MatchingSummary = {
         "finest_scale_arcmin": 60 * pixel_area_deg2(chosen.orders[-1]) ** 0.5
         if chosen.orders
         else None,

@@ -5,10 +5,10 @@ from copy import deepcopy
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 from rhotau.errors import InputError
 from rhotau.files.yaml_file import read_yaml
+from rhotau.settings import Config
 
 FOLDER = Path(__file__).parent.parent / "presets"
 
@@ -30,7 +30,7 @@ class Doubt:
         return not (self.lacks or self.uses)
 
 
-def doubts_of(entries: Iterable[Mapping[str, Any]], block: Mapping[str, Any]) -> list[Doubt]:
+def doubts_of(entries: Iterable[Config], block: Config) -> list[Doubt]:
     """Those under a preset's `confirm` that the user's block does not settle."""
 
     def is_set(key: str) -> bool:
@@ -44,7 +44,7 @@ def preset_names() -> list[str]:
     return sorted(path.stem for path in FOLDER.glob("*.yaml"))
 
 
-def preset_blocks(name: str, where: str = "preset") -> dict[str, dict[str, Any]]:
+def preset_blocks(name: str, where: str = "preset") -> dict[str, Config]:
     """A preset's `stars` and `galaxies` blocks, as far as it has or borrows them."""
     if str(name).lower() not in preset_names():
         raise InputError(f"{where}: no preset is called {name!r}: {', '.join(preset_names())}.")
@@ -53,20 +53,20 @@ def preset_blocks(name: str, where: str = "preset") -> dict[str, dict[str, Any]]
 
 
 @cache
-def _parsed(name: str) -> dict[str, Any]:
+def _parsed(name: str) -> Config:
     return read_yaml(FOLDER / f"{name}.yaml")
 
 
-def read_preset(name: str, kind: str, where: str) -> dict[str, Any]:
+def read_preset(name: str, kind: str, where: str) -> Config:
     """One block of a preset; empty where the survey has no such catalogue."""
     return preset_blocks(name, where).get(kind, {})
 
 
-def merge(defaults: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+def merge(defaults: Config, overrides: Config) -> Config:
     """Override key by key, also within mappings. A null removes the key."""
     merged = dict(defaults)
     for key, value in overrides.items():
         if isinstance(value, Mapping) and isinstance(merged.get(key), Mapping):
-            value = merge(merged[key], value)
+            value = merge(merged[key], dict(value))
         merged[key] = value
     return {key: value for key, value in merged.items() if value is not None}

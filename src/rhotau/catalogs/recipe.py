@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 from rhotau import moved
 from rhotau.catalogs.choice import choose_tables, step_tables
@@ -20,7 +19,7 @@ from rhotau.models import SHAPE
 __getattr__ = moved.released("analysis", "check_columns")
 
 
-Templates = Mapping[str, Mapping[str, Any]]
+Templates = Mapping[str, Mapping[str, str]]
 """The config's section: `{name: {parameter, e1, e2}}`, or `{parameter, value}` for a scalar."""
 
 _SIZE_RESIDUAL = "(size_star - size_model) / size_star"

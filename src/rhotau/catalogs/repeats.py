@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from itertools import combinations, pairwise
+from typing import TypedDict
 
 import numpy as np
 import scipy
@@ -84,11 +85,19 @@ def share_among(stars: Catalog, galaxies: Catalog) -> float:
     return _beyond_chance(close, _by_chance(ours, theirs)) / ours.n
 
 
-def check_repeats(stars: Catalog, galaxies: Catalog | None) -> dict[str, float]:
+class Repeats(TypedDict, total=False):
+    """Counts of rows, and the share of the stars that are also among the galaxies."""
+
+    repeated_star_rows: int
+    repeated_galaxy_rows: int
+    stars_listed_as_galaxies: float
+
+
+def check_repeats(stars: Catalog, galaxies: Catalog | None) -> Repeats:
     """Count the rows that repeat, and warn of those that spoil a result."""
-    found = {"repeated_star_rows": round(repeated_share(stars) * len(stars))}
+    found: Repeats = {"repeated_star_rows": round(repeated_share(stars) * len(stars))}
     if galaxies is None:
-        return dict(found)
+        return found
     repeated, listed = repeated_share(galaxies), share_among(stars, galaxies)
     if repeated > NOTABLE_SHARE:
         warn(
@@ -103,8 +112,8 @@ def check_repeats(stars: Catalog, galaxies: Catalog | None) -> dict[str, float]:
             f"{listed:.1%} of the stars are also in the galaxy catalogue, within 0.5″. There they "
             "have the PSF's shape, which raises α. Cut them with galaxies.select."
         )
-    rows = {"repeated_galaxy_rows": round(repeated * len(galaxies))}
-    return {**found, **rows, "stars_listed_as_galaxies": listed}
+    rows = round(repeated * len(galaxies))
+    return {**found, "repeated_galaxy_rows": rows, "stars_listed_as_galaxies": listed}
 
 
 def _some_cells(catalog: Catalog) -> NDArray:

@@ -4,15 +4,15 @@ import glob
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 from rhotau import moved
 from rhotau.catalogs.expression import parse
 from rhotau.catalogs.presets import Doubt, doubts_of, merge, read_preset
 from rhotau.errors import InputError
+from rhotau.files.atomic import PathLike
 from rhotau.files.paths import expanded
 from rhotau.files.tables.folders import parquet_files, without_extras
-from rhotau.settings import checked, default, refuse_unknown, rule_of
+from rhotau.settings import Config, checked, default, refuse_unknown, rule_of
 
 REQUIRED = {
     "stars": ("ra", "dec", "e1_star", "e2_star", "size_star", "e1_model", "e2_model", "size_model"),
@@ -109,7 +109,7 @@ class Source:
         index = [self.index["path"]] if "path" in self.index else []
         return tuple(dict.fromkeys([*self.paths, *index]))
 
-    def for_sample(self, select: str | Mapping[str, Any] | None) -> "Source":
+    def for_sample(self, select: str | Config | None) -> "Source":
         """With a sample's cut: an expression, or `{select, define}` to redefine names as well."""
         if select is None:
             return self
@@ -125,7 +125,7 @@ KEYS = tuple(rule_of("datasets.*.galaxies")["properties"])
 
 
 def resolve_source(
-    block: Mapping[str, Any],
+    block: Config,
     kind: str,
     *,
     preset: str | None = None,
@@ -155,7 +155,7 @@ def resolve_source(
         kind=kind,
         where=where,
         columns=_columns(settings.get("columns"), kind, f"{where}.columns"),
-        paths=() if in_memory else find_files(settings.get("path"), f"{where}.path"),
+        paths=() if in_memory else find_files(settings["path"], f"{where}.path"),
         preset=preset,
         hdu=settings.get("hdu"),
         group=settings.get("group"),
@@ -208,18 +208,18 @@ def _names_a_column(source: Source, text: str) -> bool:
     return any(name.casefold() == text.casefold() for table in tables for name in table.columns)
 
 
-def _text(value: Any) -> str | None:
+def _text(value: object) -> str | None:
     value = str(value).lower() if isinstance(value, bool) else value
     return None if value is None else str(value).strip() or None
 
 
-def _expressions(block: Mapping[str, Any] | None) -> dict[str, Alternatives]:
+def _expressions(block: Config | None) -> dict[str, Alternatives]:
     listed = {name: v if isinstance(v, list) else [v] for name, v in (block or {}).items()}
     found = {name: tuple(filter(None, map(_text, values))) for name, values in listed.items()}
     return {name: texts for name, texts in found.items() if texts}
 
 
-def _columns(block: Any, kind: str, where: str) -> dict[str, Alternatives]:
+def _columns(block: Config | None, kind: str, where: str) -> dict[str, Alternatives]:
     refuse_unknown(block or {}, REQUIRED[kind] + OPTIONAL[kind] + UNCUT[kind], where)
     columns = _expressions(block)
     if missing := [key for key in REQUIRED[kind] if key not in columns]:
@@ -230,7 +230,7 @@ def _columns(block: Any, kind: str, where: str) -> dict[str, Alternatives]:
     return columns
 
 
-def _index(block: Any, where: str) -> dict[str, str]:
+def _index(block: Config | None, where: str) -> dict[str, str]:
     if block is None:
         return {}
     index = {"group": str(block.get("group", "index"))}
@@ -239,7 +239,7 @@ def _index(block: Any, where: str) -> dict[str, str]:
     return index
 
 
-def find_files(patterns: Any, where: str) -> tuple[str, ...]:
+def find_files(patterns: PathLike | list[PathLike], where: str) -> tuple[str, ...]:
     """The files behind a path, a folder or a pattern, or behind a list of them."""
     patterns = patterns if isinstance(patterns, list) else [patterns]
     paths: dict[Path, str] = {}

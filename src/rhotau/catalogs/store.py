@@ -4,6 +4,7 @@ import json
 import tempfile
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from io import BufferedRandom
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,7 @@ BAND_ROWS = 1 << 22
 
 
 def write_catalog(
-    path: PathLike, chunks: Iterable[Catalog], notes: dict[str, Any] | None = None
+    path: PathLike, chunks: Iterable[Catalog], notes: Mapping[str, object] | None = None
 ) -> None:
     """Merge at least one chunk into a catalogue of any size, through a scratch file beside it.
 
@@ -49,7 +50,7 @@ def write_extras(
 def _write(
     path: PathLike,
     chunks: Iterable[Catalog],
-    notes: Mapping[str, Any] | None,
+    notes: Mapping[str, object] | None,
     columns_of: Callable[[Catalog], dict[str, NDArray]],
     training: Callable[[], Mapping[str, NDArray]] = dict,
 ) -> None:
@@ -143,7 +144,9 @@ def _columns(chunk: Catalog) -> dict[str, NDArray]:
     return {"xyz": chunk.xyz, "weight": chunk.weight, **fields, **extras}
 
 
-def _read(scratch: Any, like: h5py.Dataset, position: int, start: int, stop: int) -> NDArray:
+def _read(
+    scratch: BufferedRandom, like: h5py.Dataset, position: int, start: int, stop: int
+) -> NDArray:
     rows = np.empty((stop - start, *like.shape[1:]), like.dtype)
     if stop > start:
         scratch.seek(position + start * rows[:1].nbytes)

@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,35 @@ from rhotau.files.tables.missing import as_floats, is_missing
 from rhotau.models import SHAPE
 
 LARGE_SIZE_RESIDUAL = 0.5
+
+
+class Ingestion(TypedDict, total=False):
+    """What was read of a catalogue, and how.
+
+    `cut` counts the rows lost for each reason, and `pile_ups` those that meet each condition.
+    `expression_means` are the values of `mean(…)`, and `means` those of the fields. `response` is
+    metadetect's. `reserved` and `extendable` are as in `Catalog`.
+    """
+
+    extendable: bool
+    reserved: bool
+    response: dict[str, float]
+    kind: str
+    preset: str | None
+    tables: list[str]
+    columns: dict[str, str]
+    ellipticity: str
+    select: list[str]
+    rows_read: int
+    rows_undecided: int
+    rows_selected: int
+    rows_kept: int
+    cut: dict[str, int]
+    pile_ups: dict[str, int]
+    expression_means: dict[str, float]
+    means: dict[str, float | list[float]]
+    ra_range_deg: list[float]
+    dec_range_deg: list[float]
 
 
 class Tally:
@@ -77,7 +106,7 @@ class Tally:
             star, model = (rows.numbers(recipe.given[k])[keep] for k in ("size_star", "size_model"))
             self.large_size_residuals += int((abs(star - model) > LARGE_SIZE_RESIDUAL * star).sum())
 
-    def report(self, recipes: Sequence[Recipe]) -> dict[str, Any]:
+    def report(self, recipes: Sequence[Recipe]) -> Ingestion:
         recipe, source = recipes[0], recipes[0].source
         means = {name: total / self.sum_weights for name, total in self.sums.items()}
         return {

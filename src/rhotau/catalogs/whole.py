@@ -5,16 +5,18 @@ They are held in int64 where a bound on the result allows, and else as Python's 
 
 import operator
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
+
+from rhotau.files.tables.missing import Value
 
 _FLOAT_DIGITS = 1 << 53
 _LARGEST = 1 << 1000
 """Beyond it a result is left to floats, in which it soon is infinite."""
 
 # Each operation, and a bound on its result from those on its arguments.
-OPERATIONS: dict[str, tuple[Callable[..., Any], Callable[..., int]]] = {
+OPERATIONS: dict[str, tuple[Callable[..., NDArray], Callable[..., int]]] = {
     "+": (operator.add, operator.add),
     "-": (operator.sub, operator.add),
     "*": (operator.mul, operator.mul),
@@ -29,11 +31,11 @@ OPERATIONS: dict[str, tuple[Callable[..., Any], Callable[..., int]]] = {
 }
 
 
-def is_whole(value: Any) -> bool:
+def is_whole(value: Value) -> bool:
     return np.asarray(value).dtype.kind in "biuO"
 
 
-def exact(op: str, *values: Any) -> Any:
+def exact(op: str, *values: Value) -> NDArray | int | None:
     """The result, masked where it is missing; None where it is no whole number."""
     if op not in OPERATIONS or not all(map(is_whole, values)):
         return None
@@ -58,15 +60,15 @@ def exact(op: str, *values: Any) -> Any:
     return result if result.ndim else int(result)
 
 
-def comparable(value: Any, other: Any) -> Any:
+def comparable(value: Value, other: Value) -> Value:
     """NumPy would round a large whole number to compare it with a float. Python does not."""
     data = np.ma.getdata(value) if np.ndim(value) or np.ma.isMA(value) else value
     # A plain number takes the precision of the column instead, so a float32 0.3 is <= 0.3.
     if np.ndim(value) and is_whole(value) and np.asarray(other).dtype.kind == "f":
-        return data.astype(object) if _magnitude(value) > _FLOAT_DIGITS else data
+        return np.asarray(data, object) if _magnitude(value) > _FLOAT_DIGITS else data
     return data
 
 
-def _magnitude(value: Any) -> int:
+def _magnitude(value: Value) -> int:
     data = np.ma.filled(value, 0)
     return max(-int(np.min(data, initial=0)), int(np.max(data, initial=0)))

@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rhotau.correlate.binning import Binning
 from rhotau.correlate.result import Correlation
+from rhotau.cosmology.content import Coverage
 from rhotau.cosmology.points import ShearAnalysis, between, bin_averages
 from rhotau.errors import warn
 from rhotau.inference.prediction import Prediction
@@ -41,7 +42,7 @@ class Contamination:
     best: NDArray
     parts: Mapping[str, NDArray]
     known: NDArray
-    notes: Mapping[str, Any] = field(default_factory=dict)
+    notes: Coverage = field(default_factory=Coverage)
     rivals: Sequence[NDArray] = ()
     free_alpha: NDArray | float = 0.0
 
@@ -111,7 +112,7 @@ def averages_of(analysis: ShearAnalysis, binning: Binning, empty: NDArray | None
 
 def rebinning(
     analysis: ShearAnalysis, binning: Binning, empty: NDArray | None = None
-) -> tuple[NDArray, NDArray, dict[str, Any]]:
+) -> tuple[NDArray, NDArray, Coverage]:
     """`averages_of`, the points that they cover, and notes on those that they do not.
 
     `empty` marks the bins of ρ that have no pairs.
@@ -122,7 +123,8 @@ def rebinning(
         known &= ~between(analysis.theta_arcmin, *binning.edges_arcmin[index : index + 2])
     # Edges that were inferred from mean separations are a little off.
     partly = known & (np.diff(np.log(covered)) < 0.9 * np.diff(np.log(wanted)))[:, 0]
-    notes = {}
+    notes: Coverage = {}
+    key: Literal["left_out_arcmin", "partly_covered_arcmin"]
     for key, points, fate in (
         ("left_out_arcmin", ~known, "leaves them out"),
         ("partly_covered_arcmin", partly, "averages ξ_sys over the part of their bins within it"),

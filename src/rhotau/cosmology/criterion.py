@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from rhotau.cosmology.content import Judged, Outcome
 from rhotau.cosmology.shift import Linearised, Shifts
 from rhotau.inference.result import PERCENTILES
 
@@ -23,10 +24,14 @@ class Reach(NamedTuple):
     tolerance: float
 
     @property
-    def outcome(self) -> str:
+    def outcome(self) -> Outcome:
         if self.most <= self.tolerance:
             return "pass"
         return "fail" if self.least > self.tolerance else "undecided"
+
+    def summary(self) -> Judged:
+        least, most, tolerance = self
+        return {"least": least, "most": most, "tolerance": tolerance, "outcome": self.outcome}
 
 
 class Criterion(NamedTuple):

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
-from typing import Any
+from typing import Final
 
 import numpy as np
 import scipy
@@ -11,7 +11,9 @@ from numpy.typing import NDArray
 
 from rhotau.correlate.binning import ARCMIN, Binning
 from rhotau.cosmology import theory
+from rhotau.cosmology.content import Coverage, Origin
 from rhotau.cosmology.points import SIGNS, ShearAnalysis, between
+from rhotau.cosmology.section import Section
 from rhotau.covariance.analytic_spectra import bin_kernels, multipoles
 from rhotau.errors import InputError, warn
 from rhotau.mocks.redshifts import Redshifts, redshift_distribution
@@ -25,7 +27,7 @@ PILOT_REACH_ARCMIN = 99.0
 """A pilot must reach this far, since the finished survey will use the scales that leak most."""
 NO_CUT_ARCMIN = 0, 999
 MOST_BINS = 20
-NUMBERS = ("area_deg2", "n_eff_per_arcmin2", "shape_noise")
+NUMBERS: Final = ("area_deg2", "n_eff_per_arcmin2", "shape_noise")
 
 
 @dataclass(frozen=True)
@@ -42,9 +44,7 @@ class Sources:
             checked(f"datasets.*.{key}", getattr(self, key), key)
 
 
-def forecast(
-    sources: Sequence[Sources], binning: Binning, settings: Mapping[str, Any]
-) -> ShearAnalysis:
+def forecast(sources: Sequence[Sources], binning: Binning, settings: Section) -> ShearAnalysis:
     """In the angular bins of ρ. `settings` is the section `shear_analysis`."""
     if isinstance(cuts := settings.get("cuts", {}), str):
         raise InputError(
@@ -73,7 +73,8 @@ def forecast(
         {
             "source": "forecast",
             "area_deg2": area,
-            **{key: [getattr(one, key) for one in sources] for key in NUMBERS[1:]},
+            "n_eff_per_arcmin2": [one.n_eff_per_arcmin2 for one in sources],
+            "shape_noise": [one.shape_noise for one in sources],
             "nz_is_assumed": shared or any(one.nz is None for one in sources),
             "theory": theory.name_in(settings),
             **_beyond(cuts, binning),
@@ -94,13 +95,13 @@ def for_area(analysis: ShearAnalysis, area_deg2: float | None) -> ShearAnalysis:
             "file's covariance already sets the area, so remove one of them."
         )
     own = analysis.origin["area_deg2"]
-    origin = {"measured_area_deg2": own, **analysis.origin, "area_deg2": float(area_deg2)}
+    origin: Origin = {"measured_area_deg2": own, **analysis.origin, "area_deg2": float(area_deg2)}
     if analysis.edges_arcmin.max() < PILOT_REACH_ARCMIN and not origin.get("has_own_limit"):
         origin["left_out_arcmin"] = [*origin.get("left_out_arcmin", ()), CUTS["xi_plus"][1]]
     return replace(analysis, covariance=analysis.covariance * own / area_deg2, origin=origin)
 
 
-def _beyond(cuts: Mapping[str, Sequence[float]], binning: Binning) -> dict[str, list[float]]:
+def _beyond(cuts: Mapping[str, Sequence[float]], binning: Binning) -> Coverage:
     """The ends of the user's cuts that lie well beyond the bins of ρ."""
     ends = np.ravel([ends for ends in cuts.values() if ends[0] < ends[1]])
     ends = ends[(ends > NO_CUT_ARCMIN[0]) & (ends < NO_CUT_ARCMIN[1])]

@@ -3,12 +3,12 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import scipy
 from numpy.typing import NDArray
 
+from rhotau.cosmology.content import Origin
 from rhotau.errors import InputError
 
 SIGNS = {"xi_plus": "+", "xi_minus": "-"}
@@ -33,7 +33,7 @@ class ShearAnalysis:
     kept
         Which points pass the scale cuts.
     origin
-        What cosmology.json says of it. `source` is "file" or "forecast".
+        What cosmology.json says of it.
     """
 
     signs: NDArray
@@ -43,7 +43,7 @@ class ShearAnalysis:
     covariance: NDArray
     nz: Sequence[tuple[NDArray, NDArray]]
     kept: NDArray
-    origin: Mapping[str, Any] = field(default_factory=lambda: {"source": "file"})
+    origin: Origin = field(default_factory=lambda: Origin(source="file"))
 
     @cached_property
     def series(self) -> dict[tuple[str, int, int], NDArray]:

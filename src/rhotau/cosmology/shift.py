@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from rhotau.cosmology import theory
 from rhotau.cosmology.points import ShearAnalysis
+from rhotau.cosmology.section import Section
 from rhotau.errors import InputError
 from rhotau.inference.result import PERCENTILES
 
@@ -21,7 +22,7 @@ FARTHEST = 2.0
 MOST_STEPS = 10
 WIDEST_SIGMA = 0.2
 """An analysis with a larger σ(S8) does not constrain it, and has no minimum to fit."""
-FORECAST_PRIORS = {"sigma_m": 0.01, "sigma_dz": 0.015, "sigma_a_ia": 0.7}
+FORECAST_PRIORS: Section = {"sigma_m": 0.01, "sigma_dz": 0.015, "sigma_a_ia": 0.7}
 """About those of DES, HSC and KiDS on m and δz, and that of UNIONS on the alignments."""
 
 
@@ -82,9 +83,9 @@ class Linearised:
     theory_name: str = theory.THEORY
 
     @classmethod
-    def of(cls, analysis: ShearAnalysis, settings: Mapping[str, Any]) -> "Linearised":
+    def of(cls, analysis: ShearAnalysis, settings: Section) -> "Linearised":
         """A file has no default priors, since its covariance may hold them already."""
-        usual = FORECAST_PRIORS if analysis.origin["source"] == "forecast" else {}
+        usual: Section = FORECAST_PRIORS if analysis.origin["source"] == "forecast" else {}
         values, name = theory.fiducial(settings.get("fiducial")), theory.name_in(settings)
         priors = theory.priors(len(analysis.nz), {**usual, **settings})
         return cls(

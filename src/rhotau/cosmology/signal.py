@@ -1,10 +1,9 @@
 """What the galaxies' measured ξ+ says of their depth, and whether their mean shear is chance."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -15,6 +14,7 @@ from rhotau.cosmology import theory
 from rhotau.cosmology.contamination import averages_of
 from rhotau.cosmology.forecast import Sources, forecast
 from rhotau.cosmology.points import ShearAnalysis
+from rhotau.cosmology.section import Section
 from rhotau.mocks.redshifts import Redshifts, redshift_distribution
 from rhotau.mocks.settings import Smail
 
@@ -47,11 +47,11 @@ class Signal:
     sources: Sources
     binning: Binning
     measured: NDArray
-    settings: Mapping[str, Any]
+    settings: Section
 
     @classmethod
     def of(
-        cls, xi_plus: NDArray, binning: Binning, sources: Sources, settings: Mapping[str, Any]
+        cls, xi_plus: NDArray, binning: Binning, sources: Sources, settings: Section
     ) -> "Signal | None":
         """None if too few of `SCALES_ARCMIN` were measured. Bins without pairs hold NaN."""
         low, edges = max(SCALES_ARCMIN[0], binning.min_arcmin), binning.edges_arcmin
@@ -59,7 +59,7 @@ class Signal:
         high = min(SCALES_ARCMIN[1], edges[-1], 30 * sources.area_deg2**0.5, *gaps)
         if high < 3 * low or ((edges > low) & (edges < high)).sum() < 2:
             return None
-        model = {key: settings[key] for key in ("fiducial", "theory") if key in settings}
+        model = Section(fiducial=settings.get("fiducial", {}), theory=theory.name_in(settings))
         found = cls(sources, Binning(low, high, BINS), xi_plus, model)
         averages = averages_of(found._analysis, binning)[:BINS]
         return replace(found, measured=averages @ np.nan_to_num(xi_plus))
@@ -104,7 +104,7 @@ class Signal:
         return self._whitener @ theory.xi(analysis, values, theory.name_in(self.settings))[:BINS]
 
 
-def error_of_mean(sources: Sources, settings: Mapping[str, Any]) -> float:
+def error_of_mean(sources: Sources, settings: Section) -> float:
     """Of each component of the mean shear: shape noise, and cosmic shear over a round footprint."""
     nz, values = [redshift_distribution(sources.nz)], theory.fiducial(settings.get("fiducial"))
     power = theory.spectra(nz, values, theory.name_in(settings))[0, 0]

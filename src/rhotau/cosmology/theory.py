@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from rhotau import moved
 from rhotau.cosmology.matter import universe
 from rhotau.cosmology.points import ShearAnalysis, bin_averages
+from rhotau.cosmology.section import Section
 from rhotau.errors import InputError
 from rhotau.mocks.redshifts import shares_on
 from rhotau.settings import INFINITE, default
@@ -38,24 +39,23 @@ def fiducial(section: Mapping[str, float] | None = None) -> dict[str, float]:
     return {name: given[name.lower()] for name in PRIORS}
 
 
-def name_in(settings: Mapping[str, Any]) -> str:
+def name_in(settings: Section) -> str:
     """The theory of the section `shear_analysis`."""
     return settings.get("theory", THEORY)
 
 
-def priors(bins: int, settings: Mapping[str, Any]) -> dict[str, float]:
+def priors(bins: int, settings: Section) -> dict[str, float]:
     """Of all that is varied, from the section `shear_analysis`."""
     alignments = settings.get("sigma_a_ia", np.inf)
     found = PRIORS | {"a_ia": alignments if alignments < INFINITE else np.inf}
-    for name in ("m", "dz"):
-        widths = settings.get(f"sigma_{name}", 0)
-        if np.ndim(widths) and len(widths) != bins:
+    for name, given in (("m", settings.get("sigma_m", 0)), ("dz", settings.get("sigma_dz", 0))):
+        if (widths := np.asarray(given)).ndim and len(widths) != bins:
             raise InputError(
                 f"shear_analysis.sigma_{name} has {len(widths)} widths for {bins} redshift bins. "
                 "Give one number, or one for each bin."
             )
-        widths = np.broadcast_to(widths, bins).tolist()
-        found |= {f"{name}_{i}": width for i, width in enumerate(widths, 1) if width}
+        each = np.broadcast_to(widths, bins).tolist()
+        found |= {f"{name}_{i}": width for i, width in enumerate(each, 1) if width}
     return found
 
 

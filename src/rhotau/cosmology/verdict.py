@@ -1,14 +1,29 @@
 """Whether the shifts are tolerable, and where that of S8 comes from."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Final, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from rhotau import __version__, moved
 from rhotau.cosmology.contamination import Contamination
+from rhotau.cosmology.content import (
+    Band,
+    Cloud,
+    Content,
+    Cut,
+    Details,
+    Facts,
+    Moved,
+    Origin,
+    Parameter,
+    Part,
+    Split,
+    VerdictSummary,
+    Window,
+)
 from rhotau.cosmology.criterion import WEAKEST_SIGMA, Criterion, in_plane
 from rhotau.cosmology.points import SIGNS, ShearAnalysis, between
 from rhotau.cosmology.remedy import mildest_cut, scales
@@ -27,10 +42,10 @@ from rhotau.inference.result import PERCENTILES
 from rhotau.settings import default
 
 FORMAT = 1
-_IN_SUMMARY = (
-    *("verdict", "sentence", "advice", "reasons", "unseen", "assumptions", "source", "theory"),
-    *("model", "points", "delta_chi2", "parameters", "plane_sigma", "shear_bias"),
-)
+_IN_SUMMARY: Final = (
+    "verdict", "sentence", "advice", "reasons", "unseen", "assumptions", "source", "theory",
+    "model", "points", "delta_chi2", "parameters", "plane_sigma", "shear_bias",
+)  # fmt: skip
 
 __getattr__ = moved.names(
     **dict.fromkeys(("MOST_SCALES", "MOST_COST", "MOST_FITTED_CUTS"), "rhotau.cosmology.remedy")
@@ -49,23 +64,24 @@ class Verdict:
         What to subtract from each point of ξ±, and what to add to their covariance.
     """
 
-    content: Mapping[str, Any]
+    content: Content
     correction: NDArray
     correction_covariance: NDArray
 
     def __str__(self) -> str:
         return self.content["sentence"]
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> VerdictSummary:
         """Its entry in summary.json."""
-        return {key: self.content[key] for key in _IN_SUMMARY if key in self.content}
+        found = {key: self.content[key] for key in _IN_SUMMARY if key in self.content}
+        return cast(VerdictSummary, found)
 
 
 def judge(
     linear: Linearised,
     contamination: Contamination,
     tolerance_sigma: float,
-    details: Mapping[str, Any] | None = None,
+    details: Details | None = None,
     *,
     confidence: float = default("datasets.*.shear_analysis.confidence"),
     judged_on: str = default("datasets.*.shear_analysis.judged_on"),
@@ -85,7 +101,8 @@ def judge(
     response = linear.response(used)
     shifts = linear.shifts(response, linear.anchor(response, models[0]))
     criterion = Criterion(tolerance_sigma, confidence, judged_on)
-    given = {**analysis.origin, **contamination.notes}
+    details = details or {}
+    given: Origin = {**analysis.origin, **contamination.notes}
     reasons = [*reasons, *_of_analysis(given, shifts)]
     is_barred = any(reason.kind not in IN_THE_BAND for reason in reasons)
 
@@ -94,13 +111,13 @@ def judge(
         (one.outcome for one in reaches.values()), key=["fail", "undecided", "pass"].index
     )
     if outcome == "undecided" and not reasons:
-        reasons.append(wide_band((details or {}).get("unmeasured", [])))
+        reasons.append(wide_band(details.get("unmeasured", [])))
     freed = [models[0] + contamination.free_alpha]
     if outcome == "pass" and not is_barred and not criterion.passes(linear, shifts, freed):
         outcome, reasons = "undecided", [*reasons, CONSTRAINED_ALPHA]
     needs_cut = outcome != "pass" and not is_barred
     cut = _cut(linear, models, freed, response, criterion) if needs_cut else None
-    content = {
+    facts: Facts = {
         "format": FORMAT,
         "version": __version__,
         **given,
@@ -116,22 +133,29 @@ def judge(
         "delta_chi2": _band([*map(response.delta_chi2, models)], response.delta_chi2(best)),
         **_moved(linear, shifts, models, best),
         "method": shifts.method,
-        **criterion._asdict(),
+        "tolerance_sigma": tolerance_sigma,
+        "confidence": confidence,
+        "judged_on": judged_on,
         "limit_sigma": reaches["S8"].most,
-        "criteria": {n: {**one._asdict(), "outcome": one.outcome} for n, one in reaches.items()},
+        "criteria": {name: one.summary() for name, one in reaches.items()},
         "verdict": "undecided" if is_barred and outcome == "pass" else outcome,
-        "reasons": [reason._asdict() for reason in reasons],
+        "reasons": [reason.summary() for reason in reasons],
         "shift_by": _split(analysis, contamination, response),
         "cut": cut,
-        **(details or {}),
+        **details,
     }
     centred = np.vstack(models) - centre
     covariance = centred.T @ centred / max(len(centred) - 1, 1)
-    words = {say.__name__: say(content) for say in (sentence, advice, assumptions)}
-    return Verdict(content | words, centre, covariance)
+    content: Content = {
+        **facts,
+        "sentence": sentence(facts),
+        "advice": advice(facts),
+        "assumptions": assumptions(facts),
+    }
+    return Verdict(content, centre, covariance)
 
 
-def _of_analysis(given: Mapping[str, Any], shifts: Shifts) -> Iterator[Doubt]:
+def _of_analysis(given: Origin, shifts: Shifts) -> Iterator[Doubt]:
     """The reasons that lie in the analysis, whatever the fit of τ."""
     if (sigma := shifts.response.sigma[0]) > WEAKEST_SIGMA:
         yield Doubt(
@@ -169,12 +193,9 @@ def _of_analysis(given: Mapping[str, Any], shifts: Shifts) -> Iterator[Doubt]:
         )
 
 
-def _moved(
-    linear: Linearised, shifts: Shifts, models: Sequence[NDArray], best: NDArray
-) -> dict[str, Any]:
-    """The shift of each parameter, and that in the plane."""
+def _moved(linear: Linearised, shifts: Shifts, models: Sequence[NDArray], best: NDArray) -> Moved:
     drawn, at_best = np.array([shifts.of(one) for one in models]), shifts.of(best)
-    parameters = {
+    parameters: dict[str, Parameter] = {
         name: {
             "fiducial": linear.fiducial.get(name, 0.0),
             "prior_sigma": float(prior) if prior < np.inf else None,
@@ -186,7 +207,7 @@ def _moved(
     }
     plane = linear.covariance(shifts.response)[:2, :2]
     lengths = (np.linalg.norm(in_plane(one, plane), axis=-1) for one in (drawn, at_best))
-    clouds = [
+    clouds: list[Cloud] = [
         {"mean": one.mean(axis=0).tolist(), "covariance": np.cov(one.T, ddof=0).tolist()}
         for one in drawn[..., :2]
     ]
@@ -203,13 +224,16 @@ def _cut(
     freed: Sequence[NDArray],
     whole: Response,
     criterion: Criterion,
-) -> dict[str, Any] | None:
+) -> Cut | None:
     if (found := mildest_cut(linear, [*models, *freed], whole, criterion)) is None:
         return None
     window, shifts = found
+    ranges: Window = {"xi_plus": window["xi_plus"]}
+    if "xi_minus" in window:
+        ranges["xi_minus"] = window["xi_minus"]
     sigma = float(shifts.response.sigma[0])
     return {
-        **window,
+        **ranges,
         "points": int(shifts.response.used.sum()),
         "sigma_S8": sigma,
         "sigma_ratio": sigma / float(whole.sigma[0]),
@@ -217,31 +241,30 @@ def _cut(
     }
 
 
-def _band(draws: ArrayLike, best: Any = None) -> dict[str, float]:
+def _band(draws: ArrayLike, best: NDArray | float | None = None) -> Band:
     """With a row for each model, it covers all their bands and has the first one's median."""
     lower, median, upper = np.percentile(np.atleast_2d(draws), PERCENTILES, axis=1).tolist()
-    band = {"lower": min(lower), "median": median[0], "upper": max(upper)}
+    band: Band = {"lower": min(lower), "median": median[0], "upper": max(upper)}
     return band if best is None else {"best": float(best), **band}
 
 
-def _split(
-    analysis: ShearAnalysis, contamination: Contamination, response: Response
-) -> dict[str, list[dict[str, Any]]]:
-    """The linear shift of S8 in parts. In each list, their means add up to that of the whole."""
+def _split(analysis: ShearAnalysis, contamination: Contamination, response: Response) -> Split:
     gain, theta = response.gain[0], analysis.theta_arcmin
     pulls = contamination.draws * gain
 
-    def part(shifts: NDArray, **label: Any) -> dict[str, Any]:
-        return {**label, "mean": float(shifts.mean()), **_band(shifts)}
+    def part(shifts: NDArray) -> Part:
+        return {"mean": float(shifts.mean()), **_band(shifts)}
 
     return {
-        "template": [part(one @ gain, name=name) for name, one in contamination.parts.items()],
+        "template": [
+            {"name": name, **part(one @ gain)} for name, one in contamination.parts.items()
+        ],
         "scale": [
-            part(pulls @ between(theta, low, high), theta_arcmin=(low * high) ** 0.5)
+            {"theta_arcmin": (low * high) ** 0.5, **part(pulls @ between(theta, low, high))}
             for low, high in scales(theta[response.used])
         ],
         "redshift_bin": [
-            part(pulls @ (analysis.bins == number).mean(axis=1), bin=number + 1)
+            {"bin": number + 1, **part(pulls @ (analysis.bins == number).mean(axis=1))}
             for number in range(len(analysis.nz))
         ],
     }

@@ -1,11 +1,10 @@
 """The verdict in words, from the content of cosmology.json."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple
 
+from rhotau.cosmology.content import Band, Cut, Facts, Reason
 from rhotau.cosmology.shift import LINEAR_CHI2
-
-Content = Mapping[str, Any]
 
 
 class Doubt(NamedTuple):
@@ -13,6 +12,9 @@ class Doubt(NamedTuple):
 
     kind: str
     sentence: str
+
+    def summary(self) -> Reason:
+        return {"kind": self.kind, "sentence": self.sentence}
 
 
 BAND = "band"
@@ -47,14 +49,14 @@ _NAMES = {"omega_m": "Ωm", "a_ia": "A_IA", "m": "m", "dz": "δz", "xi_plus": "�
 _THEORIES = {"hmcode": "HMcode-2020", "halofit": "Halofit"}
 
 
-def sentence(content: Content) -> str:
+def sentence(content: Facts) -> str:
     kinds = {reason["kind"] for reason in content.get("reasons", ())}
     doubts = ", and ".join(words for kind, words in _CLAUSES.items() if kind in kinds)
     parts = [*_of_shifts(content), *_of_criteria(content), *_of_forecast(content)]
     return " ".join([*parts, f"But {doubts}."] if doubts else parts)
 
 
-def advice(content: Content) -> str:
+def advice(content: Facts) -> str:
     """What would settle each reason, and which cut would pass if only the band is in the way."""
     reasons = content.get("reasons", ())
     sentences = [reason["sentence"] for reason in reasons]
@@ -64,7 +66,7 @@ def advice(content: Content) -> str:
     return " ".join(sentences)
 
 
-def assumptions(content: Content) -> str:
+def assumptions(content: Facts) -> str:
     """The theory, the priors on the nuisance parameters, and the points that count."""
     widths: dict[str, list[str]] = {"m": [], "dz": [], "a_ia": []}
     for name, one in content["parameters"].items():
@@ -100,7 +102,7 @@ def wide_band(unmeasured: list[str]) -> Doubt:
     )
 
 
-def _of_shifts(content: Content) -> Iterator[str]:
+def _of_shifts(content: Facts) -> Iterator[str]:
     parameters, s8 = content["parameters"], content["parameters"]["S8"]
     yield (
         f"{content['verdict'].capitalize()}: the PSF moves S8 by {s8['shift']['median']:+.2g}, or "
@@ -117,9 +119,9 @@ def _of_shifts(content: Content) -> Iterator[str]:
         yield f"Δχ² is {content['delta_chi2']['median']:.3g}."
 
 
-def _of_criteria(content: Content) -> Iterator[str]:
+def _of_criteria(content: Facts) -> Iterator[str]:
     criteria = dict(content.get("criteria", {}))
-    fit = criteria.pop("goodness_of_fit", {"outcome": "pass"})
+    fit = criteria.pop("goodness_of_fit", None)
     tolerance = f"the tolerance of {content['tolerance_sigma']:g}σ"
     failed = [name for name, one in criteria.items() if one["outcome"] == "fail"]
     if failed:
@@ -131,15 +133,18 @@ def _of_criteria(content: Content) -> Iterator[str]:
         side = "within" if most <= content["tolerance_sigma"] else "which is beyond"
         confidence = f"{100 * content['confidence']:g}% confidence"
         yield f"At {confidence}, {subject} is up to {most:.2f}σ, {side} {tolerance}."
-    if fit["outcome"] != "pass":
-        verb, size = ("would", "least") if fit["outcome"] == "fail" else ("may", "most")
+    if fit and fit["outcome"] != "pass":
+        fails = fit["outcome"] == "fail"
+        verb, bound, size = (
+            ("would", "least", fit["least"]) if fails else ("may", "most", fit["most"])
+        )
         yield (
-            f"It {verb} spoil the analysis' goodness of fit: χ² rises by at {size} "
-            f"{fit[size]:.3g}, and scatters by {fit['tolerance']:.2g}."
+            f"It {verb} spoil the analysis' goodness of fit: χ² rises by at {bound} "
+            f"{size:.3g}, and scatters by {fit['tolerance']:.2g}."
         )
 
 
-def _of_forecast(content: Content) -> Iterator[str]:
+def _of_forecast(content: Facts) -> Iterator[str]:
     if content["source"] != "forecast":
         return
     text = f"This is a forecast for {_rounded(content['area_deg2'])} deg²"
@@ -162,12 +167,12 @@ def _rounded(area: float) -> str:
     return f"{area:.0f}" if area >= 10 else f"{area:.2g}"
 
 
-def _in_sigma(band: Mapping[str, float], sign: str = "") -> str:
+def _in_sigma(band: Band, sign: str = "") -> str:
     lower, median, upper = (format(band[key], f"{sign}.2f") for key in ("lower", "median", "upper"))
     return f"{median}σ ({lower} to {upper})" if band["lower"] < band["upper"] else f"{median}σ"
 
 
-def _of_cut(cut: Mapping[str, Any] | None) -> str:
+def _of_cut(cut: Cut | None) -> str:
     if not cut:
         return "No cut in θ passes at a bearable cost."
     ranges = f"{cut['xi_plus'][0]:g}′ to {cut['xi_plus'][1]:g}′"

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rhotau.catalogs.catalog import Catalog, run_starts
-from rhotau.diagnostics.patch_test import Patches, errors
+from rhotau.diagnostics.patch_test import Evidence, Patches, errors
 
 SAMPLE = 1 << 20
 """The most rows on which the edges of bins are chosen."""
@@ -17,6 +17,25 @@ LEAST_PATCHES, LEAST_IN_TREND = 3.0, 9.0
 is left out of it."""
 
 Column = Callable[[slice], NDArray]
+Key = str | int
+"""Of a binning."""
+
+
+class Slope(TypedDict, total=False):
+    """Of a line through three or more bins, per unit of the property. Its test is against 0."""
+
+    slope: float
+    slope_error: float
+    slope_pte: float
+
+
+class Means(Evidence, Slope, total=False):
+    """Some means, and their test. Those of a trend lie at `x`, and in a plane also at `y`."""
+
+    x: list[float]
+    y: list[float]
+    mean: list[float]
+    error: list[float]
 
 
 def sampled(catalog: Catalog) -> slice:
@@ -105,9 +124,9 @@ def binned_sums(
     catalog: Catalog,
     patches: Patches,
     quantities: Mapping[str, Column],
-    binnings: Mapping[Any, Bins],
-    pooled: Sequence[Any] = (),
-) -> dict[tuple[Any, str], Sums]:
+    binnings: Mapping[Key, Bins],
+    pooled: Sequence[Key] = (),
+) -> dict[tuple[Key, str], Sums]:
     """By binning and quantity. The binnings in `pooled` have one patch, to save memory."""
     counts = {key: 1 if key in pooled else len(patches) for key in binnings}
     sums = {
@@ -132,7 +151,7 @@ def binned_sums(
     return {k: Sums(*found.reshape(2, counts[k[0]], -1)[..., :-1]) for k, found in sums.items()}
 
 
-def trend(sums: Sums, middles: NDArray, patches: Patches) -> dict[str, Any] | None:
+def trend(sums: Sums, middles: NDArray, patches: Patches) -> Means | None:
     """The means in the bins, against a constant; None if there are too few to test."""
     kept = sums.spread(np.clip(len(patches) / 3, LEAST_PATCHES, LEAST_IN_TREND)) & np.isfinite(
         middles
@@ -144,16 +163,20 @@ def trend(sums: Sums, middles: NDArray, patches: Patches) -> dict[str, Any] | No
     if outcome is None:
         return None
     departures = sums.without - sums.without.mean(axis=1, keepdims=True)
-    return outcome._asdict() | {
-        **patches.noise(outcome, departures, sums.weights),
-        **dict(zip("xy", middles[:, kept].tolist(), strict=False)),
+    places: Means = {**patches.evidence(outcome, departures, sums.weights)}
+    places["x"] = middles[0, kept].tolist()
+    if len(middles) > 1:
+        places["y"] = middles[1, kept].tolist()
+    slope: Slope = _slope(sums, middles[0, kept], patches) if len(middles) == 1 else {}
+    return {
+        **places,
         "mean": sums.means.tolist(),
         "error": errors(sums.without, outcome.inflation).tolist(),
-        **(_slope(sums, middles[0, kept], patches) if len(middles) == 1 else {}),
+        **slope,
     }
 
 
-def _slope(sums: Sums, x: NDArray, patches: Patches) -> dict[str, float]:
+def _slope(sums: Sums, x: NDArray, patches: Patches) -> Slope:
     """Of a line through the bins. It finds a steady trend that their χ² would miss."""
     weights = sums.weights.sum(axis=0)
     lever = weights * (x - np.average(x, weights=weights))

@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from functools import partial
 from itertools import combinations_with_replacement, islice
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import yaml
@@ -13,6 +14,9 @@ from rhotau.catalogs.extras import FOCAL_PLANE, PROPERTY, trait_of
 from rhotau.catalogs.source import UNCUT
 from rhotau.model_specs import MAX_TEMPLATES
 
+if TYPE_CHECKING:
+    from rhotau.diagnostics.null_tests import Test
+
 MODEL = "cured"
 MOST_CURES = 4
 CURVED = 9.0
@@ -21,7 +25,7 @@ _SHAPES = {"e1_residual": "e1", "e2_residual": "e2", "e1": "e1", "e2": "e2"}
 
 
 def cure(
-    failed: Sequence[Mapping[str, Any]],
+    failed: Sequence["Test"],
     expressions: Mapping[str, str],
     fields: Sequence[str],
     models: Sequence[str],
@@ -39,7 +43,7 @@ def cure(
         elif written and quantity == "size_residual":
             trend = _polynomial(test, written)
             templates[against, "size"] = {f"e{i}": f"e{i}_star * ({trend})" for i in "12"}
-    named: dict[str, Any] = {}
+    named: dict[str, dict[str, str]] = {}
     room = min(MOST_CURES, MAX_TEMPLATES - len(fields))
     for (against, kind), components in islice(templates.items(), room):
         name = f"{kind}_{re.sub('[^a-z0-9]+', '_', against.lower()).strip('_')[:13]}".rstrip("_")
@@ -51,13 +55,11 @@ def cure(
         "custom_models": {MODEL: list(dict.fromkeys([*fields, *named]))},
         "models": list(dict.fromkeys([*models, MODEL])),
     }
-    options: dict[str, Any] = {"sort_keys": False, "allow_unicode": True, "width": 10_000}
-    return yaml.safe_dump({"templates": named}, **options) + yaml.safe_dump(
-        lists, default_flow_style=None, **options
-    )
+    dump = partial(yaml.safe_dump, sort_keys=False, allow_unicode=True, width=10_000)
+    return dump({"templates": named}) + dump(lists, default_flow_style=None)
 
 
-def _written(test: Mapping[str, Any], expressions: Mapping[str, str]) -> list[str]:
+def _written(test: "Test", expressions: Mapping[str, str]) -> list[str]:
     """What a test bins on, as a template would write it; nothing if the stars lack that."""
     against = test["against"]
     if test["catalog"] == "galaxies":  # a galaxy's magnitude is not that of the stars around it
@@ -70,9 +72,9 @@ def _written(test: Mapping[str, Any], expressions: Mapping[str, str]) -> list[st
     return [expressions[name] for name in names if name in expressions]
 
 
-def _polynomial(test: Mapping[str, Any], written: Sequence[str]) -> str:
+def _polynomial(test: "Test", written: Sequence[str]) -> str:
     """The binned means as a linear or quadratic expression, less its constant."""
-    places = np.array([test[axis] for axis in "xy" if axis in test])
+    places = np.array([test["x"], test["y"]] if "y" in test else [test["x"]])
     scales = [float(f"{spread:.2g}") or 1.0 for spread in places.std(axis=1)]
     centres = [
         round(float(centre), 2 - int(np.floor(np.log10(scale))))

@@ -1,17 +1,27 @@
 """The galaxies' mean shear, and the object-wise leakage e_i = Σ_j a_ij p_j + c_i."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from rhotau.catalogs.catalog import Catalog
-from rhotau.diagnostics.binned import Sums
-from rhotau.diagnostics.patch_test import Patches, errors
+from rhotau.diagnostics.binned import Means, Sums
+from rhotau.diagnostics.patch_test import Evidence, Patches, errors
 from rhotau.models import SHAPE
 
 
-def mean_shear(components: Sequence[Sums], patches: Patches) -> dict[str, Any] | None:
+class Leakage(Evidence, total=False):
+    """`matrix` is a, `offset` is c, and `alpha` is half the trace of a. The test is of a = 0."""
+
+    matrix: list[list[float]]
+    matrix_error: list[list[float]]
+    offset: list[float]
+    offset_error: list[float]
+    alpha: float
+    alpha_error: float
+
+
+def mean_shear(components: Sequence[Sums], patches: Patches) -> Means | None:
     """With the test that it is 0."""
     both = Sums(*map(np.hstack, zip(*(vars(one).values() for one in components), strict=True)))
     if not both.spread().all() or not (
@@ -19,11 +29,11 @@ def mean_shear(components: Sequence[Sums], patches: Patches) -> dict[str, Any] |
     ):
         return None
     error = errors(both.without, outcome.inflation)
-    found = outcome._asdict() | patches.noise(outcome, both.without, both.weights)
-    return found | {"mean": both.means.tolist(), "error": error.tolist()}
+    found = patches.evidence(outcome, both.without, both.weights)
+    return {**found, "mean": both.means.tolist(), "error": error.tolist()}
 
 
-def leakage_matrix(galaxies: Catalog, patches: Patches) -> dict[str, Any] | None:
+def leakage_matrix(galaxies: Catalog, patches: Patches) -> Leakage | None:
     """By weighted least squares, with the test that a is 0. None if p does not vary enough."""
     if "e1_model" not in galaxies.extras:
         return None
@@ -44,9 +54,13 @@ def leakage_matrix(galaxies: Catalog, patches: Patches) -> dict[str, Any] | None
     outcome = patches.test(matrices[0].ravel(), matrices[1:].reshape(-1, 4), weights)
     if outcome is None:
         return None
-    found = outcome._asdict() | patches.noise(outcome, matrices[1:], weights)
     alphas = np.trace(matrices, axis1=1, axis2=2) / 2
-    for name, values in (("matrix", matrices), ("offset", offsets), ("alpha", alphas)):
-        found[name] = values[0].tolist()
-        found[f"{name}_error"] = errors(values[1:], outcome.inflation).tolist()
-    return found
+    return {
+        **patches.evidence(outcome, matrices[1:], weights),
+        "matrix": matrices[0].tolist(),
+        "matrix_error": errors(matrices[1:], outcome.inflation).tolist(),
+        "offset": offsets[0].tolist(),
+        "offset_error": errors(offsets[1:], outcome.inflation).tolist(),
+        "alpha": alphas[0].tolist(),
+        "alpha_error": errors(alphas[1:], outcome.inflation).tolist(),
+    }

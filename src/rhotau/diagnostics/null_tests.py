@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
-from typing import Any
+from typing import NotRequired, TypedDict
 
 import numpy as np
 import scipy
@@ -13,13 +13,23 @@ from rhotau.catalogs.catalog import Catalog
 from rhotau.catalogs.extras import FOCAL_PLANE, PROPERTY, residuals
 from rhotau.catalogs.source import UNCUT
 from rhotau.diagnostics import pictures, power
-from rhotau.diagnostics.binned import Bins, Column, Sums, binned_sums, equal_counts, sampled, trend
+from rhotau.diagnostics.binned import (
+    Bins,
+    Column,
+    Key,
+    Means,
+    Sums,
+    binned_sums,
+    equal_counts,
+    sampled,
+    trend,
+)
 from rhotau.diagnostics.cure import cure
-from rhotau.diagnostics.leakage import leakage_matrix, mean_shear
+from rhotau.diagnostics.leakage import Leakage, leakage_matrix, mean_shear
 from rhotau.diagnostics.patch_test import Patches, errors
 from rhotau.diagnostics.stored_psf import check_stored_psf
 from rhotau.errors import InputError, warn
-from rhotau.model_specs import from_spec
+from rhotau.model_specs import ModelSpec, from_spec
 from rhotau.models import SHAPE
 
 FORMAT = 1
@@ -29,24 +39,98 @@ BINS, PATCHES_PER_BIN, PATCHES_PER_CELL = 10, 10, 5
 """A property may follow the sky, and then a bin lies in its share of the patches."""
 LEAKAGE = ("zero", "psf_shape", "e1_model", "e2_model")
 """Most surveys fail the galaxies' tests against these, so they are a family of their own."""
-_POWER = ("smallest", "matters", "outcome")
 _ALL, _MAP = 0, 1  # as keys of binnings, no property has these
 
-Test = dict[str, Any]
+Settings = TypedDict(
+    "Settings",
+    {"jackknife.patches": int, "seed": int, "main_model": ModelSpec, "model_names": list[str]},
+)
 
 
-def null_tests(catalogs: Mapping[str, Catalog], settings: Mapping[str, Any]) -> dict[str, Any]:
-    """Of the `stars`, the `galaxies` or both, each with its extras.
+class Test(Means, Leakage):
+    """One `quantity` of a `catalog`, `against` a property, zero or the PSF's shape.
 
-    `settings` has `jackknife.patches`, `seed`, and for the cure `main_model` and `model_names`.
+    `frame` is "camera" for shapes on its axes. The last five keys judge it within its family:
+    `adjusted_pte` allows for the number of tests, and the last three are a `Power`.
     """
+
+    catalog: str
+    quantity: str
+    against: str
+    frame: NotRequired[str]
+    adjusted_pte: NotRequired[float]
+    failed: NotRequired[bool]
+    smallest: NotRequired[float]
+    matters: NotRequired[float]
+    outcome: NotRequired[power.Outcome]
+
+
+class PValues(TypedDict):
+    pte: float
+    slope_pte: NotRequired[float]
+
+
+class Group(TypedDict):
+    """The tests of one catalogue against one thing, by quantity. `figure` is a file's stem."""
+
+    catalog: str
+    against: str
+    is_leakage: bool
+    quantities: dict[str, PValues]
+    failed: list[str]
+    power: dict[str, power.Power]
+    figure: str | None
+
+
+class Overall(TypedDict):
+    """A family as one test. It has so many `tests`, of which so many are `unable` to tell."""
+
+    pte: float
+    tests: int
+    failed: bool
+    unable: int
+
+
+class Mean(TypedDict):
+    """Over a whole catalogue. It has no error if it rests on too few patches."""
+
+    mean: float
+    error: float | None
+
+
+class NullSummary(TypedDict):
+    """What summary.json has of the null tests. `means` are by catalogue and quantity.
+
+    `cure` is the YAML that fits the failed trends as templates.
+    """
+
+    format: int
+    version: str
+    overall: Overall | None
+    overall_leakage: Overall | None
+    cure: str | None
+    checks: list[Group]
+    means: dict[str, dict[str, Mean]]
+    mean_residuals: dict[str, power.Power]
+    leakage: Test | None
+
+
+class NullTests(NullSummary):
+    """The content of diagnostics.json."""
+
+    tests: list[Test]
+    maps: pictures.Maps
+
+
+def null_tests(catalogs: Mapping[str, Catalog], settings: Settings) -> NullTests:
+    """Of the `stars`, the `galaxies` or both, each with its extras. The models are for the cure."""
     if len(catalogs) > 1:
         check_stored_psf(catalogs["stars"], catalogs["galaxies"])
     tests, means = [], {}
-    maps: dict[str, Any] = {}
+    maps: pictures.Maps = {}
     for kind, catalog in catalogs.items():
         own, means[kind], drawn = _of_catalog(kind, catalog, settings)
-        tests += [{"catalog": kind, **test} for test in own]
+        tests += own
         maps |= drawn
     overall = _overall([test for test in tests if not _is_leakage(test)])
     of_leakage = _overall(list(filter(_is_leakage, tests)))
@@ -71,8 +155,8 @@ def null_tests(catalogs: Mapping[str, Catalog], settings: Mapping[str, Any]) -> 
 
 
 def _of_catalog(
-    kind: str, catalog: Catalog, settings: Mapping[str, Any]
-) -> tuple[list[Test], dict[str, Any], dict[str, Any]]:
+    kind: str, catalog: Catalog, settings: Settings
+) -> tuple[list[Test], dict[str, Mean], pictures.Maps]:
     """The tests, the mean of each quantity, and the pictures."""
     try:
         patches = Patches.of(catalog, settings["jackknife.patches"], settings["seed"])
@@ -80,7 +164,8 @@ def _of_catalog(
         patches = Patches.of(catalog, 1, settings["seed"])
     quantities = _quantities(kind, catalog)
     binnings = _binnings(kind, catalog, len(patches))
-    further, in_camera = {_ALL: Bins([catalog.weight], [np.zeros(0)])}, {}
+    further: dict[Key, Bins] = {_ALL: Bins([catalog.weight], [np.zeros(0)])}
+    in_camera = {}
     if FOCAL_PLANE in binnings:
         further[_MAP] = pictures.map_grid(catalog)
         in_camera = {q: name for q in quantities if (name := f"{q}_in_camera") in catalog.extras}
@@ -93,8 +178,9 @@ def _of_catalog(
         for quantity in quantities:
             own = in_camera.get(quantity, quantity) if against == FOCAL_PLANE else quantity
             if test := trend(sums[against, own], middles, patches):
-                frame = {} if own == quantity else {"frame": "camera"}
-                tests.append({"quantity": quantity, "against": against, **test, **frame})
+                tests.append({"catalog": kind, "quantity": quantity, "against": against, **test})
+                if own != quantity:
+                    tests[-1]["frame"] = "camera"
     tested = {test["against"] for test in tests}
     if lacking := [name for name in binnings if name not in tested]:
         warn(
@@ -104,16 +190,16 @@ def _of_catalog(
     totals = {name: sums[_ALL, name] for name in quantities}
     means = {name: _mean(one) for name, one in totals.items() if one.weights.any()}
     if kind == "galaxies":
-        whole = {
-            ("mean_shear", "zero"): mean_shear([*totals.values()], patches),
-            ("leakage", "psf_shape"): leakage_matrix(catalog, patches),
-        }
-        first = [{"quantity": q, "against": a, **test} for (q, a), test in whole.items() if test]
+        first: list[Test] = []
+        if shear := mean_shear([*totals.values()], patches):
+            first.append({"catalog": kind, "quantity": "mean_shear", "against": "zero", **shear})
+        if leak := leakage_matrix(catalog, patches):
+            first.append({"catalog": kind, "quantity": "leakage", "against": "psf_shape", **leak})
         return first + tests, means, {}
-    drawn: dict[str, Any] = {"histograms": dict(pictures.histograms(catalog, quantities))}
+    drawn: pictures.Maps = {"histograms": dict(pictures.histograms(catalog, quantities))}
     if FOCAL_PLANE in binnings:
         cells = {name: sums[_MAP, in_camera.get(name, name)] for name in quantities}
-        drawn[FOCAL_PLANE] = pictures.focal_plane(further[_MAP], cells, bool(in_camera))
+        drawn["focal_plane"] = pictures.focal_plane(further[_MAP], cells, bool(in_camera))
     return tests, means, drawn
 
 
@@ -124,11 +210,11 @@ def _quantities(kind: str, catalog: Catalog) -> dict[str, Column]:
     return {name: values.__getitem__ for name, values in found.items()}
 
 
-def _binnings(kind: str, catalog: Catalog, patches: int) -> dict[Any, Bins]:
+def _binnings(kind: str, catalog: Catalog, patches: int) -> dict[str, Bins]:
     extras, rows = catalog.extras, sampled(catalog)
     bins, cells = int(np.clip(patches // PATCHES_PER_BIN, 2, BINS)), patches / PATCHES_PER_CELL
     names = [name for name in UNCUT[kind] if name in extras and kind == "galaxies"]
-    found: dict[Any, Bins] = {
+    found: dict[str, Bins] = {
         name.removeprefix(PROPERTY): Bins([extras[name]], [equal_counts(extras[name][rows], bins)])
         for name in (*names, *(name for name in extras if name.startswith(PROPERTY)))
     }
@@ -143,12 +229,12 @@ def _binnings(kind: str, catalog: Catalog, patches: int) -> dict[Any, Bins]:
     return found
 
 
-def _mean(sums: Sums) -> dict[str, float | None]:
+def _mean(sums: Sums) -> Mean:
     error = float(errors(sums.without)[0]) if sums.spread()[0] else None
     return {"mean": float(sums.means[0]), "error": error}
 
 
-def _against_zero(quantity: str, mean: float, error: float | None) -> dict[str, Any]:
+def _against_zero(quantity: str, mean: float, error: float | None) -> power.Power:
     """Any model leaves some mean residual, so this fails only where it matters."""
     matters = power.matters(quantity)
     if error is None:
@@ -163,15 +249,23 @@ def _is_leakage(test: Test) -> bool:
     return test["catalog"] == "galaxies" and test["against"] in LEAKAGE
 
 
-def _ptes(test: Test) -> dict[str, float]:
-    return {key: test[key] for key in ("pte", "slope_pte") if key in test}
+def _ptes(test: Test) -> PValues:
+    if "slope_pte" in test:
+        return {"pte": test["pte"], "slope_pte": test["slope_pte"]}
+    return {"pte": test["pte"]}
 
 
-def _overall(tests: Sequence[Test]) -> dict[str, Any] | None:
+def _power(test: Test) -> power.Power:
+    return {"smallest": test["smallest"], "matters": test["matters"], "outcome": test["outcome"]}
+
+
+def _overall(tests: Sequence[Test]) -> Overall | None:
     """Šidák's rule. It also gives each test its `adjusted_pte`, and its `outcome`."""
     count = sum(len(_ptes(test)) for test in tests)
     for test in tests:
-        adjusted = -np.expm1(count * np.log1p(-min(*_ptes(test).values(), 1 - 1e-16)))
+        adjusted = -np.expm1(
+            count * np.log1p(-min(test["pte"], test.get("slope_pte", 1), 1 - 1e-16))
+        )
         test |= {"adjusted_pte": float(adjusted), "failed": bool(adjusted < ALARM)}
         test |= {
             "smallest": _smallest(test, ALARM / count),
@@ -188,11 +282,11 @@ def _overall(tests: Sequence[Test]) -> dict[str, Any] | None:
 def _smallest(test: Test, alarm: float) -> float:
     """The fault that the χ² would catch: a constant shear, an α, or the rms of a trend's bins."""
     sigma = power.caught_sigma(test["dof"], alarm, test["noise_dof"])
-    spread_over: Any = {"mean_shear": 1, "leakage": 2}.get(test["quantity"], test["dof"])
+    spread_over = {"mean_shear": 1, "leakage": 2}.get(test["quantity"], test["dof"])
     return test["noise"] * sigma / spread_over**0.5
 
 
-def _checks(tests: Sequence[Test]) -> Iterator[dict[str, Any]]:
+def _checks(tests: Sequence[Test]) -> Iterator[Group]:
     """The tests by catalogue and by what they are against. Each group names its figure."""
     taken = {"stars_histograms"}
     for (kind, against), group in groupby(tests, lambda test: (test["catalog"], test["against"])):
@@ -205,6 +299,6 @@ def _checks(tests: Sequence[Test]) -> Iterator[dict[str, Any]]:
             "is_leakage": _is_leakage(members[0]),
             "quantities": {test["quantity"]: _ptes(test) for test in members},
             "failed": [test["quantity"] for test in members if test["failed"]],
-            "power": {t["quantity"]: {key: t[key] for key in _POWER} for t in members},
+            "power": {test["quantity"]: _power(test) for test in members},
             "figure": stem if "x" in members[0] else None,
         }

@@ -1,7 +1,7 @@
 """A p-value from the scatter between patches of sky."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypedDict
 
 import numpy as np
 import scipy
@@ -26,6 +26,20 @@ class Outcome(NamedTuple):
     dof: int
     pte: float
     inflation: float
+
+
+class Evidence(TypedDict):
+    """An `Outcome`, and what sets the test's power.
+
+    `noise` is the rms error of the tested values, known with `noise_dof` degrees of freedom.
+    """
+
+    chi2: float
+    dof: int
+    pte: float
+    inflation: float
+    noise: float
+    noise_dof: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,10 +92,15 @@ class Patches:
         pte = scipy.special.fdtrc(dof, below, chi2 / dof * spare / (spare + dof - 1))
         return Outcome(float(chi2), dof, float(pte), float(inflation))
 
-    def noise(self, outcome: Outcome, without: NDArray, weights: NDArray) -> dict[str, float]:
-        """What sets a test's power: the rms error of its values, and how well that is known."""
-        rms = np.sqrt(np.mean(errors(without, outcome.inflation) ** 2))
-        return {"noise": float(rms), "noise_dof": self._freedom(weights, outcome.dof)}
+    def evidence(self, outcome: Outcome, without: NDArray, weights: NDArray) -> Evidence:
+        return {
+            "chi2": outcome.chi2,
+            "dof": outcome.dof,
+            "pte": outcome.pte,
+            "inflation": outcome.inflation,
+            "noise": float(np.sqrt(np.mean(errors(without, outcome.inflation) ** 2))),
+            "noise_dof": self._freedom(weights, outcome.dof),
+        }
 
     def _freedom(self, weights: NDArray, dof: int) -> float:
         """That of Hotelling's law, and fewer for the noise of the inflation."""

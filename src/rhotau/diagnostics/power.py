@@ -1,5 +1,7 @@
 """The smallest fault that a check would catch, and the smallest that matters."""
 
+from typing import Final, Literal, TypedDict
+
 import scipy
 
 POWER = 0.8
@@ -12,7 +14,18 @@ SPECTRUM = 0.5
 SKEWNESS = 1.0
 """In every entry of τ. It moves the ends of a 95% interval by up to half a σ."""
 
-PASS, FAIL, UNABLE = "pass", "fail", "unable"
+Outcome = Literal["pass", "fail", "unable"]
+PASS: Final = "pass"
+FAIL: Final = "fail"
+UNABLE: Final = "unable"
+
+
+class Power(TypedDict):
+    """The `smallest` fault that a check would catch, if it has errors, and what `matters`."""
+
+    smallest: float | None
+    matters: float
+    outcome: Outcome
 
 
 def matters(quantity: str) -> float:
@@ -32,7 +45,7 @@ def caught_sigma(dof: int, alarm: float, noise_dof: float | None = None) -> floa
     return float(special.ncfdtrinc(dof, noise_dof, 1 - POWER, limit)) ** 0.5
 
 
-def outcome(failed: bool, smallest: float | None, matters: float) -> str:
+def outcome(failed: bool, smallest: float | None, matters: float) -> Outcome:
     """A check passes only if it would have caught a fault that matters."""
     if failed:
         return FAIL

@@ -4,7 +4,7 @@ Summed over a piece of sky, the products of two stars' residuals are a variance,
 negative. They are if the model has followed each star's noise, and passed it on to its neighbours.
 """
 
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,13 +25,21 @@ LARGEST_GAP_ARCMIN = 0.5
 """A ρ that starts further out may lack its positive core."""
 
 
-def check_training(stars: Catalog) -> dict[str, Any]:
+class Training(TypedDict):
+    """Whether these are `training` stars. `flagged_reserved` is None without stars.reserved."""
+
+    flagged_reserved: bool | None
+    neighbours_sigma: float
+    training: bool
+
+
+def check_training(stars: Catalog) -> Training:
     """From one row per star. `neighbours_sigma` is that sum in its σ, on the worst scale."""
     sums = [_in_cells(stars, stars.fields[name]) for name in RESIDUALS if name in stars.fields]
     return _outcome(min(sums, default=0.0), stars.reserved)
 
 
-def check_training_in(rho: Correlation, cov_rho: Covariance | None) -> dict[str, Any]:
+def check_training_in(rho: Correlation, cov_rho: Covariance | None) -> Training:
     """The same for measured statistics, in Gaussian windows."""
     binning, block, least = rho.binning, Statistic("q", "q"), 0.0
     if block in rho and binning.min_arcmin <= LARGEST_GAP_ARCMIN:
@@ -47,7 +55,7 @@ def check_training_in(rho: Correlation, cov_rho: Covariance | None) -> dict[str,
     return _outcome(least, None)
 
 
-def _outcome(sigma: float, flag: bool | None) -> dict[str, Any]:
+def _outcome(sigma: float, flag: bool | None) -> Training:
     if sigma < ALARM_SIGMA and flag is not False:
         mark = "Is stars.reserved the wrong way round?" if flag else USE_RESERVED
         warn(

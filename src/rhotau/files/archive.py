@@ -16,7 +16,7 @@ FORMAT = 1
 
 
 def write_archive(
-    path: PathLike, kind: str, notes: Mapping[str, Any], arrays: Mapping[str, NDArray | None]
+    path: PathLike, kind: str, notes: Mapping[str, object], arrays: Mapping[str, NDArray | None]
 ) -> None:
     """Arrays that are None are left out."""
     content: dict[str, Any] = {name: array for name, array in arrays.items() if array is not None}
@@ -48,7 +48,7 @@ def _plain(value: Any) -> Any:
     return asdict(value) if is_dataclass(value) else value.tolist()  # type: ignore[arg-type]
 
 
-def write_fields(path: PathLike, kind: str, fields: Mapping[str, Any]) -> None:
+def write_fields(path: PathLike, kind: str, fields: Mapping[str, object]) -> None:
     """The arrays as they are, and all else in the note."""
     arrays = {name: value for name, value in fields.items() if isinstance(value, np.ndarray)}
     write_archive(path, kind, {name: fields[name] for name in fields if name not in arrays}, arrays)

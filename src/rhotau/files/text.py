@@ -6,12 +6,13 @@ import gzip
 import io
 import lzma
 from pathlib import Path
-from typing import IO, Any
+from types import ModuleType
+from typing import IO
 
 from rhotau.errors import InputError, warn
 from rhotau.files.atomic import PathLike
 
-_COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh91AY": bz2, b"\xfd7zXZ": lzma}
+_COMPRESSED: dict[bytes, ModuleType] = {b"\x1f\x8b": gzip, b"BZh91AY": bz2, b"\xfd7zXZ": lzma}
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",

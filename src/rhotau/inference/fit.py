@@ -14,7 +14,7 @@ from rhotau.inference.options import MCMC_PRIORS, FitOptions, Prior
 from rhotau.inference.physical import apart_from, physical_priors
 from rhotau.inference.priors import Priors
 from rhotau.inference.problem import Problem, Solution
-from rhotau.inference.result import Fit
+from rhotau.inference.result import Fit, FitDiagnostics
 from rhotau.inference.rho_noise import noise_in_all_bins
 from rhotau.inference.total import NOTABLE_SHIFT, solve_total
 from rhotau.models import Model, Statistic
@@ -87,7 +87,7 @@ def fit(
         solution, dof = apart_from(physical, problem, solution) if robust else (solution, dof)
         if not alone:
             _check_plain_fit(problem, solution)
-    diagnostics = {"hartlap": hartlap, "seed": int(seed), **solution.diagnostics}
+    diagnostics: FitDiagnostics = {"hartlap": hartlap, "seed": int(seed), **solution.diagnostics}
     if fault := misfit(problem, solution, dof, tau.binning):
         diagnostics["misfit"] = fault
         # lsq and mcmc have one χ², and so share one warning.

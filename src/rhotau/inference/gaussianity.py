@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import takewhile
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 import scipy
@@ -19,6 +19,17 @@ HALF_RANGES = (5.0, 4.0, 8.0)
 SIGNIFICANCE = 0.05
 SKEWNESSES, TRIALS, MOST_MISSED = (2.0, 1.0, 0.5, 0.25), 5, 1
 """To find the test's power, it is given a few samples with each skewness in every entry."""
+
+
+class GaussianitySummary(TypedDict):
+    """A `Gaussianity` in summary.json. `p_values` are those of the `TESTS`."""
+
+    gaussian: bool
+    p_value: float
+    p_values: dict[str, float]
+    mocks: int
+    calibrations: int
+    smallest_skewness: float | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +71,7 @@ class Gaussianity:
         """The verdict: whether the sample passes at the 5% level."""
         return self.p_value > SIGNIFICANCE
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> GaussianitySummary:
         return {
             "gaussian": self.gaussian,
             "p_value": self.p_value,

@@ -1,16 +1,15 @@
 """The section `fit` of the config."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 from numpy.typing import NDArray
 
 from rhotau.correlate.binning import Binning
 from rhotau.errors import InputError
 from rhotau.models import Model
-from rhotau.settings import INFINITE, checked, default, rule_of, settle
+from rhotau.settings import INFINITE, Config, checked, default, rule_of, settle
 
 SAMPLERS = tuple(rule_of("samplers")["items"]["enum"])
 """From the least trusted to the most."""
@@ -26,7 +25,7 @@ class Prior:
     sigma: float = math.inf
 
     @classmethod
-    def from_config(cls, block: Any, where: str) -> "Prior":
+    def from_config(cls, block: Config | Sequence[float], where: str) -> "Prior":
         """Read `{min, max}`, `{mean, sigma}`, both together, or the pair `[min, max]`."""
         block = checked("fit.priors.*", block, where)
         if isinstance(block, list) and len(block) == 2:
@@ -101,7 +100,7 @@ class FitOptions:
                 raise InputError(f"{both[0]} is in fit.fixed and in fit.{key}. Remove one.")
 
     @classmethod
-    def from_config(cls, section: Mapping[str, Any] | None) -> "FitOptions":
+    def from_config(cls, section: Config | None) -> "FitOptions":
         given = default("fit") | checked("fit", section)
         fixed = {name: float(value) for name, value in given["fixed"].items()}
         priors = {n: Prior.from_config(p, f"fit.priors.{n}") for n, p in given["priors"].items()}

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +9,7 @@ from numpy.typing import NDArray
 from rhotau.errors import warn
 from rhotau.inference.options import PHYSICAL_PRIORS, FitOptions, Prior
 from rhotau.inference.problem import Problem, Solution
+from rhotau.inference.result import FitDiagnostics
 from rhotau.models import Model, Statistic
 
 FOURTH_MOMENT_NOISE = 1.7
@@ -67,7 +67,7 @@ def apart_from(
             f"{physical[name].mean:g} ± {physical[name].sigma:.2g}, which holds it back. Check the "
             f"conventions of the stars' columns, or give fit.priors.{name} a mean and a sigma."
         )
-    stated: dict[str, Any] = {
+    stated: FitDiagnostics = {
         "physical_priors": {n: {"mean": p.mean, "sigma": p.sigma} for n, p in physical.items()},
         "unmeasured": named(shares > UNMEASURED_SHARE),
         "strained": named(strained),

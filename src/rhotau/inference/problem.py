@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple, Unpack
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,7 @@ from rhotau.errors import InputError
 from rhotau.inference.linear import LinearModel
 from rhotau.inference.matrices import SINGULAR
 from rhotau.inference.priors import Priors
+from rhotau.inference.result import FitDiagnostics
 
 
 class Solution(NamedTuple):
@@ -23,7 +24,7 @@ class Solution(NamedTuple):
     samples: NDArray
     chi2: float
     response: NDArray
-    diagnostics: dict[str, Any]
+    diagnostics: FitDiagnostics
     weight: NDArray | None = None
     rho_pull: NDArray | None = None
     prior_pull: NDArray | None = None
@@ -106,7 +107,7 @@ class Problem:
         residuals = self.whitened[:, -1] - points @ self.whitened[:, :-1].T
         return np.square(residuals).sum(axis=-1) + self.priors.chi2(points)
 
-    def plain_solution(self, samples: NDArray, **diagnostics: Any) -> Solution:
+    def plain_solution(self, samples: NDArray, **diagnostics: Unpack[FitDiagnostics]) -> Solution:
         errors = dict(zip(self.linear.parameters, self.errors.tolist(), strict=True))
         chi2 = float(self.chi2(self.best))
         return Solution(

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import NotRequired, TypedDict
 
 import numpy as np
 import scipy
@@ -14,6 +14,67 @@ from rhotau.inference.options import FitOptions
 from rhotau.models import Model, Statistic
 
 PERCENTILES = (16, 50, 84)
+
+
+class GaussianPrior(TypedDict):
+    mean: float
+    sigma: float
+
+
+class FitDiagnostics(TypedDict, total=False):
+    """How a fit went.
+
+    Attributes
+    ----------
+    hartlap, seed, gaussian_errors
+        The Hartlap factor, the seed of the draws, and each parameter's error from the curvature.
+    misfit
+        Only if the fit fails its χ²: a sentence on where.
+    converged
+        Of `mcmc` and `total`.
+    steps, autocorrelation_steps, acceptance
+        Of `mcmc`.
+    shift_sigma
+        Of `total`: each parameter's distance from the plain fit, in its errors.
+    physical_priors, unmeasured, strained
+        Those priors, the parameters that rest on them, and those that the data pull far from them.
+    """
+
+    hartlap: float
+    seed: int
+    gaussian_errors: dict[str, float]
+    misfit: str
+    converged: bool
+    steps: int
+    autocorrelation_steps: float
+    acceptance: float
+    shift_sigma: dict[str, float]
+    physical_priors: dict[str, GaussianPrior]
+    unmeasured: list[str]
+    strained: list[str]
+
+
+class Estimate(TypedDict):
+    """A parameter's best fit and its `PERCENTILES`. All four are equal if it was `fixed`."""
+
+    best: float
+    median: float
+    lower: float
+    upper: float
+    fixed: NotRequired[bool]
+
+
+class FitSummary(TypedDict):
+    """A fit's entry in summary.json. The keys are as in `Fit`."""
+
+    model: str
+    covariance: str
+    sampler: str
+    chi2: float
+    dof: int
+    pte: float
+    parameters: dict[str, Estimate]
+    diagnostics: FitDiagnostics
 
 
 def name_in_bin(parameter: str, index: int) -> str:
@@ -44,8 +105,7 @@ class Fit:
     response
         ∂best/∂τ, (parameters, fitted entries), which carries a joint covariance to the fits.
     diagnostics
-        The Hartlap factor; for `mcmc` its convergence; for `total` its shift from the plain fit.
-        A fit that fails its χ² has a sentence on where, as `misfit`.
+        How the fit went.
     binning
         The angular bins of its ρ and τ; None for a file that does not say.
     rho_noise, rho_pull
@@ -71,7 +131,7 @@ class Fit:
     per_bin: tuple[str, ...] = ()
     limits: Mapping[str, tuple[float | None, float | None]] = field(default_factory=dict)
     response: NDArray | None = None
-    diagnostics: Mapping[str, Any] = field(default_factory=dict)
+    diagnostics: FitDiagnostics = field(default_factory=FitDiagnostics)
     binning: Binning | None = None
     rho_noise: NDArray | None = None
     rho_pull: NDArray | None = None
@@ -111,16 +171,16 @@ class Fit:
                 amplitudes[..., row, :] = points[..., [self.parameters.index(n) for n in names]]
         return amplitudes
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> FitSummary:
         """This fit's entry in summary.json."""
-        lower, median, upper = self.percentiles
-        columns = {"best": self.best, "median": median, "lower": lower, "upper": upper}
-        parameters: dict[str, dict[str, Any]] = {
-            name: {key: float(values[i]) for key, values in columns.items()}
-            for i, name in enumerate(self.parameters)
-        }
+
+        def estimate(best: float, lower: float, median: float, upper: float) -> Estimate:
+            return {"best": best, "median": median, "lower": lower, "upper": upper}
+
+        columns = np.vstack([self.best, self.percentiles]).tolist()
+        parameters = dict(zip(self.parameters, map(estimate, *columns), strict=True))
         for name, value in self.fixed.items():
-            parameters[name] = {**dict.fromkeys(columns, float(value)), "fixed": True}
+            parameters[name] = {**estimate(*[float(value)] * 4), "fixed": True}
         return {
             "model": self.model.name,
             "covariance": self.covariance,
@@ -129,5 +189,5 @@ class Fit:
             "dof": self.dof,
             "pte": self.pte,
             "parameters": parameters,
-            "diagnostics": dict(self.diagnostics),
+            "diagnostics": {**self.diagnostics},
         }

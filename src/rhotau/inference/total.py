@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from rhotau.errors import warn
 from rhotau.inference.posterior import Posterior, posterior
 from rhotau.inference.problem import Problem, Solution
+from rhotau.inference.result import FitDiagnostics
 
 NOTABLE_SHIFT = 0.5
 """In σ: the difference from the plain fit that earns a warning."""
@@ -90,7 +91,7 @@ def solve_total(
 
     names, errors = problem.linear.parameters, np.sqrt(np.diag(covariance))
     shifts = (best - problem.best) / errors
-    diagnostics = {
+    diagnostics: FitDiagnostics = {
         "gaussian_errors": dict(zip(names, errors.tolist(), strict=True)),
         "shift_sigma": dict(zip(names, shifts.tolist(), strict=True)),
         "converged": converged,
@@ -101,7 +102,7 @@ def solve_total(
 
 
 def _minimum(
-    problem: Problem, rho_root: NDArray, shared: Callable[[NDArray], Any] | None
+    problem: Problem, rho_root: NDArray, shared: Callable[[NDArray], NDArray | float] | None
 ) -> Posterior:
     """The noise that τ shares depends on the parameters, so it repeats until they stand still."""
     point, start = problem.best, None

@@ -4,7 +4,7 @@ import glob
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,11 +19,14 @@ from rhotau.io.measured_matrices import read_array, read_matrix, wrong_shape
 from rhotau.io.statistics import read_correlation, read_covariance
 from rhotau.models import MODELS, Model
 from rhotau.results import Measured
+from rhotau.settings import Config
 
 __getattr__ = moved.released("formats", "Published")
 
 
-Block = Mapping[str, Any]
+Block = Config
+Patterns = str | list[str] | None
+Binned = TypeVar("Binned", Correlation, Covariance)
 STANDARD = MODELS["standard"]
 
 
@@ -32,7 +35,7 @@ def block_models(block: Block) -> list[str]:
     return list(dict.fromkeys([STANDARD.name] * ("rho" in block) + list(block.get("models", {}))))
 
 
-def block_for(block: Block, model: str) -> dict[str, Any]:
+def block_for(block: Block, model: str) -> Block:
     """A model's part of a block. The galaxies' ξ± is common to all."""
     if model in block.get("models", {}):
         return {**({"xi": block["xi"]} if "xi" in block else {}), **block["models"][model]}
@@ -72,7 +75,7 @@ def read_published(block: Block, model: Model, *, where: str = "statistics") -> 
         theirs = _correlation(part["tau"], layout, "tau", f"{where}.tau").binning
         if theirs.bins > rho.binning.bins:
             rho = _correlation(part["rho"], layout, "rho", f"{where}.rho", theirs)
-    found: dict[str, Any] = {
+    found = {
         key: _beside(rho, part[key], layout, key, f"{where}.{key}")
         for key in ("tau", "xi")
         if part.get(key)
@@ -84,10 +87,9 @@ def read_published(block: Block, model: Model, *, where: str = "statistics") -> 
             warn(
                 f"{where}.{key} has no row at {listed}. No fit uses such a bin, and exports hold 0."
             )
+    cov_rho, mock_tau = None, None
     if part.get("cov_rho"):
-        found["cov_rho"] = _covariance(
-            part["cov_rho"], "jackknife", layout, "rho", rho, f"{where}.cov_rho"
-        )
+        cov_rho = _covariance(part["cov_rho"], "jackknife", layout, "rho", rho, f"{where}.cov_rho")
     cov_tau = {}
     for name, entry in part.get("cov_tau", {}).items():
         key = f"{where}.cov_tau.{name}"
@@ -100,15 +102,15 @@ def read_published(block: Block, model: Model, *, where: str = "statistics") -> 
     if part.get("mock_tau"):
         rows = _mock_tau(part["mock_tau"], layout, found["tau"], f"{where}.mock_tau")
         blocks = [layout.fields.index(name) for name in model.fields]
-        found["mock_tau"] = rows.reshape(len(rows), -1, bins)[:, blocks].reshape(len(rows), -1)
-    return Measured(model, rho, cov_tau=cov_tau, **found)
+        mock_tau = rows.reshape(len(rows), -1, bins)[:, blocks].reshape(len(rows), -1)
+    return Measured(model, rho, cov_rho, found.get("tau"), cov_tau, found.get("xi"), mock_tau)
 
 
-def _entry(entry: Any) -> Block:
+def _entry(entry: str | Block) -> Block:
     return entry if isinstance(entry, Mapping) else {"path": entry}
 
 
-def _expanded(patterns: Any) -> list[str]:
+def _expanded(patterns: Patterns) -> list[str]:
     paths = []
     for pattern in patterns if isinstance(patterns, list | tuple) else filter(None, [patterns]):
         # A file that exists is taken as named, whatever brackets its name holds.
@@ -118,7 +120,7 @@ def _expanded(patterns: Any) -> list[str]:
 
 
 def _correlation(
-    patterns: Any, model: Model, of: str, where: str, within: Binning | None = None
+    patterns: Patterns, model: Model, of: str, where: str, within: Binning | None = None
 ) -> Correlation:
     # astropy is slow to import, and the functions on blocks are called before any job.
     from rhotau.io.measured_tables import read_with_gaps, read_xi_tables
@@ -133,12 +135,12 @@ def _correlation(
     return read_with_gaps(paths[0], model, of, where=where, within=within)
 
 
-def _beside(rho: Correlation, patterns: Any, model: Model, of: str, where: str) -> Correlation:
+def _beside(rho: Correlation, patterns: Patterns, model: Model, of: str, where: str) -> Correlation:
     found = _correlation(patterns, model, of, where, rho.binning)
     return _in_bins_of(rho, found, where.rpartition(".")[0], of)
 
 
-def _in_bins_of(rho: Correlation, other: Any, where: str, what: str) -> Any:
+def _in_bins_of(rho: Correlation, other: Binned, where: str, what: str) -> Binned:
     """Mean separations differ a little between catalogues, and so do the bins inferred."""
     ours = rho.binning
     if other.binning and not ours.matches(other.binning):
@@ -150,7 +152,7 @@ def _in_bins_of(rho: Correlation, other: Any, where: str, what: str) -> Any:
 
 
 def _covariance(
-    entry: Any, name: str, model: Model, of: str, measured: Correlation, where: str
+    entry: str | Block, name: str, model: Model, of: str, measured: Correlation, where: str
 ) -> Covariance:
     entry = _entry(entry)
     path, bins = entry["path"], measured.binning.bins
@@ -172,7 +174,7 @@ def _covariance(
     return Covariance(name, statistics, matrix, entry.get("realisations"), terms, measured.binning)
 
 
-def _mock_tau(patterns: Any, model: Model, tau: Correlation, where: str) -> NDArray:
+def _mock_tau(patterns: Patterns, model: Model, tau: Correlation, where: str) -> NDArray:
     statistics, parts = model.tau_statistics(), []
     has_row = np.tile(~tau.is_gap, len(statistics))
     for path in _expanded(patterns):

@@ -2,14 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import scipy
 from numpy.typing import NDArray
 
 from rhotau import moved
+from rhotau.cosmology.content import Origin
 from rhotau.cosmology.points import ShearAnalysis, inferred_edges, series_of
+from rhotau.cosmology.section import Section
 from rhotau.cosmology.verdict import Verdict
 from rhotau.errors import InputError, warn
 from rhotau.files.atomic import PathLike, replacing
@@ -34,9 +35,7 @@ __getattr__ = moved.names(
 )
 
 
-def read_shear_analysis(
-    settings: Mapping[str, Any], where: str = "shear_analysis"
-) -> ShearAnalysis:
+def read_shear_analysis(settings: Section, where: str = "shear_analysis") -> ShearAnalysis:
     """From the section `shear_analysis`. The values of ξ± are not read."""
     path, cuts, likelihood = settings["path"], settings.get("cuts", {}), None
     try:
@@ -47,7 +46,7 @@ def read_shear_analysis(
         file.choose(*(likelihood.data_sets, likelihood["covmat_name"]) if likelihood else ((), ""))
         blocks = file.blocks()
         nz = _from_file(settings["nz"], blocks, where) if _has_nz(settings) else file.redshifts()
-        origin = {"source": "file", "path": str(path), **file.origin}
+        origin: Origin = {"source": "file", "path": str(path), **file.origin}
         analysis = _assembled(blocks, file.covariance, nz, origin)
     except InputError:
         raise
@@ -64,12 +63,13 @@ def read_shear_analysis(
             f"{analysis.theta_arcmin.max():.3g}, as if it were in {unit}. It was taken for "
             "arcminutes. Set theta_unit."
         )
-    if likelihood is None:
+    if isinstance(cuts, Mapping):
         if "section" in settings:
             raise InputError(
                 f"{where}.section needs a pipeline file as cuts. Give one, or remove it."
             )
         return analysis.within(cuts, f"{where}.cuts")
+    assert likelihood is not None
     probes, zeros = [one.probe for one in blocks], np.concatenate([one.zeros for one in blocks])
     kept = kept_by(likelihood, analysis, probes, zeros, file.others)
     factor = likelihood.covariance_factor(int(kept.sum()))
@@ -77,7 +77,7 @@ def read_shear_analysis(
     return replace(analysis, kept=kept, covariance=factor * analysis.covariance, origin=origin)
 
 
-def write_corrected(stem: PathLike, settings: Mapping[str, Any], verdict: Verdict) -> str:
+def write_corrected(stem: PathLike, settings: Section, verdict: Verdict) -> str:
     """The user's file with the contamination subtracted. It keeps its format; returns its path."""
     file, content = _open(settings), verdict.content
     file.choose(content.get("data_sets", ()), content.get("covariance_name", ""))
@@ -92,12 +92,12 @@ def write_corrected(stem: PathLike, settings: Mapping[str, Any], verdict: Verdic
     return f"{stem}{file.suffix}"
 
 
-def _has_nz(settings: Mapping[str, Any]) -> bool:
+def _has_nz(settings: Section) -> bool:
     """Whether the n(z) is in a file of its own."""
     return names_a_file(settings.get("nz"))
 
 
-def _open(settings: Mapping[str, Any]) -> TwoPoint | Sacc:
+def _open(settings: Section) -> TwoPoint | Sacc:
     path, unit = expanded(settings["path"], "shear_analysis.path"), settings.get("theta_unit")
     kernel = None if _has_nz(settings) else settings.get("nz")
     if is_sacc(path):
@@ -141,9 +141,7 @@ def _without_the_whole(every: list[tuple[NDArray, NDArray]]) -> list[tuple[NDArr
     return every
 
 
-def _assembled(
-    blocks: list[Block], covariance: NDArray, nz: list, origin: Mapping[str, Any]
-) -> ShearAnalysis:
+def _assembled(blocks: list[Block], covariance: NDArray, nz: list, origin: Origin) -> ShearAnalysis:
     rows, bins, theta = (
         np.concatenate([getattr(block, key) for block in blocks])
         for key in ("rows", "bins", "theta_arcmin")

@@ -1,12 +1,12 @@
 """ξ± in a SACC file."""
 
 from collections.abc import Collection
-from typing import Any
 
 import numpy as np
 from astropy import units
 from numpy.typing import NDArray
 
+from rhotau.cosmology.content import FileParts
 from rhotau.files.atomic import PathLike
 from rhotau.files.sacc_file import SaccFile
 from rhotau.io.shear_block import CORRECTED, MARK, Block
@@ -42,7 +42,7 @@ class Sacc:
         self.names, self.others = [*DATA_TYPES.values()], content.get_data_types()
         self.covariance = np.array(content.covariance.dense, float)
         self.is_corrected = MARK.lower() in content.metadata
-        self.origin: dict[str, Any] = {"tracers": self.tracers}
+        self.origin: FileParts = {"tracers": self.tracers}
         largest = max(point.tags["theta"] for point in points)
         for name, (low, high) in ({} if unit else LIKELY_UNITS).items():
             if low < largest <= high:

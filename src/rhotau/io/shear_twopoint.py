@@ -3,13 +3,13 @@
 import io
 import re
 from collections.abc import Collection
-from typing import Any
 
 import numpy as np
 from astropy import units
 from astropy.io import fits
 from numpy.typing import NDArray
 
+from rhotau.cosmology.content import FileParts
 from rhotau.files.atomic import PathLike
 from rhotau.files.text import open_bytes
 from rhotau.io.shear_block import CORRECTED, MARK, Block
@@ -52,12 +52,12 @@ class TwoPoint:
             listed = ", ".join(one.name for one in images)
             raise ValueError(f"covmat_name is {covariance}, but its covariances of ξ± are {listed}")
         self.covariance = np.array(self.image.data, float)
-        self.origin = {
+        self.origin: FileParts = {
             "data_sets": [table.name for table in self.tables.values()],
             "covariance_name": self.image.name,
         }
 
-    def _table(self, sign: str, data_sets: Collection[str]) -> Any:
+    def _table(self, sign: str, data_sets: Collection[str]) -> fits.BinTableHDU:
         found, kernels = self._all[sign], [(self.kernel or "").upper()] * 2
         found = [one for one in found if _cards(one, "KERNEL_1", "KERNEL_2") == kernels] or found
         found = [
@@ -117,18 +117,18 @@ class TwoPoint:
         self.file.writeto(path, output_verify="silentfix", checksum=stale)
 
 
-def starts(image: Any) -> dict[str, int]:
+def starts(image: fits.ImageHDU) -> dict[str, int]:
     """Where each extension's block of a covariance starts."""
     numbers = (key.removeprefix("NAME_") for key in image.header if key.startswith("NAME_"))
     header = image.header
     return {header[f"NAME_{i}"].strip().casefold(): int(header[f"STRT_{i}"]) for i in numbers}
 
 
-def _cards(extension: Any, *keys: str) -> list[str]:
+def _cards(extension: fits.BinTableHDU, *keys: str) -> list[str]:
     return [str(extension.header.get(key, "")).strip().upper() for key in keys]
 
 
-def _unit(table: Any, column: str) -> str:
+def _unit(table: fits.BinTableHDU, column: str) -> str:
     return (table.columns[column].unit or "").strip().lower()
 
 

@@ -1,7 +1,7 @@
 """Does the shear spectrum behind the mock and conditional covariances describe the data?"""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypedDict, cast
 
 import numpy as np
 import scipy
@@ -15,6 +15,22 @@ from rhotau.models import SHAPE, Statistic
 
 LEAST_PTE = 1e-3
 NODES_PER_BIN = 48
+
+
+class SpectrumSummary(TypedDict):
+    """A `SpectrumCheck` in summary.json."""
+
+    theta_arcmin: list[float]
+    measured: list[float]
+    expected: list[float]
+    error: list[float]
+    resolved: list[bool]
+    amplitude: float | None
+    amplitude_error: float | None
+    chi2: float
+    dof: int
+    pte: float | None
+    agrees: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,14 +59,15 @@ class SpectrumCheck:
     pte: float | None = None
     agrees: bool = True
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> SpectrumSummary:
         """For JSON."""
-        return {name: np.asarray(value).tolist() for name, value in vars(self).items()}
+        plain = {name: np.asarray(value).tolist() for name, value in vars(self).items()}
+        return cast(SpectrumSummary, plain)
 
     summary = to_dict
 
     @classmethod
-    def from_dict(cls, stored: dict[str, Any]) -> "SpectrumCheck":
+    def from_dict(cls, stored: SpectrumSummary) -> "SpectrumCheck":
         values: dict[str, Any] = {
             name: np.array(value) if isinstance(value, list) else value
             for name, value in stored.items()

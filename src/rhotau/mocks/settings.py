@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from rhotau.errors import InputError
-from rhotau.settings import checked, default, settle
+from rhotau.settings import Config, checked, default, settle
 
 DEMO_NSIDE = 256
 BATCHES = {"data": 300, "drawn": 25}
@@ -200,12 +200,12 @@ class SurveySettings:
 
 def dataset_block(
     settings: SurveySettings, stars_path: str | os.PathLike, galaxies_path: str | os.PathLike
-) -> dict[str, Any]:
+) -> Config:
     """The entry under `datasets` that reads the files of `survey.write_survey`."""
     measured = ["e1", "e2", "size"] + (["m4_1", "m4_2"] if settings.has_fourth_moments else [])
     star_keys = ["ra", "dec", *(f"{key}_{of}" for of in ("star", "model") for key in measured)]
     galaxy_keys = ("ra", "dec", "e1", "e2", "weight", "e1_model", "e2_model", "size_model")
-    block: dict[str, Any] = {
+    block: Config = {
         "label": "Synthetic survey",
         "stars": {
             "path": os.fspath(stars_path),

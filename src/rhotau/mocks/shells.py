@@ -73,10 +73,10 @@ class Distances:
         self.Omega_m0 = results.Params.omegam
         self.hubble_distance = camb.constants.c / 1e3 / results.Params.H0
 
-    def H_over_H0(self, z: ArrayLike) -> Any:
+    def H_over_H0(self, z: ArrayLike) -> NDArray:
         return self._results.hubble_parameter(z) / self._results.Params.H0
 
-    def transverse_comoving_distance(self, z: ArrayLike, z2: ArrayLike | None = None) -> Any:
+    def transverse_comoving_distance(self, z: ArrayLike, z2: ArrayLike | None = None) -> NDArray:
         distance = self._results.comoving_radial_distance
         z = np.asarray(z) if isinstance(z, list | tuple) else z  # which CAMB 2.0.4 cannot take
         return distance(z) if z2 is None else distance(z2) - distance(z)
@@ -104,7 +104,7 @@ def _lognormal(cl: NDArray) -> tuple[NDArray, NDArray]:
 
 
 def _lensing(
-    shells: list[glass.RadialWindow], distances: Any, power: Any
+    shells: list[glass.RadialWindow], distances: Distances, power: Any
 ) -> tuple[NDArray, NDArray]:
     """Source redshifts, and the lensing weights of thin planes in units of their shell's rms."""
     per_shell = -(-PLANES // len(shells))

@@ -1,20 +1,22 @@
 """What a run prints last: its answer on one screen, or why it failed."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import Any
 
+from rhotau import moved
 from rhotau.diagnostics.power import UNABLE
-from rhotau.pipeline.checks import Findings, findings_by_unit
+from rhotau.findings.unit import Findings
+from rhotau.pipeline.checks import findings_by_unit
 from rhotau.pipeline.ledger import SUPERSEDED
 from rhotau.pipeline.records import ERROR_MARK, Record, read_record
 from rhotau.pipeline.state import KEYS, STATE
 from rhotau.plots.escape import one_line
-from rhotau.plots.names import parameter, with_error
 
 MOST_LINES = 8
 """Of each list. Further warnings come before the screen, and the overview has all."""
 LARGE_BYTES = 1e9
+
+__getattr__ = moved.released("analysis", "answer_lines")
 
 
 def after_success(records: Iterable[str], units: Sequence[str], output: str) -> str:
@@ -45,7 +47,7 @@ def closing_text(records: Sequence[Record], output: str) -> str:
     if leaking := ", ".join(one.unit for one in units if one.leaks):
         failed.append(f"[{leaking}] The PSF leaks into the shear; a fit of τ measures that.")
     lists = {
-        "Other fits": [f"[{one.unit}] {_values(one.results)}" for one in others],
+        "Other fits": [f"[{one.unit}] {one.estimates}" for one in others],
         "Failed checks": failed,
         "Warnings": notices(records).get("Warnings", []),
     }
@@ -58,7 +60,7 @@ def closing_text(records: Sequence[Record], output: str) -> str:
     if any(record.stage == "calibration" for record in records):
         parts.append(Path(output, "calibration", "calibration.txt").read_text(encoding="utf-8"))
     ends = [f"The results are in {output}."]
-    if cured := next((one.unit for one in units if one.null_tests.get("cure")), None):
+    if cured := next((one.unit for one in units if one.cure), None):
         ends.insert(0, f"{output}/{cured}/diagnostics/cure.yaml fits those trends as templates.")
     if any(record.stage == "overview" for record in records):
         ends.append(f"The page to read and to send is {output}/overview.html.")
@@ -70,56 +72,11 @@ def closing_text(records: Sequence[Record], output: str) -> str:
 
 def _of_dataset(found: Findings, output: str) -> list[str]:
     lines = [f"{one_line(found.label)} ({output}/{found.unit})", *found.verdict]
-    lines += answer_lines(found) if "headline" in found.results else []
+    lines += found.answer if "headline" in found.results else []
     lines += [found.overall] if found.overall else []
     if unable := sum(check.outcome == UNABLE for check in found.checks):
         lines.append(f"Of {len(found.checks)} checks, {unable} could not tell.")
     return lines
-
-
-def _values(results: Mapping[str, Any]) -> str:
-    names, cells = results["table"][0], results["headline_row"]
-    pairs = zip(names[3:-4], cells[3:-4], strict=True)
-    return ", ".join(f"{name} = {cell}" for name, cell in pairs if cell)
-
-
-def answer_lines(summary: Record | Findings) -> list[str]:
-    """The headline fit in words."""
-    fit = summary.results["headline"]
-    lines = [
-        f"Headline fit ({fit['model']} model, {fit['covariance']} covariance, {fit['sampler']}): "
-        + _values(summary.results),
-        f"χ² = {fit['chi2']:.1f} for {fit['dof']} degrees of freedom, with a probability to "
-        f"exceed of {fit['pte']:.2g}.",
-    ]
-    if fault := fit["diagnostics"].get("misfit"):
-        lines[-1] = f"The fit fails: {fault}"
-    if "xi_sys_fraction" in fit:
-        lines.append(
-            f"ξ_sys is {100 * fit['xi_sys_fraction']:.3g}% of ξ+ (the median over the fitted bins)."
-        )
-    if preference := summary.results.get("preferred_model"):
-        lines.append(preference["sentence"])
-    lines += map(_of_extended, summary.results.get("extended", ()))
-    if bias := summary.results.get("cosmology", {}).get("shear_bias"):
-        listed = ", ".join(map(with_error, bias["m"], bias["error"]))
-        lines.append(f"The error in the PSF's size gives the shear bias m = {listed}.")
-    if truth := summary.settings["truth"]:
-        lines.append(f"Injected: {', '.join(f'{name} = {truth[name]:g}' for name in truth)}.")
-    return lines
-
-
-def _of_extended(fit: Mapping[str, Any]) -> str:
-    unmeasured = fit["diagnostics"].get("unmeasured", ())
-    values = (
-        f"{parameter(name)} = {with_error(one['median'], (one['upper'] - one['lower']) / 2)}"
-        + " (its prior)" * (name in unmeasured)
-        for name, one in fit["parameters"].items()
-    )
-    return (
-        f"Extended fit ({fit['model']}): {', '.join(values).replace('-', '−')}; "
-        f"χ² = {fit['chi2']:.1f} for {fit['dof']} degrees of freedom."
-    )
 
 
 def notices(records: Sequence[Record]) -> dict[str, list[str]]:

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Mapping
 from functools import reduce
 from pathlib import Path
-from typing import Any
 
 from rhotau.covariance.methods import METHODS
 from rhotau.files.bundle import CONFIGS
@@ -19,7 +18,7 @@ def schema() -> Config:
     return merged(rule_of(), {"properties": {"covariances": {"items": {"enum": list(METHODS)}}}})
 
 
-def given_settings(layers: Iterable[Mapping[str, Any]]) -> Config:
+def given_settings(layers: Iterable[Mapping[str, object]]) -> Config:
     """What the user has set. `rhotau init` writes the defaults, so those count as not set."""
     rule, defaults = schema(), default()
     layers = [read_yaml(CONFIGS / "config.yaml"), *layers]
@@ -30,7 +29,7 @@ def given_settings(layers: Iterable[Mapping[str, Any]]) -> Config:
     return found
 
 
-def load_config(layers: Iterable[Mapping[str, Any]] = (), prefix: str = "") -> Config:
+def load_config(layers: Iterable[Mapping[str, object]] = (), prefix: str = "") -> Config:
     """Merge the layers over config/config.yaml, the last on top. An empty key sets nothing.
 
     Input paths come back joined to `folder`. A module's `prefix` comes before it and `output`.

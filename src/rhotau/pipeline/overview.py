@@ -1,159 +1,16 @@
-"""overview.html, which is also the report's first page: one file that needs no network."""
+"""overview.html, from the records of a run."""
 
-import base64
-from collections.abc import Iterable, Iterator, Sequence
-from html import escape
+from collections.abc import Sequence
 from pathlib import Path
 
-from rhotau import __version__
-from rhotau.diagnostics.power import FAIL, PASS, UNABLE
 from rhotau.files.atomic import PathLike
-from rhotau.pipeline.checks import Check, Findings, findings_by_unit
-from rhotau.pipeline.closing import answer_lines, notices
-from rhotau.pipeline.overview_style import STYLE
+from rhotau.findings.page import page_html
+from rhotau.pipeline.checks import findings_by_unit
+from rhotau.pipeline.closing import notices
 from rhotau.pipeline.records import Record
-from rhotau.plots.escape import one_line
-
-TITLE = "PSF contamination of cosmic shear"
-MOST_ILLUSTRATED = 20
-"""Further units have no figures, which would make the page too large to send."""
-_VERDICT = "cosmology/verdict.png"
-_MARKS = {FAIL: "fail", UNABLE: "unable to tell", PASS: "pass"}
-_ANSWER = {
-    "figures/headline_tau.png": ("τ and its fit", "The galaxies' correlation with each template."),
-    "figures/headline_xi_sys.png": ("ξ_sys", "What the PSF adds to ξ+."),
-    "cosmology/shift.png": ("The shift of S8", "Each panel's parts add up to the linear shift."),
-    "tomography/xi_sys.png": ("ξ_sys of each pair of bins", "What the PSF adds to their ξ+."),
-}
-_SEEN = {
-    "diagnostics/stars_histograms.png": ("The stars' residuals", "Measured minus model."),
-    "figures/leakage.png": ("The leakage α", "τ0 / ρ0 holds β and η too; the fit parts them."),
-}
 
 
 def overview_html(records: Sequence[Record], output: PathLike | None = None) -> str:
     """With the figures of those records, if `output` says where they are."""
-    units, found = findings_by_unit(records), notices(records)
-    made = {name for record in records for name in record.outputs}
-    parts = [f"<h1>{TITLE}</h1>"]
-    for number, unit in enumerate(units):
-        shown = made if output is not None and number < MOST_ILLUSTRATED else set()
-        own = (name for name in shown if name.startswith(f"{unit.unit}/"))
-        figures = {name.removeprefix(f"{unit.unit}/"): Path(output or "", name) for name in own}
-        parts += _section(unit, {name: path for name, path in figures.items() if path.exists()})
-    parts += ["<h2>Warnings</h2>", _list(found.get("Warnings", ["None."]))]
-    for unit in (unit for unit in units if "headline" in unit.results):
-        parts.append(_folded(f"All fits of {unit.label}", _fits(unit) + _fractions(unit)))
-    if "Notes" in found:
-        parts.append(_folded("Notes", _list(found["Notes"])))
-    body = "\n".join([*parts, f"<p>Made by rhotau {__version__}.</p>"])
-    page = (
-        f'<!DOCTYPE html>\n<meta charset="utf-8">\n<title>{TITLE}</title>\n'
-        '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
-        f'<style>{STYLE}</style>\n<div class="rhotau" lang="en">\n{body}\n</div>\n'
-    )
-    # In ASCII the page reads the same in any locale, and no character of a label breaks a line.
-    return page.encode("ascii", "xmlcharrefreplace").decode()
-
-
-def _section(unit: Findings, figures: dict[str, Path]) -> Iterator[str]:
-    yield f"<h2>{_text(unit.label)}</h2>"
-    if unit.verdict:
-        outcome = unit.results.get("cosmology", {}).get("verdict", "")
-        yield f'<p class="verdict {outcome}">{_text(unit.verdict[0])}</p>'
-    if _VERDICT in figures:
-        yield f'<p class="picture">{_image(figures[_VERDICT], "S8 and Ωm, and the tolerance")}</p>'
-    yield from (f"<p>{_text(advice)}</p>" for advice in unit.verdict[1:])
-    if "headline" in unit.results:
-        yield _list([*answer_lines(unit), *unit.assumptions])
-    elif not unit.verdict:
-        yield "<p>There is no fit of τ.</p>"
-    yield _cards(_card(*texts, figures[name]) for name, texts in _ANSWER.items() if name in figures)
-    if unseen := unit.results.get("cosmology", {}).get("unseen"):
-        yield "<h3>What the verdict cannot see</h3>" + _list(one["sentence"] for one in unseen)
-    checks = sorted(unit.checks, key=lambda check: [*_MARKS].index(check.outcome))
-    if checks:
-        yield "<h3>Checks</h3>"
-    if unit.overall:
-        yield f"<p>{_text(unit.overall)} Pass and fail allow for the number of tests.</p>"
-    others = set(figures) - {check.figure for check in checks}
-    seen = [_card(*texts, figures[name]) for name, texts in _SEEN.items() if name in others]
-    yield _checks([check for check in checks if not check.is_leakage], figures, seen)
-    if lines := unit.null_tests.get("cure"):
-        yield "<p>These lines of the config fit the failed trends as templates:</p>"
-        yield f"<pre>{'<br>'.join(map(_text, lines.splitlines()))}</pre>"
-    if leakage := [check for check in checks if check.is_leakage]:
-        yield "<h3>Leakage</h3>" + _checks(leakage, figures, [])
-
-
-def _checks(checks: Sequence[Check], figures: dict[str, Path], further: list[str]) -> str:
-    """Those without a figure come first, each on a line of its own."""
-    plain = [_check(check, "") for check in checks if check.figure not in figures]
-    drawn = (one for one in checks if one.figure in figures)
-    cards = [_check(one, _image(figures[one.figure or ""], one.title)) for one in drawn]
-    return "\n".join([*plain, _cards([*cards, *further])])
-
-
-def _check(check: Check, image: str) -> str:
-    outcome, lead = check.outcome, "If it failed: " if check.passed else ""
-    return (
-        f'<div class="card {outcome}"><h4><span class="mark">{_MARKS[outcome]}</span> '
-        f"{_text(check.title)}</h4><p>{_text(check.detail)}. {_text(check.catches)}</p>"
-        f'<p class="meaning">{lead}{_text(check.meaning)}</p>{image}</div>'
-    )
-
-
-def _card(title: str, caption: str, figure: Path) -> str:
-    image = _image(figure, title)
-    return f'<div class="card"><h4>{_text(title)}</h4><p>{_text(caption)}</p>{image}</div>'
-
-
-def _cards(cards: Iterable[str]) -> str:
-    inner = "\n".join(cards)
-    return f'<div class="cards">\n{inner}\n</div>' if inner else ""
-
-
-def _image(path: Path, title: str) -> str:
-    """In short lines, since the report's parser refuses long ones."""
-    data = base64.encodebytes(path.read_bytes()).decode()
-    return f'<img alt="{_text(title)}" src="data:image/png;base64,\n{data}">'
-
-
-def _folded(title: str, content: str) -> str:
-    return f"<details><summary>{_text(title)}</summary>\n{content}</details>"
-
-
-def _text(text: str) -> str:
-    return escape(one_line(text))
-
-
-def _list(lines: Iterable[str]) -> str:
-    return "\n".join(["<ul>", *(f"<li>{_text(line)}</li>" for line in lines), "</ul>"])
-
-
-def _row(cells: Iterable[str], tag: str = "td", attributes: str = "") -> str:
-    return f"<tr{attributes}>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells)}</tr>"
-
-
-def _fits(summary: Findings) -> str:
-    header, *rows = summary.results["table"]
-    headline = summary.results["headline_row"]
-    body = [_row(row, attributes=' class="headline"' if row == headline else "") for row in rows]
-    return _table([_row(header, "th"), *body])
-
-
-def _table(rows: Iterable[str]) -> str:
-    return "\n".join(['<div class="scrolls"><table>', *rows, "</table></div>"])
-
-
-def _fractions(summary: Findings) -> str:
-    band = summary.results["headline"].get("xi_sys_over_xi_plus")
-    if band is None:
-        return ""
-    columns = (band[key] for key in ("theta_arcmin", "median", "lower", "upper"))
-    rows = [
-        _row([f"{theta:.3g}", f"{100 * median:.3g}", f"{100 * lower:.3g} to {100 * upper:.3g}"])
-        for theta, median, lower, upper in zip(*columns, strict=True)
-    ]
-    header = _row(["θ [arcmin]", "ξ_sys / ξ+ [%]", "68% interval"], "th")
-    return _folded("ξ_sys as a fraction of ξ+ in each bin", _table([header, *rows]))
+    made = {} if output is None else {n: Path(output, n) for one in records for n in one.outputs}
+    return page_html(findings_by_unit(records), notices(records), made)

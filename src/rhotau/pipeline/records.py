@@ -1,16 +1,21 @@
 """What each job leaves beside its outputs: how they were made, and what a user should know."""
 
+from __future__ import annotations
+
 import json
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import reduce
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rhotau import __version__
 from rhotau.files.atomic import PathLike, write_text
 from rhotau.pipeline.state import HASHES, STATE, output_of, sha256_of
 from rhotau.settings import merged
+
+if TYPE_CHECKING:
+    from rhotau.findings.found import Found, Input, Provenance
 
 MOST_HASHED_BYTES = 1 << 24
 ERROR_MARK = "Failed: "
@@ -42,8 +47,8 @@ class Record:
     code: str
     version: str = __version__
     libraries: dict[str, str] = field(default_factory=dict)
-    inputs: list[dict[str, Any]] = field(default_factory=list)
-    results: dict[str, Any] = field(default_factory=dict)
+    inputs: list[Input] = field(default_factory=list)
+    results: Found = field(default_factory=lambda: findings([]))
     warnings: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
     cost: dict[str, float] = field(default_factory=dict)
@@ -52,9 +57,9 @@ class Record:
     outputs: dict[str, list | None] = field(default_factory=dict)
 
 
-def provenance(records: Iterable[Record]) -> dict[str, Any]:
+def provenance(records: Iterable[Record]) -> Provenance:
     """How a result was made: the same for the same inputs, settings and code."""
-    found: dict[str, Any] = {"version": __version__, "libraries": {}, "inputs": [], "stages": []}
+    found: Provenance = {"version": __version__, "libraries": {}, "inputs": [], "stages": []}
     for record in records:
         stage = {key: getattr(record, key) for key in ("stage", "version", "code", "settings")}
         found["libraries"] |= record.libraries
@@ -63,15 +68,16 @@ def provenance(records: Iterable[Record]) -> dict[str, Any]:
     return found
 
 
-def findings(records: Iterable[Record]) -> dict[str, Any]:
-    return reduce(merged, (record.results for record in records), {})
+def findings(records: Iterable[Record]) -> Found:
+    nothing: Found = {}
+    return reduce(merged, (record.results for record in records), nothing)
 
 
 def read_record(path: PathLike) -> Record:
     return Record(**read_json(path))
 
 
-def identify(paths: Iterable[PathLike], output: PathLike | None = None) -> list[dict[str, Any]]:
+def identify(paths: Iterable[PathLike], output: PathLike | None = None) -> list[Input]:
     """`output` is any path in an output folder, whose run has already hashed the files."""
     folder = output_of(output) if output else None
     known = read_json(folder / STATE / HASHES) if folder else {}
@@ -96,7 +102,7 @@ def read_json(path: PathLike) -> Any:
     return json.loads(Path(path).read_text(encoding="utf-8"))
 
 
-def write_json(path: PathLike, content: Any) -> None:
+def write_json(path: PathLike, content: object) -> None:
     """Refuses NaN, which is not JSON and never a result."""
     text = json.dumps(
         content, indent=1, ensure_ascii=False, allow_nan=False, default=lambda x: x.tolist()

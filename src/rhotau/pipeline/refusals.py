@@ -3,6 +3,7 @@
 import os
 import warnings
 from pathlib import Path
+from typing import cast
 
 from rhotau.calibration.settings import StudySettings
 from rhotau.catalogs.extras import with_extras
@@ -65,10 +66,12 @@ def check_plan(plan: Plan) -> None:
 def _check_shear_analysis(plan: Plan, unit: Unit) -> None:
     from rhotau.analysis.verdict import check_bins  # these are slow to import
     from rhotau.cosmology.forecast import for_area
+    from rhotau.cosmology.section import Section
     from rhotau.cosmology.theory import priors
     from rhotau.io.shear_file import read_shear_analysis
 
-    section, where = unit.shear_analysis or {}, f"datasets.{unit.name}.shear_analysis"
+    section = cast(Section, unit.shear_analysis or {})
+    where = f"datasets.{unit.name}.shear_analysis"
     redshifts = {one.name: one.nz for one in plan.samples(unit, bool(unit.bins))}
     priors(len(redshifts), section)
     if "path" in section:

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rhotau import moved
 from rhotau.errors import InputError
@@ -17,6 +17,9 @@ from rhotau.pipeline.stored import read_statistics
 from rhotau.results import Results
 from rhotau.settings import Config
 
+if TYPE_CHECKING:
+    from rhotau.findings.found import Found
+
 __getattr__ = moved.released("workflow", "read_results")
 
 
@@ -26,7 +29,7 @@ def gather(files: Mapping[str, Any], settings: Config) -> Results:
     for model in map(from_spec, settings["models"]):
         found, names = read_statistics(files, model), settings["covariances"][model.name]
         measured.append(replace(found, cov_tau={name: found.cov_tau[name] for name in names}))
-    summary = read_json(files["summary"]) if "summary" in files else {}
+    summary: Found = read_json(files["summary"]) if "summary" in files else {}
     return Results(
         label=summary.get("label", ""),
         measured=measured,

@@ -1,12 +1,15 @@
 """summary.json."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 from rhotau.analysis.fits import alpha_of_theta, with_xi_sys
 from rhotau.analysis.fits import headline as headline
 from rhotau.pipeline.records import Record, findings, provenance
 from rhotau.results import Results
+
+if TYPE_CHECKING:
+    from rhotau.findings.found import Found
 
 FORMAT = 1
 
@@ -17,8 +20,8 @@ def summarise(
     results: Results,
     records: Sequence[Record],
     truth: Mapping[str, float] | None = None,
-) -> dict[str, Any]:
-    summary: dict[str, Any] = {"format": FORMAT, "name": name, "label": label}
+) -> "Found":
+    summary: Found = {"format": FORMAT, "name": name, "label": label}
     if results.headline_fit():
         summary["headline"] = headline(results)
     if results.extended:
@@ -33,8 +36,10 @@ def summarise(
     return summary | {"warnings": list(dict.fromkeys(warnings)), "provenance": provenance(records)}
 
 
-def blinded(summary: dict[str, Any]) -> dict[str, Any]:
+def blinded(summary: "Found") -> "Found":
     """A blind run measures no ξ±, but the check of the sign of e2 has the significance of ξ−."""
     if "checks" not in summary:
         return summary
-    return summary | {"checks": {k: v for k, v in summary["checks"].items() if k != "parity_sigma"}}
+    checks = summary["checks"].copy()
+    checks.pop("parity_sigma", None)
+    return summary | {"checks": checks}

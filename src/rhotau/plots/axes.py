@@ -1,6 +1,6 @@
 """Panels against θ, and signed values on logarithmic axes."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -77,7 +77,7 @@ def _scientific(value: float) -> str:
     return ("" if mantissa == "1" else f"{mantissa}×") + power_of_ten(int(exponent))
 
 
-def _log_ticks(axis: Axis, low: float, high: float, text: Any) -> None:
+def _log_ticks(axis: Axis, low: float, high: float, text: Callable[[float], str]) -> None:
     """Ticks at fixed places with plain labels, which draw much faster than matplotlib's own."""
     decades = 10.0 ** np.arange(np.floor(np.log10(low)), np.ceil(np.log10(high)) + 1)
 
@@ -212,7 +212,7 @@ def band_key(look: Look) -> tuple[Patch, Line2D]:
     return Patch(color=look.colour, alpha=0.22, linewidth=0), line_key(look)
 
 
-def negative_key(values: Iterable[NDArray]) -> list[tuple[str, Any]]:
+def negative_key(values: Iterable[NDArray]) -> list[tuple[str, Line2D]]:
     """The legend's entry for open symbols, if there are any."""
     negative = any((part < 0).any() for part in values)
     return [("Open: negative", point_key(Look(GREY), filled=False))] if negative else []

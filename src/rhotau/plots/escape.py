@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from typing import Any
 
 from rhotau.plots.names import GREEK
 
@@ -55,7 +54,7 @@ def markdown(text: str) -> str:
     return escaped.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
 
 
-def csv_field(value: Any) -> Any:
+def csv_field(value: str | float) -> str | float:
     """A spreadsheet would run text that starts like a formula; after a tab, it shows it."""
     if not isinstance(value, str):
         return value

@@ -19,7 +19,7 @@ def leakage(results: Results) -> Figure:
     levels = {}
     if fit and "alpha" in fit.parameters:
         levels["From the fit of τ"] = fit.percentiles[:, fit.parameters.index("alpha")], MAIN_MODEL
-    if matrix := results.checks.get("null_tests", {}).get("leakage"):
+    if (tests := results.checks.get("null_tests")) and (matrix := tests["leakage"]):
         band = matrix["alpha"] + matrix["alpha_error"] * np.array([-1, 0, 1])
         levels["Object by object"] = band, OTHER_MODEL
     ends = binning.edges_arcmin[[0, -1]]

@@ -3,11 +3,13 @@
 import re
 import textwrap
 import unicodedata
-from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING
 
 from rhotau.covariance.methods import METHODS
 from rhotau.models import Model, Statistic
+
+if TYPE_CHECKING:
+    from rhotau.diagnostics.null_tests import PValues
 
 COVARIANCES = {name: method.title for name, method in METHODS.items()}
 SAMPLERS = {"lsq": "Least squares", "mcmc": "MCMC", "total": "Total least squares"}
@@ -69,7 +71,7 @@ def p_value(pte: float) -> str:
     return f"p = {pte:.2g}" if pte >= 1e-6 else "p < 1e-6"
 
 
-def p_values(test: Mapping[str, Any]) -> str:
+def p_values(test: "PValues") -> str:
     """Of a null test, and of its slope."""
     slope = f", slope {p_value(test['slope_pte'])}" if "slope_pte" in test else ""
     return p_value(test["pte"]) + slope

@@ -1,15 +1,18 @@
 """The figures of the null tests, from the content of diagnostics.json. They fit one column."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from rhotau.catalogs.extras import FOCAL_PLANE
+from rhotau.diagnostics.null_tests import Mean, NullTests, Test
+from rhotau.diagnostics.pictures import RESIDUALS, Cells, FocalPlane, Histogram
 from rhotau.plots import axes, names
 from rhotau.plots.escape import one_line
 from rhotau.plots.gallery import FORMATS
@@ -31,25 +34,27 @@ MOST_WHISKERS = 16
 """To a side, so that each can be seen."""
 
 
-def draw_null_tests(label: str, content: Mapping[str, Any], folder: Path) -> list[Path]:
+def draw_null_tests(label: str, content: NullTests, folder: Path) -> list[Path]:
     with styled():
         figures = _figures(label, content)
         return [path for name, one in figures for path in save(one, folder / name, FORMATS)]
 
 
-def _figures(label: str, content: Mapping[str, Any]) -> Iterator[tuple[str, Figure]]:
+def _figures(label: str, content: NullTests) -> Iterator[tuple[str, Figure]]:
     if found := content["maps"].get("histograms"):
         yield "stars_histograms", histograms(label, found, content["means"]["stars"])
     for number, check in enumerate(content["checks"]):
         key = check["catalog"], check["against"]
         tests = [test for test in content["tests"] if (test["catalog"], test["against"]) == key]
+        if not check["figure"]:
+            continue
         if key == ("stars", FOCAL_PLANE):
-            yield check["figure"], focal_plane(label, content["maps"][FOCAL_PLANE], tests)
-        elif check["figure"] and (number < MOST_FIGURES or check["failed"]):
+            yield check["figure"], focal_plane(label, content["maps"]["focal_plane"], tests)
+        elif number < MOST_FIGURES or check["failed"]:
             yield check["figure"], trends(label, tests)
 
 
-def histograms(label: str, found: Mapping[str, Any], means: Mapping[str, Any]) -> Figure:
+def histograms(label: str, found: Mapping[str, Histogram], means: Mapping[str, Mean]) -> Figure:
     """The training stars' are scaled to the number of the reserved ones."""
     has_both = any("training" in one for one in found.values())
     figure = new_figure(label, COLUMN, (1.2 if has_both else 1.05) * len(found) + 0.2)
@@ -68,11 +73,11 @@ def histograms(label: str, found: Mapping[str, Any], means: Mapping[str, Any]) -
     return figure
 
 
-def trends(label: str, tests: Sequence[Mapping[str, Any]]) -> Figure:
+def trends(label: str, tests: Sequence[Test]) -> Figure:
     figure = new_figure(label, COLUMN, 1.05 * len(tests) + 0.45)
     panels = axes.grid(figure, len(tests), 1, sharex=True)
     for ax, test in zip(panels, tests, strict=True):
-        x, mean, error = (np.array(test[key]) for key in ("x", "mean", "error"))
+        x, mean, error = np.array([test["x"], test["mean"], test["error"]])
         unit = 10.0 ** (exponent := axes.unit_exponent([abs(mean) + error]))
         look = OTHER_MODEL if test["failed"] else MAIN_MODEL
         axes.points(ax, x, mean / unit, error / unit, look, np.ones(len(x), bool))
@@ -85,19 +90,20 @@ def trends(label: str, tests: Sequence[Mapping[str, Any]]) -> Figure:
     return figure
 
 
-def focal_plane(label: str, maps: Mapping[str, Any], tests: Sequence[Mapping[str, Any]]) -> Figure:
+def focal_plane(label: str, maps: FocalPlane, tests: Sequence[Test]) -> Figure:
     """Each residual about its mean, and whiskers of the shape residual."""
-    has_shapes = {"e1_residual", "e2_residual"} <= set(maps)
+    cells: dict[str, Cells] = {name: maps[name] for name in RESIDUALS if name in maps}
+    has_shapes = {"e1_residual", "e2_residual"} <= set(cells)
     count, x, y = len(tests) + has_shapes, np.array(maps["x_edges"]), np.array(maps["y_edges"])
     figure = new_figure(label, COLUMN + 0.4, 2.15 * -(-count // 2) + 0.3)
     panels = axes.grid(figure, count, 2, sharex=True, sharey=True)
     for ax, test in zip(panels, tests, strict=False):
-        values = np.array(maps[test["quantity"]], float).T
+        values = np.array(cells[test["quantity"]], float).T
         values -= np.nanmean(values)
         reach = np.nanpercentile(abs(values), 98) or 1
         unit = 10.0 ** (exponent := axes.unit_exponent([np.array(reach)]))
-        limits: dict[str, Any] = {"vmin": -reach / unit, "vmax": reach / unit}
-        mesh = ax.pcolormesh(x, y, values / unit, cmap="RdBu_r", rasterized=True, **limits)
+        norm = Normalize(-reach / unit, reach / unit)
+        mesh = ax.pcolormesh(x, y, values / unit, cmap="RdBu_r", norm=norm, rasterized=True)
         name = axes.with_unit(f"{names.QUANTITIES[test['quantity']]} − mean", exponent)
         figure.colorbar(mesh, ax=ax, location="top", label=f"{name}\n{_outcome(test)}", pad=0.02)
     if has_shapes:
@@ -126,11 +132,11 @@ def _whiskers(ax: Axes, x: NDArray, y: NDArray, shapes: NDArray, frame: str) -> 
     places = np.meshgrid(*((edges[starts] + edges[ends]) / 2 for edges in (x, y)), indexing="ij")
     longest = float(f"{np.percentile(abs(means), 95):.1g}") or 1.0
     sticks = abs(means) * np.exp(0.5j * np.angle(means)) / longest * (x[step] - x[0])
-    style: dict[str, Any] = {"headwidth": 0, "headlength": 0, "headaxislength": 0, "width": 0.008}
+    headless = partial(ax.quiver, headwidth=0, headlength=0, headaxislength=0, width=0.008)
     where = [place[filled] for place in places]
-    ax.quiver(*where, sticks.real, sticks.imag, pivot="mid", scale_units="x", scale=1, **style)
+    headless(*where, sticks.real, sticks.imag, pivot="mid", scale_units="x", scale=1)
     ax.set_title(f"δe on the {frame}'s axes;\none spacing is {longest:g}")
 
 
-def _outcome(test: Mapping[str, Any]) -> str:
+def _outcome(test: Test) -> str:
     return f"{'Fails: ' if test['failed'] else ''}{names.p_values(test)}"

@@ -1,8 +1,6 @@
 """The picture of the verdict: S8 and Ωm with and without the contamination, and the tolerance."""
 
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,6 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from numpy.typing import ArrayLike, NDArray
 
+from rhotau.cosmology.content import Content
 from rhotau.cosmology.criterion import CONTOUR_CHI2
 from rhotau.plots.gallery import FORMATS
 from rhotau.plots.shift import TOLERATED
@@ -21,13 +20,13 @@ OUTER_CHI2 = 6.18
 CLEAN, SHIFTED, EDGE = "#00000014", OTHER_MODEL.colour, "#009E73"
 
 
-def draw_plane(label: str, content: Mapping[str, Any], stem: Path) -> list[Path]:
+def draw_plane(label: str, content: Content, stem: Path) -> list[Path]:
     """From the content of cosmology.json."""
     with styled():
         return save(plane(label, content), stem, FORMATS)
 
 
-def plane(label: str, content: Mapping[str, Any]) -> Figure:
+def plane(label: str, content: Content) -> Figure:
     figure = new_figure(label, PAGE, 2.7)
     whole, near = figure.subplots(1, 2)
     parameters = [content["parameters"][name] for name in ("S8", "omega_m")]
@@ -67,7 +66,7 @@ def _ellipse(covariance: ArrayLike, chi2: float) -> NDArray:
     return np.c_[np.cos(angles), np.sin(angles)] * np.sqrt(chi2 * values.clip(0)) @ vectors.T
 
 
-def _tolerated(content: Mapping[str, Any], covariance: NDArray) -> NDArray:
+def _tolerated(content: Content, covariance: NDArray) -> NDArray:
     """The edge of the shifts that pass. Judged on S8 alone, it is a strip across the contours."""
     tolerance, sigma = content["tolerance_sigma"], np.sqrt(np.diag(covariance))
     if content["judged_on"] == "S8":

@@ -1,15 +1,16 @@
 """Where the shift of S8 comes from."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
+from numpy.typing import ArrayLike
 
 from rhotau.correlate.binning import Binning
+from rhotau.cosmology.content import Band, Content
 from rhotau.plots import axes, names
 from rhotau.plots.gallery import FORMATS
 from rhotau.plots.style import COLUMN, INK, MAIN_MODEL, Look, add_legend, new_figure, save, styled
@@ -18,19 +19,19 @@ TOLERATED = "#009E7326"
 SHIFT = "ΔS8 / σ(S8)"
 
 
-def draw_shift(label: str, content: Mapping[str, Any], stem: Path) -> list[Path]:
+def draw_shift(label: str, content: Content, stem: Path) -> list[Path]:
     """From the content of cosmology.json."""
     with styled():
         return save(shift(label, content), stem, FORMATS)
 
 
-def shift(label: str, content: Mapping[str, Any]) -> Figure:
+def shift(label: str, content: Content) -> Figure:
     s8, parts = content["parameters"]["S8"], content["shift_by"]
     count = 3 if len(parts["redshift_bin"]) > 1 else 2
     figure = new_figure(label, COLUMN, 1.55 * count + 0.3)
     by_template, by_scale, *by_bin = figure.subplots(count)
 
-    def draw(ax: Axes, x: Any, bands: Sequence[Mapping], look: Look = MAIN_MODEL) -> None:
+    def draw(ax: Axes, x: ArrayLike, bands: Sequence[Band], look: Look = MAIN_MODEL) -> None:
         lower, median, upper = (
             np.array([band[key] for band in bands]) / s8["sigma"]
             for key in ("lower", "median", "upper")

@@ -8,16 +8,16 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Final
 
 from rhotau.files.atomic import PathLike, write_text
 from rhotau.plots import escape, names
 
 if TYPE_CHECKING:
-    from rhotau.inference.result import Fit
+    from rhotau.inference.result import Estimate, Fit
 
 FORMATS = ("csv", "tex", "md", "txt")
-_ESTIMATES = ("best", "median", "lower", "upper")
+_ESTIMATES: Final = ("best", "median", "lower", "upper")
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Cell:
     """What a reader sees; the CSV's fields, with every digit; and LaTeX, if not just the text."""
 
     text: str
-    values: tuple[Any, ...]
+    values: tuple[str | float, ...]
     latex: str | None = None
 
     def blank(self, text: str = "") -> Cell:
@@ -47,7 +47,7 @@ def number_cell(value: float, form: str) -> Cell:
     return Cell(text, (value,), f"${mantissa}{power}$")
 
 
-def _estimate_cell(estimate: dict[str, Any]) -> Cell:
+def estimate_cell(estimate: Estimate) -> Cell:
     """The median and the distances to the 16th and 84th percentiles, the smaller to two digits."""
     values = tuple(estimate[key] for key in _ESTIMATES)
     _, median, lower, upper = values
@@ -87,7 +87,7 @@ def fit_table(fits: Sequence[Fit]) -> Table:
                 Cell(names.covariance(fit.covariance), (fit.covariance,)),
                 Cell(names.sampler(fit.sampler), (fit.sampler,)),
                 *(
-                    _estimate_cell(estimates[name])
+                    estimate_cell(estimates[name])
                     if name in estimates
                     else heading.blank("by bin" if name in fit.per_bin else "")
                     for name, heading in parameters.items()

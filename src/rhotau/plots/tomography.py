@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 from matplotlib.figure import Figure
 
@@ -47,12 +46,15 @@ def tomography(
         ax.tick_params(labelleft=column == 0)
         if row == column:
             # Below the first row, a title stands in the empty triangle and needs no room.
-            above: dict[str, Any] = {
-                "xycoords": "axes fraction",
-                "xytext": (0, 3),
-                "textcoords": "offset points",
-            }
-            title = ax.annotate(shown[column], (0.5, 1), ha="center", va="bottom", **above)
+            title = ax.annotate(
+                shown[column],
+                (0.5, 1),
+                (0, 3),
+                "axes fraction",
+                "offset points",
+                ha="center",
+                va="bottom",
+            )
             title.set_in_layout(row == 0)
         if column == 0:
             ax.set_ylabel(shown[row])

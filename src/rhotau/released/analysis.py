@@ -1,7 +1,7 @@
 """Steps of the analysis."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -20,9 +20,11 @@ from rhotau.covariance.patch_sums import PatchSums, sums_by_repeat
 from rhotau.covariance.patches import Patchings
 from rhotau.covariance.result import Covariance
 from rhotau.files.atomic import PathLike
+from rhotau.findings.unit import Findings, UnitSettings
 from rhotau.mocks.spectra import xi_kernels
 from rhotau.models import SHAPE
-from rhotau.settings import default
+from rhotau.pipeline.records import Record
+from rhotau.settings import Config, default
 
 
 def check_columns(
@@ -30,7 +32,7 @@ def check_columns(
     *,
     fields: Iterable[str] = DEFAULT_FIELDS,
     templates: Templates | None = None,
-    select: str | Mapping[str, Any] | None = None,
+    select: str | Config | None = None,
 ) -> None:
     """Refuse what `ingest` would refuse on seeing the files' headers alone."""
     open_parts(source.for_sample(select), fields, templates or {})
@@ -116,6 +118,11 @@ def xi_from_spectrum(cl: NDArray, theta_arcmin: ArrayLike) -> tuple[NDArray, NDA
     """ξ+ and ξ− of a pure-E spectrum at chord separations."""
     plus, minus = xi_kernels(len(cl) - 1, theta_arcmin)
     return plus @ cl, minus @ cl
+
+
+def answer_lines(summary: Record | Findings) -> list[str]:
+    """The headline fit in words."""
+    return Findings(summary.unit, "", cast(UnitSettings, summary.settings), summary.results).answer
 
 
 @intrinsic

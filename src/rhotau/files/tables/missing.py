@@ -5,10 +5,12 @@ float cannot hold every digit of an object number.
 """
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+Value = NDArray | float | str
+"""A column, or one value for all of its rows."""
 
 
 def with_missing(values: NDArray, missing: ArrayLike) -> NDArray:
@@ -16,11 +18,11 @@ def with_missing(values: NDArray, missing: ArrayLike) -> NDArray:
         return values
     if values.dtype.kind in "biu":
         return np.ma.masked_array(values, np.broadcast_to(missing, values.shape).copy())
-    blank: Any = {"f": np.nan, "S": b""}.get(values.dtype.kind, "")
-    return np.where(missing, blank, values)
+    blanks: dict[str, float | bytes] = {"f": np.nan, "S": b""}
+    return np.where(missing, blanks.get(values.dtype.kind, ""), values)
 
 
-def is_missing(values: Any) -> NDArray:
+def is_missing(values: Value) -> NDArray:
     """True or false for each value, or one False where none can be missing."""
     kind = np.asarray(values).dtype.kind
     if kind == "U":
@@ -28,12 +30,12 @@ def is_missing(values: Any) -> NDArray:
     return np.isnan(values) if kind == "f" else np.asarray(np.ma.getmask(values))
 
 
-def as_floats(values: Any) -> NDArray:
+def as_floats(values: Value) -> NDArray:
     floats = np.asarray(values, float)
-    return np.where(values.mask, np.nan, floats) if np.ma.is_masked(values) else floats
+    return np.where(np.ma.getmask(values), np.nan, floats) if np.ma.is_masked(values) else floats
 
 
-def whole_numbers(values: Sequence[Any] | NDArray) -> NDArray:
+def whole_numbers(values: Sequence[int | str] | NDArray) -> NDArray:
     """In 64 bits, with a sign if they allow it. Raises ValueError or OverflowError otherwise."""
     try:
         return np.array(values, np.int64)

@@ -189,7 +189,7 @@ def _encoding(group: h5py.Group, label: str) -> str:
     return name
 
 
-def _text(value: Any) -> str:
+def _text(value: object) -> str:
     """PyTables pickles None, which Python 2 gave as the encoding, and sometimes text."""
     if isinstance(value, bytes):
         pickled = re.fullmatch(rb"N\.|(?:S'(.*)'|V(.*))\n(?:p\d+\n)?\.", value)

@@ -12,7 +12,7 @@ _ARRAY_PARTS = {"_reconstruct", "ndarray", "dtype"}
 class _Inert:
     """Stands in for a part of a NumPy array, and only keeps its state."""
 
-    def __init__(self, *_: Any) -> None:
+    def __init__(self, *_: object) -> None:
         self.state: Any = None
 
     def __setstate__(self, state: Any) -> None:

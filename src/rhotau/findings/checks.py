@@ -1,8 +1,10 @@
 """Each check of a unit with its outcome, in words. The closing text and the page share them."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Literal
 
 from rhotau.catalogs.extras import trait_of
 from rhotau.catalogs.reserved import USE_RESERVED
@@ -13,7 +15,12 @@ from rhotau.mocks.agreement import LEAST_PTE as SPECTRUM_PTE
 from rhotau.plots import names
 from rhotau.plots.names import p_value, p_values, with_error
 
-Found = Mapping[str, Any]
+if TYPE_CHECKING:
+    from rhotau.diagnostics.null_tests import Group, NullSummary, Test
+    from rhotau.diagnostics.training import Training
+    from rhotau.findings.found import Found
+    from rhotau.inference.result import FitSummary
+    from rhotau.settings import Config
 
 _MEANINGS = {
     "fit": "The model lacks a template, or the covariance is too small. Do not quote the errors.",
@@ -57,19 +64,19 @@ class Check:
     is_sensitive: bool = True
 
     @property
-    def outcome(self) -> str:
+    def outcome(self) -> power.Outcome:
         if not self.passed:
             return power.FAIL
         return power.PASS if self.is_sensitive else power.UNABLE
 
     def catching(
-        self, fault: str, sizes: Mapping[str, Mapping[str, Any]], words: str = _CATCHES
-    ) -> "Check":
-        """`fault` has a gap for the sizes, each with its `smallest` and what `matters`."""
+        self, fault: str, sizes: Mapping[str, power.Power], words: str = _CATCHES
+    ) -> Check:
+        """`fault` has a gap for the `sizes`, which are by quantity."""
         if not sizes or any(one["smallest"] is None for one in sizes.values()):
             return replace(self, catches="It has too little to go on.", is_sensitive=False)
 
-        def listed(key: str) -> str:
+        def listed(key: Literal["smallest", "matters"]) -> str:
             names_of: dict[str, list[str]] = {}
             for name, one in sizes.items():
                 names_of.setdefault(f"{one[key]:.2g}", []).append(names.QUANTITIES.get(name, name))
@@ -77,62 +84,60 @@ class Check:
                 return next(iter(names_of))
             return ", ".join(f"{size} in {' or '.join(own)}" for size, own in names_of.items())
 
-        outcomes = (
-            one.get("outcome") or power.outcome(False, one["smallest"], one["matters"])
-            for one in sizes.values()
-        )
         return replace(
             self,
             catches=words.format(fault.format(listed("smallest")), listed("matters")),
-            is_sensitive=power.UNABLE not in outcomes,
+            is_sensitive=all(one["outcome"] != power.UNABLE for one in sizes.values()),
         )
 
 
-def checks_of(results: Found, settings: Found) -> list[Check]:
-    """From what the records of one unit hold."""
-    null_tests = results.get("null_tests", {})
-    of_tests = (_of_null_test(check, results) for check in null_tests.get("checks", ()))
-    return [*_of_fit(results, settings), *_of_means(null_tests), *of_tests]
+def checks_of(results: Found, options: Config | None) -> list[Check]:
+    """`options` is the config's `fit`, whose priors lend a check no power."""
+    checks = [*_of_fit(results, options)]
+    if tests := results.get("null_tests"):
+        checks += _of_means(tests)
+        checks += (_of_null_test(one, tests, results.get("headline")) for one in tests["checks"])
+    return checks
 
 
-def _of_fit(results: Found, settings: Found) -> Iterator[Check]:
+def _of_fit(results: Found, options: Config | None) -> Iterator[Check]:
     if fit := results.get("headline"):
         detail = f"χ² = {fit['chi2']:.1f} for {fit['dof']} dof, {p_value(fit['pte'])}"
         passed = "misfit" not in fit["diagnostics"]
-        error = _error_of_alpha(fit, settings)
+        error = _error_of_alpha(fit, options)
         smallest = error and error * power.caught_sigma(fit["dof"], LEAST_PTE)
         yield Check("The fit of τ", passed, detail, _MEANINGS["fit"]).catching(
             "an α that varies with scale by an rms of {}", _one(smallest, power.ALPHA)
         )
-    if found := results.get("checks", {}).get("training_stars"):
-        yield _of_training(found)
-    if (found := results.get("spectrum")) and found["pte"] is not None:
-        detail = f"ξ+ is {found['amplitude']:.2f} ± {found['amplitude_error']:.2f} times it"
+    if stars := results.get("checks", {}).get("training_stars"):
+        yield _of_training(stars)
+    if (found := results.get("spectrum")) and (error := found["amplitude_error"]) is not None:
+        detail = f"ξ+ is {found['amplitude']:.2f} ± {error:.2f} times it"
         texts = detail, _MEANINGS["spectrum"], "figures/shear_spectrum.png"
-        smallest = found["amplitude_error"] * power.caught_sigma(1, SPECTRUM_PTE)
+        smallest = error * power.caught_sigma(1, SPECTRUM_PTE)
         yield Check("The assumed shear spectrum", found["agrees"], *texts).catching(
             "an error of {} times the spectrum", _one(smallest, power.SPECTRUM)
         )
-    if found := results.get("gaussianity"):
+    if mocks := results.get("gaussianity"):
         figure = "figures/figB2_non_gaussianity.png"
-        texts = p_value(found["p_value"]), _MEANINGS["gaussianity"], figure
-        yield Check("The Gaussianity of the mocks' τ", found["gaussian"], *texts).catching(
-            "a skewness of {}", _one(found.get("smallest_skewness"), power.SKEWNESS)
+        texts = p_value(mocks["p_value"]), _MEANINGS["gaussianity"], figure
+        yield Check("The Gaussianity of the mocks' τ", mocks["gaussian"], *texts).catching(
+            "a skewness of {}", _one(mocks.get("smallest_skewness"), power.SKEWNESS)
         )
 
 
-def _error_of_alpha(fit: Found, settings: Found) -> float | None:
+def _error_of_alpha(fit: FitSummary, options: Config | None) -> float | None:
     """None unless the data alone set it."""
     alpha = fit["parameters"].get("alpha")
     if not (alpha and fit["dof"]) or alpha.get("fixed"):
         return None
     error = (alpha["upper"] - alpha["lower"]) / 2
-    prior = FitOptions.from_config(settings.get("fit")).priors.get("alpha", Prior())
+    prior = FitOptions.from_config(options).priors.get("alpha", Prior())
     room = min(prior.sigma, alpha["median"] - prior.min, prior.max - alpha["median"])
     return error if room > 3 * error else None
 
 
-def _of_means(null_tests: Found) -> Iterator[Check]:
+def _of_means(null_tests: NullSummary) -> Iterator[Check]:
     if sizes := null_tests.get("mean_residuals"):
         means = null_tests["means"]["stars"].items()
         detail = "; ".join(f"{names.QUANTITIES[n]} = {with_error(**one)}" for n, one in means)
@@ -143,18 +148,18 @@ def _of_means(null_tests: Found) -> Iterator[Check]:
         yield check.catching("a mean of {}", sizes, words)
 
 
-def _of_null_test(check: Found, results: Found) -> Check:
+def _of_null_test(check: Group, tests: NullSummary, fit: FitSummary | None) -> Check:
     kind, against, ptes = check["catalog"], check["against"], check["quantities"]
     subject = "The stars' residuals" if kind == "stars" else "The shear"
     title = f"{subject} against {names.against(kind, against)}"
     detail = "; ".join(f"{names.QUANTITIES[name]}: {p_values(ptes[name])}" for name in ptes)
     figure = check["figure"] and f"diagnostics/{check['figure']}.png"
     if "mean_shear" in ptes:
-        means = results["null_tests"]["means"]["galaxies"].items()
+        means = tests["means"]["galaxies"].items()
         listed = ", ".join(f"{key} = {with_error(**mean)}" for key, mean in means)
         title, detail = "The mean shear", f"{listed}, {p_values(ptes['mean_shear'])}"
-    if "leakage" in ptes:
-        title, detail, figure = "The leakage matrix", _leakage(results), "figures/leakage.png"
+    if "leakage" in ptes and (matrix := tests["leakage"]):
+        title, detail, figure = "The leakage matrix", _leakage(matrix, fit), "figures/leakage.png"
     topic = against if (kind, against) == ("stars", "focal_plane") else kind
     topic = "trait" if kind == "stars" and trait_of(against) else topic
     topic = "mean_shear" if "mean_shear" in ptes else "leakage" if check["is_leakage"] else topic
@@ -165,8 +170,7 @@ def _of_null_test(check: Found, results: Found) -> Check:
     return found.catching(kind, check.get("power", {}))
 
 
-def _leakage(results: Found) -> str:
-    found = results["null_tests"]["leakage"]
+def _leakage(found: Test, fit: FitSummary | None) -> str:
     text = ", ".join(
         f"a{i + 1}{j + 1} = {with_error(found['matrix'][i][j], found['matrix_error'][i][j])}"
         for i in range(2)
@@ -174,17 +178,18 @@ def _leakage(results: Found) -> str:
     )
     text += f", {p_value(found['pte'])}. Its α is "
     text += with_error(found["alpha"], found["alpha_error"])
-    if alpha := results.get("headline", {}).get("parameters", {}).get("alpha"):
+    if fit and (alpha := fit["parameters"].get("alpha")):
         error = (alpha["upper"] - alpha["lower"]) / 2
         text += f", and that from τ is {with_error(alpha['median'], error)}"
     return text
 
 
-def _one(smallest: float | None, matters: float) -> dict[str, dict[str, Any]]:
-    return {"": {"smallest": smallest, "matters": matters}}
+def _one(smallest: float | None, matters: float) -> dict[str, power.Power]:
+    outcome = power.outcome(False, smallest, matters)
+    return {"": {"smallest": smallest, "matters": matters, "outcome": outcome}}
 
 
-def _of_training(found: Mapping[str, Any]) -> Check:
+def _of_training(found: Training) -> Check:
     flag, sigma = found["flagged_reserved"], found["neighbours_sigma"]
     detail = {True: "The flag marks them", False: "The flag marks none", None: "No flag"}[flag]
     detail += "; neighbours' residuals are "
