@@ -6,6 +6,7 @@ Stars have `size_residual`, which is δT/T, and `size_error`, which is δT. Eith
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import Final
 
 from numpy.typing import NDArray
 
@@ -23,6 +24,7 @@ MOST_PROPERTIES = 200
 TRAITS = {"colour": "colour", "color": "colour", "flux": "flux", "magnitude": "flux", "mag": "flux"}
 _TOGETHER = (("focal_x", "focal_y"), ("e1_model", "e2_model"), FOURTH_MOMENTS)
 _PSF = {"stars": (), "galaxies": ("e1_model", "e2_model", "size_model")}
+RESIDUALS: Final = ("e1_residual", "e2_residual", "size_residual", "m4_1_residual", "m4_2_residual")
 _OF_STARS = {
     "size_residual": "(size_star - size_model) / size_star",
     "size_error": "size_star - size_model",
@@ -84,7 +86,7 @@ def residuals(stars: Catalog) -> dict[str, NDArray]:
     """Measured minus model, of each moment that the catalogue has."""
     shapes = stars.fields.get("q")
     found = {} if shapes is None else {"e1_residual": shapes.real, "e2_residual": shapes.imag}
-    names = (name for name in stars.extras if name in ("size_residual", *_OF_FOURTH_MOMENTS))
+    names = (name for name in stars.extras if name in RESIDUALS)
     return found | {name: stars.extras[name] for name in names}
 
 

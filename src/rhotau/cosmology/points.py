@@ -1,17 +1,26 @@
 """A cosmic-shear analysis: where its ξ± were measured and how well. Never their values."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from rhotau.cosmology.content import Origin
 from rhotau.errors import InputError
 
+if TYPE_CHECKING:
+    from rhotau.cosmology.content import Origin
+
 SIGNS = {"xi_plus": "+", "xi_minus": "-"}
+
+
+def _of_a_file() -> Origin:
+    return {"source": "file"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +52,7 @@ class ShearAnalysis:
     covariance: NDArray
     nz: Sequence[tuple[NDArray, NDArray]]
     kept: NDArray
-    origin: Origin = field(default_factory=lambda: Origin(source="file"))
+    origin: Origin = field(default_factory=_of_a_file)
 
     @cached_property
     def series(self) -> dict[tuple[str, int, int], NDArray]:
@@ -53,7 +62,7 @@ class ShearAnalysis:
     def mean_redshifts(self) -> list[float]:
         return [float(np.trapezoid(z * n, z) / np.trapezoid(n, z)) for z, n in self.nz]
 
-    def within(self, ranges: Mapping[str, Sequence[float]], where: str = "cuts") -> "ShearAnalysis":
+    def within(self, ranges: Mapping[str, Sequence[float]], where: str = "cuts") -> ShearAnalysis:
         """With the cuts `{xi_plus: [min, max], xi_minus: [min, max]}` in arcminutes."""
         kept = self.kept.copy()
         for key, (low, high) in ranges.items():

@@ -1,18 +1,18 @@
 """What the stars' residuals look like: their histograms, and their maps over the focal plane."""
 
 from collections.abc import Iterator, Mapping
-from typing import Final, Literal, NotRequired, TypedDict
+from typing import Literal, NotRequired, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rhotau.catalogs.catalog import Catalog
+from rhotau.catalogs.extras import RESIDUALS
 from rhotau.catalogs.source import UNCUT
 from rhotau.diagnostics.binned import Bins, Column, Sums, sampled
 
 HISTOGRAM_BINS = 60
 MOST_SIDE, STARS_PER_CELL = 48, 500
-RESIDUALS: Final = ("e1_residual", "e2_residual", "size_residual", "m4_1_residual", "m4_2_residual")
 
 Cells = list[list[float | None]]
 

@@ -1,19 +1,24 @@
 """ξ± in a CosmoSIS two-point file."""
 
+from __future__ import annotations
+
 import io
 import re
 from collections.abc import Collection
+from typing import TYPE_CHECKING
 
 import numpy as np
 from astropy import units
 from astropy.io import fits
 from numpy.typing import NDArray
 
-from rhotau.cosmology.content import FileParts
 from rhotau.files.atomic import PathLike
 from rhotau.files.text import open_bytes
 from rhotau.io.shear_block import CORRECTED, MARK, Block
 from rhotau.io.shear_cuts import Probe
+
+if TYPE_CHECKING:
+    from rhotau.cosmology.content import FileParts
 
 QUANTITIES = {"+": "G+R", "-": "G-R"}
 

@@ -1,8 +1,11 @@
 """The figures of the null tests, from the content of diagnostics.json. They fit one column."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,9 +13,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from rhotau.catalogs.extras import FOCAL_PLANE
-from rhotau.diagnostics.null_tests import Mean, NullTests, Test
-from rhotau.diagnostics.pictures import RESIDUALS, Cells, FocalPlane, Histogram
+from rhotau.catalogs.extras import FOCAL_PLANE, RESIDUALS
 from rhotau.plots import axes, names
 from rhotau.plots.escape import one_line
 from rhotau.plots.gallery import FORMATS
@@ -27,6 +28,10 @@ from rhotau.plots.style import (
     save,
     styled,
 )
+
+if TYPE_CHECKING:
+    from rhotau.diagnostics.null_tests import Mean, NullTests, Test
+    from rhotau.diagnostics.pictures import Cells, FocalPlane, Histogram
 
 MOST_FIGURES = 30
 """Beyond these, only a failed check has one."""
