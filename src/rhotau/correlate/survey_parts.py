@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from rhotau.covariance.result import Covariance
     from rhotau.mocks.redshifts import Redshifts
     from rhotau.mocks.spectra import Spectra
+    from rhotau.model_specs import ModelSpec
     from rhotau.models import Statistic
     from rhotau.settings import Config
 
@@ -56,7 +57,7 @@ class Settings:
     subtract_mean: _Key[str] = _Key("subtract_mean")
     match_stars: _Key[bool | str] = _Key("match_stars")
     samplers: _Key[list[str]] = _Key("samplers")
-    main_model: _Key[Config] = _Key("main_model")
+    main_model: _Key[ModelSpec] = _Key("main_model")
     patch_count: _Key[int] = _Key("jackknife.patches")
     repeats: _Key[int] = _Key("jackknife.repeats")
     cross_patch_weight: _Key[str] = _Key("jackknife.cross_patch_weight")
