@@ -1,6 +1,7 @@
 from rhotau.pipeline.job import job
 
 with job(snakemake, "diagnostics") as record:
+    from rhotau.diagnostics.cure import NO_CURE
     from rhotau.diagnostics.null_tests import null_tests
     from rhotau.pipeline.folders import filling_folder
     from rhotau.pipeline.operands import read_with_extras
@@ -13,6 +14,6 @@ with job(snakemake, "diagnostics") as record:
     write_json(snakemake.output.content, found)
     with filling_folder(snakemake.output.folder, record) as folder:
         draw_null_tests(record.settings["label"], found, folder)
-        if found["cure"]:
-            write_text(folder / "cure.yaml", found["cure"])
+        if found["cure"] or (found["overall"] and found["overall"]["failed"]):
+            write_text(folder / "cure.yaml", found["cure"] or NO_CURE)
     record.results["null_tests"] = {k: v for k, v in found.items() if k not in ("tests", "maps")}

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from rhotau.analysis import support
 from rhotau.catalogs.catalog import Catalog, subtract_mean
@@ -17,10 +17,8 @@ from rhotau.errors import InputError, warn
 from rhotau.settings import Config, checked, default, merged
 
 if TYPE_CHECKING:
+    from rhotau.findings.found import CatalogChecks, Found
     from rhotau.mocks.redshifts import Redshifts
-
-if TYPE_CHECKING:
-    from rhotau.findings.found import CatalogChecks
 
 SYMBOLS = {"rho": "ρ", "tau": "τ", "xi": "ξ"}
 
@@ -43,7 +41,7 @@ def prepare(stars: Catalog, galaxies: Catalog | None, settings: Config, threads:
     return Survey(settings, known, threads)
 
 
-def check_catalogs(survey: Survey) -> dict[str, Any]:
+def check_catalogs(survey: Survey) -> "Found":
     pair = survey.stars, survey.samples.get("")
     checks: CatalogChecks = {**check_pair(*pair), **check_repeats(*pair)}
     checks["training_stars"] = check_training(distinct(survey.stars))
@@ -74,7 +72,7 @@ def with_supported_bins(survey: Survey) -> Survey:
     return replace(survey, settings={**survey.settings, "binning": vars(binning)})
 
 
-def measure(survey: Survey, name: str) -> dict[str, Any]:
+def measure(survey: Survey, name: str) -> "Found":
     """Make `survey.correlation(name)`. In the user's bins, hold it to TreeCorr."""
     correlation = survey.correlation(name)
     if name not in SYMBOLS:

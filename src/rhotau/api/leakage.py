@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, cast
 
 from rhotau import moved
 from rhotau.analysis import statistics as stages
@@ -26,6 +26,9 @@ from rhotau.model_specs import STANDARD, configured_models, to_spec
 from rhotau.models import Model, Template, parameters_with_extensions
 from rhotau.results import Measured
 from rhotau.settings import Config, checked, default, merged
+
+if TYPE_CHECKING:
+    from rhotau.findings.found import Found
 
 DEFAULT_BINNING = Binning()
 _COUNT = {"type": "integer", "minimum": 1}
@@ -64,7 +67,7 @@ class Statistics:
     area_deg2: float | None = None
     matching: Matching | None = None
     within: "Statistics | None" = None
-    checks: dict[str, Any] = field(default_factory=dict, init=False)
+    checks: "Found" = field(default_factory=lambda: cast("Found", {}), init=False)
 
     @property
     def _subtract_mean(self) -> str:
@@ -182,7 +185,7 @@ def measure(
     survey = stages.prepare(stars, galaxies, settings, checked("threads", threads, rule=_COUNT))
     checks, matching = stages.check_catalogs(survey), None
     if within:
-        ours, theirs = (one["catalogs"]["stars"] for one in (checks, within.checks))
+        ours, theirs = (dict(one["catalogs"]["stars"]) for one in (checks, within.checks))
         if any(ours[key] != theirs[key] for key in ours if not re.search("area|arcmin", key)):
             raise InputError("These are not the stars of `within`. Give the same.")
         survey.stars, survey.rho = within.stars, within.rho

@@ -15,6 +15,7 @@ from rhotau.correlate.survey_parts import Known, Settings
 from rhotau.files.atomic import PathLike
 
 if TYPE_CHECKING:
+    from rhotau.catalogs.properties import Properties
     from rhotau.mocks.redshifts import Redshifts
 
 Found = TypeVar("Found")
@@ -118,7 +119,7 @@ class Survey(Settings, Known):
         distinct = (self.distinct_stars if one is self.stars else one for one in pair)
         return with_shot_noise_of(found, pair, tuple(distinct))
 
-    def properties(self, kind: str) -> dict[str, Any]:
+    def properties(self, kind: str) -> Properties:
         """The area, density and shape noise of the `stars` or the `galaxies`."""
         from rhotau.catalogs.properties import describe
 

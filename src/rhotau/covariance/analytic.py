@@ -18,11 +18,17 @@ FULL_WEIGHT = 0.5
 
 
 def estimate(survey: Survey) -> Covariance:
-    wide: dict = {name: survey.correlation(f"{name}_wide") for name in ("xi", "rho", "tau")}
+    xi, rho, tau = (survey.correlation(f"{name}_wide") for name in ("xi", "rho", "tau"))
     known = survey.properties("galaxies")
-    scalars = {name: known[name] for name in ("sigma", "n_eff_per_arcmin2", "area_deg2")}
     return analytic_covariance(
-        **wide, **scalars, measured=survey.correlation("tau"), stars=survey.distinct_stars
+        xi=xi,
+        rho=rho,
+        tau=tau,
+        sigma=known["sigma"],
+        n_eff_per_arcmin2=known["n_eff_per_arcmin2"],
+        area_deg2=known["area_deg2"],
+        measured=survey.correlation("tau"),
+        stars=survey.distinct_stars,
     )
 
 

@@ -21,6 +21,11 @@ MODEL = "cured"
 MOST_CURES = 4
 CURVED = 9.0
 """The gain in χ² for each further term at which a trend is written as quadratic."""
+NO_CURE = """\
+# No template would cure the trends that failed, so this config changes nothing.
+# overview.html says what each of them means.
+templates: {}
+"""
 _SHAPES = {"e1_residual": "e1", "e2_residual": "e2", "e1": "e1", "e2": "e2"}
 
 

@@ -6,12 +6,13 @@ There `run(survey)` returns something with a `summary()`, which goes into summar
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, cast
 
 from rhotau.covariance.methods import LEAST_MOCKS, METHODS
 
 if TYPE_CHECKING:
     from rhotau.correlate.survey import Survey
+    from rhotau.findings.found import Found
 
 NEEDS = {
     "stars": "it needs the star catalogue",
@@ -80,6 +81,6 @@ def possible(given: Collection[str]) -> list[str]:
     return [name for name, diagnostic in DIAGNOSTICS.items() if diagnostic.needs in given]
 
 
-def diagnose(survey: "Survey", given: Collection[str]) -> dict[str, Any]:
+def diagnose(survey: "Survey", given: Collection[str]) -> "Found":
     modules = {name: resolve_name(f"rhotau.diagnostics.{name}") for name in possible(given)}
-    return {name: module.run(survey).summary() for name, module in modules.items()}
+    return cast("Found", {name: module.run(survey).summary() for name, module in modules.items()})
