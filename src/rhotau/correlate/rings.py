@@ -10,7 +10,7 @@ field, a ring holds, in the target's axes, what the target's own field is dotted
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +20,9 @@ from rhotau.correlate.compiled import borrowing, inner
 from rhotau.correlate.simd import (
     LANES,
     aligned_zeros,
+    borrowed,
     broadcast,
+    inline_in_callers,
     item,
     lane_numbers,
     lanes_below,
@@ -113,6 +115,7 @@ def workspace(
 @inner
 def _gap(a: NDArray, i: int, b: NDArray, j: int, axis: int) -> float:
     """Between two boxes along x (axis 0) or y (2)."""
+    inline_in_callers()
     before = item(a, (i, axis)) - item(b, (j, axis + 1))
     after = item(b, (j, axis)) - item(a, (i, axis + 1))
     wider = before if before > after else after
@@ -122,6 +125,7 @@ def _gap(a: NDArray, i: int, b: NDArray, j: int, axis: int) -> float:
 @inner
 def _nearest(a: NDArray, i: int, b: NDArray, j: int) -> float:
     """The least distance² between two boxes."""
+    inline_in_callers()
     dx, dy = _gap(a, i, b, j, np.int64(0)), _gap(a, i, b, j, np.int64(2))
     return dx * dx + dy * dy
 
@@ -137,6 +141,7 @@ def _measure_pairs(
     work: Workspace,
 ) -> int:
     """To the `held` sources, add those that reach the targets' box among a vector of a block's."""
+    inline_in_callers()
     pairs, data, box = work.pairs, sources.data, targets.boxes
     left, bottom = item(box, (target, 0)), item(box, (target, 2))
     width, height = item(box, (target, 1)) - left, item(box, (target, 3)) - bottom
@@ -187,11 +192,13 @@ def _measure_pairs(
 
 @inner
 def _row_and_place(entry: int) -> tuple[int, int]:
+    inline_in_callers()
     return (entry >> LANES & (1 << _ROW_BITS) - 1) * _PAIR_SIZE, entry >> LANES + _ROW_BITS
 
 
 @inner
-def _add(rings: NDArray, k: int, row: int, first: Any, second: Any, keep: int) -> None:
+def _add(rings: NDArray, k: int, row: int, first: NDArray, second: NDArray, keep: int) -> None:
+    inline_in_callers()
     store(rings, (k, row, 0), only(keep, load(rings, (k, row, 0))) + first)
     store(rings, (k, row + 1, 0), only(keep, load(rings, (k, row + 1, 0))) + second)
 
@@ -199,6 +206,7 @@ def _add(rings: NDArray, k: int, row: int, first: Any, second: Any, keep: int) -
 @inner
 def _add_to_rings(data: NDArray, near: int, work: Workspace) -> None:
     """From the outermost bin inwards, each over only the sources that have a pair in it."""
+    inline_in_callers()
     pairs, lists, rings, step = work.pairs, work.lists, work.rings, data.shape[2]
     k = len(rings)
     while near and k:
@@ -261,6 +269,7 @@ def _add_to_rings(data: NDArray, near: int, work: Workspace) -> None:
 @borrowing
 def fill_rings(targets: Blocks, target: int, sources: Blocks, region: int, work: Workspace) -> None:
     """Sum the sources of one region around the targets of one block."""
+    targets, sources, work = borrowed((targets, sources, work))
     for k in range(len(work.touched)):
         work.touched[k] = False
     end = target + 1 if work.once else len(sources.data)
@@ -322,6 +331,7 @@ def _sum_pairs(
     labels: NDArray,
     by_slot: NDArray,
 ) -> None:
+    targets, sources, work = borrowed((targets, sources, work))
     for target in range(len(targets.data)):
         for region in range(len(by_region)):
             if _nearest(targets.boxes, target, sources.region_boxes, region) >= work.reach2:

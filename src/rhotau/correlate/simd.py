@@ -4,10 +4,12 @@ The pair loop is written on it so that it vectorises by construction, with its s
 order, and not at the discretion of the compiler. LLVM lowers it to whatever the processor has.
 """
 
+from __future__ import annotations
+
 import math
 import operator
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from llvmlite import ir
@@ -17,6 +19,15 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 from numpy.typing import NDArray
 
 from rhotau import moved
+
+if TYPE_CHECKING:
+    from numba.core.base import BaseContext as Context
+    from numba.core.datamodel import DataModelManager
+    from numba.core.typing import Context as Typing
+    from numba.core.typing import Signature
+
+    Values = Sequence[ir.Value]
+    Definition = tuple[Signature, Callable[[Context, ir.IRBuilder, Signature, Values], ir.Value]]
 
 __getattr__ = moved.released("analysis", "if_between")
 
@@ -39,36 +50,60 @@ lanes = _Lanes()
 
 @register_model(_Lanes)
 class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: Any) -> None:
+    def __init__(self, manager: DataModelManager, numba_type: types.Type) -> None:
         super().__init__(manager, numba_type, _VECTOR)
 
 
-def _shuffled(builder: Any, vector: Any, order: list[int]) -> Any:
+def _shuffled(builder: ir.IRBuilder, vector: ir.Value, order: list[int]) -> ir.Value:
     return builder.shuffle_vector(vector, vector, ir.Constant(_INDICES, order))
 
 
-def _spread(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+def _as_float32(builder: ir.IRBuilder, value: ir.Value, kind: types.Type) -> ir.Value:
+    if isinstance(kind, types.Float):
+        return builder.fptrunc(value, ir.FloatType()) if kind == types.float64 else value
+    is_signed = isinstance(kind, types.Integer) and kind.signed
+    return (builder.sitofp if is_signed else builder.uitofp)(value, ir.FloatType())
+
+
+def _items(builder: ir.IRBuilder, values: ir.Value) -> list[ir.Value]:
+    return [builder.extract_value(values, i) for i in range(len(values.type.elements))]
+
+
+def _call(builder: ir.IRBuilder, name: str, result: ir.Type, given: Values) -> ir.Value:
+    try:
+        function = builder.module.get_global(name)
+    except KeyError:
+        kind = ir.FunctionType(result, [one.type for one in given])
+        function = ir.Function(builder.module, kind, name)
+    return builder.call(function, given)
+
+
+def _spread(builder: ir.IRBuilder, value: ir.Value, kind: types.Type) -> ir.Value:
     if kind == lanes:
         return value
-    scalar = context.cast(builder, value, kind, types.float32)
+    scalar = _as_float32(builder, value, kind)
     first = builder.insert_element(_VECTOR(ir.Undefined), scalar, ir.IntType(32)(0))
     return _shuffled(builder, first, [0] * LANES)
 
 
-def _on_vectors(result: Any, arguments: tuple[Any, ...], emit: Callable[..., Any]) -> Any:
+def _on_vectors(
+    result: types.Type, arguments: tuple[types.Type, ...], emit: Callable[..., ir.Value]
+) -> Definition:
     """An intrinsic whose scalar arguments are broadcast to every lane before `emit` sees them."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def generate(
+        context: Context, builder: ir.IRBuilder, signature: Signature, values: Values
+    ) -> ir.Value:
         given = zip(values, signature.args, strict=True)
-        return emit(builder, *(_spread(context, builder, *one) for one in given))
+        return emit(builder, *(_spread(builder, *one) for one in given))
 
     return result(*arguments), generate
 
 
-def _define(operation: Any, instruction: str) -> None:
+def _define(operation: Callable[..., object], instruction: str) -> None:
     """Without `overload`, which would compile a function for each pair of types."""
 
-    def emit(builder: Any, a: Any, b: Any) -> Any:
+    def emit(builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
         return getattr(builder, instruction)(a, b, flags=["contract"])
 
     type_callable(operation)(lambda typing: lambda a, b: lanes if lanes in (a, b) else None)
@@ -92,76 +127,80 @@ def aligned_zeros(*shape: int) -> NDArray:
 
 
 @intrinsic
-def broadcast(typing: Any, value: Any) -> Any:
+def broadcast(typing: Typing, value: types.Type) -> Definition:
     return _on_vectors(lanes, (value,), lambda builder, vector: vector)
 
 
 @intrinsic
-def lane_numbers(typing: Any) -> Any:
+def lane_numbers(typing: Typing) -> Definition:
     return _on_vectors(lanes, (), lambda builder: _VECTOR([float(i) for i in range(LANES)]))
 
 
 @intrinsic
-def sqrt(typing: Any, value: Any) -> Any:
-    def emit(builder: Any, vector: Any) -> Any:
-        signature = ir.FunctionType(_VECTOR, [_VECTOR])
-        root = cgutils.get_or_insert_function(builder.module, signature, f"llvm.sqrt.v{LANES}f32")
-        return builder.call(root, [vector])
+def sqrt(typing: Typing, value: types.Type) -> Definition:
+    def emit(builder: ir.IRBuilder, vector: ir.Value) -> ir.Value:
+        return _call(builder, f"llvm.sqrt.v{LANES}f32", _VECTOR, [vector])
 
     return _on_vectors(lanes, (value,), emit)
 
 
 @intrinsic
-def lanes_below(typing: Any, value: Any, limit: Any) -> Any:
+def lanes_below(typing: Typing, value: types.Type, limit: types.Type) -> Definition:
     """An integer with a bit set for each lane where value < limit."""
 
-    def emit(builder: Any, value: Any, limit: Any) -> Any:
+    def emit(builder: ir.IRBuilder, value: ir.Value, limit: ir.Value) -> ir.Value:
         bits = builder.bitcast(builder.fcmp_ordered("<", value, limit), ir.IntType(LANES))
         return builder.zext(bits, ir.IntType(64))
 
     return _on_vectors(types.int64, (value, limit), emit)
 
 
-def _mask(builder: Any, bits: Any) -> Any:
+def _mask(builder: ir.IRBuilder, bits: ir.Value) -> ir.Value:
     lowest = builder.trunc(bits, ir.IntType(LANES))
     return builder.bitcast(lowest, ir.VectorType(ir.IntType(1), LANES))
 
 
 @intrinsic
-def only(typing: Any, bits: Any, value: Any) -> Any:
+def only(typing: Typing, bits: types.Type, value: types.Type) -> Definition:
     """`value` in the lanes of the lowest LANES bits, and 0 elsewhere."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector = _spread(context, builder, values[1], value)
+    def generate(
+        context: Context, builder: ir.IRBuilder, signature: Signature, values: Values
+    ) -> ir.Value:
+        vector = _spread(builder, values[1], value)
         return builder.select(_mask(builder, values[0]), vector, _VECTOR([0.0] * LANES))
 
     return lanes(types.int64, value), generate
 
 
 @intrinsic
-def lowest_lane(typing: Any, bits: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def lowest_lane(typing: Typing, bits: types.Type) -> Definition:
+    def generate(
+        context: Context, builder: ir.IRBuilder, signature: Signature, values: Values
+    ) -> ir.Value:
         return builder.cttz(values[0], ir.IntType(1)(1))
 
     return types.int64(types.int64), generate
 
 
 @intrinsic
-def item(typing: Any, array: Any, index: Any) -> Any:
+def item(typing: Typing, array: types.Array, index: types.Type) -> Definition:
     """`array[index]` for a tuple without negative numbers, which numba would check for."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def generate(
+        context: Context, builder: ir.IRBuilder, signature: Signature, values: Values
+    ) -> ir.Value:
         return builder.load(_element(context, builder, signature, values))
 
-    return array.dtype(array, index), generate
+    return array.dtype(array, _index(array)), generate
 
 
-def _smaller(builder: Any, a: Any, b: Any) -> Any:
+def _smaller(builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
     return builder.select(builder.fcmp_ordered("<", a, b), a, b)
 
 
-def _across_lanes(value: Any, combine: Callable[..., Any]) -> Any:
-    def emit(builder: Any, vector: Any) -> Any:
+def _across_lanes(value: types.Type, combine: Callable[..., ir.Value]) -> Definition:
+    def emit(builder: ir.IRBuilder, vector: ir.Value) -> ir.Value:
         for shift in (1 << bit for bit in reversed(range(LANES.bit_length() - 1))):
             partner = _shuffled(builder, vector, [lane ^ shift for lane in range(LANES)])
             vector = combine(builder, vector, partner)
@@ -171,72 +210,98 @@ def _across_lanes(value: Any, combine: Callable[..., Any]) -> Any:
 
 
 @intrinsic
-def minimum(typing: Any, a: Any, b: Any) -> Any:
+def minimum(typing: Typing, a: types.Type, b: types.Type) -> Definition:
     return _on_vectors(lanes, (a, b), _smaller)
 
 
 @intrinsic
-def least(typing: Any, value: Any) -> Any:
+def least(typing: Typing, value: types.Type) -> Definition:
     return _across_lanes(value, _smaller)
 
 
 @intrinsic
-def total(typing: Any, value: Any) -> Any:
+def total(typing: Typing, value: types.Type) -> Definition:
     return _across_lanes(value, ir.IRBuilder.fadd)
 
 
-def _element(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    kind = signature.args[0]
-    array = context.make_array(kind)(context, builder, values[0])
-    given = zip(cgutils.unpack_tuple(builder, values[1]), signature.args[1], strict=True)
-    index = [context.cast(builder, value, of, types.intp) for value, of in given]
-    return cgutils.get_item_pointer(context, builder, kind, array, index)
+def _index(array: types.Array) -> types.Type:
+    """numba casts the caller's index to this."""
+    return types.UniTuple(types.intp, array.ndim)
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _element(
+    context: Context, builder: ir.IRBuilder, signature: Signature, values: Values
+) -> ir.Value:
+    """The address of an array's element. The first two arguments are the array and the index."""
+    kind, index = signature.args[0], _items(builder, values[1])
+    array = cgutils.create_struct_proxy(kind)(context, builder, value=values[0])
+    if kind.layout != "C":
+        address = builder.ptrtoint(array.data, index[0].type)
+        for i, stride in zip(index, _items(builder, array.strides), strict=True):
+            address = builder.add(address, builder.mul(i, stride))
+        return builder.inttoptr(address, array.data.type)
+    offset = index[0]
+    for i, size in zip(index[1:], _items(builder, array.shape)[1:], strict=True):
+        offset = builder.add(builder.mul(offset, size), i)
+    return builder.gep(array.data, [offset])
+
+
+def _address(
+    context: Context, builder: ir.IRBuilder, signature: Signature, values: Values
+) -> ir.Value:
     return builder.bitcast(_element(context, builder, signature, values), _VECTOR.as_pointer())
 
 
 @intrinsic
-def load(typing: Any, array: Any, index: Any) -> Any:
+def load(typing: Typing, array: types.Array, index: types.Type) -> Definition:
     """The LANES values of a C-ordered float32 array from the index tuple on; unchecked."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def generate(
+        context: Context, builder: ir.IRBuilder, signature: Signature, values: Values
+    ) -> ir.Value:
         return builder.load(_address(context, builder, signature, values), align=4, typ=_VECTOR)
 
-    return lanes(array, index), generate
+    return lanes(array, _index(array)), generate
 
 
 @intrinsic
-def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def store(typing: Typing, array: types.Array, index: types.Type, value: types.Type) -> Definition:
+    def generate(
+        context: Context, builder: ir.IRBuilder, signature: Signature, values: Values
+    ) -> ir.Value:
         builder.store(values[2], _address(context, builder, signature, values), align=4)
 
-    return types.none(array, index, value), generate
+    return types.none(array, _index(array), value), generate
 
 
 @intrinsic
-def store_only(typing: Any, array: Any, index: Any, value: Any, bits: Any) -> Any:
+def store_only(
+    typing: Typing, array: types.Array, index: types.Type, value: types.Type, bits: types.Type
+) -> Definition:
     """The lanes of the set bits. The others may lie outside the array."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def generate(
+        context: Context, builder: ir.IRBuilder, signature: Signature, values: Values
+    ) -> ir.Value:
         address, alignment = _address(context, builder, signature, values), ir.IntType(32)(4)
         given = [values[2], address, alignment, _mask(builder, values[3])]
-        kind = ir.FunctionType(ir.VoidType(), [one.type for one in given])
-        name = f"llvm.masked.store.v{LANES}f32.p0"
-        builder.call(cgutils.get_or_insert_function(builder.module, kind, name), given)
+        _call(builder, f"llvm.masked.store.v{LANES}f32.p0", ir.VoidType(), given)
 
-    return types.none(array, index, value, types.int64), generate
+    return types.none(array, _index(array), value, types.int64), generate
 
 
 @intrinsic
-def add_three(typing: Any, array: Any, index: Any, shares: Any, factor: Any) -> Any:
+def add_three(
+    typing: Typing, array: types.Array, index: types.Type, shares: types.Type, factor: types.Type
+) -> Definition:
     """Add three shares of a factor from the index on, through a short vector with a fourth of 0."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def generate(
+        context: Context, builder: ir.IRBuilder, signature: Signature, values: Values
+    ) -> ir.Value:
         short = ir.VectorType(ir.FloatType(), 4)
         vector = factors = short([0.0] * 4)
-        for i, share in enumerate(cgutils.unpack_tuple(builder, values[2])):
+        for i, share in enumerate(_items(builder, values[2])):
             vector = builder.insert_element(vector, share, ir.IntType(32)(i))
         for i in range(4):
             factors = builder.insert_element(factors, values[3], ir.IntType(32)(i))
@@ -246,4 +311,37 @@ def add_three(typing: Any, array: Any, index: Any, shares: Any, factor: Any) -> 
             builder.fadd(builder.load(at, align=4), product, flags=["contract"]), at, align=4
         )
 
-    return types.none(array, index, shares, types.float32), generate
+    return types.none(array, _index(array), shares, types.float32), generate
+
+
+@intrinsic
+def borrowed(typing: Typing, arrays: types.Type) -> Definition:
+    """An array, or nested tuples with arrays, as views whose references numba does not count.
+
+    The counting is atomic, and costs a quarter of the pair loop's time. Borrow only a function's
+    arguments, which its caller keeps alive, and return none of them.
+    """
+
+    def view(
+        context: Context, builder: ir.IRBuilder, value: ir.Value, kind: types.Type
+    ) -> ir.Value:
+        if isinstance(kind, types.Array):
+            array = cgutils.create_struct_proxy(kind)(context, builder, value=value)
+            array.meminfo = array.meminfo.type(None)  # as in a `numba.carray`
+            return array._getvalue()
+        if isinstance(kind, types.BaseTuple):
+            for i, (one, of) in enumerate(zip(_items(builder, value), kind, strict=True)):
+                value = builder.insert_value(value, view(context, builder, one, of), i)
+        return value
+
+    return arrays(arrays), lambda context, builder, _, values: view(
+        context, builder, values[0], arrays
+    )
+
+
+@intrinsic
+def inline_in_callers(typing: Typing) -> Definition:
+    """Have LLVM inline the function that calls this."""
+    return types.none(), lambda context, builder, *_: builder.function.attributes.add(
+        "alwaysinline"
+    )

@@ -22,6 +22,7 @@ from rhotau.correlate.rings import WEIGHT_SUM, Workspace, fill_rings, workspace
 from rhotau.correlate.simd import (
     LANES,
     aligned_zeros,
+    borrowed,
     broadcast,
     item,
     lane_numbers,
@@ -148,6 +149,7 @@ def _from_rings(
     pair_weights: NDArray,
 ) -> None:
     """Fill in the exact bins, for the galaxies of the blocks from `target` on."""
+    targets, sources, work = borrowed((targets, sources, work))
     first, rings = 0, work.rings
     while first < len(kernel):
         fill_rings(targets, target, sources, np.int64(0), work)

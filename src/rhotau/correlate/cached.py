@@ -1,0 +1,139 @@
+"""numba's cache, in a folder of our own that any number of processes can share.
+
+Left to itself, numba misses an edit to an inlined module. It also numbers a function's variants in
+one index, so two processes that compile at once can leave it pointing at each other's code. Here
+the folder is named after the source, and each variant has an index of its own: all who write to
+one write the same, and need no lock.
+"""
+
+import hashlib
+import inspect
+import shutil
+import sys
+import threading
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache, update_wrapper
+from pathlib import Path
+from typing import TYPE_CHECKING, Generic, ParamSpec, TypeVar
+
+import llvmlite
+import numba
+import numpy as np
+from llvmlite import binding
+from numba import types
+from numba.extending import typeof_impl
+
+from rhotau.files.numba_cache import shared_folder
+
+if TYPE_CHECKING:
+    from numba.core.dispatcher import Dispatcher
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+_USUAL_LOCATORS = "UserProvidedCacheLocator,InTreeCacheLocator,UserWideCacheLocator"
+_compiling = threading.RLock()
+_folders: dict[Callable, Path] = {}
+
+
+class Cached(Generic[Arguments, Result]):
+    """Stands for a numba function, in Python and in compiled code."""
+
+    def __init__(self, function: Callable[Arguments, Result], options: dict) -> None:
+        self.function, self.options = function, options
+        self.uncached = self.latest = numba.njit(**options)(function)
+        self.by_kinds: dict[Hashable, Callable[..., Result]] = {}
+        self.by_types: dict[tuple[types.Type, ...], Dispatcher] = {}
+        update_wrapper(self, function)
+
+    def __call__(self, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+        given: tuple = args
+        if kwargs or self.function.__defaults__:
+            (bound := inspect.signature(self.function).bind(*args, **kwargs)).apply_defaults()
+            given = bound.args
+        if (kinds := _kind(given)) not in self.by_kinds:
+            signature = tuple(map(numba.typeof, given))
+            with _compiling:
+                if signature not in self.by_types:
+                    self.by_types[signature] = self.latest = self._variant(signature)
+                self.by_kinds[kinds] = self.by_types[signature]
+        return self.by_kinds[kinds](*given)
+
+    def __getattr__(self, name: str) -> object:
+        return getattr(object.__getattribute__(self, "latest"), name)
+
+    def _variant(self, signature: tuple[types.Type, ...]) -> "Dispatcher":
+        digest = hashlib.sha256(repr((signature, self.options, _platform())).encode()).hexdigest()
+        folder = _root() / f"{self.function.__module__}.{self.function.__name__}.{digest[:16]}"
+        with _kept_in(folder, self.function):
+            variant = numba.njit(**self.options | {"cache": True})(self.function)
+        try:
+            variant.compile(signature)
+        except Exception:  # a damaged file can raise anything; a fault of the code comes up again
+            if not variant.signatures:  # else only the saving failed
+                shutil.rmtree(folder, ignore_errors=True)
+                return self.uncached
+        return variant
+
+
+@typeof_impl.register(Cached)
+def _type_in_compiled_code(cached: Cached, context: object) -> types.Type:
+    return numba.typeof(cached.uncached)
+
+
+def _kind(value: object) -> Hashable:
+    """All that decides numba's type of a value. `numba.typeof` is too slow for every call."""
+    if isinstance(value, np.ndarray):
+        return value.dtype, value.ndim, value.flags.num
+    return (type(value), *map(_kind, value)) if isinstance(value, tuple) else type(value)
+
+
+_root = cache(shared_folder)
+
+
+@cache
+def _platform() -> tuple[object, ...]:
+    """What numba, too, tells apart in an index."""
+    processor = binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
+    chosen = (getattr(numba.config, name) for name in ("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX"))
+    return sys.version, numba.__version__, llvmlite.__version__, *processor, *chosen
+
+
+@contextmanager
+def _kept_in(folder: Path, function: Callable) -> Iterator[None]:
+    """numba asks for a locator as it decorates a function, so the user's setting returns at once."""
+    theirs = getattr(numba.config, "CACHE_LOCATOR_CLASSES")
+    _folders[function] = folder
+    setattr(
+        numba.config, "CACHE_LOCATOR_CLASSES", f"{__name__}._Locator,{theirs or _USUAL_LOCATORS}"
+    )
+    try:
+        yield
+    finally:
+        setattr(numba.config, "CACHE_LOCATOR_CLASSES", theirs)
+        del _folders[function]
+
+
+@dataclass(frozen=True)
+class _Locator:
+    """For NUMBA_CACHE_LOCATOR_CLASSES. Unlike numba's, it never turns to the source's folder, reads
+    a folder that it cannot write to, and lets copies of one source share their code."""
+
+    folder: Path
+
+    @classmethod
+    def from_function(cls, function: Callable, file: str) -> "_Locator | None":
+        return cls(_folders[function]) if function in _folders else None
+
+    def get_cache_path(self) -> str:
+        return str(self.folder)
+
+    def ensure_cache_path(self) -> None:
+        self.folder.mkdir(parents=True, exist_ok=True)
+
+    def get_source_stamp(self) -> str:
+        return _root().name
+
+    def get_disambiguator(self) -> str:
+        return "0"
