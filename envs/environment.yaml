@@ -12,7 +12,7 @@ dependencies:
   - healpy
   - jsonschema
   - matplotlib-base
-  - numba >=0.68,<0.69
+  - numba >=0.62
   - numpy >=2
   - pandas
   - pip

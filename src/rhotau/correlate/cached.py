@@ -11,12 +11,12 @@ import inspect
 import shutil
 import sys
 import threading
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, update_wrapper
 from pathlib import Path
-from typing import TYPE_CHECKING, Generic, ParamSpec, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, ParamSpec, TypeVar
 
 import llvmlite
 import numba
@@ -40,10 +40,10 @@ _folders: dict[Callable, Path] = {}
 class Cached(Generic[Arguments, Result]):
     """Stands for a numba function, in Python and in compiled code."""
 
-    def __init__(self, function: Callable[Arguments, Result], options: dict) -> None:
+    def __init__(self, function: Callable[Arguments, Result], options: dict[str, Any]) -> None:
         self.function, self.options = function, options
         self.uncached = self.latest = numba.njit(**options)(function)
-        self.by_kinds: dict[Hashable, Callable[..., Result]] = {}
+        self.by_kinds: dict[object, Callable[..., Result]] = {}
         self.by_types: dict[tuple[types.Type, ...], Dispatcher] = {}
         update_wrapper(self, function)
 
@@ -65,9 +65,10 @@ class Cached(Generic[Arguments, Result]):
 
     def _variant(self, signature: tuple[types.Type, ...]) -> "Dispatcher":
         digest = hashlib.sha256(repr((signature, self.options, _platform())).encode()).hexdigest()
-        folder = _root() / f"{self.function.__module__}.{self.function.__name__}.{digest[:16]}"
+        folder = _root() / f"{self.function.__module__}.{self.function.__qualname__}.{digest[:16]}"
+        options: dict[str, Any] = self.options | {"cache": True}
         with _kept_in(folder, self.function):
-            variant = numba.njit(**self.options | {"cache": True})(self.function)
+            variant = numba.njit(**options)(self.function)
         try:
             variant.compile(signature)
         except Exception:  # a damaged file can raise anything; a fault of the code comes up again
@@ -82,7 +83,7 @@ def _type_in_compiled_code(cached: Cached, context: object) -> types.Type:
     return numba.typeof(cached.uncached)
 
 
-def _kind(value: object) -> Hashable:
+def _kind(value: object) -> object:
     """All that decides numba's type of a value. `numba.typeof` is too slow for every call."""
     if isinstance(value, np.ndarray):
         return value.dtype, value.ndim, value.flags.num
@@ -102,16 +103,14 @@ def _platform() -> tuple[object, ...]:
 
 @contextmanager
 def _kept_in(folder: Path, function: Callable) -> Iterator[None]:
-    """numba asks for a locator as it decorates a function, so the user's setting returns at once."""
-    theirs = getattr(numba.config, "CACHE_LOCATOR_CLASSES")
-    _folders[function] = folder
-    setattr(
-        numba.config, "CACHE_LOCATOR_CLASSES", f"{__name__}._Locator,{theirs or _USUAL_LOCATORS}"
-    )
+    """numba reads the setting only as it decorates a function; then the user's is put back."""
+    settings, key = vars(numba.config), "CACHE_LOCATOR_CLASSES"
+    theirs, _folders[function] = settings[key], folder
+    settings[key] = f"{__name__}._Locator,{theirs or _USUAL_LOCATORS}"  # theirs, for other threads
     try:
         yield
     finally:
-        setattr(numba.config, "CACHE_LOCATOR_CLASSES", theirs)
+        settings[key] = theirs
         del _folders[function]
 
 

@@ -1,6 +1,6 @@
 """The fused engine against TreeCorr, on a region of the user's own catalogues."""
 
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,16 @@ REGION_ROWS = 8_000, 2_000
 SIGNAL_TOLERANCE = 0.005
 RMS_TOLERANCE = 0.15
 FEWEST_PAIRS = 20
+
+
+class CrossCheck(TypedDict):
+    """The region, and how far the engines differ on it. None where no bin has enough pairs."""
+
+    ra_dec_deg: list[float]
+    objects: list[int]
+    bins: int
+    rms_sigma: float | None
+    max_sigma: float | None
 
 
 def difference_in_sigma(measured: Correlation, exact: Correlation) -> NDArray:
@@ -41,7 +51,7 @@ def cross_check(
     *,
     resolution: float = DEFAULT_RESOLUTION,
     threads: int = 1,
-) -> dict[str, Any]:
+) -> CrossCheck:
     """Measure a region with both engines, the fused one on the grids of the whole measurement."""
     edges, other = binning.edges_arcmin * ARCMIN, first if second is None else second
     centre = _middle(min(first, other, key=len))

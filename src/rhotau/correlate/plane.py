@@ -131,7 +131,7 @@ def _project(
 
 @borrowing
 def _weigh_shapes(
-    shapes: NDArray, mean: complex, rows: NDArray, turn: NDArray, channels: NDArray, first: int
+    shapes: NDArray, mean: np.complex64, rows: NDArray, turn: NDArray, channels: NDArray, first: int
 ) -> None:
     for i in range(len(rows)):
         turned = (shapes[rows[i]] - mean) * turn[i]

@@ -19,6 +19,7 @@ from rhotau.correlate.blocks import SHRINK, WEIGHT, Blocks, X, Y
 from rhotau.correlate.compiled import borrowing, inner
 from rhotau.correlate.simd import (
     LANES,
+    Lanes,
     aligned_zeros,
     borrowed,
     broadcast,
@@ -113,7 +114,7 @@ def workspace(
 
 
 @inner
-def _gap(a: NDArray, i: int, b: NDArray, j: int, axis: int) -> float:
+def _gap(a: NDArray, i: int, b: NDArray, j: int, axis: np.int64) -> float:
     """Between two boxes along x (axis 0) or y (2)."""
     inline_in_callers()
     before = item(a, (i, axis)) - item(b, (j, axis + 1))
@@ -137,9 +138,9 @@ def _measure_pairs(
     sources: Blocks,
     block: int,
     start: int,
-    held: int,
+    held: np.int64,
     work: Workspace,
-) -> int:
+) -> np.int64:
     """To the `held` sources, add those that reach the targets' box among a vector of a block's."""
     inline_in_callers()
     pairs, data, box = work.pairs, sources.data, targets.boxes
@@ -197,14 +198,16 @@ def _row_and_place(entry: int) -> tuple[int, int]:
 
 
 @inner
-def _add(rings: NDArray, k: int, row: int, first: NDArray, second: NDArray, keep: int) -> None:
+def _add(
+    rings: NDArray, k: int, row: int | np.int64, first: Lanes, second: Lanes, keep: int
+) -> None:
     inline_in_callers()
     store(rings, (k, row, 0), only(keep, load(rings, (k, row, 0))) + first)
     store(rings, (k, row + 1, 0), only(keep, load(rings, (k, row + 1, 0))) + second)
 
 
 @inner
-def _add_to_rings(data: NDArray, near: int, work: Workspace) -> None:
+def _add_to_rings(data: NDArray, near: int | np.int64, work: Workspace) -> None:
     """From the outermost bin inwards, each over only the sources that have a pair in it."""
     inline_in_callers()
     pairs, lists, rings, step = work.pairs, work.lists, work.rings, data.shape[2]
@@ -267,7 +270,9 @@ def _add_to_rings(data: NDArray, near: int, work: Workspace) -> None:
 
 
 @borrowing
-def fill_rings(targets: Blocks, target: int, sources: Blocks, region: int, work: Workspace) -> None:
+def fill_rings(
+    targets: Blocks, target: int, sources: Blocks, region: int | np.int64, work: Workspace
+) -> None:
     """Sum the sources of one region around the targets of one block."""
     targets, sources, work = borrowed((targets, sources, work))
     for k in range(len(work.touched)):
@@ -331,7 +336,8 @@ def _sum_pairs(
     labels: NDArray,
     by_slot: NDArray,
 ) -> None:
-    targets, sources, work = borrowed((targets, sources, work))
+    targets, sources, work, products = borrowed((targets, sources, work, products))
+    by_region, slots, labels, by_slot = borrowed((by_region, slots, labels, by_slot))
     for target in range(len(targets.data)):
         for region in range(len(by_region)):
             if _nearest(targets.boxes, target, sources.region_boxes, region) >= work.reach2:

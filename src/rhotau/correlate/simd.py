@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from llvmlite import ir
@@ -40,15 +40,15 @@ _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _INDICES = ir.VectorType(ir.IntType(32), LANES)
 
 
-class _Lanes(types.Type):
+class Lanes(types.Type):
     def __init__(self) -> None:
         super().__init__(name=f"float32x{LANES}")
 
 
-lanes = _Lanes()
+lanes = Lanes()
 
 
-@register_model(_Lanes)
+@register_model(Lanes)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: DataModelManager, numba_type: types.Type) -> None:
         super().__init__(manager, numba_type, _VECTOR)
@@ -61,7 +61,7 @@ def _shuffled(builder: ir.IRBuilder, vector: ir.Value, order: list[int]) -> ir.V
 def _as_float32(builder: ir.IRBuilder, value: ir.Value, kind: types.Type) -> ir.Value:
     if isinstance(kind, types.Float):
         return builder.fptrunc(value, ir.FloatType()) if kind == types.float64 else value
-    is_signed = isinstance(kind, types.Integer) and kind.signed
+    is_signed = getattr(kind, "signed", False)
     return (builder.sitofp if is_signed else builder.uitofp)(value, ir.FloatType())
 
 
@@ -318,8 +318,8 @@ def add_three(
 def borrowed(typing: Typing, arrays: types.Type) -> Definition:
     """An array, or nested tuples with arrays, as views whose references numba does not count.
 
-    The counting is atomic, and costs a quarter of the pair loop's time. Borrow only a function's
-    arguments, which its caller keeps alive, and return none of them.
+    The counting is atomic, and so is slow in a loop. Borrow only arrays that come from Python,
+    which keeps them alive during the call, and return none of them.
     """
 
     def view(
@@ -328,9 +328,10 @@ def borrowed(typing: Typing, arrays: types.Type) -> Definition:
         if isinstance(kind, types.Array):
             array = cgutils.create_struct_proxy(kind)(context, builder, value=value)
             array.meminfo = array.meminfo.type(None)  # as in a `numba.carray`
-            return array._getvalue()
+            return array._getvalue()  # as in the Interval example of numba's manual
         if isinstance(kind, types.BaseTuple):
-            for i, (one, of) in enumerate(zip(_items(builder, value), kind, strict=True)):
+            kinds = cast("Iterable[types.Type]", kind)
+            for i, (one, of) in enumerate(zip(_items(builder, value), kinds, strict=True)):
                 value = builder.insert_value(value, view(context, builder, one, of), i)
         return value
 

@@ -1,7 +1,5 @@
 """The same sums through TreeCorr: the field's standard, and the check on the fused engine."""
 
-from typing import Any
-
 import numpy as np
 import treecorr
 from numpy.typing import NDArray
@@ -15,7 +13,7 @@ EXACT = {"bin_slop": 0, "angle_slop": 0.005}
 """Settings at which TreeCorr's own error is far below the shot noise."""
 
 
-def treecorr_catalog(catalog: Catalog, name: str, **options: Any) -> treecorr.Catalog:
+def treecorr_catalog(catalog: Catalog, name: str, **options: object) -> treecorr.Catalog:
     ra, dec = sky_coordinates(catalog.xyz)
     values = catalog.values(name)
     field = {"g1": values.real, "g2": values.imag} if catalog.spin(name) else {"k": values}
@@ -24,7 +22,7 @@ def treecorr_catalog(catalog: Catalog, name: str, **options: Any) -> treecorr.Ca
     )
 
 
-def treecorr_bins(binning: Binning) -> dict[str, Any]:
+def treecorr_bins(binning: Binning) -> dict[str, float | str]:
     limits = {"min_sep": binning.min_arcmin, "max_sep": binning.max_arcmin}
     return {**limits, "nbins": binning.bins, "sep_units": "arcmin"}
 

@@ -7,7 +7,7 @@ their own; for the others the totals per cell are enough.
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import NotRequired, TypedDict, Unpack
 
 import numpy as np
 import scipy
@@ -51,6 +51,14 @@ TASK_BYTES = 3.2e7
 """Of a task's sums by cell, and again of those by pair of cells. A larger tile is done in parts."""
 
 
+class Effort(TypedDict):
+    """The options of a pass over the pairs."""
+
+    resolution: float
+    threads: NotRequired[int]
+    progress: NotRequired[str | None]
+
+
 @dataclass(frozen=True, eq=False)
 class PatchSums:
     """The engine's sums (bins, rows) over all pairs, and, as (repeats, patches, bins, rows), over
@@ -68,7 +76,7 @@ def sums_by_repeat(
     patchings: Patchings,
     *,
     most_bytes: float = MOST_HELD_BYTES,
-    **effort: Any,
+    **effort: Unpack[Effort],
 ) -> Iterator[PatchSums]:
     """One repeat at a time. The pairs are passed again for each `most_bytes` of repeats."""
     rows = FIRST_STATISTIC + len(terms_of(first, second))
@@ -117,7 +125,7 @@ def _one_pass(
     labels = np.ascontiguousarray(patchings.labels.T)
     for found, (stage, *_) in zip(in_order(tasks, threads, progress), work, strict=True):
         for sums in found:
-            _add_to_patches(*sums, labels, stage.bins.start, touching, inside)
+            _add_to_patches(sums, labels, stage.bins.start, touching, inside)
     total, by_cell = touching.sum(axis=0) / 2, touching.reshape(len(touching), -1)
     for repeat, own in enumerate(inside):
         per_patch = members[repeat * patches : (repeat + 1) * patches] @ by_cell
@@ -349,16 +357,13 @@ def _number_squares(
 
 @borrowing
 def _add_to_patches(
-    first_cells: NDArray,
-    by_first: NDArray,
-    slot_first: NDArray,
-    slot_second: NDArray,
-    by_slot: NDArray,
+    sums: tuple[NDArray, ...],
     labels: NDArray,
     first_bin: int,
     touching: NDArray,
     inside: NDArray,
 ) -> None:
+    first_cells, by_first, slot_first, slot_second, by_slot = sums
     _, bins, rows = by_slot.shape
     for i in range(len(first_cells)):
         for k in range(bins):

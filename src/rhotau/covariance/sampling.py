@@ -11,7 +11,7 @@ the second side too, only the product remains.
 """
 
 from itertools import product
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +20,7 @@ from rhotau.catalogs.catalog import Catalog, nested_pixels
 from rhotau.catalogs.repeats import SPOT_ORDER
 from rhotau.correlate.binning import Binning
 from rhotau.correlate.terms import FIRST_STATISTIC, WEIGHT_ROW, terms_of
-from rhotau.covariance.patch_sums import sums_by_cell
+from rhotau.covariance.patch_sums import Effort, sums_by_cell
 from rhotau.covariance.patches import Patchings
 
 MOST_DRAWS = 1000
@@ -28,7 +28,7 @@ MOST_DRAWS = 1000
 
 
 def sampling_noise(
-    stars: Catalog, binning: Binning, patchings: Patchings, *, seed: int, **effort: Any
+    stars: Catalog, binning: Binning, patchings: Patchings, *, seed: int, **effort: Unpack[Effort]
 ) -> NDArray:
     """`Covariance.sampling` of ρ, from one row per star. `effort` goes to `sums_by_cell`."""
     rng = np.random.default_rng(seed)

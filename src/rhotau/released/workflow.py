@@ -32,7 +32,7 @@ from rhotau.settings import Config
 def private_cache(shared: Path) -> Iterator[Path]:
     """Yield a copy of `shared` for NUMBA_CACHE_DIR, and hand back each new function in one step.
 
-    For code that uses numba's own cache. The engine has its own, in `correlate.compiled`.
+    For code that uses numba's own cache. The engine needs no copy (`correlate.cached`).
     """
     with tempfile.TemporaryDirectory(prefix="rhotau-numba-") as name:
         private = Path(name)
