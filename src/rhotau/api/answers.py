@@ -1,7 +1,7 @@
 """Does the PSF bias the cosmology, and where does the fault come from?"""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
@@ -31,7 +31,7 @@ from rhotau.results import Measured, Results
 from rhotau.settings import Config, checked, default, refuse_unknown
 
 if TYPE_CHECKING:
-    from rhotau.findings.found import Found
+    pass
 
 _OF_THE_MODEL = ("fiducial", "theory", "area_deg2")
 _OF_THE_VERDICT = (*stages.CRITERION, *FORECAST_PRIORS, *_OF_THE_MODEL, "mean_subtracted")
@@ -232,8 +232,7 @@ def _results(
     if options and extended(fit.model, statistics.stars.fields) != fit.model:
         further = [fit_extended(measured, fit.covariance, options, fit.diagnostics["seed"])]
     xi = None if blind or statistics.galaxies is None else statistics.xi
-    checks = cast("Found", statistics.checks)
-    return Results(name, [measured], [fit], xi=xi, checks=checks, extended=further)
+    return Results(name, [measured], [fit], xi=xi, checks=statistics.checks, extended=further)
 
 
 def _measured(

@@ -10,6 +10,7 @@ from rhotau.catalogs.matching import MatchingSummary
 from rhotau.catalogs.properties import Properties
 from rhotau.catalogs.repeats import Repeats
 from rhotau.catalogs.tally import Ingestion
+from rhotau.correlate.crosscheck import CrossCheck
 from rhotau.cosmology.content import VerdictSummary
 from rhotau.diagnostics.null_tests import NullSummary
 from rhotau.diagnostics.training import Training
@@ -21,16 +22,6 @@ from rhotau.mocks.agreement import SpectrumSummary
 class CatalogChecks(Pair, Repeats, total=False):
     training_stars: Training
     fourth_moments: FourthMoments
-
-
-class CrossCheck(TypedDict):
-    """The engine's difference from TreeCorr on a test region, in the shot noise of that region."""
-
-    ra_dec_deg: list[float]
-    objects: list[int]
-    bins: int
-    rms_sigma: float | None
-    max_sigma: float | None
 
 
 class Input(TypedDict):
