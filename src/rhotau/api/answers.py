@@ -1,7 +1,7 @@
 """Does the PSF bias the cosmology, and where does the fault come from?"""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -29,9 +29,6 @@ from rhotau.model_specs import STANDARD, to_spec
 from rhotau.models import extended
 from rhotau.results import Measured, Results
 from rhotau.settings import Config, checked, default, refuse_unknown
-
-if TYPE_CHECKING:
-    pass
 
 _OF_THE_MODEL = ("fiducial", "theory", "area_deg2")
 _OF_THE_VERDICT = (*stages.CRITERION, *FORECAST_PRIORS, *_OF_THE_MODEL, "mean_subtracted")
