@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rhotau.covariance.methods import trust
+from rhotau.errors import InputError
 from rhotau.inference.options import SAMPLERS
 from rhotau.models import MODELS, Model, main_model
 
@@ -69,7 +70,7 @@ class Results:
     label
         Any text; it is shown as typed.
     measured
-        One per model. The main model is `standard`, or else the first.
+        One per model, and none without stars. The main model is `standard`, or else the first.
     fits
         One per model, covariance and sampler.
     headline
@@ -113,6 +114,8 @@ class Results:
 
     def of(self, model: str | None = None) -> Measured:
         """The statistics of a model; here and below, of the main one by default."""
+        if not self.measured:
+            raise InputError(f"{self.label} has no stars, and so no ρ or τ. Its ξ± is `.xi`.")
         name = model or main_model(self.models).name
         return next(measured for measured in self.measured if measured.model.name == name)
 
@@ -140,7 +143,7 @@ class Results:
             named = fit.covariance == covariance, trust(fit.covariance), fit.sampler == sampler
             return *named, SAMPLERS.index(fit.sampler)
 
-        return max(self.fits_of(model), key=rank, default=None)
+        return max(self.fits_of(model) if self.fits else (), key=rank, default=None)
 
     def truth_of(self, model: Model) -> dict[str, float]:
         """The injected values, if the model can find them: it has every injected template."""

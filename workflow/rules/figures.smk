@@ -4,7 +4,7 @@ rule draw_figures:
         reads(inputs("stars", "galaxies", "summaries", "results", "null_tests")),
     output:
         **writes(
-            PartOf("figures"),
+            PartOf("figures", when=lambda plan, unit: unit.has_rho),
             folder=in_report(directory(f"{UNIT}/figures"), "{name}", patterns=["{name}.png"]),
             record=f"{WORK}/figures.json",
         ),
@@ -21,18 +21,19 @@ rule draw_figures:
         "../../scripts/draw_figures.py"
 
 
+COMPARED = [one for one in plan.units.values() if one.has_rho]
+
+
 rule comparison:
     """One figure and one table across the datasets and samples."""
     input:
         reads(
-            summaries=[f"{plan.output}/{name}/summary.json" for name in plan.units],
-            results=products.paths_in(
-                [products.result_files(plan, u) for u in plan.units.values()]
-            ),
+            summaries=[f"{plan.output}/{one.name}/summary.json" for one in COMPARED],
+            results=products.paths_in([products.result_files(plan, one) for one in COMPARED]),
         ),
     output:
         **writes(
-            PartOf("figures", when=lambda plan, unit: len(plan.units) > 1),
+            PartOf("figures", when=lambda plan, unit: len(COMPARED) > 1),
             png=in_report(f"{OUTPUT}/comparison/comparison.png", "comparison", "All datasets"),
             others=multiext(
                 f"{OUTPUT}/comparison/comparison", ".pdf", ".csv", ".tex", ".md", ".txt"

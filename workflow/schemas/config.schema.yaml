@@ -378,13 +378,13 @@ properties:
     description: The datasets by name. A name becomes a folder of the output.
     additionalProperties:
       <<: *block
-      description: Stars, with or without galaxies; or measured statistics.
+      description: Stars, galaxies or both; or else measured statistics.
       properties:
         label: *label
         preset: *preset
         stars:
           <<: *block
-          description: The star catalogue.
+          description: The star catalogue. Without it, the galaxies get ξ±, B modes and their null tests.
           required: [path]
           properties:
             <<: *catalog

@@ -32,22 +32,26 @@ def configured(
     return merged(default(), checked("", settings)) | {"area_deg2": area_deg2, "nz": nz}
 
 
-def prepare(stars: Catalog, galaxies: Catalog | None, settings: Config, threads: int = 1) -> Survey:
+def prepare(
+    stars: Catalog | None, galaxies: Catalog | None, settings: Config, threads: int = 1
+) -> Survey:
     """A survey in memory, from catalogues as they were read and `configured` settings."""
-    means = settings["subtract_mean"]
-    samples = [] if galaxies is None else [subtract_mean(galaxies, means, of_stars=False)]
-    stars = with_extensions(stars) if samples else stars
-    known = {"stars": subtract_mean(stars, means, of_stars=True), "galaxies": samples}
-    return Survey(settings, known, threads)
+    survey, means = Survey(settings, {}, threads), settings["subtract_mean"]
+    survey.galaxies = [] if galaxies is None else [subtract_mean(galaxies, means, of_stars=False)]
+    if stars is not None:
+        stars = with_extensions(stars) if survey.galaxies else stars
+        survey.stars = subtract_mean(stars, means, of_stars=True)
+    return survey
 
 
 def check_catalogs(survey: Survey) -> "Found":
-    pair = survey.stars, survey.samples.get("")
-    checks: CatalogChecks = {**check_pair(*pair), **check_repeats(*pair)}
-    checks["training_stars"] = check_training(distinct(survey.stars))
-    if survey.samples and "q4" in survey.stars.fields:
-        checks["fourth_moments"] = check_fourth_moments(survey.stars)
-    kinds = ("stars", "galaxies") if survey.samples else ("stars",)
+    stars, galaxies = survey.stars, survey.samples.get("")
+    checks: CatalogChecks = {**check_pair(stars, galaxies), **check_repeats(stars, galaxies)}
+    if stars is not None:
+        checks["training_stars"] = check_training(distinct(stars))
+        if survey.samples and "q4" in stars.fields:
+            checks["fourth_moments"] = check_fourth_moments(stars)
+    kinds = [kind for kind, one in (("stars", stars), ("galaxies", galaxies)) if one is not None]
     return {"checks": checks, "catalogs": {kind: survey.properties(kind) for kind in kinds}}
 
 

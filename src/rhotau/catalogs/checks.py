@@ -29,7 +29,7 @@ class Pair(Frames, total=False):
     galaxies_among_stars: float
 
 
-def check_pair(stars: Catalog, galaxies: Catalog | None, *, where: str = "") -> Pair:
+def check_pair(stars: Catalog | None, galaxies: Catalog | None, *, where: str = "") -> Pair:
     """Raise or warn about catalogues that do not belong together; return what was measured."""
     where = f"{where}: " if where else ""
     for name, catalog in (("star", stars), ("galaxy", galaxies)):
@@ -42,7 +42,8 @@ def check_pair(stars: Catalog, galaxies: Catalog | None, *, where: str = "") -> 
             )
     if galaxies is None:
         return {}
-    found: Pair = {**_check_overlap(stars, galaxies, where), **check_frames(stars, galaxies, where)}
+    found: Pair = {} if stars is None else _check_overlap(stars, galaxies, where)
+    found = {**found, **check_frames(stars, galaxies, where)}
     sigma = (galaxies.second_moment(SHAPE, SHAPE) / 2) ** 0.5
     if sigma > HIGH_SHAPE_NOISE:
         warn(

@@ -58,8 +58,12 @@ class Frames(TypedDict, total=False):
     frame: Frame
 
 
-def check_frames(stars: Catalog, galaxies: Catalog, where: str) -> Frames:
+def check_frames(stars: Catalog | None, galaxies: Catalog, where: str) -> Frames:
     """Warn of a rotation or reflection that suits the data far better; return what was measured."""
+    if stars is None:
+        pairs = ShearPairs.of(Map(galaxies, [SHAPE]))
+        _check_lensing(lensing_alignment(pairs), [AS_GIVEN], where)
+        return {"parity_sigma": pairs.parity()}
     depth = affordable_depth(stars, galaxies)
     psf = Map(stars, [name for name in TEMPLATES if name in stars.fields], depth)
     shear = Map(galaxies, [SHAPE], depth)
@@ -73,8 +77,7 @@ def check_frames(stars: Catalog, galaxies: Catalog, where: str) -> Frames:
         turns = _plausible(leakage)
         explained.append(turns[0].inverse())
         warn(where + _between_catalogues(turns, leakage, lensing) + _IF_TURNED)
-    if all(_is_better(lensing, lensing.best(), turn) for turn in explained):
-        warn(where + _of_galaxies(lensing) + _IF_TURNED)
+    _check_lensing(lensing, explained, where)
     return {
         "parity_sigma": pairs.parity(),
         "leakage_sigma": leakage_on_maps(psf, shear),
@@ -86,6 +89,11 @@ def check_frames(stars: Catalog, galaxies: Catalog, where: str) -> Frames:
             "gain_sigma": _gain(leakage, best),
         },
     }
+
+
+def _check_lensing(lensing: Alignment, explained: list[Turn], where: str) -> None:
+    if all(_is_better(lensing, lensing.best(), turn) for turn in explained):
+        warn(where + _of_galaxies(lensing) + _IF_TURNED)
 
 
 def _gain(alignment: Alignment, turn: Turn) -> float:

@@ -93,12 +93,15 @@ class Repeats(TypedDict, total=False):
     stars_listed_as_galaxies: float
 
 
-def check_repeats(stars: Catalog, galaxies: Catalog | None) -> Repeats:
+def check_repeats(stars: Catalog | None, galaxies: Catalog | None) -> Repeats:
     """Count the rows that repeat, and warn of those that spoil a result."""
-    found: Repeats = {"repeated_star_rows": round(repeated_share(stars) * len(stars))}
+    found: Repeats = {}
+    if stars is not None:
+        found["repeated_star_rows"] = round(repeated_share(stars) * len(stars))
     if galaxies is None:
         return found
-    repeated, listed = repeated_share(galaxies), share_among(stars, galaxies)
+    repeated = repeated_share(galaxies)
+    found["repeated_galaxy_rows"] = round(repeated * len(galaxies))
     if repeated > NOTABLE_SHARE:
         warn(
             f"About {round(repeated * len(galaxies))} of the {len(galaxies)} galaxies repeat "
@@ -107,13 +110,15 @@ def check_repeats(stars: Catalog, galaxies: Catalog | None) -> Repeats:
             f"galaxy, and are too small by a factor of {(1 - repeated) ** -0.5:.3g} or more. Keep "
             "one row per galaxy with galaxies.select."
         )
+    if stars is None:
+        return found
+    listed = found["stars_listed_as_galaxies"] = share_among(stars, galaxies)
     if listed > NOTABLE_SHARE:
         warn(
             f"{listed:.1%} of the stars are also in the galaxy catalogue, within 0.5″. There they "
             "have the PSF's shape, which raises α. Cut them with galaxies.select."
         )
-    rows = round(repeated * len(galaxies))
-    return {**found, "repeated_galaxy_rows": rows, "stars_listed_as_galaxies": listed}
+    return found
 
 
 def _some_cells(catalog: Catalog) -> NDArray:

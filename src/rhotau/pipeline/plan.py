@@ -66,7 +66,7 @@ class Plan:
         if unit.statistics is not None:
             block = block_for(unit.statistics, (model or self.main_model(unit)).name)
             wanted = [n for n in block.get("cov_tau", {}) if n in wanted or n not in METHODS]
-        elif not unit.has_galaxies:
+        elif not unit.measures_tau:
             return []
         # The semi-analytical covariance is made from the measured ξ±.
         return [name for name in wanted if name != "analytic" or not unit.blind] or wanted
@@ -85,7 +85,7 @@ class Plan:
         return widest(self.models(unit)) if self.extends(unit) and self.fits(unit) else []
 
     def extends(self, unit: Unit) -> bool:
-        return self.config["extend_model"] and unit.has_galaxies
+        return self.config["extend_model"] and unit.measures_tau
 
     def most_templates(self, unit: Unit) -> int:
         """That are measured, if the stars have all that their config names."""
@@ -130,7 +130,7 @@ class Plan:
         return [kind for kind, chosen in unit.catalogs.items() if chosen.owner == unit.name]
 
     def has_cov_rho(self, unit: Unit) -> bool:
-        return bool(unit.catalogs and self.config["covariances"])
+        return bool(unit.has_stars and self.config["covariances"])
 
     def given(self, unit: Unit) -> set[str]:
         """What a unit has of the things that diagnostics need."""
@@ -181,7 +181,7 @@ class Plan:
         return self.work(unit.catalogs[kind].owner, name)
 
     def matches(self, unit: Unit) -> bool:
-        return self.config["match_stars"] and unit.has_galaxies
+        return self.config["match_stars"] and unit.measures_tau
 
     def weighted_by(self, unit: Unit) -> Unit:
         """The first unit whose stars have the same weights. Their ρ is in its folder."""

@@ -29,7 +29,7 @@ def input_files(plan: Plan, unit: Unit, names: Collection[str], joint: bool = Fa
     names = [*names, "matching"] if "stars" in names and plan.matches(unit) else names
     samples = plan.samples(unit, joint)
     files = {
-        "stars": lambda: plan.shared(unit, "stars", "stars.h5") if unit.catalogs else [],
+        "stars": lambda: plan.shared(unit, "stars", "stars.h5") if unit.has_stars else [],
         "galaxies": lambda: [
             plan.shared(one, "galaxies", "galaxies.h5") for one in samples if one.has_galaxies
         ],

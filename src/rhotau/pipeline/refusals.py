@@ -35,7 +35,7 @@ def check_plan(plan: Plan) -> None:
     binning = Binning(**plan.config["binning"])
     options = FitOptions.from_config(plan.config["fit"])
     options.check_names(parameters_with_extensions(plan.all_models))
-    if any(unit.has_galaxies and plan.fits(unit) for unit in plan.units.values()):
+    if any(unit.measures_tau and plan.fits(unit) for unit in plan.units.values()):
         _check_lengths(plan, binning, options)
     has_moments = SurveySettings.from_config(plan.config["demo"]).has_fourth_moments
     if plan.is_demo and {"p4", "q4"} & set(plan.fields) and not has_moments:

@@ -10,6 +10,7 @@ from rhotau import moved
 from rhotau.errors import InputError
 from rhotau.files.atomic import PathLike
 from rhotau.io.fits_store import read_fit, read_gaussianity
+from rhotau.io.statistics import read_correlation
 from rhotau.mocks.agreement import SpectrumCheck
 from rhotau.model_specs import from_spec
 from rhotau.pipeline.records import read_json, read_record
@@ -26,15 +27,16 @@ __getattr__ = moved.released("workflow", "read_results")
 def gather(files: Mapping[str, Any], settings: Config) -> Results:
     """From `products.result_files`, for the `models` and their `covariances` in `settings`."""
     measured = []
-    for model in map(from_spec, settings["models"]):
+    for model in map(from_spec, settings["models"] if {"rho", "published"} & {*files} else ()):
         found, names = read_statistics(files, model), settings["covariances"][model.name]
         measured.append(replace(found, cov_tau={name: found.cov_tau[name] for name in names}))
+    xi = read_correlation(files["xi"]) if "xi" in files and not measured else None
     summary: Found = read_json(files["summary"]) if "summary" in files else {}
     return Results(
         label=summary.get("label", ""),
         measured=measured,
         fits=[read_fit(path) for path in files["fits"]],
-        xi=found.xi,
+        xi=measured[-1].xi if measured else xi,
         spectrum=SpectrumCheck.from_dict(summary["spectrum"]) if "spectrum" in summary else None,
         gaussianity=read_gaussianity(files["gaussianity"]) if "gaussianity" in files else None,
         truth=summary.get("truth", {}),

@@ -26,7 +26,7 @@ def summarise(
         summary["headline"] = headline(results)
     if results.extended:
         summary["extended"] = [with_xi_sys(fit, results) for fit in results.extended]
-    if leakage := alpha_of_theta(results):
+    if results.measured and (leakage := alpha_of_theta(results)):
         summary["alpha_of_theta"] = leakage
     summary["fits"] = [fit.summary() for fit in results.fits]
     if truth is not None:

@@ -57,7 +57,7 @@ def trim(plan: Plan, given: Config) -> Config:
     ):
         patches, changes["jackknife"] = most, {"patches": most}
         reasons.append(f"there are only {objects} stars")
-    if changes and any(unit.has_galaxies for unit in plan.units.values()):
+    if changes and any(unit.measures_tau for unit in plan.units.values()):
         entries = FitOptions.from_config(config["fit"]).most_entries(plan.all_models, binning)
         lost = support.unsupported_covariances(config["covariances"], binning, entries, patches)
         if "covariances" in given:
@@ -98,7 +98,7 @@ def _small_catalogs(plan: Plan) -> Iterator[tuple[Catalog, Catalog | None]]:
         return None
 
     for unit in () if plan.is_demo else plan.units.values():
-        if unit.catalogs and (stars := read(unit.catalogs["stars"].owner, "stars")) is not None:
+        if unit.has_stars and (stars := read(unit.catalogs["stars"].owner, "stars")) is not None:
             whole = plan.units[unit.patches_from]
             galaxies, matched_to = (
                 read(one.catalogs["galaxies"].owner, "galaxies") if one.has_galaxies else None

@@ -65,6 +65,18 @@ class Unit:
     def has_galaxies(self) -> bool:
         return "galaxies" in self.catalogs
 
+    @property
+    def has_stars(self) -> bool:
+        return "stars" in self.catalogs
+
+    @property
+    def has_rho(self) -> bool:
+        return self.has_stars or self.statistics is not None
+
+    @property
+    def measures_tau(self) -> bool:
+        return self.has_stars and self.has_galaxies
+
 
 def demo_files(output: str) -> dict[str, str]:
     return {kind: f"{output}/{DEMO}/catalogs/{kind}.fits" for kind in KINDS}
@@ -107,8 +119,8 @@ def _dataset(name: str, block: Config) -> Iterator[Unit]:
                 f"{where} has both statistics and {extra[0]}. A dataset is given either by its "
                 "measured statistics or by its catalogues; make it two datasets."
             )
-    elif "stars" not in block:
-        raise InputError(f"{where} needs stars, with or without galaxies, or else statistics.")
+    elif not {*KINDS} & {*block}:
+        raise InputError(f"{where} needs stars, galaxies or both, or else statistics.")
     elif "nz" in block:
         raise InputError(f"{where}.nz is for measured statistics. Move it to {where}.galaxies.nz.")
 
@@ -158,9 +170,9 @@ def _sample(
         )
     elif not cuts:
         raise InputError(f"{where} selects nothing. Give it an expression in galaxies or stars.")
-    if "galaxies" in cuts and not whole.has_galaxies:
-        raise InputError(f"{where} selects galaxies, but the dataset has none. Remove that key.")
     for kind, cut in cuts.items():
+        if kind not in catalogs:
+            raise InputError(f"{where} selects {kind}, but the dataset has none. Remove that key.")
         catalogs[kind] = known.setdefault(
             (kind, str(cut).strip()), replace(catalogs[kind], owner=name, select=cut)
         )
