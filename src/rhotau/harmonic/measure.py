@@ -1,0 +1,90 @@
+"""From catalogues to their spectra."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from rhotau.catalogs.catalog import Catalog
+from rhotau.catalogs.repeats import check_distinct
+from rhotau.errors import InputError
+from rhotau.harmonic.bands import choose_bands
+from rhotau.harmonic.coupling import Kernels
+from rhotau.harmonic.rho_tau import RhoTau, Templates
+from rhotau.harmonic.spectra import ShearSpectra, shear_spectra
+from rhotau.harmonic.transform import Cap, Transformed, transform
+from rhotau.models import MODELS, SHAPE, Model
+
+MASK_NOISE = 0.1
+"""The most that chance may change the count of the close pairs on which the last bands rest."""
+
+
+def measure_spectra(
+    samples: Mapping[str, Catalog],
+    stars: Catalog | None = None,
+    model: Model = MODELS["standard"],
+    *,
+    ell_min: int | None = None,
+    ell_max: int | None = None,
+    count: int | None = None,
+    threads: int = 1,
+) -> tuple[ShearSpectra, dict[str, RhoTau]]:
+    """The spectra of each pair of samples and, with stars, each sample's harmonic ρ and τ.
+
+    Parameters
+    ----------
+    samples
+        Redshift bins by name, without a galaxy in common.
+    stars
+        With the templates of `model`, and the weights and means that are to be used.
+    ell_min, ell_max, count
+        The outer edges of the bands, and their number. Each that is not given follows from the
+        galaxies' footprint and density.
+    """
+    if not samples or not all(map(len, samples.values())):
+        raise InputError("Angular spectra need galaxies in every sample. Check the selections.")
+    if stars is not None:
+        _check_templates(stars, model)
+    check_distinct(samples)
+    bands = choose_bands(list(samples.values()), ell_min, ell_max, count)
+    cap = Cap([*samples.values(), *([] if stars is None else [stars])], bands.lmax, threads)
+    kernels, galaxies = Kernels(bands), {}
+    for name, sample in samples.items():
+        galaxies[name] = transform(sample, [SHAPE], cap, own_noise=True)
+        _check_usable(galaxies[name], f"The galaxies {name}".strip(), [SHAPE], cap)
+    spectra = shear_spectra(galaxies, cap, kernels)
+    if stars is None:
+        return spectra, {}
+    of_stars = transform(stars, model.fields, cap, own_noise=False)
+    _check_usable(of_stars, "The stars", list(model.fields), cap)
+    templates = Templates(of_stars, model, cap, kernels)
+    return spectra, {name: templates.with_galaxies(one) for name, one in galaxies.items()}
+
+
+def _check_templates(stars: Catalog, model: Model) -> None:
+    if not len(stars):
+        raise InputError("The harmonic ρ and τ need stars. Check their selection.")
+    for template in model.templates:
+        if not template.spin:
+            raise InputError(
+                f"The model {model.name} has the scalar template {template.name}, which has no E "
+                "and B modes. Fit it in real space, and give the spectra a model such as standard."
+            )
+        if template.name not in stars.fields:
+            raise InputError(
+                f"The model {model.name} needs the template {template.name}, which the stars "
+                "lack. Give its columns, or choose another model."
+            )
+
+
+def _check_usable(found: Transformed, who: str, fields: list[str], cap: Cap) -> None:
+    for name, power in zip(fields, np.diag(found.shot[..., 0, 0]), strict=True):
+        if not power > 0:
+            raise InputError(f"{who} have the same {name} everywhere. Check its columns.")
+    ell, mask = np.arange(cap.lmax + 1), found.weights
+    close_pairs = mask.spectrum(mask, cap) @ (2 * ell + 1) * abs(mask.modes[0]) ** -2
+    by_chance = mask.shot * abs(mask.modes[0]) ** -2 * cap.lmax * np.sqrt(2 * abs(close_pairs))
+    if not by_chance < MASK_NOISE * close_pairs:
+        raise InputError(
+            f"{who} are too few, or their weights too uneven, for spectra up to ℓ = {cap.lmax}. "
+            "Lower the highest ℓ."
+        )

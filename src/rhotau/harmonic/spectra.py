@@ -1,0 +1,170 @@
+"""The galaxies' spectra, and their covariance."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from itertools import combinations_with_replacement
+from typing import TypedDict
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rhotau.errors import InputError
+from rhotau.harmonic.bands import centres
+from rhotau.harmonic.coupling import Coupling, Kernels
+from rhotau.harmonic.stored import Stored
+from rhotau.harmonic.transform import Cap, Transformed
+
+MODES = ("EE", "EB", "BE", "BB")
+LEAST_OVERLAP = 0.1
+"""Of two masks, as a correlation. With less their coupling is too uncertain to undo."""
+
+
+class PairSummary(TypedDict):
+    samples: list[str]
+    values: dict[str, list[float]]
+    errors: dict[str, list[float]]
+
+
+class SpectraSummary(TypedDict):
+    ell: list[float]
+    edges: list[int]
+    pairs: list[PairSummary]
+
+
+@dataclass(frozen=True, eq=False)
+class ShearSpectra(Stored):
+    """Band powers of each pair of samples, without their noise bias.
+
+    Attributes
+    ----------
+    samples
+        Their names. `pairs` gives the order of the first axis of `values` and `windows`.
+    modes
+        The second axis of `values`: EE, EB, BE and BB, or BB alone once blinded.
+    edges
+        Band b holds `edges[b]` ≤ ℓ < `edges[b + 1]`.
+    values
+        (pairs, modes, bands): the mean of C_ℓ over the modes of each band, in steradians.
+    covariance
+        Of `values.ravel()`, for Gaussian shear without B modes. A sample's own BE repeats its EB.
+    windows
+        (pairs, 2, bands, ℓ from 0). The first takes each spectrum to itself. The second takes EE
+        to BB and back, and with a minus sign EB to BE and back.
+    """
+
+    KIND = "set of shear spectra"
+
+    samples: tuple[str, ...]
+    modes: tuple[str, ...]
+    edges: NDArray
+    values: NDArray
+    covariance: NDArray
+    windows: NDArray
+
+    @property
+    def pairs(self) -> list[tuple[int, int]]:
+        return pairs_of(len(self.samples))
+
+    @property
+    def ell(self) -> NDArray:
+        return centres(self.edges)
+
+    @property
+    def errors(self) -> NDArray:
+        return np.sqrt(np.diag(self.covariance)).reshape(self.values.shape)
+
+    def distinct_pairs(self, mode: str) -> list[int]:
+        """The places in `pairs` at which a mode is no copy of another."""
+        return [k for k, (i, j) in enumerate(self.pairs) if mode != "BE" or i != j]
+
+    def entries(self, *modes: str) -> NDArray:
+        """Where in `values.ravel()` some modes stand: by mode, distinct pair and band."""
+        places = np.arange(self.values.size).reshape(self.values.shape)
+        blocks = [places[self.distinct_pairs(mode), self.modes.index(mode)] for mode in modes]
+        return np.concatenate(blocks).ravel()
+
+    def blinded(self) -> "ShearSpectra":
+        """BB alone. EB goes too, since its errors would give EE away."""
+        rows, values = self.entries("BB"), self.values[:, [self.modes.index("BB")]]
+        covariance = self.covariance[np.ix_(rows, rows)]
+        return replace(self, modes=("BB",), values=values, covariance=covariance)
+
+    def summary(self) -> SpectraSummary:
+        pairs = [
+            PairSummary(
+                samples=[self.samples[i] for i in pair],
+                values=dict(zip(self.modes, values.tolist(), strict=True)),
+                errors=dict(zip(self.modes, errors.tolist(), strict=True)),
+            )
+            for pair, values, errors in zip(self.pairs, self.values, self.errors, strict=True)
+        ]
+        return {"ell": self.ell.tolist(), "edges": self.edges.tolist(), "pairs": pairs}
+
+
+def pairs_of(count: int) -> list[tuple[int, int]]:
+    return list(combinations_with_replacement(range(count), 2))
+
+
+def coupling_of(first: Transformed, second: Transformed, cap: Cap, kernels: Kernels) -> Coupling:
+    return Coupling(kernels.bands, kernels.response(first.weights.spectrum(second.weights, cap)))
+
+
+def require_overlap(both: Coupling, first: Coupling, second: Coupling, names: str) -> None:
+    if not both.strength > LEAST_OVERLAP * np.sqrt(abs(first.strength * second.strength)):
+        raise InputError(
+            f"{names} share too little sky for a cross-spectrum. Check their positions and "
+            "selections, or analyse them apart."
+        )
+
+
+def matrix_roots(matrices: NDArray, least: float = 0.0) -> NDArray:
+    """The symmetric roots of (…, n, n), whose eigenvalues are first raised to `least`."""
+    values, vectors = np.linalg.eigh(matrices)
+    return vectors * np.sqrt(values.clip(least))[..., None, :] @ vectors.swapaxes(-1, -2)
+
+
+def shear_spectra(samples: Mapping[str, Transformed], cap: Cap, kernels: Kernels) -> ShearSpectra:
+    names, fields, bands = tuple(samples), list(samples.values()), kernels.bands
+    pairs = pairs_of(len(fields))
+    couplings = {(i, j): coupling_of(fields[i], fields[j], cap, kernels) for i, j in pairs}
+    coupled = {(i, j): fields[i].spectra(fields[j], cap)[0, 0] @ bands.mean.T for i, j in pairs}
+    for i, j in pairs:
+        both = f"The samples {names[i]} and {names[j]}"
+        require_overlap(couplings[i, j], couplings[i, i], couplings[j, j], both)
+    values = np.array([couplings[pair].undone(coupled[pair]) for pair in pairs])
+    return ShearSpectra(
+        names,
+        MODES,
+        bands.edges,
+        values.reshape(len(pairs), len(MODES), -1),
+        _covariance(fields, coupled, couplings, cap, kernels),
+        np.array([couplings[pair].windows for pair in pairs]),
+    )
+
+
+def _covariance(
+    fields: list[Transformed],
+    coupled: Mapping[tuple[int, int], NDArray],
+    couplings: Mapping[tuple[int, int], Coupling],
+    cap: Cap,
+    kernels: Kernels,
+) -> NDArray:
+    """That of the shape noise, with each band's modes raised to the power that they hold.
+
+    E holds the measured EE beside the noise, and B holds what the mask leaks of that.
+    """
+    count, noise = len(fields), np.sqrt([field.shot[0, 0, 0, 0] for field in fields])
+    power = np.zeros((2, len(kernels.bands.mean), count, count))
+    for (i, j), spectra in coupled.items():
+        signal = np.array([spectra[0, 0], couplings[i, j].leaked(spectra[0, 0])])
+        power[..., i, j] = power[..., j, i] = signal / (noise[i] * noise[j])
+    gains = noise[:, None] * matrix_roots(np.eye(count) + power, least=1)
+
+    parts = []
+    for k, m in coupled:
+        white = kernels.white_noise(fields[k].variances.spectrum(fields[m].variances, cap))
+        raised = np.einsum("xbi,ybj,xybn->ijnxyb", gains[..., k], gains[..., m], white)
+        parts.append((raised + raised.transpose(1, 0, 2, 4, 3, 5)) / (2**0.5 if k == m else 1))
+    every = np.concatenate(parts, axis=2)
+    root = np.hstack([couplings[p].undone(every[p]).reshape(every.shape[2], -1) for p in coupled])
+    return root.T @ root
