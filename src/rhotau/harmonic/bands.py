@@ -100,12 +100,12 @@ def choose_bands(
             "or leave it out."
         )
     edges = room.logarithmic(low, high, count, not ell_min) if count else room.steps(low, high)
-    below = (
-        room.steps(room.lowest, edges[0])[:-1] if room.holds(np.r_[room.lowest, edges[0]]) else []
-    )
-    above = max(ceil(GUARD * high), high + room.narrowest)
-    first = 1 + len(below)
-    return Bands(np.r_[2, below, edges, above].astype(int), slice(first, first + len(edges) - 1))
+    # Holes alias small scales into every band, so a narrower range still solves the usual one.
+    top = max(high, usual)
+    beside = [room.steps(*ends) for ends in ((room.lowest, edges[0]), (high, top))]
+    last = max(ceil(GUARD * top), top + room.narrowest)
+    every = np.unique(np.hstack([2, room.narrowest, edges, *filter(room.holds, beside), last]))
+    return Bands(every, slice(*np.searchsorted(every, edges[[0, -1]]).tolist()))
 
 
 @dataclass(frozen=True)

@@ -99,6 +99,6 @@ class Coupling:
         return np.tensordot(coupled, undo, axes=([-3, -2, -1], [3, 4, 5]))
 
     def leaked(self, coupled_ee: NDArray) -> NDArray:
-        """The coupled BB of a sky with this coupled EE and no B modes."""
+        """The coupled BB of a sky with this EE and no B modes, (bands, bands that it is from)."""
         plus, minus = self.matrix
-        return (plus - minus) @ np.linalg.solve(plus + minus, coupled_ee)
+        return (plus - minus) * np.linalg.solve(plus + minus, coupled_ee)

@@ -81,10 +81,10 @@ def _check_usable(found: Transformed, who: str, fields: list[str], cap: Cap) -> 
         if not power > 0:
             raise InputError(f"{who} have the same {name} everywhere. Check its columns.")
     ell, mask = np.arange(cap.lmax + 1), found.weights
-    close_pairs = mask.spectrum(mask, cap) @ (2 * ell + 1) * abs(mask.modes[0]) ** -2
-    by_chance = mask.shot * abs(mask.modes[0]) ** -2 * cap.lmax * np.sqrt(2 * abs(close_pairs))
+    close_pairs = mask.spectrum(mask, cap) @ (2 * ell + 1)
+    by_chance = mask.shot * cap.lmax * np.sqrt(2 * abs(close_pairs)) / abs(mask.modes[0])
     if not by_chance < MASK_NOISE * close_pairs:
         raise InputError(
             f"{who} are too few, or their weights too uneven, for spectra up to ℓ = {cap.lmax}. "
-            "Lower the highest ℓ."
+            "Loosen their selection, or use real space."
         )

@@ -151,19 +151,22 @@ def _covariance(
 ) -> NDArray:
     """That of the shape noise, with each band's modes raised to the power that they hold.
 
-    E holds the measured EE beside the noise, and B holds what the mask leaks of that.
+    E holds the measured EE beside the noise, and B holds what the mask leaks of that. A band's own
+    E modes leak a quarter wave out of phase with themselves, so that part adds nothing to EB.
     """
     count, noise = len(fields), np.sqrt([field.shot[0, 0, 0, 0] for field in fields])
-    power = np.zeros((2, len(kernels.bands.mean), count, count))
+    power = np.zeros((3, len(kernels.bands.mean), count, count))
     for (i, j), spectra in coupled.items():
-        signal = np.array([spectra[0, 0], couplings[i, j].leaked(spectra[0, 0])])
+        leaked = couplings[i, j].leaked(spectra[0, 0])
+        signal = np.array([spectra[0, 0], leaked.sum(1), leaked.sum(1) - leaked.diagonal()])
         power[..., i, j] = power[..., j, i] = signal / (noise[i] * noise[j])
-    gains = noise[:, None] * matrix_roots(np.eye(count) + power, least=1)
+    e, b, b_beside_e = noise[:, None] * matrix_roots(np.eye(count) + power, least=1)
+    gains = np.array([[e, e], [b_beside_e, b]])
 
     parts = []
     for k, m in coupled:
         white = kernels.white_noise(fields[k].variances.spectrum(fields[m].variances, cap))
-        raised = np.einsum("xbi,ybj,xybn->ijnxyb", gains[..., k], gains[..., m], white)
+        raised = np.einsum("xybi,yxbj,xybn->ijnxyb", gains[..., k], gains[..., m], white)
         parts.append((raised + raised.transpose(1, 0, 2, 4, 3, 5)) / (2**0.5 if k == m else 1))
     every = np.concatenate(parts, axis=2)
     root = np.hstack([couplings[p].undone(every[p]).reshape(every.shape[2], -1) for p in coupled])
