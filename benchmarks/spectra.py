@@ -3,6 +3,7 @@
 micromamba create -y -p ./namaster -c conda-forge namaster
 ./run python benchmarks/spectra.py namaster namaster/bin/python
 ./run python benchmarks/spectra.py null
+./run python benchmarks/spectra.py uneven
 ./run python benchmarks/spectra.py fit
 ./run python benchmarks/spectra.py cost
 """
@@ -11,23 +12,27 @@ import argparse
 import subprocess
 import tempfile
 import threading
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from ducc0 import sht
 from meter import Cost, alone
 from numpy.typing import NDArray
 from scipy import stats
 
-from rhotau.catalogs.catalog import Catalog, sky_coordinates
+from rhotau.catalogs.catalog import Catalog, sky_coordinates, unit_vectors
 from rhotau.catalogs.matching import stand_in
 from rhotau.correlate.binning import Binning
 from rhotau.diagnostics.b_spectra import null_tests
 from rhotau.harmonic.bands import choose_bands
 from rhotau.harmonic.fit import fit_spectra, predicted_bb
 from rhotau.harmonic.measure import measure_spectra
+from rhotau.harmonic.spectra import ShearSpectra
+from rhotau.harmonic.transform import Cap
+from rhotau.mocks.cap import gaussian_harmonics
 from rhotau.mocks.sampling import Density
 from rhotau.mocks.settings import DEMO_NSIDE, MockSettings, Smail, SurveyBin, SurveySettings
 from rhotau.mocks.sky import MASK_ORDER, MASK_PIXEL_ARCMIN2, Chart, survey_mask
@@ -39,7 +44,8 @@ MODEL = MODELS["standard"]
 TWO_BINS = {"near": SurveyBin(nz=Smail(z0=0.35)), "far": SurveyBin(nz=Smail(z0=0.65))}
 UNIONS_NOISE = 0.31**2 / 7.6
 """σ²/n_eff, in arcmin²."""
-UNIONS_DENSITY = {"galaxies": 84e6 / 3200 / 3600, "stars": 5.3e6 / 3200 / 3600}
+UNIONS_DENSITY = {"galaxies": 7.6 * 13 / 12, "stars": 5.3e6 / 3200 / 3600}
+"""Per arcmin². Weights from 0.5 to 1.5 leave 12 effective galaxies of 13."""
 
 
 def against_namaster(python: str) -> None:
@@ -94,7 +100,7 @@ def without_b_modes(mocks: int, noise: float) -> None:
         truth={},
         bins=TWO_BINS,
     )
-    cosmology, ptes = compute_spectra(MockSettings(nside=DEMO_NSIDE)), {}
+    cosmology, found = compute_spectra(MockSettings(nside=DEMO_NSIDE)), {}
     for seed in range(mocks):
         bins = simulate_samples(settings, cosmology, seed)[1].values()
         whole = Catalog.from_vectors(
@@ -104,16 +110,86 @@ def without_b_modes(mocks: int, noise: float) -> None:
         )
         for case, samples in {"one bin": [whole], "two bins": bins}.items():
             spectra, _ = measure_spectra({str(k): one.centred() for k, one in enumerate(samples)})
-            for mode, test in null_tests(spectra).items():
-                ptes.setdefault(f"{mode}, {case}", []).append((test.pte, test.chi2 / test.dof))
-    print(f"Bands {spectra.edges}, with {noise:g} times the noise power of UNIONS.")
-    for name, rows in ptes.items():
-        pte, reduced = np.transpose(rows)
-        print(
-            f"{name}: χ²/dof = {reduced.mean():.2f} ± {stats.sem(reduced):.2f}; of {mocks} PTEs "
-            f"{(pte < 0.05).sum()} are below 0.05 and {(pte < 0.01).sum()} below 0.01; "
-            f"Kolmogorov-Smirnov gives p = {stats.kstest(pte, 'uniform').pvalue:.2f}."
-        )
+            found.setdefault(case, []).append(spectra)
+    print(f"With {noise:g} times the noise power of UNIONS.")
+    for case, every in found.items():
+        _print_null_tests(case, every)
+    tests = [null_tests(one)["BB"] for one in found["two bins"]]
+    cross = np.array([one.pte_of_pairs[1] for one in tests])
+    dof = np.array([one.dof // 3 for one in tests])
+    _print_ptes("BB of the cross pair alone", cross, stats.chi2.isf(cross, dof) / dof)
+
+
+def _print_null_tests(case: str, every: list[ShearSpectra]) -> None:
+    print(f"{case}, with the bands {every[-1].edges}:", flush=True)
+    rows = [null_tests(one) | {"blinded BB": null_tests(one.blinded())["BB"]} for one in every]
+    for name in rows[0]:
+        _print_ptes(name, *np.transpose([(r[name].pte, r[name].chi2 / r[name].dof) for r in rows]))
+
+
+def _print_ptes(name: str, pte: NDArray, reduced: NDArray) -> None:
+    print(
+        f"  {name}: χ²/dof = {reduced.mean():.2f} ± {stats.sem(reduced):.2f}; of {len(pte)} PTEs "
+        f"{(pte < 0.05).sum()} are below 0.05 and {(pte < 0.01).sum()} below 0.01; "
+        f"Kolmogorov-Smirnov gives p = {stats.kstest(pte, 'uniform').pvalue:.2f}."
+    )
+
+
+def _uneven_surveys(rng: np.random.Generator) -> Iterator[tuple[str, Catalog, float]]:
+    """Positions and weights on about 100 deg², and the noise power over that of UNIONS."""
+
+    def field(
+        ra_deg: float, dec_deg: float, area_deg2: float = 100, count: int = 30_000
+    ) -> NDArray:
+        pixels = survey_mask(Chart(ra_deg, dec_deg), area_deg2, rng)
+        density = Density(MASK_ORDER, pixels, np.full(len(pixels), count / len(pixels)))
+        return np.concatenate([draw.xyz for draw in density.draw(rng)])
+
+    def is_deep(xyz: NDArray) -> NDArray:
+        """A quarter of the sky, in squares of about 2°."""
+        return (np.sin(90 * xyz[:, 1:]) > 0).all(axis=1)
+
+    def survey(xyz: NDArray, weight: NDArray | None = None) -> Catalog:
+        return Catalog.from_vectors(xyz, {}, weight)
+
+    xyz = field(0, 0)
+    yield "A quarter of the noise, across RA 0", survey(xyz), 0.25
+    yield "At the pole", survey(field(0, -90)), 1
+    weight = rng.lognormal(0, 0.8, len(xyz)) * (1 + 4 * is_deep(xyz))
+    yield "Lognormal weights, 5 times higher in patches", survey(xyz, weight), 1
+    xyz = field(0, 0, count=75_000)
+    yield "5 times denser in patches", survey(xyz[is_deep(xyz) | (rng.random(len(xyz)) < 0.2)]), 1
+    yield "A strip of 3° by 35°", survey(unit_vectors(*rng.uniform(0, [35, 3], (30_000, 2)).T)), 1
+    fields = [field(ra, dec, 33, 10_000) for ra, dec in ((35, -5), (150, 2), (240, 43))]
+    yield "Three fields far apart", survey(np.concatenate(fields)), 1
+
+
+def on_uneven_surveys(mocks: int, only: str) -> None:
+    """Gaussian E modes up to ℓ = 512, shape noise and a constant shear, which is taken off."""
+    theory = shear_spectrum(compute_spectra(MockSettings(nside=DEMO_NSIDE)), Smail())
+    for case, galaxies, noise in _uneven_surveys(np.random.default_rng(0)):
+        if only not in case:
+            continue
+        rng, cap, every = np.random.default_rng(1), Cap([galaxies], len(theory) - 1), []
+        places, phases = cap.locate(galaxies.xyz)
+        sigma = np.sqrt(noise * UNIONS_NOISE * galaxies.effective_count / (100 * 3600))
+        for _ in range(mocks):
+            alm = np.outer([1, 0], gaussian_harmonics(theory, cap.ell, rng)).astype(np.complex64)
+            q, u = sht.synthesis_general(
+                alm=alm, loc=places, spin=2, lmax=cap.lmax, mmax=cap.mmax, epsilon=1e-4
+            )
+            shapes = (q - 1j * u) / phases + rng.normal(0.002, sigma, 2 * len(q)).view(complex)
+            mock = replace(galaxies, fields={SHAPE: shapes.astype(np.complex64)}).centred()
+            every.append(measure_spectra({"": mock})[0])
+        _print_null_tests(case, every)
+        values = np.array([one.values[0] for one in every])
+        errors = np.sqrt(np.mean([one.errors[0] ** 2 for one in every], axis=0))
+        windows = every[0].windows[0]
+        expected = windows[..., : len(theory)] @ theory[: windows.shape[-1]]
+        with np.printoptions(precision=2, suppress=True):
+            print(f"  EE's scatter over its error: {values[:, 0].std(axis=0, ddof=1) / errors[0]}")
+            print(f"  EE's bias: {(values[:, 0].mean(axis=0) - expected[0]) / errors[0]}σ")
+            print(f"  The mean BB: {values[:, 3].mean(axis=0) / errors[3]}σ", flush=True)
 
 
 def recovery(seeds: int, settings: SurveySettings) -> None:
@@ -203,9 +279,9 @@ def _cost(area_deg2: float, with_xi: bool) -> str:
         from rhotau.correlate.measure import correlate
 
         correlate(galaxies.subset(np.arange(200_000)), None, Binning())  # to compile
-        start = time.process_time()
-        correlate(galaxies, None, Binning())
-        return f"{line} ξ± takes {time.process_time() - start:.1f} CPU s."
+        with _own_memory() as memory, (cost := Cost()).timing():
+            correlate(galaxies, None, Binning())
+        return f"{line} ξ± takes {cost.cpu_seconds:.1f} CPU s and {max(memory):.0f} MB."
 
 
 def main() -> None:
@@ -215,6 +291,9 @@ def main() -> None:
     null = commands.add_parser("null")
     null.add_argument("--mocks", type=int, default=200)
     null.add_argument("--noise", type=float, default=1, help="its power over that of UNIONS")
+    uneven = commands.add_parser("uneven")
+    uneven.add_argument("--mocks", type=int, default=100)
+    uneven.add_argument("--only", default="", help="a word in the names of the cases to run")
     fit = commands.add_parser("fit")
     fit.add_argument("--seeds", type=int, default=50)
     fit.add_argument("--uneven", action="store_true", help="few, repeated and crowded stars")
@@ -227,10 +306,12 @@ def main() -> None:
         against_namaster(given.python)
     elif given.command == "null":
         without_b_modes(given.mocks, given.noise)
+    elif given.command == "uneven":
+        on_uneven_surveys(given.mocks, given.only)
     elif given.command == "fit":
-        uneven = {"area_deg2": 60, "galaxies_per_arcmin2": 1, "shape_noise": 0.08, "exposures": 4}
-        uneven |= {"stars_per_arcmin2": 0.05, "star_density_contrast": 4, "psf_error_slope": 0.5}
-        recovery(given.seeds, SurveySettings(**uneven if given.uneven else {}))
+        stars = {"area_deg2": 60, "galaxies_per_arcmin2": 1, "shape_noise": 0.08, "exposures": 4}
+        stars |= {"stars_per_arcmin2": 0.05, "star_density_contrast": 4, "psf_error_slope": 0.5}
+        recovery(given.seeds, SurveySettings(**stars if given.uneven else {}))
     else:
         for area in given.areas:
             print(alone(_cost, area, area <= given.xi_up_to), flush=True)

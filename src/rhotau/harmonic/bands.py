@@ -9,8 +9,9 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import NDArray
 
-from rhotau.catalogs.catalog import INDEX_ORDER, Catalog, pixel_centres
+from rhotau.catalogs.catalog import INDEX_ORDER, Catalog, pixel_centres, run_starts
 from rhotau.errors import InputError
+from rhotau.harmonic.refusals import NoSpectraError
 from rhotau.harmonic.transform import Cap
 
 LEAST_MODES = 30
@@ -19,7 +20,8 @@ STEP, GUARD = 1.5, 1.25
 """The ratio of the edges of a default band, and of the band above the last."""
 GALAXIES_PER_MODE = 100
 """The default bands end there, or at `USUAL_ELL` if that is lower."""
-USUAL_ELL, HIGHEST_ELL = 2000, 8000
+USUAL_ELL, DEFAULT_REACH, HIGHEST_ELL = 2000, 3000, 8000
+"""A small field gets three default bands if they end by `DEFAULT_REACH`."""
 COMPACT_SHARE = 0.3
 """Of the mask's power, within 0.7 of the narrowest band. A disc has 0.75."""
 
@@ -84,15 +86,15 @@ def choose_bands(
             f"The spectra's lowest ℓ, {ell_min}, must be below the highest, {ell_max}."
         )
     room = _Room.of(samples)
-    if room.end_of(room.lowest) > room.highest:
-        raise InputError(
-            f"{room.name} hold no band of angular spectra: the first would end at ℓ = "
-            f"{room.end_of(room.lowest)}, and they reach {room.highest}. Use a wider or denser "
-            "sample, or test for B modes in real space."
+    reach = room.highest if ell_min or ell_max else min(room.highest, DEFAULT_REACH)
+    if room.end_of(room.lowest) > reach or room.narrowest >= USUAL_ELL:
+        raise NoSpectraError(
+            f"{room.name} hold no band of angular spectra below ℓ = {reach}. Use a wider or "
+            "denser sample, or test for B modes in real space."
         )
     low = ell_min or room.lowest
     usual = min(room.reach(sum(map(len, samples)) / GALAXIES_PER_MODE), USUAL_ELL)
-    high = ell_max or min(max(usual, room.end_of(room.end_of(room.end_of(low)))), room.highest)
+    high = ell_max or min(max(usual, room.end_of(room.end_of(room.end_of(low)))), reach)
     if low < room.lowest or high > room.highest or not room.holds(np.array([low, high])):
         raise InputError(
             f"{room.name} hold angular spectra from ℓ = {room.lowest} to {room.highest}, in bands "
@@ -166,19 +168,25 @@ class _Room:
 
 
 def _sky_share(sample: Catalog) -> float:
-    """That of an even footprint with as many close pairs."""
-    shift, counts = sample.coarsened(4)
-    pairs = max(float(counts @ (counts - 1)), 1)
-    return min(len(sample) ** 2 / pairs / (12 << 2 * INDEX_ORDER - shift), 1)
+    """That of an even footprint with as much weight in close pairs."""
+    shift, _ = sample.coarsened(4)
+    sums = np.add.reduceat(_cell_shares(sample), run_starts(sample.cells >> shift))
+    pairs = max(float(sums @ sums) - 1 / sample.effective_count, len(sample) ** -2)
+    return min(1 / pairs / (12 << 2 * INDEX_ORDER - shift), 1)
+
+
+def _cell_shares(sample: Catalog) -> NDArray:
+    """Of the weight."""
+    return np.add.reduceat(sample.weight, sample.offsets[:-1]).astype(float) / sample.sum_weights
 
 
 def _narrowest(sample: Catalog, sky_share: float) -> int:
     """The Δℓ that a footprint resolves: 2π over its side, and more if it is thin or in pieces."""
     width = ceil(np.sqrt(np.pi / sky_share))
-    counts = np.diff(sample.offsets) / len(sample)
+    shares = _cell_shares(sample)
     while width < USUAL_ELL:
         cap = Cap([sample], ceil(0.7 * width))
-        (modes,) = cap.harmonics(cap.locate(pixel_centres(sample.cells, INDEX_ORDER))[0], counts)
+        (modes,) = cap.harmonics(cap.locate(pixel_centres(sample.cells, INDEX_ORDER))[0], shares)
         power = cap.spectrum(modes, modes) @ (2 * np.arange(cap.lmax + 1) + 1)
         if 4 * np.pi * sky_share * power > COMPACT_SHARE:
             break

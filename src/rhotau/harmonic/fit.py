@@ -218,18 +218,31 @@ def predicted_bb(
 ) -> PredictedBB:
     """The BB that each sample's fit, harmonic or in real space, gives each pair of samples.
 
-    The band holds the errors of Ω, which count as independent between samples, and not those of ρ.
+    The band holds the errors of Ω and the noise of ρ, and takes all of them as independent.
     """
     stars = next(iter(measured.values()))
     best, draws = zip(*(_amplitudes(fits[name], stars.model) for name in measured), strict=True)
     rho, count, rows = stars.rho[:, :, FITTED.index("BB")], min(map(len, draws)), []
+    noisy = rho + _drawn_bb_noise(stars, count)
     for i, j in pairs_of(len(best)):
         # Fits with one seed have the same random numbers in each draw.
         second = np.roll(draws[j][:count], j - i, axis=0)
-        drawn = np.einsum("na,abk,nb->nk", draws[i][:count], rho, second, optimize=True)
+        drawn = np.einsum("na,nabk,nb->nk", draws[i][:count], noisy, second)
         lower, _, upper = np.percentile(drawn, PERCENTILES, axis=0)
         rows.append((np.einsum("a,abk,b->k", best[i], rho, best[j]), lower, upper))
     return PredictedBB(tuple(measured), stars.edges, *np.swapaxes(rows, 0, 1))
+
+
+def _drawn_bb_noise(stars: RhoTau, count: int) -> NDArray:
+    """(draws, templates, templates, bands). Each band is drawn on its own."""
+    first, second = _template_pairs(stars.model)
+    parts = _noise_of_rho(stars).sum(axis=0).reshape(len(first), *stars.tau.shape[1:], -1)
+    of_bands = parts[:, FITTED.index("BB")].swapaxes(0, 1)
+    roots = np.linalg.qr(of_bands.swapaxes(1, 2), mode="r")
+    normal = np.random.default_rng(0).standard_normal((count, len(first)))
+    noise = np.empty((count, *stars.rho[:, :, 0].shape))
+    noise[:, first, second] = noise[:, second, first] = np.einsum("np,kpq->nqk", normal, roots)
+    return noise
 
 
 def _amplitudes(fit: Fit | HarmonicFit, model: Model) -> tuple[NDArray, NDArray]:

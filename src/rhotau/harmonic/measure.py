@@ -1,6 +1,6 @@
 """From catalogues to their spectra."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from rhotau.catalogs.repeats import check_distinct
 from rhotau.errors import InputError
 from rhotau.harmonic.bands import choose_bands
 from rhotau.harmonic.coupling import Kernels
+from rhotau.harmonic.refusals import NoSpectraError, NoStarSpectraError
 from rhotau.harmonic.rho_tau import RhoTau, Templates
 from rhotau.harmonic.spectra import ShearSpectra, shear_spectra
 from rhotau.harmonic.transform import Cap, Transformed, transform
@@ -39,30 +40,38 @@ def measure_spectra(
     ell_min, ell_max, count
         The outer edges of the bands, and their number. Each that is not given follows from the
         galaxies' footprint and density.
+
+    Raises
+    ------
+    NoSpectraError
+        If the catalogues are too small or sparse. It is a `NoStarSpectraError` if the stars are.
     """
     if not samples or not all(map(len, samples.values())):
-        raise InputError("Angular spectra need galaxies in every sample. Check the selections.")
+        raise NoSpectraError("Angular spectra need galaxies in every sample. Check the selections.")
     if stars is not None:
         _check_templates(stars, model)
     check_distinct(samples)
     bands = choose_bands(list(samples.values()), ell_min, ell_max, count)
     cap = Cap([*samples.values(), *([] if stars is None else [stars])], bands.lmax, threads)
-    kernels, galaxies = Kernels(bands), {}
+    kernels, galaxies, templates = Kernels(bands), {}, None
+    if stars is not None:  # first, since they cost less
+        of_stars = transform(stars, model.fields, cap, own_noise=False)
+        if flaw := _flaw(of_stars, model.fields, cap):
+            raise NoStarSpectraError(f"The stars {flaw}")
+        templates = Templates(of_stars, model, cap, kernels)
     for name, sample in samples.items():
         galaxies[name] = transform(sample, [SHAPE], cap, own_noise=True)
-        _check_usable(galaxies[name], f"The galaxies {name}".strip(), [SHAPE], cap)
+        if flaw := _flaw(galaxies[name], [SHAPE], cap):
+            raise NoSpectraError(f"The galaxies {name}".strip() + f" {flaw}")
     spectra = shear_spectra(galaxies, cap, kernels)
-    if stars is None:
+    if templates is None:
         return spectra, {}
-    of_stars = transform(stars, model.fields, cap, own_noise=False)
-    _check_usable(of_stars, "The stars", list(model.fields), cap)
-    templates = Templates(of_stars, model, cap, kernels)
     return spectra, {name: templates.with_galaxies(one) for name, one in galaxies.items()}
 
 
 def _check_templates(stars: Catalog, model: Model) -> None:
     if not len(stars):
-        raise InputError("The harmonic ρ and τ need stars. Check their selection.")
+        raise NoStarSpectraError("The harmonic ρ and τ need stars. Check their selection.")
     for template in model.templates:
         if not template.spin:
             raise InputError(
@@ -76,15 +85,17 @@ def _check_templates(stars: Catalog, model: Model) -> None:
             )
 
 
-def _check_usable(found: Transformed, who: str, fields: list[str], cap: Cap) -> None:
+def _flaw(found: Transformed, fields: Sequence[str], cap: Cap) -> str | None:
+    """What keeps the objects from having spectra, as the rest of a sentence about them."""
     for name, power in zip(fields, np.diag(found.shot[..., 0, 0]), strict=True):
         if not power > 0:
-            raise InputError(f"{who} have the same {name} everywhere. Check its columns.")
+            return f"have the same {name} everywhere, and so no spectrum. Check its columns."
     ell, mask = np.arange(cap.lmax + 1), found.weights
     close_pairs = mask.spectrum(mask, cap) @ (2 * ell + 1)
     by_chance = mask.shot * cap.lmax * np.sqrt(2 * abs(close_pairs)) / abs(mask.modes[0])
     if not by_chance < MASK_NOISE * close_pairs:
-        raise InputError(
-            f"{who} are too few, or their weights too uneven, for spectra up to ℓ = {cap.lmax}. "
+        return (
+            f"are too few, or their weights too uneven, for spectra up to ℓ = {cap.lmax}. "
             "Loosen their selection, or use real space."
         )
+    return None

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from rhotau.harmonic.bands import centres
 from rhotau.harmonic.coupling import Kernels
+from rhotau.harmonic.refusals import NoStarSpectraError
 from rhotau.harmonic.spectra import coupling_of, matrix_roots, require_overlap
 from rhotau.harmonic.stored import Stored
 from rhotau.harmonic.transform import Cap, Transformed
@@ -36,7 +37,9 @@ class RhoTau(Stored):
     tau
         (templates, EE and BB, bands).
     covariance
-        Of `tau.ravel()`, for these stars. Once blinded, all that involves EE is NaN.
+        Of `tau.ravel()`, for these stars.
+    blind_covariance
+        That of shape noise alone for BB, and NaN for all that involves EE.
     star_noise
         (templates, templates): the white spectrum of the stars' own noise and sampling.
     scatter
@@ -51,6 +54,7 @@ class RhoTau(Stored):
     rho: NDArray
     tau: NDArray
     covariance: NDArray
+    blind_covariance: NDArray
     star_noise: NDArray
     scatter: NDArray
 
@@ -63,9 +67,8 @@ class RhoTau(Stored):
         return np.sqrt(np.diag(self.covariance)).reshape(self.tau.shape)
 
     def blinded(self) -> "RhoTau":
-        """Without the errors of τ's EE, which hold the galaxies' EE. Fit before blinding."""
-        is_bb = np.indices(self.tau.shape)[1].ravel() == FITTED.index("BB")
-        return replace(self, covariance=np.where(np.outer(is_bb, is_bb), self.covariance, np.nan))
+        """With errors that hold nothing of the galaxies' EE. Fit before blinding."""
+        return replace(self, covariance=self.blind_covariance)
 
     def summary(self) -> RhoTauSummary:
         def by_mode(values: NDArray) -> dict[str, list[float]]:
@@ -100,16 +103,24 @@ class Templates:
         cap, kernels, bands = self.cap, self.kernels, self.kernels.bands
         coupling = coupling_of(galaxies, self.stars, cap, kernels)
         own = coupling_of(galaxies, galaxies, cap, kernels)
-        require_overlap(coupling, own, self.coupling, "The stars and the galaxies")
+        both = "The stars and the galaxies"
+        require_overlap(coupling, own, self.coupling, both, NoStarSpectraError)
         coupled = galaxies.spectra(self.stars, cap)[0] @ bands.mean.T
         tau = _fitted(coupling.undone(coupled))
 
         white = kernels.white_noise(galaxies.variances.spectrum(self.stars.variances, cap))
-        shapes = np.sqrt(self._unexplained(galaxies, coupled, white))
-        parts = np.einsum("xb,ybac,xybn->cnaxyb", shapes, matrix_roots(self.power), white)
-        root = _fitted(coupling.undone(parts)).reshape(-1, tau.size)
+
+        def covariance(shapes: NDArray) -> NDArray:
+            parts = np.einsum("xb,ybac,xybn->cnaxyb", shapes**0.5, matrix_roots(self.power), white)
+            root = _fitted(coupling.undone(parts)).reshape(-1, tau.size)
+            return root.T @ root
+
+        power = self._unexplained(galaxies, coupled, white)
+        of_noise = covariance(np.full_like(power, galaxies.shot[0, 0, 0, 0]))
+        is_bb = np.indices(tau.shape)[1].ravel() == FITTED.index("BB")
+        covariances = covariance(power), np.where(np.outer(is_bb, is_bb), of_noise, np.nan)
         return RhoTau(
-            self.model, bands.edges, self.rho, tau, root.T @ root, self.noise, self.scatter
+            self.model, bands.edges, self.rho, tau, *covariances, self.noise, self.scatter
         )
 
     def _unexplained(self, galaxies: Transformed, coupled: NDArray, white: NDArray) -> NDArray:

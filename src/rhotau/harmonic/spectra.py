@@ -8,15 +8,19 @@ from typing import TypedDict
 import numpy as np
 from numpy.typing import NDArray
 
-from rhotau.errors import InputError
 from rhotau.harmonic.bands import centres
 from rhotau.harmonic.coupling import Coupling, Kernels
+from rhotau.harmonic.refusals import NoSpectraError
 from rhotau.harmonic.stored import Stored
 from rhotau.harmonic.transform import Cap, Transformed
 
 MODES = ("EE", "EB", "BE", "BB")
 LEAST_OVERLAP = 0.1
 """Of two masks, as a correlation. With less their coupling is too uncertain to undo."""
+BLIND_STEP = 2**0.5
+"""Blinded errors know the amplitude of EE to this factor, and nothing of its shape."""
+
+Pair = tuple[int, int]
 
 
 class PairSummary(TypedDict):
@@ -50,6 +54,9 @@ class ShearSpectra(Stored):
     windows
         (pairs, 2, bands, ℓ from 0). The first takes each spectrum to itself. The second takes EE
         to BB and back, and with a minus sign EB to BE and back.
+    blind_covariance
+        Of BB alone. The E modes that the mask leaks into B have a fixed shape and a rounded
+        amplitude in it, where `covariance` has the measured ones.
     """
 
     KIND = "set of shear spectra"
@@ -60,9 +67,10 @@ class ShearSpectra(Stored):
     values: NDArray
     covariance: NDArray
     windows: NDArray
+    blind_covariance: NDArray
 
     @property
-    def pairs(self) -> list[tuple[int, int]]:
+    def pairs(self) -> list[Pair]:
         return pairs_of(len(self.samples))
 
     @property
@@ -85,9 +93,8 @@ class ShearSpectra(Stored):
 
     def blinded(self) -> "ShearSpectra":
         """BB alone. EB goes too, since its errors would give EE away."""
-        rows, values = self.entries("BB"), self.values[:, [self.modes.index("BB")]]
-        covariance = self.covariance[np.ix_(rows, rows)]
-        return replace(self, modes=("BB",), values=values, covariance=covariance)
+        values = self.values[:, [self.modes.index("BB")]]
+        return replace(self, modes=("BB",), values=values, covariance=self.blind_covariance)
 
     def summary(self) -> SpectraSummary:
         pairs = [
@@ -101,7 +108,7 @@ class ShearSpectra(Stored):
         return {"ell": self.ell.tolist(), "edges": self.edges.tolist(), "pairs": pairs}
 
 
-def pairs_of(count: int) -> list[tuple[int, int]]:
+def pairs_of(count: int) -> list[Pair]:
     return list(combinations_with_replacement(range(count), 2))
 
 
@@ -109,9 +116,11 @@ def coupling_of(first: Transformed, second: Transformed, cap: Cap, kernels: Kern
     return Coupling(kernels.bands, kernels.response(first.weights.spectrum(second.weights, cap)))
 
 
-def require_overlap(both: Coupling, first: Coupling, second: Coupling, names: str) -> None:
+def require_overlap(
+    both: Coupling, first: Coupling, second: Coupling, names: str, error: type[NoSpectraError]
+) -> None:
     if not both.strength > LEAST_OVERLAP * np.sqrt(abs(first.strength * second.strength)):
-        raise InputError(
+        raise error(
             f"{names} share too little sky for a cross-spectrum. Check their positions and "
             "selections, or analyse them apart."
         )
@@ -130,44 +139,59 @@ def shear_spectra(samples: Mapping[str, Transformed], cap: Cap, kernels: Kernels
     coupled = {(i, j): fields[i].spectra(fields[j], cap)[0, 0] @ bands.mean.T for i, j in pairs}
     for i, j in pairs:
         both = f"The samples {names[i]} and {names[j]}"
-        require_overlap(couplings[i, j], couplings[i, i], couplings[j, j], both)
+        require_overlap(couplings[i, j], couplings[i, i], couplings[j, j], both, NoSpectraError)
     values = np.array([couplings[pair].undone(coupled[pair]) for pair in pairs])
+    ee = {pair: coupled[pair][0, 0] for pair in pairs}
+    rounded = {pair: _rounded(ee[pair], couplings[pair]) for pair in pairs}
+    variances = {(i, j): fields[i].variances.spectrum(fields[j].variances, cap) for i, j in pairs}
+    white = {pair: kernels.white_noise(variances[pair]) for pair in pairs}
+    noise = np.sqrt([field.shot[0, 0, 0, 0] for field in fields])
+    whole, blind = (_covariance_root(noise, white, one, couplings) for one in (ee, rounded))
+    whole, blind = whole.reshape(len(whole), -1), blind[:, :, 1, 1].reshape(len(blind), -1)
     return ShearSpectra(
         names,
         MODES,
         bands.edges,
         values.reshape(len(pairs), len(MODES), -1),
-        _covariance(fields, coupled, couplings, cap, kernels),
+        whole.T @ whole,
         np.array([couplings[pair].windows for pair in pairs]),
+        blind.T @ blind,
     )
 
 
-def _covariance(
-    fields: list[Transformed],
-    coupled: Mapping[tuple[int, int], NDArray],
-    couplings: Mapping[tuple[int, int], Coupling],
-    cap: Cap,
-    kernels: Kernels,
+def _rounded(coupled_ee: NDArray, coupling: Coupling) -> NDArray:
+    """The coupled EE of a usual shear spectrum that leaks about as much into B."""
+    usual = coupling.matrix.mean(axis=0) @ (centres(coupling.bands.every_edge) + 20) ** -1.4
+    kept = coupling.bands.kept
+    measured, unit = (coupling.leaked(one).sum(axis=1)[kept] for one in (coupled_ee, usual))
+    if (amplitude := measured @ unit / (unit @ unit)) <= 0:
+        return 0 * usual
+    return usual * BLIND_STEP ** np.round(np.log(amplitude) / np.log(BLIND_STEP))
+
+
+def _covariance_root(
+    noise: NDArray,
+    white: Mapping[Pair, NDArray],
+    coupled_ee: Mapping[Pair, NDArray],
+    couplings: Mapping[Pair, Coupling],
 ) -> NDArray:
-    """That of the shape noise, with each band's modes raised to the power that they hold.
+    """(parts, pairs, 2, 2, bands): those of shape noise, with each band raised to its own power.
 
     E holds the measured EE beside the noise, and B holds what the mask leaks of that. A band's own
     E modes leak a quarter wave out of phase with themselves, so that part adds nothing to EB.
     """
-    count, noise = len(fields), np.sqrt([field.shot[0, 0, 0, 0] for field in fields])
-    power = np.zeros((3, len(kernels.bands.mean), count, count))
-    for (i, j), spectra in coupled.items():
-        leaked = couplings[i, j].leaked(spectra[0, 0])
-        signal = np.array([spectra[0, 0], leaked.sum(1), leaked.sum(1) - leaked.diagonal()])
+    count = len(noise)
+    power = np.zeros((3, len(coupled_ee[0, 0]), count, count))
+    for (i, j), ee in coupled_ee.items():
+        leaked = couplings[i, j].leaked(ee)
+        signal = np.array([ee, leaked.sum(1), leaked.sum(1) - leaked.diagonal()])
         power[..., i, j] = power[..., j, i] = signal / (noise[i] * noise[j])
     e, b, b_beside_e = noise[:, None] * matrix_roots(np.eye(count) + power, least=1)
     gains = np.array([[e, e], [b_beside_e, b]])
 
     parts = []
-    for k, m in coupled:
-        white = kernels.white_noise(fields[k].variances.spectrum(fields[m].variances, cap))
-        raised = np.einsum("xybi,yxbj,xybn->ijnxyb", gains[..., k], gains[..., m], white)
+    for (k, m), one in white.items():
+        raised = np.einsum("xybi,yxbj,xybn->ijnxyb", gains[..., k], gains[..., m], one)
         parts.append((raised + raised.transpose(1, 0, 2, 4, 3, 5)) / (2**0.5 if k == m else 1))
     every = np.concatenate(parts, axis=2)
-    root = np.hstack([couplings[p].undone(every[p]).reshape(every.shape[2], -1) for p in coupled])
-    return root.T @ root
+    return np.stack([couplings[pair].undone(every[pair]) for pair in white], axis=1)

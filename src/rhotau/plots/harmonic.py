@@ -101,7 +101,7 @@ def tau_spectra(measured: RhoTau, fit: HarmonicFit, *, label: str = "") -> Figur
         _ell_axis(ax, measured.edges, labelled=x == len(FITTED) - 1, sparse=len(blocks) > 3)
         name = names.statistic("tau", blocks[a], measured.model, signed=False)
         ax.set_ylabel(axes.with_unit(f"ℓ {name}, {FITTED[x]}", exponent))
-    hidden = " (the errors of EE are hidden)" if np.isnan(measured.errors).any() else ""
+    hidden = " (blind: errors of BB only, from shape noise)" if np.isnan(measured.errors).any() else ""
     keys = [(f"Data{hidden}", axes.point_key(Look(INK))), ("Fit (68%)", axes.band_key(HARMONIC))]
     add_legend(figure, keys, title=_goodness(fit))
     return figure
