@@ -1,0 +1,227 @@
+"""The B modes that fitted PSF models predict."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypedDict
+
+import numpy as np
+import scipy
+from numpy.typing import NDArray
+
+from rhotau.catalogs.catalog import Catalog
+from rhotau.correlate.binning import Binning
+from rhotau.correlate.plan import DEFAULT_RESOLUTION
+from rhotau.errors import InputError
+from rhotau.inference.linear import rho_matrix
+from rhotau.inference.matrices import inverse_root
+from rhotau.inference.result import PERCENTILES, Fit
+from rhotau.models import Model
+from rhotau.modes.fine import finely
+from rhotau.modes.result import ShearCosebis
+from rhotau.modes.scales import pairs_of
+from rhotau.modes.stored import Stored
+
+DRAWS = 2000
+
+
+class PairPrediction(TypedDict):
+    samples: list[str]
+    best: list[float]
+    lower: list[float]
+    upper: list[float]
+
+
+class PredictionSummary(TypedDict):
+    """The keys are as in `PredictedB`."""
+
+    model: str
+    pairs: list[PairPrediction]
+    sigma: float
+    chi2_before: float
+    chi2_after: float
+    pte_after: float
+    lacking_arcmin: list[list[float]]
+    unfitted_arcmin: list[list[float]]
+
+
+@dataclass(frozen=True, eq=False)
+class PredictedB(Stored):
+    """B of ξ_sys± = Ωᵀρ±Ω′ over the whole range. Nothing in it needs blinding.
+
+    Attributes
+    ----------
+    best, lower, upper
+        (pairs, modes), in rad². The 68% band holds the fits' errors and the shot noise of ρ.
+    sigma
+        The root of the χ² that `best` alone would give.
+    chi2_before, chi2_after
+        Of the measured B, and of B less `best`, both with the covariance of B.
+    pte_after
+        Of B less `best`, with the prediction's covariance added.
+    lacking_arcmin
+        (ranges, 2): where the stars have no pairs, so that ρ is interpolated.
+    unfitted_arcmin
+        Likewise, the angles beyond those of the fits, where their parameters are taken to hold.
+    """
+
+    KIND = "prediction of B modes"
+
+    samples: tuple[str, ...]
+    model: str
+    best: NDArray
+    lower: NDArray
+    upper: NDArray
+    sigma: float
+    chi2_before: float
+    chi2_after: float
+    pte_after: float
+    lacking_arcmin: NDArray
+    unfitted_arcmin: NDArray
+
+    def summary(self) -> PredictionSummary:
+        pairs = [
+            PairPrediction(
+                samples=[self.samples[i] for i in pair],
+                best=self.best[k].tolist(),
+                lower=self.lower[k].tolist(),
+                upper=self.upper[k].tolist(),
+            )
+            for k, pair in enumerate(pairs_of(len(self.samples)))
+        ]
+        return {
+            "model": self.model,
+            "pairs": pairs,
+            "sigma": self.sigma,
+            "chi2_before": self.chi2_before,
+            "chi2_after": self.chi2_after,
+            "pte_after": self.pte_after,
+            "lacking_arcmin": self.lacking_arcmin.tolist(),
+            "unfitted_arcmin": self.unfitted_arcmin.tolist(),
+        }
+
+
+def predict_b(
+    measured: ShearCosebis,
+    stars: Catalog,
+    fits: Mapping[str, Fit],
+    *,
+    draws: Sequence[NDArray] | None = None,
+    resolution: float = DEFAULT_RESOLUTION,
+    threads: int = 1,
+) -> PredictedB:
+    """From ρ measured anew in the fine bins, since a PSF's pattern need not be smooth.
+
+    Parameters
+    ----------
+    stars
+        With the weights and means that the fits' ρ had.
+    fits
+        Of one model, for each of the measured samples by name.
+    draws
+        Those of `inference.joint.joint_draws`, in the samples' order. Without them the fits count
+        as independent.
+    """
+    model = _common_model(measured.samples, fits, stars)
+    each, scales, rng = (
+        [fits[n] for n in measured.samples],
+        measured.scales,
+        np.random.default_rng(0),
+    )
+    binning, weights = scales.binning, scales.weights[:, 0]
+    rho = finely(stars.with_fields(model.fields), None, binning, resolution, threads)
+    pairs, theta = np.asarray(rho.pairs), np.log(binning.centres_arcmin)
+    if not (filled := pairs > 0).any():
+        raise InputError(
+            f"The stars have no pair from {binning.min_arcmin:g}′ to {binning.max_arcmin:g}′, so "
+            "they predict no B modes there. Check their selection."
+        )
+    weights = weights @ _interpolation(theta[filled], theta)
+    matrices = np.array([rho_matrix(model, rho, sign)[..., filled] for sign in "+-"])
+    if draws is None:  # Fits with one seed have matching rows.
+        draws = [rng.permutation(fit.samples) for fit in each]
+    count = min(DRAWS, *map(len, draws))
+    omega = [
+        _amplitudes(fit, np.vstack([fit.best, points[:count]]), theta[filled])
+        for fit, points in zip(each, draws, strict=True)
+    ]
+
+    kernel = np.einsum("snt,sabt->nabt", weights, matrices)
+    varying = any(fit.per_bin for fit in each)
+    if not varying:
+        kernel, omega = kernel.sum(axis=-1, keepdims=True), [one[..., :1] for one in omega]
+    moments = np.array([[stars.second_moment(a, b) for a in model.fields] for b in model.fields])
+    typical = np.array([one[0].mean(axis=-1) for one in omega])
+    power = typical @ moments @ typical.T
+    shot = (weights / pairs[filled] @ weights.mT).sum(axis=0)
+    # One draw serves all pairs, since they share the stars.
+    noise = rng.multivariate_normal(np.zeros(len(shot)), shot, count, method="eigh")
+
+    found = np.empty((count + 1, *measured.values.shape[1:]))
+    for k, (i, j) in enumerate(measured.pairs):
+        found[:, k] = np.einsum("dat,nabt,dbt->dn", omega[i], kernel, omega[j], optimize=varying)
+        found[1:, k] += noise * np.sqrt(power[i, i] * power[j, j] + power[i, j] ** 2) / 2
+    best, (lower, _, upper) = found[0], np.percentile(found[1:], PERCENTILES, axis=0)
+
+    b, matrix = measured.values[0], measured.covariance_of(0)
+    widened = matrix + np.cov(found[1:].reshape(count, -1).T)
+    fitted = np.all([_fitted(fit, binning) for fit in each], axis=0)
+    return PredictedB(
+        measured.samples,
+        model.name,
+        best,
+        lower,
+        upper,
+        sigma=_chi2(best, matrix) ** 0.5,
+        chi2_before=_chi2(b, matrix),
+        chi2_after=_chi2(b - best, matrix),
+        pte_after=float(scipy.special.chdtrc(b.size, _chi2(b - best, widened))),
+        lacking_arcmin=_runs(~filled, binning),
+        unfitted_arcmin=_runs(~fitted, binning),
+    )
+
+
+def _common_model(samples: Sequence[str], fits: Mapping[str, Fit], stars: Catalog) -> Model:
+    if set(samples) - set(fits) or len({fits[name].model for name in samples}) > 1:
+        raise InputError(f"The predicted B modes need a fit of one model for each of {samples}.")
+    model = fits[samples[0]].model
+    for template in model.templates:
+        if not template.spin:
+            raise InputError(
+                f"The model {model.name} has the scalar template {template.name}, which has no E "
+                "and B modes. Predict them with a model such as standard."
+            )
+        if template.name not in stars.fields:
+            raise InputError(
+                f"The model {model.name} needs the template {template.name}, which the stars "
+                "lack. Give its columns, or choose another model."
+            )
+    return model
+
+
+def _interpolation(known: NDArray, wanted: NDArray) -> NDArray:
+    """(wanted, known): linear, and constant beyond the ends."""
+    return np.array([np.interp(wanted, known, row) for row in np.eye(len(known))]).T
+
+
+def _amplitudes(fit: Fit, points: NDArray, theta: NDArray) -> NDArray:
+    """(points, templates, θ), at these ln θ."""
+    amplitudes = fit.amplitudes(points)
+    if not fit.per_bin:
+        return np.broadcast_to(amplitudes[..., :1], (*amplitudes.shape[:2], len(theta)))
+    if fit.binning is None:
+        raise InputError("A fit by angular bin does not say what its bins were. Fit it again.")
+    return amplitudes @ _interpolation(np.log(fit.binning.centres_arcmin), theta).T
+
+
+def _fitted(fit: Fit, fine: Binning) -> NDArray:
+    if fit.binning is None:
+        return np.ones(fine.bins, bool)
+    return np.r_[False, fit.used, False][fit.binning.edges_arcmin.searchsorted(fine.centres_arcmin)]
+
+
+def _runs(chosen: NDArray, binning: Binning) -> NDArray:
+    return binning.edges_arcmin[np.flatnonzero(np.diff(np.r_[0, chosen, 0]))].reshape(-1, 2)
+
+
+def _chi2(values: NDArray, covariance: NDArray) -> float:
+    return float(np.square(inverse_root(covariance) @ values.ravel()).sum())
