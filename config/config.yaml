@@ -91,6 +91,18 @@ fit:                               # What is fitted, and how.
   walkers: 124                     # The walkers of mcmc. [from 4 up to 10000]
   steps: 10000                     # The most steps of mcmc; it stops once converged. [from 10]
 
+b_modes:                           # The COSEBIs. An angle that is not given follows from the
+                                   # footprint.
+  min_arcmin:                      # The least angle. [above 0]
+  max_arcmin:                      # The largest angle. [above 0]
+  modes: 5                         # How many modes. [from 1 up to 20]
+
+angular_spectra:                   # The bands of the spectra. What is not given follows from the
+                                   # footprint.
+  ell_min:                         # The lower edge of the first band. [from 1]
+  ell_max:                         # The upper edge of the last band. [from 1]
+  count:                           # How many logarithmic bands. [from 1]
+
 demo:                              # The synthetic survey that runs when there is no dataset.
   area_deg2: 180.0                 # The area left by the mask. [from 0.5 up to 10000]
   galaxies_per_arcmin2: 1.5        # The number density of galaxies. [from 0.001 up to 100]

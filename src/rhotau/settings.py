@@ -50,7 +50,9 @@ def default(key: str = "") -> Any:
     """The default of a setting or of a whole section; None where it has none."""
     rule = rule_of(key)
     inner = {name: default(f"{key}.{name}".lstrip(".")) for name in rule.get("properties", {})}
-    return deepcopy(rule.get("default", {k: v for k, v in inner.items() if v is not None} or None))
+    given = {name: value for name, value in inner.items() if value is not None}
+    is_section = bool(inner) and "." not in key
+    return deepcopy(rule.get("default", given if given or is_section else None))
 
 
 def checked(key: str, value: object, where: str | None = None, rule: Config | None = None) -> Any:

@@ -1,6 +1,6 @@
 # Each rule says what it is `PartOf`.
 for number, target in enumerate(products.TARGETS, 1):
-    held = [target] if target == "diagnostics" else products.TARGETS[:number]
+    held = [target] if target in products.APART else products.TARGETS[:number]
 
     rule:
         name:

@@ -325,6 +325,20 @@ properties:
       draws: {type: integer, minimum: 10, maximum: 1000000, default: 10000, description: The samples of each fit.}
       walkers: {type: integer, minimum: 4, maximum: 10000, default: 124, description: The walkers of mcmc.}
       steps: {type: integer, minimum: 10, default: 10000, description: The most steps of mcmc; it stops once converged.}
+  b_modes:
+    <<: *block
+    description: The COSEBIs. An angle that is not given follows from the footprint.
+    properties:
+      min_arcmin: {<<: *positive, description: The least angle.}
+      max_arcmin: {<<: *positive, description: The largest angle.}
+      modes: {<<: *count, maximum: 20, default: 5, description: How many modes.}
+  angular_spectra:
+    <<: *block
+    description: The bands of the spectra. What is not given follows from the footprint.
+    properties:
+      ell_min: {<<: *count, description: The lower edge of the first band.}
+      ell_max: {<<: *count, description: The upper edge of the last band.}
+      count: {<<: *count, description: How many logarithmic bands.}
   demo:
     <<: *block
     description: The synthetic survey that runs when there is no dataset.

@@ -21,6 +21,7 @@ from rhotau.api.covariances import (
     mocks,
 )
 from rhotau.api.leakage import DEFAULT_BINNING, Statistics, fit, galaxies, measure, stars
+from rhotau.api.modes import b_modes, xi
 from rhotau.api.workflow import run
 from rhotau.correlate.binning import Binning
 from rhotau.cosmology.forecast import Sources
@@ -28,8 +29,8 @@ from rhotau.inference.xi_sys import xi_sys
 from rhotau.modes.filters import cosebis
 
 __all__ = [
-    "DEFAULT_BINNING", "Binning", "Sources", "Statistics", "analytic", "compare_models",
+    "DEFAULT_BINNING", "Binning", "Sources", "Statistics", "analytic", "b_modes", "compare_models",
     "conditional", "cosebis", "cosmology", "covariance", "diagnostics", "fit", "forecast",
     "galaxies", "jackknife", "joint_covariance", "measure", "mocks", "run", "shear_analysis",
-    "shift", "stars", "xi_sys",
+    "shift", "stars", "xi", "xi_sys",
 ]  # fmt: skip

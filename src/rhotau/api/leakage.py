@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from rhotau.findings.found import Found
 
 DEFAULT_BINNING = Binning()
-_COUNT = {"type": "integer", "minimum": 1}
+COUNT = {"type": "integer", "minimum": 1}
 _COVARIANCES = ("covariance", "jackknife", "analytic", "conditional", "mocks")
 
 __getattr__ = moved.names(**dict.fromkeys(_COVARIANCES, "rhotau.api.covariances"))
@@ -177,12 +177,14 @@ def measure(
     -------
     Statistics
     """
+    if stars is None:
+        raise InputError("ρ and τ need stars. For galaxies alone, call api.xi or api.b_modes.")
     given: dict = {"subtract_mean": subtract_mean, "engine": engine, "resolution": resolution}
     given |= {"binning": vars(binning), "match_stars": match_stars}
     if within:
         given, area_deg2 = _inherited(given, within), area_deg2 or within.area_deg2
     settings = stages.configured(given, area_deg2)
-    survey = stages.prepare(stars, galaxies, settings, checked("threads", threads, rule=_COUNT))
+    survey = stages.prepare(stars, galaxies, settings, checked("threads", threads, rule=COUNT))
     checks, matching = stages.check_catalogs(survey), None
     if within:
         ours, theirs = (dict(one["catalogs"]["stars"]) for one in (checks, within.checks))

@@ -97,7 +97,7 @@ class Outputs:
     @property
     def exports(self) -> dict[str, File]:
         """The files for cosmology, the corrected data vector among them."""
-        pattern = re.compile("(tomography/)?exports/|cosmology/correct")
+        pattern = re.compile("(tomography/)?exports/|cosmology/correct|b_modes/.*fits$")
         return {name: one for name, one in self.files.items() if pattern.match(name)}
 
 

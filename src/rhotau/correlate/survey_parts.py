@@ -64,6 +64,8 @@ class Settings:
     mocks: _Key[Config] = _Key("mocks")
     mock_count: _Key[int] = _Key("mocks.count")
     mock_positions: _Key[str] = _Key("mocks.positions")
+    cosebis_scales: _Key[Config] = _Key("b_modes")
+    bands: _Key[Config] = _Key("angular_spectra")
     nz: _Key[Redshifts] = _Key("nz")
     area_deg2: _Key[float | None] = _Key("area_deg2")
     place: _Key[tuple[int, int]] = _Key("place")

@@ -17,7 +17,7 @@ from rhotau.modes.fields import LENSING, even_field
 from rhotau.modes.result import E, ShearCosebis
 from rhotau.modes.stored import Stored
 
-ALARM = 0.01
+ALARM = power.B_MODE_ALARM
 DRAWS = 1000
 SIGN_GALAXIES = 3_000_000
 """The sign of e2 is tried on a part of the sky with so many."""

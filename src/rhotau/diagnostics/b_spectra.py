@@ -12,7 +12,7 @@ from rhotau.harmonic.spectra import ShearSpectra
 from rhotau.harmonic.stored import Stored
 from rhotau.inference import matrices
 
-ALARM = 0.01
+ALARM = power.B_MODE_ALARM
 
 
 class NullSummary(TypedDict):
@@ -23,7 +23,7 @@ class NullSummary(TypedDict):
     pte_of_pairs: list[float]
     smallest: float
     matters: float
-    outcome: str
+    outcome: power.Outcome
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,7 @@ class SpectraTest(Stored):
         return float(scipy.special.chdtrc(self.dof, self.chi2))
 
     @property
-    def outcome(self) -> str:
+    def outcome(self) -> power.Outcome:
         return power.outcome(self.pte < ALARM, self.smallest, power.SHEAR)
 
     def summary(self) -> NullSummary:

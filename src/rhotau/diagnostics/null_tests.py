@@ -27,6 +27,7 @@ from rhotau.diagnostics.binned import (
 from rhotau.diagnostics.cure import cure
 from rhotau.diagnostics.leakage import Leakage, leakage_matrix, mean_shear
 from rhotau.diagnostics.patch_test import Patches, errors
+from rhotau.diagnostics.power import Overall
 from rhotau.diagnostics.stored_psf import check_stored_psf
 from rhotau.errors import InputError, warn
 from rhotau.model_specs import ModelSpec, from_spec
@@ -80,15 +81,6 @@ class Group(TypedDict):
     failed: list[str]
     power: dict[str, power.Power]
     figure: str | None
-
-
-class Overall(TypedDict):
-    """A family as one test. It has so many `tests`, of which so many are `unable` to tell."""
-
-    pte: float
-    tests: int
-    failed: bool
-    unable: int
 
 
 class Mean(TypedDict):
@@ -263,10 +255,8 @@ def _overall(tests: Sequence[Test]) -> Overall | None:
     """Šidák's rule. It also gives each test its `adjusted_pte`, and its `outcome`."""
     count = sum(len(_ptes(test)) for test in tests)
     for test in tests:
-        adjusted = -np.expm1(
-            count * np.log1p(-min(test["pte"], test.get("slope_pte", 1), 1 - 1e-16))
-        )
-        test |= {"adjusted_pte": float(adjusted), "failed": bool(adjusted < ALARM)}
+        adjusted = power.in_any(min(test["pte"], test.get("slope_pte", 1)), count)
+        test |= {"adjusted_pte": adjusted, "failed": adjusted < ALARM}
         test |= {
             "smallest": _smallest(test, ALARM / count),
             "matters": power.matters(test["quantity"]),

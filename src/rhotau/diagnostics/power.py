@@ -2,6 +2,7 @@
 
 from typing import Final, Literal, TypedDict
 
+import numpy as np
 import scipy
 
 POWER = 0.8
@@ -13,6 +14,10 @@ SPECTRUM = 0.5
 """As a share of the shear spectrum. It changes the errors of τ by up to a fifth."""
 SKEWNESS = 1.0
 """In every entry of τ. It moves the ends of a 95% interval by up to half a σ."""
+
+B_MODE_TESTS = 3
+B_MODE_ALARM = 1 - 0.99 ** (1 / B_MODE_TESTS)
+"""For each of the COSEBIs, BB and EB. A faultless survey then fails any in 1% of cases or fewer."""
 
 Outcome = Literal["pass", "fail", "unable"]
 PASS: Final = "pass"
@@ -26,6 +31,20 @@ class Power(TypedDict):
     smallest: float | None
     matters: float
     outcome: Outcome
+
+
+class Overall(TypedDict):
+    """A family as one test. It has so many `tests`, of which so many are `unable` to tell."""
+
+    pte: float
+    tests: int
+    failed: bool
+    unable: int
+
+
+def in_any(pte: float, tests: int) -> float:
+    """Šidák's rule: the chance that any of so many tests has so low a p-value."""
+    return float(-np.expm1(tests * np.log1p(-min(pte, 1 - 1e-16))))
 
 
 def matters(quantity: str) -> float:

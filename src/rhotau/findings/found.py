@@ -2,6 +2,7 @@
 
 from typing import TypedDict
 
+from rhotau.analysis.b_modes import BModesSummary
 from rhotau.analysis.fits import Quoted
 from rhotau.analysis.preference import Preference
 from rhotau.catalogs.checks import Pair
@@ -66,8 +67,9 @@ class Found(TypedDict, total=False):
     warnings: list[str]
     provenance: Provenance
 
-    # Only in records: the files behind the summary, the text of Table 1 and of the headline's row
-    # in it, and why each missing figure is missing.
+    # Only in records: the tests of B modes, the files behind the summary, the text of Table 1 and
+    # of the headline's row in it, and why each missing figure is missing.
+    b_modes: BModesSummary
     files: dict[str, str | list[str]]
     table: list[list[str]]
     headline_row: list[str]

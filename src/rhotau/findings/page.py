@@ -26,6 +26,7 @@ _ANSWER = {
 _SEEN = {
     "diagnostics/stars_histograms.png": ("The stars' residuals", "Measured minus model."),
     "figures/leakage.png": ("The leakage α", "τ0 / ρ0 holds β and η too; the fit parts them."),
+    "b_modes/fits.png": ("The fit in harmonic space", "Beside the headline fit, in real space."),
 }
 
 

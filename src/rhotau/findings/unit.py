@@ -7,7 +7,9 @@ from dataclasses import dataclass
 from itertools import chain
 from typing import TYPE_CHECKING, TypedDict
 
+from rhotau.diagnostics.power import Overall, in_any
 from rhotau.findings.checks import Check, checks_of
+from rhotau.findings.of_b_modes import checks_of_b_modes
 from rhotau.model_specs import ModelSpec, from_spec
 from rhotau.plots import names
 from rhotau.plots.names import p_value, with_error
@@ -55,16 +57,35 @@ class Findings:
         return [f"There is no verdict on S8: {reason}."] if reason else []
 
     @property
-    def overall(self) -> str | None:
-        if not (null_tests := self.results.get("null_tests")):
+    def null_test(self) -> Overall | None:
+        """The tests against properties and of B modes as one. It fails if either family does."""
+        if not (families := [*self._families.values()]):
             return None
-        if not (found := null_tests["overall"]):
-            return "No property could be tested."
-        tests, unable = f"The {found['tests']} null tests against properties", found.get("unable")
-        if unable and not found["failed"]:
+        return {
+            "pte": in_any(min(one["pte"] for one in families), len(families)),
+            "tests": sum(one["tests"] for one in families),
+            "failed": any(one["failed"] for one in families),
+            "unable": sum(one.get("unable", 0) for one in families),  # d3019e3 has none
+        }
+
+    @property
+    def _families(self) -> dict[str, Overall]:
+        tests, b_modes = self.results.get("null_tests"), self.results.get("b_modes")
+        found = {
+            "against properties": tests["overall"] if tests else None,
+            "of B modes": b_modes["overall"] if b_modes else None,
+        }
+        return {name: one for name, one in found.items() if one}
+
+    @property
+    def overall(self) -> str | None:
+        if not (found := self.null_test):
+            return "No property could be tested." if self.null_tests else None
+        tests = f"The {found['tests']} null tests {' and '.join(self._families)}"
+        if found["unable"] and not found["failed"]:
             return (
-                f"{tests} find nothing ({p_value(found['pte'])}), but {unable} of them are unable "
-                "to tell: they would miss a fault that matters."
+                f"{tests} find nothing ({p_value(found['pte'])}), but {found['unable']} of them "
+                "are unable to tell: they would miss a fault that matters."
             )
         return (
             f"{tests} {'fail' if found['failed'] else 'pass'} as a whole ({p_value(found['pte'])})."
@@ -93,7 +114,8 @@ class Findings:
 
     @property
     def checks(self) -> list[Check]:
-        return checks_of(self.results, self.settings.get("fit"))
+        of_b_modes = checks_of_b_modes(found) if (found := self.results.get("b_modes")) else ()
+        return [*checks_of(self.results, self.settings.get("fit")), *of_b_modes]
 
     @property
     def estimates(self) -> str:

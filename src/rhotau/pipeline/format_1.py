@@ -11,7 +11,9 @@ _FIGURES += ["parameters_by_bin", "maps", "shear_spectrum"]
 _EXPORTS = ("exports/*.sacc.fits", "exports/*_twopoint.fits")
 _CHAINS = [f"exports/getdist/*_{name}.*" for name in ("lsq", "mcmc", "total")]
 _COVARIANCES = ("analytic", "jackknife", "mocks", "conditional")
-_LATER = [f"{name}{rest}" for name in ("cosmology", "diagnostics") for rest in (".json", "/*")]
+_LATER = [
+    f"{name}{rest}" for name in ("cosmology", "diagnostics", "b_modes") for rest in (".json", "/*")
+]
 _LATER += [f"figures/{name}.p[dn][fg]" for name in ("headline_*", "leakage")]
 _UNNAMED = ("shared", "calibration", "demo")
 """The folders of jobs that have no unit."""

@@ -122,6 +122,10 @@ class Plan:
     def has_verdict(self, unit: Unit) -> bool:
         return self.why_no_verdict(unit) is None
 
+    def has_b_modes(self, unit: Unit) -> bool:
+        """Those of a tomographic bin are among its dataset's."""
+        return "galaxies" in self.own_catalogs(unit) and not self.binned_in(unit)
+
     def has_sizes(self, unit: Unit) -> bool:
         return unit.has_galaxies and "size" in self.source(unit, "galaxies").columns
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from rhotau import moved
 from rhotau.covariance.methods import METHODS
-from rhotau.models import widest
+from rhotau.models import Model, widest
 from rhotau.pipeline.plan import Plan, catalogs_of, paths_in
 from rhotau.pipeline.units import Unit
 
@@ -17,8 +17,9 @@ __getattr__ = moved.names(
 
 SHARED = "shared"
 """The folder of what serves every dataset."""
-TARGETS = ("statistics", "covariances", "fits", "cosmology", "diagnostics", "figures")
-"""Each holds those before it, but for `diagnostics`, which needs only the catalogues."""
+APART = ("diagnostics", "b_modes")
+TARGETS = ("statistics", "covariances", "fits", "cosmology", *APART, "figures")
+"""Each holds those before it, but for those `APART`, which make only what they need."""
 
 
 def input_files(plan: Plan, unit: Unit, names: Collection[str], joint: bool = False) -> dict:
@@ -89,10 +90,7 @@ def verdict_files(plan: Plan, unit: Unit) -> dict[str, Any]:
     """What `verdicts.verdict_of` reads: `samples` has an entry for each redshift bin."""
     samples, sizes = [], plan.has_sizes(unit)
     for one in plan.samples(unit, bool(unit.bins)):
-        files, models = result_files(plan, one), [plan.main_model(one), *widest(plan.models(one))]
-        folders = tuple(plan.work(one, f"fits/{model.name}/") for model in models)
-        files = {key: files[key] for key in files if key != "gaussianity"}
-        files["fits"] = [path for path in files["fits"] if path.startswith(folders)]
+        files = _of_models(plan, one, [plan.main_model(one), *widest(plan.models(one))])
         files |= input_files(plan, one, ["checks", "nz"] if one.catalogs else ["nz"])
         samples.append(files | {"galaxies": with_extras(plan, one, "galaxies") if sizes else []})
     return {
@@ -101,6 +99,28 @@ def verdict_files(plan: Plan, unit: Unit) -> dict[str, Any]:
         "stars": with_extras(plan, unit, "stars") if sizes else [],
         **input_files(plan, unit, ["matching"] if sizes and plan.matches(unit) else []),
     }
+
+
+def fitted_files(plan: Plan, unit: Unit) -> list[dict[str, Any]]:
+    """For each redshift bin, what `results.gather` needs for the main model's fits."""
+    if not plan.has_fitted(unit, bool(unit.bins)):
+        return []
+    samples = plan.samples(unit, bool(unit.bins))
+    found = [_of_models(plan, one, [plan.main_model(one)]) for one in samples]
+    return [{key: one[key] for key in one if key not in ("xi", "extended")} for one in found]
+
+
+def b_mode_inputs(plan: Plan, unit: Unit) -> dict[str, Any]:
+    fitted = paths_in(fitted_files(plan, unit))
+    found = input_files(plan, unit, ["nz", "joint", *["stars"] * bool(fitted)], bool(unit.bins))
+    measured = {name: plan.work(unit, name) for name in ("cosebis", "angular_spectra")}
+    return found | measured | {"fitted": fitted}
+
+
+def _of_models(plan: Plan, unit: Unit, models: list[Model]) -> dict[str, Any]:
+    files = {key: one for key, one in result_files(plan, unit).items() if key != "gaussianity"}
+    folders = tuple(plan.work(unit, f"fits/{model.name}/") for model in models)
+    return files | {"fits": [path for path in files["fits"] if path.startswith(folders)]}
 
 
 def statistics_files(plan: Plan, unit: Unit, covariances: list[str]) -> dict[str, Any]:

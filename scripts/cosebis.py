@@ -1,0 +1,13 @@
+from rhotau.pipeline.job import job
+
+with job(snakemake, "cosebis") as record:
+    from rhotau.analysis.b_modes import BModes
+    from rhotau.analysis.modes import with_cosebis
+    from rhotau.io.b_modes import write_measured
+    from rhotau.pipeline.folders import filling_folder
+    from rhotau.pipeline.operands import open_survey
+
+    survey = open_survey(snakemake, record)
+    found = with_cosebis(BModes(tuple(survey.names)), survey)
+    with filling_folder(snakemake.output.folder, record) as folder:
+        write_measured(folder, found)

@@ -1,0 +1,149 @@
+"""All that is found of the galaxies' E and B modes, and the content of b_modes.json."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, NotRequired, TypedDict
+
+from rhotau import __version__
+from rhotau.diagnostics import b_cosebis, b_spectra, power
+
+if TYPE_CHECKING:
+    from rhotau.harmonic import fit as harmonic
+    from rhotau.harmonic.rho_tau import RhoTau, RhoTauSummary
+    from rhotau.harmonic.spectra import ShearSpectra, SpectraSummary
+    from rhotau.inference.result import Fit, FitSummary
+    from rhotau.modes.prediction import PredictedB, PredictionSummary
+    from rhotau.modes.result import CosebisSummary, ShearCosebis
+
+FORMAT = 1
+
+
+class BModesSummary(TypedDict):
+    """The tests. `left_out` has the reason for each of `PARTS` that could not be had."""
+
+    overall: power.Overall | None
+    cosebis_test: NotRequired[b_cosebis.CosebisNullSummary]
+    spectra_tests: NotRequired[dict[str, b_spectra.NullSummary]]
+    sign_of_e2: NotRequired[b_cosebis.SignSummary]
+    predicted_b: NotRequired[PredictionSummary]
+    left_out: dict[str, str]
+
+
+class SampleFits(TypedDict):
+    """The harmonic ρ and τ of one sample, their fit, and the headline fit in real space."""
+
+    sample: str
+    statistics: RhoTauSummary
+    harmonic: harmonic.FitSummary
+    real_space: NotRequired[FitSummary]
+
+
+class Content(BModesSummary):
+    format: int
+    version: str
+    samples: list[str]
+    cosebis: NotRequired[CosebisSummary]
+    spectra: NotRequired[SpectraSummary]
+    predicted_bb: NotRequired[harmonic.PredictionSummary]
+    fits: list[SampleFits]
+
+
+PARTS = {
+    "cosebis": "There are no COSEBIs",
+    "spectra": "There are no angular spectra",
+    "rho_tau": "There is no fit in harmonic space",
+    "predicted_b": "There is no B mode from the PSF model",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class BModes:
+    """The E and B modes of each pair of redshift bins. What could not be had is None, or empty.
+
+    Attributes
+    ----------
+    samples
+        The names of the bins. Galaxies without bins are one sample, whose name is empty.
+    cosebis, spectra
+        The measurements, with their covariances.
+    sign_of_e2
+        Where the COSEBIs fail, whether negating e2 would cure them.
+    rho_tau, harmonic_fits, fits
+        By sample: the harmonic ρ and τ, their fit, and the headline fit in real space.
+    predicted_b, predicted_bb
+        What the fits in real space give the COSEBIs, and the harmonic ones the spectra.
+    left_out
+        The reason for each part that could not be had.
+    """
+
+    samples: tuple[str, ...]
+    cosebis: ShearCosebis | None = None
+    sign_of_e2: b_cosebis.SignOfE2 | None = None
+    spectra: ShearSpectra | None = None
+    rho_tau: Mapping[str, RhoTau] = field(default_factory=dict)
+    harmonic_fits: Mapping[str, harmonic.HarmonicFit] = field(default_factory=dict)
+    fits: Mapping[str, Fit] = field(default_factory=dict)
+    predicted_b: PredictedB | None = None
+    predicted_bb: harmonic.PredictedBB | None = None
+    left_out: Mapping[str, str] = field(default_factory=dict)
+
+    def blinded(self) -> BModes:
+        """Without E, and all that would give it away."""
+        return replace(
+            self,
+            cosebis=self.cosebis and self.cosebis.blinded(),
+            sign_of_e2=self.sign_of_e2 and self.sign_of_e2.blinded(),
+            spectra=self.spectra and self.spectra.blinded(),
+            rho_tau={name: one.blinded() for name, one in self.rho_tau.items()},
+        )
+
+    def summary(self) -> BModesSummary:
+        found: BModesSummary = {"overall": None, "left_out": dict(self.left_out)}
+        tests: list[tuple[float, power.Outcome]] = []
+        if self.cosebis:
+            test = found["cosebis_test"] = b_cosebis.null_test(self.cosebis).summary()
+            tests.append((test["overall_pte"], test["outcome"]))
+        if self.spectra:
+            of_spectra = b_spectra.null_tests(self.spectra)
+            found["spectra_tests"] = {name: one.summary() for name, one in of_spectra.items()}
+            tests += [(one.pte, one.outcome) for one in of_spectra.values()]
+        if self.sign_of_e2:
+            found["sign_of_e2"] = self.sign_of_e2.summary()
+        if self.predicted_b:
+            found["predicted_b"] = self.predicted_b.summary()
+        if tests:
+            ptes, outcomes = zip(*tests, strict=True)
+            found["overall"] = {
+                "pte": power.in_any(min(ptes), power.B_MODE_TESTS),
+                "tests": len(tests),
+                "failed": power.FAIL in outcomes,
+                "unable": outcomes.count(power.UNABLE),
+            }
+        return found
+
+    @property
+    def content(self) -> Content:
+        """That of b_modes.json."""
+        found: Content = {
+            "format": FORMAT,
+            "version": __version__,
+            "samples": list(self.samples),
+            **self.summary(),
+            "fits": list(map(self._fits_of, self.harmonic_fits)),
+        }
+        if self.cosebis:
+            found["cosebis"] = self.cosebis.summary()
+        if self.spectra:
+            found["spectra"] = self.spectra.summary()
+        if self.predicted_bb:
+            found["predicted_bb"] = self.predicted_bb.summary()
+        return found
+
+    def _fits_of(self, name: str) -> SampleFits:
+        statistics, fit = self.rho_tau[name].summary(), self.harmonic_fits[name].summary()
+        found = SampleFits(sample=name, statistics=statistics, harmonic=fit)
+        if name in self.fits:
+            found["real_space"] = self.fits[name].summary()
+        return found
