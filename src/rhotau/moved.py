@@ -17,6 +17,7 @@ MODULES = {
     "pipeline.batches": "covariance.batches",
     "pipeline.history": "released.history",
     "pipeline.model_specs": "model_specs",
+    "pipeline.overview_style": "findings.page_style",
     "plots.calibration": "calibration.figure",
     "plots.inputs": "results",
 }

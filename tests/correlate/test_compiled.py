@@ -74,8 +74,8 @@ def doubled(values):
 
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
-    monkeypatch.setattr(cached, "_root", lambda: tmp_path / "cache")
-    return tmp_path / "cache"
+    monkeypatch.setattr(cached, "_root", tmp_path / cached._root.name)
+    return cached._root
 
 
 def is_loaded():
@@ -91,6 +91,11 @@ def test_a_truncated_file_is_replaced(folder, suffix):
     (path,) = folder.glob(f"*/*.{suffix}")
     path.write_bytes(path.read_bytes()[:40])
     assert [is_loaded(), is_loaded(), is_loaded()] == [False, False, True]
+
+
+def test_nothing_is_kept_once_the_source_has_changed_under_a_session(folder, monkeypatch):
+    monkeypatch.setattr(cached, "shared_folder", lambda: folder.with_name("upgraded"))
+    assert not is_loaded() and list(folder.parent.iterdir()) == []
 
 
 def test_a_folder_that_cannot_be_made_leaves_nothing_beside_the_source(folder):

@@ -127,6 +127,16 @@ def test_every_file_under_work_opens(stored):
             assert resolve_name(reader)(path) is not None
 
 
+def test_stored_records_give_the_page_and_the_closing_text(stored):
+    from rhotau.pipeline.closing import closing_text
+    from rhotau.pipeline.overview import TITLE, overview_html
+    from rhotau.pipeline.records import read_record
+
+    records = [read_record(path) for path in sorted(stored.glob("results/**/work/**/*.json"))]
+    assert "Headline fit" in closing_text(records, "results")
+    assert all(text in overview_html(records) for text in (TITLE, "Headline fit"))
+
+
 def test_stored_results_are_read_whole(stored, monkeypatch):
     from rhotau.pipeline import products
     from rhotau.pipeline.config import load_config

@@ -65,6 +65,8 @@ def test_each_bin_recovers_its_own_alpha(tomography):
     for name, alpha in ALPHAS.items():
         found = summary(tomography, f"demo/samples/{name}")
         assert found["truth"]["alpha"] == alpha
+        ingested = read_record(tomography / f"results/demo/samples/{name}/work/galaxies.json")
+        assert found["ingestion"]["galaxies"] == ingested.results["ingestion"]["galaxies"]
         assert max(map(abs, pulls(found["headline"], found["truth"]).values())) < 3
         for other in set(ALPHAS.values()) - {alpha}:
             assert abs(pulls(found["headline"], found["truth"] | {"alpha": other})["alpha"]) > 3

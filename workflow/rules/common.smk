@@ -103,8 +103,12 @@ def with_records(files):
 
 def summarised(wildcards):
     """The `records` that describe a unit, and its `origins`, those of all jobs behind it."""
-    files = results_of_unit(wildcards), ours.files_of(["summary"], [unit(wildcards)])
-    return {"records": ours.records(files, wildcards.unit), "origins": ours.records(files)}
+    own = unit(wildcards)
+    files = results_of_unit(wildcards), ours.files_of(["summary"], [own])
+    # Joint covariances and matched stars rest on other galaxies, whose counts are not this unit's.
+    foreign = products.ingestions(plan, plan.units.values()) - products.ingestions(plan, [own])
+    records = [one for one in ours.records(files, own.name) if one not in foreign]
+    return {"records": records, "origins": ours.records(files)}
 
 
 def fit_inputs(wildcards):

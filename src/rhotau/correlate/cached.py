@@ -35,6 +35,8 @@ Result = TypeVar("Result")
 _USUAL_LOCATORS = "UserProvidedCacheLocator,InTreeCacheLocator,UserWideCacheLocator"
 _compiling = threading.RLock()
 _folders: dict[Callable, Path] = {}
+_root = shared_folder()
+"""Named as the engine is imported, since the source may change while a session is open."""
 
 
 class Cached(Generic[Arguments, Result]):
@@ -65,7 +67,9 @@ class Cached(Generic[Arguments, Result]):
 
     def _variant(self, signature: tuple[types.Type, ...]) -> "Dispatcher":
         digest = hashlib.sha256(repr((signature, self.options, _platform())).encode()).hexdigest()
-        folder = _root() / f"{self.function.__module__}.{self.function.__qualname__}.{digest[:16]}"
+        folder = _root / f"{self.function.__module__}.{self.function.__qualname__}.{digest[:16]}"
+        if not folder.exists() and shared_folder().name != _root.name:
+            return self.uncached  # its modules may be of two versions
         options: dict[str, Any] = self.options | {"cache": True}
         with _kept_in(folder, self.function):
             variant = numba.njit(**options)(self.function)
@@ -88,9 +92,6 @@ def _kind(value: object) -> object:
     if isinstance(value, np.ndarray):
         return value.dtype, value.ndim, value.flags.num
     return (type(value), *map(_kind, value)) if isinstance(value, tuple) else type(value)
-
-
-_root = cache(shared_folder)
 
 
 @cache
@@ -132,7 +133,7 @@ class _Locator:
         self.folder.mkdir(parents=True, exist_ok=True)
 
     def get_source_stamp(self) -> str:
-        return _root().name
+        return _root.name
 
     def get_disambiguator(self) -> str:
         return "0"

@@ -99,12 +99,14 @@ class Findings:
     def estimates(self) -> str:
         """The parameters of the headline fit, in the order and to the digits of Table 1."""
         fit = self.results["headline"]
-        models = {spec["name"]: from_spec(spec).parameters for spec in self.settings["models"]}
         found = {name: estimate_cell(one).text for name, one in fit["parameters"].items()}
+        specs = self.settings.get("models", ())  # the records of 9fd0399 have none
+        models = {spec["name"]: from_spec(spec).parameters for spec in specs}
+        own = models.setdefault(fit["model"], tuple(found))
         return ", ".join(
             f"{names.parameter(name)} = {found.get(name, 'by bin')}"
             for name in dict.fromkeys(chain(*models.values()))
-            if name in models[fit["model"]]
+            if name in own
         )
 
     @property

@@ -3,11 +3,14 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from rhotau import moved
 from rhotau.files.atomic import PathLike
 from rhotau.findings.page import page_html
 from rhotau.pipeline.checks import findings_by_unit
 from rhotau.pipeline.closing import notices
 from rhotau.pipeline.records import Record
+
+__getattr__ = moved.names(**dict.fromkeys(["TITLE", "MOST_ILLUSTRATED"], "rhotau.findings.page"))
 
 
 def overview_html(records: Sequence[Record], output: PathLike | None = None) -> str:

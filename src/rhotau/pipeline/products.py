@@ -1,6 +1,6 @@
 """Where a job finds the files that it reads."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import Any
 
 from rhotau import moved
@@ -74,6 +74,11 @@ def batch_inputs(plan: Plan, unit: Unit, batch: str, joint: bool) -> dict:
 def measured(unit: Unit) -> list[str]:
     names = ("rho", "tau") if unit.blind else ("rho", "tau", "xi")
     return [name for name in names if set(catalogs_of(name)) <= set(unit.catalogs)]
+
+
+def ingestions(plan: Plan, units: Iterable[Unit]) -> set[str]:
+    """The records of their catalogues."""
+    return {plan.shared(one, kind, f"{kind}.json") for one in units for kind in one.catalogs}
 
 
 def with_extras(plan: Plan, unit: Unit, kind: str) -> list[str]:
