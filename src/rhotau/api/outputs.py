@@ -7,10 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
+from rhotau.analysis.b_modes import Content
 from rhotau.cosmology.verdict import Verdict
+from rhotau.diagnostics.power import Overall
 from rhotau.errors import InputError
 from rhotau.files.atomic import PathLike
 from rhotau.findings.checks import Check
+from rhotau.findings.unit import Findings
 from rhotau.io.statistics import read_fields
 from rhotau.pipeline import closing
 from rhotau.pipeline.checks import findings_by_unit
@@ -70,6 +73,10 @@ class Outputs:
     checks
         Each check of the overview, with its `title`, `detail` and `outcome`: "pass", "fail", or
         "unable" if it would have missed a fault that matters.
+    null_test
+        The tests against properties and of B modes as one.
+    b_modes
+        The content of b_modes.json.
     """
 
     folder: Path
@@ -77,9 +84,11 @@ class Outputs:
     results: Results | None
     verdict: Verdict | None
     checks: list[Check]
+    null_test: Overall | None
+    b_modes: Content | None
 
     @classmethod
-    def read(cls, folder: Path, files: Mapping[str, File], checks: list[Check]) -> "Outputs":
+    def read(cls, folder: Path, files: Mapping[str, File], findings: Findings | None) -> "Outputs":
         """At once, since a later run may replace what is in the folder."""
         summary, verdict = folder / "summary.json", folder / "work" / "verdict.npz"
         try:
@@ -87,7 +96,9 @@ class Outputs:
         except InputError as error:
             raise InputError(f"{error} Delete {summary} too.") from error
         found = Verdict(**read_fields(verdict, "verdict")) if verdict.exists() else None
-        return cls(folder, files, results, found, checks)
+        checks, null_test = (findings.checks, findings.null_test) if findings else ([], None)
+        b_modes = read_json(files["b_modes.json"]) if "b_modes.json" in files else None
+        return cls(folder, files, results, found, checks, null_test, b_modes)
 
     @property
     def figures(self) -> dict[str, File]:
@@ -111,7 +122,7 @@ class Run(Mapping[str, Outputs]):
         self.output = Path(output).absolute()
         self._records: list[Record] = [*Ledger(str(self.output), {}).found.values()]
         made = {self.output / name for record in self._records for name in record.outputs}
-        checks = {one.unit: one.checks for one in findings_by_unit(self._records)}
+        findings = {one.unit: one for one in findings_by_unit(self._records)}
         self._units: dict[str, Outputs] = {}
         for unit in dict.fromkeys(one.unit for one in self._records if one.unit != "all datasets"):
             folder = self.output / unit
@@ -120,7 +131,7 @@ class Run(Mapping[str, Outputs]):
             files = {
                 name.as_posix(): File(folder / name, _stamp_of(folder / name)) for name in shown
             }
-            self._units[unit] = Outputs.read(folder, files, checks.get(unit, []))
+            self._units[unit] = Outputs.read(folder, files, findings.get(unit))
 
     def __getitem__(self, name: str) -> Outputs:
         return self._units[name]
