@@ -7,13 +7,28 @@ from numpy.typing import NDArray
 
 from rhotau.catalogs.catalog import Catalog
 from rhotau.correlate.binning import ARCMIN, Binning
+from rhotau.correlate.exact import tile_side
 from rhotau.correlate.fused import staged_sums
 from rhotau.correlate.measure import correlate, normalise
-from rhotau.correlate.plan import COARSEST_RESOLUTION, plan
+from rhotau.correlate.plan import (
+    COARSEST_RESOLUTION,
+    DEFAULT_RESOLUTION,
+    GRID_CELLS,
+    GRID_TILE_SIDE,
+    MERGE_SHARE,
+    overlap,
+)
 from rhotau.correlate.result import Correlation
+from rhotau.correlate.stage import Stage
 from rhotau.models import SHAPE
-from rhotau.modes.scales import STEPS, random_rows
+from rhotau.modes.scales import random_rows
 
+NEIGHBOURS = 200
+"""Pairs are counted one by one out to the angle within which an object has so many."""
+RATIO, LAST_RATIO, MOST_BINS = 4.0, 2.5, 64
+"""Of the angles that share a grid. The last is that of the largest, and memory limits the bins."""
+LAST_CELLS = 100, 300
+"""To the largest angle. Between these, the cost of the last grid's rings follows the catalogue."""
 NOISE_ROWS, NOISE_BINS, NOISE_PAIRS = 200_000, 6, 1000
 """How the noise of two galaxies goes together is measured on so many rows, in so many bins. A bin
 with fewer pairs than the last mostly takes them as independent."""
@@ -23,13 +38,35 @@ def finely(
     first: Catalog, second: Catalog | None, binning: Binning, resolution: float, threads: int
 ) -> Correlation:
     """As `correlate`, with stages that suit narrow bins."""
-    edges, per_step = binning.edges_arcmin * ARCMIN, binning.bins // STEPS
-    stages = [
-        replace(stage, bins=slice(stage.bins.start * per_step, stage.bins.stop * per_step))
-        for stage in plan(first, first if second is None else second, edges[::per_step], resolution)
-    ]
+    edges = binning.edges_arcmin * ARCMIN
+    stages = _stages(first, first if second is None else second, edges, resolution)
     sums = staged_sums(first, second, edges, stages, threads=threads)
     return normalise(first, second, binning, sums)
+
+
+def _stages(first: Catalog, second: Catalog, edges: NDArray, resolution: float) -> list[Stage]:
+    """From the largest separations down.
+
+    Narrow bins make the pair loop ten times slower, so grids start earlier than the engine's own
+    plan has it. A grid blurs the bins, which only matters at the filters' sharp outer end.
+    """
+    (area, pair_density), count = overlap(first, second), (len(first) * len(second)) ** 0.5
+    coarseness, per_fold = resolution / DEFAULT_RESOLUTION, 1 / np.log(edges[1] / edges[0])
+    neighbours = np.minimum(np.pi * edges**2 * pair_density / count, count)
+    exact = int(np.sum(coarseness * neighbours[1:] < NEIGHBOURS))
+    stages, stop = list[Stage](), len(edges) - 1
+    while stop > exact:
+        bins = min(int(per_fold * np.log(RATIO if stages else LAST_RATIO)), MOST_BINS)
+        start = max(exact, stop - max(bins, 1))
+        spacing = resolution * edges[start]
+        if not stages:
+            spacing = min(spacing, coarseness * edges[stop] / np.clip(count**0.5 / 2, *LAST_CELLS))
+        side = min(GRID_TILE_SIDE, GRID_CELLS * spacing - 2 * edges[stop])
+        side = max(side, 2 * min(edges[stop], GRID_TILE_SIDE / 2))
+        stages.append(Stage(slice(start, stop), side, spacing, MERGE_SHARE * spacing))
+        stop = start
+    side = tile_side(max(len(first), len(second)) / area, edges[exact])
+    return stages + [Stage(slice(0, exact), side)] * (exact > 0)
 
 
 def noisiness(sample: Catalog) -> Catalog:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import lru_cache
 from itertools import combinations_with_replacement
 from numbers import Real
 
@@ -59,17 +59,23 @@ class Scales:
     def ranges_arcmin(self) -> NDArray:
         return np.geomspace(self.min_arcmin, self.max_arcmin, STEPS + 1)[np.array(RANGES)]
 
-    @cached_property
+    @property
     def weights(self) -> NDArray:
         """Of ξ+ and ξ− in the fine bins, (2, statistics, modes, bins).
 
         The statistics are B over each of the ranges, and last E over the whole one.
         """
-        edges = self.binning.edges_arcmin
-        each = [Cosebis(low, high, self.modes).over_bins(edges) for low, high in self.ranges_arcmin]
-        weights = np.stack([*each, each[0]], axis=1)
-        weights[1, :-1] *= -1
-        return weights
+        return _weights(self)
+
+
+@lru_cache(maxsize=4)
+def _weights(scales: Scales) -> NDArray:
+    edges = scales.binning.edges_arcmin
+    each = [Cosebis(low, high, scales.modes).over_bins(edges) for low, high in scales.ranges_arcmin]
+    weights = np.stack([*each, each[0]], axis=1)
+    weights[1, :-1] *= -1
+    weights.flags.writeable = False
+    return weights
 
 
 def choose_scales(
@@ -127,7 +133,7 @@ def random_rows(catalog: Catalog, most: int) -> NDArray:
     """Evenly spaced rows would lack the close pairs, since rows are ordered by cell."""
     if len(catalog) <= most:
         return np.arange(len(catalog))
-    return np.unique(np.random.default_rng(0).integers(len(catalog), size=most))
+    return np.sort(np.random.default_rng(0).choice(len(catalog), most, replace=False))
 
 
 def _area_arcmin2(sample: Catalog) -> float:
