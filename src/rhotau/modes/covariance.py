@@ -5,7 +5,6 @@ from numpy.typing import NDArray
 
 from rhotau.inference.matrices import power
 from rhotau.modes.fields import LENSING
-from rhotau.modes.leakage import Traces
 from rhotau.modes.result import E
 from rhotau.modes.scales import Scales, pairs_of
 
@@ -14,32 +13,43 @@ ROUNDS = 3
 
 
 def covariance(
-    values: NDArray, variances: NDArray, noises: NDArray, traces: Traces, scales: Scales
+    values: NDArray, variances: NDArray, noises: NDArray, traces: NDArray, scales: Scales
 ) -> NDArray:
     """Of `values.ravel()`, for values as (statistics, pairs, modes).
 
     `variances` are the shape noise of ξ+, and of ξ−, as (pairs, bins). `noises` are Σw²|e|² / (Σw)²
-    of each sample.
+    of each sample, and `traces` those of `leakage.traces`.
     """
     statistics, pairs, modes = values.shape
-    weights = scales.weights.reshape(2, statistics * modes, -1)
-    each = np.array([(weights * one @ weights.mT).sum(axis=0) for one in variances])
-    noise = np.eye(pairs)[:, :, None, None] * each
-    first, second = np.transpose(pairs_of(len(noises)))
-    template, of_e = LENSING.cosebis(scales)[E], slice(E * modes, None)
-
-    def paired(a: NDArray, b: NDArray) -> NDArray:
-        straight = a[np.ix_(first, first)] * b[np.ix_(second, second)]
-        return (straight + a[np.ix_(first, second)] * b[np.ix_(second, first)])[..., None, None]
-
-    total, white, units = noise, np.diag(noises), np.sqrt(np.outer(noises, noises))
+    weights, each = scales.weights.reshape(2, statistics * modes, -1), np.arange(pairs)
+    noise = np.zeros((pairs, statistics * modes) * 2)
+    noise[each, :, each] = [(weights * one @ weights.mT).sum(axis=0) for one in variances]
+    total, white, of_e = noise, np.diag(noises), slice(E * modes, None)
     for _ in range(ROUNDS):
-        own = total[np.arange(pairs), np.arange(pairs), of_e, of_e]
-        filters, fitted = np.linalg.solve(own, template), np.empty_like(white)
-        fitted[first, second] = (filters * values[E]).sum(axis=1) / (filters @ template)
-        fitted[second, first] = fitted[first, second]
-        shear = power(fitted / units, 1) * units
-        total = noise + paired(shear, shear) * traces.signal
-        total += (paired(shear, white) + paired(white, shear)) * traces.mixed
-    blocks = total.reshape(pairs, pairs, statistics, modes, statistics, modes)
-    return blocks.transpose(2, 0, 3, 4, 1, 5).reshape(values.size, values.size)
+        shear = amplitudes(values[E], total[each, of_e, each, of_e], noises, scales)
+        of_shear = np.kron(paired(shear, shear), traces[0])
+        of_shear += np.kron(2 * paired(shear, white), traces[1])
+        total = noise + of_shear.reshape(noise.shape)
+    blocks = total.reshape((pairs, statistics, modes) * 2)
+    return blocks.transpose(1, 0, 2, 4, 3, 5).reshape(values.size, values.size)
+
+
+def amplitudes(values: NDArray, covariances: NDArray, noises: NDArray, scales: Scales) -> NDArray:
+    """Of `LENSING` between all samples, as some field could have them.
+
+    They are fitted to the `values` of each pair over the whole range, with its own covariance.
+    """
+    template, (first, second) = LENSING.cosebis(scales)[E], np.triu_indices(len(noises))
+    filters, units = np.linalg.solve(covariances, template), np.sqrt(np.outer(noises, noises))
+    fitted = np.empty_like(units)
+    fitted[first, second] = (filters * values).sum(axis=1) / (filters @ template)
+    fitted[second, first] = fitted[first, second]
+    return power(fitted / units, 1) * units
+
+
+def paired(a: NDArray, b: NDArray) -> NDArray:
+    """Wick's theorem between all pairs of samples, for two covariances between the samples."""
+    i, j = np.transpose(pairs_of(len(a)))
+    products = np.einsum("ik,jl->ijkl", a, b)
+    products = products + products.transpose(1, 0, 3, 2)
+    return (products + products.transpose(0, 1, 3, 2))[i, j][:, i, j] / 2

@@ -29,7 +29,7 @@ RATIO, LAST_RATIO, MOST_BINS = 4.0, 2.5, 64
 """Of the angles that share a grid. The last is that of the largest, and memory limits the bins."""
 LAST_CELLS = 100, 300
 """To the largest angle. Between these, the cost of the last grid's rings follows the catalogue."""
-NOISE_ROWS, NOISE_BINS, NOISE_PAIRS = 200_000, 6, 1000
+NOISE_ROWS, NOISE_BINS, NOISE_PAIRS = 200_000, 6, 200
 """How the noise of two galaxies goes together is measured on so many rows, in so many bins. A bin
 with fewer pairs than the last mostly takes them as independent."""
 

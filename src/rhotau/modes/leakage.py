@@ -29,17 +29,6 @@ TILE_CELLS, WIDEST_TILE = 400, np.radians(40)
 
 
 @dataclass(frozen=True, eq=False)
-class Traces:
-    """tr(K S K′ S) and tr(K S K′ N) between all statistics and modes of `Scales.weights`.
-
-    S is the covariance of `LENSING`, and N that of shape noise with Σw²|e|² / (Σw)² = 1.
-    """
-
-    signal: NDArray
-    mixed: NDArray
-
-
-@dataclass(frozen=True, eq=False)
 class _Map:
     """The shares of all weight in the cells of a tile, without and with its surroundings."""
 
@@ -47,8 +36,12 @@ class _Map:
     reached: NDArray
 
 
-def traces(samples: Sequence[Catalog], noise: float, scales: Scales) -> Traces:
-    """On the joint footprint of the samples, whose `noise` is Σw²|e|² / (Σw)²."""
+def traces(samples: Sequence[Catalog], noise: float, scales: Scales) -> NDArray:
+    """tr(K S K′ S) and tr(K S K′ N), between all statistics and modes of `scales.weights`.
+
+    S is the covariance of `LENSING`, and N that of shape noise with Σw²|e|² / (Σw)² = 1. They are
+    for the joint footprint of the samples, whose own such `noise` sets the maps' cells.
+    """
     galaxies = sum(map(len, samples))
     cells = np.clip(min(CELL_NOISE**2 / noise, galaxies), FEWEST_CELLS, MOST_CELLS)
     step = np.sqrt(max(map(_area, samples)) / cells)
@@ -59,8 +52,7 @@ def traces(samples: Sequence[Catalog], noise: float, scales: Scales) -> Traces:
     ell = np.arange(0, 1.5 * np.pi / step + 1 / edges[-1], 0.15 / edges[-1])
     kernels = _kernels(scales.weights.reshape(2, -1, len(pairs)) / pairs, edges, ell) / step**2
     draws, rng = max(FEWEST_DRAWS, round(DRAWN_CELLS / cells)), np.random.default_rng(0)
-    signal, mixed = sum(_drawn(one, step, ell, kernels, draws, rng) for one in maps) / draws
-    return Traces(signal, mixed)
+    return np.sum([_drawn(one, step, ell, kernels, draws, rng) for one in maps], axis=0) / draws
 
 
 def _area(sample: Catalog) -> float:

@@ -13,9 +13,10 @@ from rhotau.correlate.binning import Binning
 from rhotau.correlate.plan import DEFAULT_RESOLUTION
 from rhotau.errors import InputError
 from rhotau.inference.linear import rho_matrix
-from rhotau.inference.matrices import inverse_root
+from rhotau.inference.matrices import inverse_root, positive_root
 from rhotau.inference.result import PERCENTILES, Fit
 from rhotau.models import Model
+from rhotau.modes.covariance import amplitudes, paired
 from rhotau.modes.fine import finely
 from rhotau.modes.result import ShearCosebis
 from rhotau.modes.scales import pairs_of
@@ -51,13 +52,13 @@ class PredictedB(Stored):
     Attributes
     ----------
     best, lower, upper
-        (pairs, modes), in rad². The 68% band holds the fits' errors and the shot noise of ρ.
+        (pairs, modes), in rad². The 68% band holds the fits' errors and the noise of ρ.
     sigma
         The root of the χ² that `best` alone would give.
     chi2_before, chi2_after
         Of the measured B, and of B less `best`, both with the covariance of B.
     pte_after
-        Of B less `best`, with the prediction's covariance added.
+        Of B less `best`, allowing for the prediction's errors and for its product with noise.
     lacking_arcmin
         (ranges, 2): where the stars have no pairs, so that ρ is interpolated.
     unfitted_arcmin
@@ -141,7 +142,7 @@ def predict_b(
         draws = [rng.permutation(fit.samples) for fit in each]
     count = min(DRAWS, *map(len, draws))
     omega = [
-        _amplitudes(fit, np.vstack([fit.best, points[:count]]), theta[filled])
+        _parameters(fit, np.vstack([fit.best, points[:count]]), theta[filled])
         for fit, points in zip(each, draws, strict=True)
     ]
 
@@ -149,21 +150,21 @@ def predict_b(
     varying = any(fit.per_bin for fit in each)
     if not varying:
         kernel, omega = kernel.sum(axis=-1, keepdims=True), [one[..., :1] for one in omega]
-    moments = np.array([[stars.second_moment(a, b) for a in model.fields] for b in model.fields])
-    typical = np.array([one[0].mean(axis=-1) for one in omega])
-    power = typical @ moments @ typical.T
-    shot = (weights / pairs[filled] @ weights.mT).sum(axis=0)
-    # One draw serves all pairs, since they share the stars.
-    noise = rng.multivariate_normal(np.zeros(len(shot)), shot, count, method="eigh")
-
     found = np.empty((count + 1, *measured.values.shape[1:]))
     for k, (i, j) in enumerate(measured.pairs):
         found[:, k] = np.einsum("dat,nabt,dbt->dn", omega[i], kernel, omega[j], optimize=varying)
-        found[1:, k] += noise * np.sqrt(power[i, i] * power[j, j] + power[i, j] ** 2) / 2
-    best, (lower, _, upper) = found[0], np.percentile(found[1:], PERCENTILES, axis=0)
+    best, drawn = found[0], found[1:].reshape(count, -1)
+
+    moments = np.array([[stars.second_moment(a, b) for a in model.fields] for b in model.fields])
+    typical = np.array([one[0].mean(axis=-1) for one in omega])
+    power, shot = typical @ moments @ typical.T, (weights / pairs[filled] @ weights.mT).sum(axis=0)
+    of_rho = np.kron(paired(power, power) / 4, shot)
+    of_rho += _times_noise(best, power / stars.effective_count, measured)
+    drawn += rng.standard_normal(drawn.shape) @ positive_root(of_rho).T
+    lower, _, upper = np.percentile(found[1:], PERCENTILES, axis=0)
 
     b, matrix = measured.values[0], measured.covariance_of(0)
-    widened = matrix + np.cov(found[1:].reshape(count, -1).T)
+    widened = matrix + np.cov(drawn.T) + _times_noise(best, np.diag(measured.noises), measured)
     fitted = np.all([_fitted(fit, binning) for fit in each], axis=0)
     return PredictedB(
         measured.samples,
@@ -178,6 +179,13 @@ def predict_b(
         lacking_arcmin=_runs(~filled, binning),
         unfitted_arcmin=_runs(~fitted, binning),
     )
+
+
+def _times_noise(b: NDArray, noises: NDArray, measured: ShearCosebis) -> NDArray:
+    """The covariance from the product of a B mode with noise, if its spectrum is like lensing's."""
+    blocks = np.einsum("pnpm->pnm", measured.covariance_of(0).reshape(2 * b.shape))
+    field = amplitudes(b, blocks, measured.noises, measured.scales)
+    return np.kron(2 * paired(field, noises), measured.mixed)
 
 
 def _common_model(samples: Sequence[str], fits: Mapping[str, Fit], stars: Catalog) -> Model:
@@ -203,14 +211,14 @@ def _interpolation(known: NDArray, wanted: NDArray) -> NDArray:
     return np.array([np.interp(wanted, known, row) for row in np.eye(len(known))]).T
 
 
-def _amplitudes(fit: Fit, points: NDArray, theta: NDArray) -> NDArray:
+def _parameters(fit: Fit, points: NDArray, theta: NDArray) -> NDArray:
     """(points, templates, θ), at these ln θ."""
-    amplitudes = fit.amplitudes(points)
+    by_bin = fit.amplitudes(points)
     if not fit.per_bin:
-        return np.broadcast_to(amplitudes[..., :1], (*amplitudes.shape[:2], len(theta)))
+        return np.broadcast_to(by_bin[..., :1], (*by_bin.shape[:2], len(theta)))
     if fit.binning is None:
         raise InputError("A fit by angular bin does not say what its bins were. Fit it again.")
-    return amplitudes @ _interpolation(np.log(fit.binning.centres_arcmin), theta).T
+    return by_bin @ _interpolation(np.log(fit.binning.centres_arcmin), theta).T
 
 
 def _fitted(fit: Fit, fine: Binning) -> NDArray:

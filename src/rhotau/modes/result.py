@@ -43,6 +43,9 @@ class ShearCosebis(Stored):
         which the first is the whole range, and then, unless blinded, E over the whole range.
     covariance
         Of `values.ravel()`: shape noise, and Gaussian cosmic shear on the footprint.
+    noises, mixed
+        Σw²|e|² / (Σw)² of each sample, and what the covariance of a field's own modes gains from
+        its product with noise, for each unit of both. They tell nothing of the shear.
     """
 
     KIND = "set of COSEBIs"
@@ -52,6 +55,8 @@ class ShearCosebis(Stored):
     max_arcmin: float
     values: NDArray
     covariance: NDArray
+    noises: NDArray
+    mixed: NDArray
 
     @property
     def modes(self) -> int:
