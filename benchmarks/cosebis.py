@@ -13,7 +13,7 @@ import tracemalloc
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from time import process_time
 
@@ -123,7 +123,8 @@ class Field:
         return samples
 
 
-FIELDS = {"deep": Field(85, 70, 1.3), "wide": Field(900, 8, 0.75)}
+UNIONS_RANGE = {"min_arcmin": 2, "max_arcmin": 300}
+FIELDS = {"deep": Field(85, 70, 1.3), "wide": Field(900, 8, 0.75, cells=512)}
 
 
 def mocks(field: Field, bins: int, count: int) -> None:
@@ -205,18 +206,19 @@ def noise_catalog(area_deg2: float, per_arcmin2: float, fields: str) -> Iterator
 
 def cost(areas_deg2: list[float], keep: Path) -> None:
     """At the densities of UNIONS, mapped from disk. Memory is what numpy allocates."""
-    measure_cosebis(FIELDS["deep"].draw(0, 1))  # This loads the loops.
+    small = concatenate([*noise_catalog(2, 7.8, "e")])
+    measure_cosebis({"": small})  # This loads the loops.
     for area in areas_deg2:
         with tempfile.TemporaryDirectory(dir=keep) as folder:
             write_catalog(path := Path(folder, "galaxies.h5"), noise_catalog(area, 7.8, "e"))
             galaxies = read_catalog(path).centred()
             stars = concatenate([*noise_catalog(area, 0.68, "pqw")])
-            found = timed("COSEBIs", measure_cosebis, {"": galaxies})
+            found = timed("COSEBIs", partial(measure_cosebis, **UNIONS_RANGE), {"": galaxies})
             binning = found.scales.binning
             print(f"{area:g} deg², {len(galaxies):,} galaxies, {binning.span}")
             print(f"  PTE of B: {timed('null test', null_test, found).pte:.2f}")
-            timed("ρ of the prediction", finely, stars, None, binning, DEFAULT_RESOLUTION, 1)
             timed("default ξ±", correlate, galaxies, None, Binning())
+            timed("ρ of the prediction", finely, stars, None, binning, DEFAULT_RESOLUTION, 1)
 
 
 def timed(name: str, work: Callable, *arguments: object):

@@ -23,10 +23,12 @@ from rhotau.correlate.stage import Stage
 from rhotau.models import SHAPE
 from rhotau.modes.scales import random_rows
 
-NEIGHBOURS = 200
+NEIGHBOURS = 100
 """Pairs are counted one by one out to the angle within which an object has so many."""
 RATIO, LAST_RATIO, MOST_BINS = 4.0, 2.5, 64
 """Of the angles that share a grid. The last is that of the largest, and memory limits the bins."""
+COARSER = 1.5
+"""Than the resolution, for all but the two widest grids. The others cost most and weigh least."""
 LAST_CELLS = 100, 300
 """To the largest angle. Between these, the cost of the last grid's rings follows the catalogue."""
 NOISE_ROWS, NOISE_BINS, NOISE_PAIRS = 200_000, 6, 200
@@ -58,7 +60,8 @@ def _stages(first: Catalog, second: Catalog, edges: NDArray, resolution: float) 
     while stop > exact:
         bins = min(int(per_fold * np.log(RATIO if stages else LAST_RATIO)), MOST_BINS)
         start = max(exact, stop - max(bins, 1))
-        spacing = resolution * edges[start]
+        share = resolution if len(stages) < 2 else min(COARSER * resolution, COARSEST_RESOLUTION)
+        spacing = share * edges[start]
         if not stages:
             spacing = min(spacing, coarseness * edges[stop] / np.clip(count**0.5 / 2, *LAST_CELLS))
         side = min(GRID_TILE_SIDE, GRID_CELLS * spacing - 2 * edges[stop])
