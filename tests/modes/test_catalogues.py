@@ -90,9 +90,17 @@ def test_the_traces_equal_the_scatter_of_fields_on_a_lattice():
     assert found[:, [0, 2 * E], [0, 2 * E]] / scatter == pytest.approx(1, abs=0.3)
 
 
+def test_the_traces_of_a_large_survey_in_tiles_are_those_of_one_map(monkeypatch):
+    scales, sample = Scales(5, 30, 1), catalog(places(np.random.default_rng(6), 300_000, 500))
+    whole = leakage.traces([sample], 4e-7, scales)
+    monkeypatch.setattr(leakage, "TILE_CELLS", 45)
+    monkeypatch.setattr(leakage, "CHUNK_ROWS", 100_000)
+    ratios = np.diagonal(leakage.traces([sample], 4e-7, scales) / whole, axis1=1, axis2=2)
+    assert ratios[:, [0, E]] == pytest.approx(1, abs=0.25)
+
+
 def test_the_grids_leak_no_e_into_b():
-    axis = (np.arange(200) - 99.5) * 0.6
-    z = np.add.outer(axis, 1j * axis).ravel() + noise(np.random.default_rng(3), 0.05, 200**2)
+    z = places(np.random.default_rng(3), 30_000, 120)
     sample = catalog(z, e=0.01 * np.cos(0.4 * z.real) + 0j)
     ours, exact = (finely(sample, None, SCALES.binning, r, 1).values for r in (0.04, 0))
     change = np.einsum("asnb,ab->sn", SCALES.weights, ours - exact)

@@ -24,8 +24,9 @@ CELL_NOISE = 0.05
 """The rms shape noise of a cell of the maps. On smaller scales cosmic shear is far below it."""
 FEWEST_CELLS, MOST_CELLS = 1000, 1 << 19
 """Within the footprint."""
-DRAWN_CELLS, FEWEST_DRAWS = 60_000, 2
-TILE_CELLS, WIDEST_TILE = 400, np.radians(40)
+DRAWN_CELLS, FEWEST_DRAWS, MOST_DRAWS = 60_000, 2, 60
+REACH_CELLS, TILE_CELLS, WIDEST_TILE = 64, 256, np.radians(40)
+"""The most cells to the largest angle and to a tile's side, which bound the memory."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,14 +45,14 @@ def traces(samples: Sequence[Catalog], noise: float, scales: Scales) -> NDArray:
     """
     galaxies = sum(map(len, samples))
     cells = np.clip(min(CELL_NOISE**2 / noise, galaxies), FEWEST_CELLS, MOST_CELLS)
-    step = np.sqrt(max(map(_area, samples)) / cells)
-    edges = scales.binning.edges_arcmin * ARCMIN
+    area, edges = max(map(_area, samples)), scales.binning.edges_arcmin * ARCMIN
+    step = max(np.sqrt(area / cells), edges[-1] / REACH_CELLS)
     maps = list(_maps(_joined(samples, step), step, edges[-1]))
     radii = edges / step
     pairs = sum(_pair_density(one, radii) for one in maps) * np.pi * np.diff(radii**2)
     ell = np.arange(0, 1.5 * np.pi / step + 1 / edges[-1], 0.15 / edges[-1])
     kernels = _kernels(scales.weights.reshape(2, -1, len(pairs)) / pairs, edges, ell) / step**2
-    draws, rng = max(FEWEST_DRAWS, round(DRAWN_CELLS / cells)), np.random.default_rng(0)
+    draws, rng = max(FEWEST_DRAWS, min(round(DRAWN_CELLS * step**2 / area), MOST_DRAWS)), np.random.default_rng(0)
     return np.sum([_drawn(one, step, ell, kernels, draws, rng) for one in maps], axis=0) / draws
 
 
@@ -71,7 +72,7 @@ def _joined(samples: Sequence[Catalog], step: float) -> Catalog:
 
 
 def _maps(catalog: Catalog, step: float, reach: float) -> Iterator[_Map]:
-    side = min(max(TILE_CELLS * step, 4 * reach), WIDEST_TILE)
+    side = min(TILE_CELLS * step, WIDEST_TILE)
     for tile in tiles(catalog, catalog, side, reach):
         owned, reached = tile.points()
         box = reached.box(step)
@@ -114,38 +115,36 @@ def _drawn(
     of: _Map, step: float, ell: NDArray, kernels: NDArray, draws: int, rng: np.random.Generator
 ) -> NDArray:
     """Both traces, summed over the draws."""
-    shape, count = of.owned.shape, kernels.shape[1]
-    across, down = (2 * np.pi * scipy.fft.fftfreq(size, step) for size in shape)
+    shape, count, fft = of.owned.shape, kernels.shape[1], scipy.fft
+    across, down = (2 * np.pi * fft.fftfreq(size, step) for size in shape)
     waves = across[:, None] + 1j * down
     turn, size = np.exp(2j * np.angle(waves)).astype(np.complex64), abs(waves)
     root = np.sqrt(np.interp(size, ell, LENSING.spectrum(ell)) / step**2).astype(np.float32)
     root[0, 0] = 0
-    plus, minus = (np.array([np.interp(size, ell, one) for one in part], "f4") for part in kernels)
-    inside, sums = np.flatnonzero(of.owned), np.zeros((2, count, count))
-    owned, unit = of.owned.ravel()[inside], 1 / abs(kernels).max(axis=(0, 2))
-
-    def mirrored(modes: NDArray) -> NDArray:
-        """The transform of the field's conjugate."""
-        return np.roll(modes[..., ::-1, ::-1], 1, axis=(-2, -1)).conj()
-
-    plus *= unit[:, None, None]
-    minus *= unit[:, None, None]
-    half = (slice(None), slice(None), slice(shape[1] // 2 + 1))
-    twice = np.where(2 * np.arange(shape[1] // 2 + 1) % shape[1], 2, 1) ** 0.5
-    of_e = (root[half[1:]] * twice * turn[half[1:]]).conj().astype(np.complex64)
+    unit = 1 / abs(kernels).max(axis=(0, 2))  # for single precision
+    plus, minus = (
+        [np.interp(size, ell, one).astype(np.float32) for one in part]
+        for part in kernels * unit[:, None]
+    )
+    columns = np.arange(shape[1] // 2 + 1)
+    to_e = (root * turn)[:, columns] * np.where(2 * columns % shape[1], 2**0.5, 1).astype("f4")
+    inside, sums = of.owned > 0, np.zeros((2, count, count))
+    shares = np.sqrt(of.owned[inside])
+    of_e, of_noise = np.empty((count, *to_e.shape), "c8"), np.empty((count, len(shares)), "c8")
     for _ in range(draws):
-        white = scipy.fft.fft2(rng.standard_normal(shape, np.float32))
-        modes = scipy.fft.fft2(of.reached * scipy.fft.ifft2(white * root * turn))
-        filtered = scipy.fft.ifft2(plus * modes + minus * (turn**2 * mirrored(modes)))
-        rows = filtered.reshape(count, -1).take(inside, axis=1) * np.sqrt(owned)
-        sums[1] += _gram(rows) / 2
-        filtered *= of.owned
-        e = scipy.fft.rfft2(filtered.real) * of_e.real - scipy.fft.rfft2(filtered.imag) * of_e.imag
-        sums[0] += _gram(e.reshape(count, -1)) / of.owned.size
+        shear = of.reached * fft.ifft2(fft.fft2(rng.standard_normal(shape, "f4")) * root * turn)
+        straight, crossed = fft.fft2(shear), turn**2 * fft.fft2(shear.conj())
+        for n in range(count):
+            filtered = fft.ifft2(plus[n] * straight + minus[n] * crossed, overwrite_x=True)
+            of_noise[n] = filtered[inside] * shares
+            filtered *= of.owned
+            of_e[n] = fft.rfft2(filtered.real) * to_e.real + fft.rfft2(filtered.imag) * to_e.imag
+        sums += _gram(of_e) / of.owned.size, _gram(of_noise) / 2
     return sums / np.outer(unit, unit)
 
 
 def _gram(rows: NDArray) -> NDArray:
     """In double precision, since the modes are strongly correlated."""
-    real = np.ascontiguousarray(rows, complex).view(float)
-    return real @ real.T
+    real = rows.reshape(len(rows), -1).view(np.float32)
+    parts = (part.astype(float) for part in np.array_split(real, real.size // CHUNK_ROWS + 1, 1))
+    return np.sum([part @ part.T for part in parts], axis=0)

@@ -12,7 +12,7 @@ from rhotau.plots import axes, names
 from rhotau.plots.style import COVARIANCES, INK, OTHER_MODEL, PAGE, Look, add_legend, new_figure
 
 LOOKS = {"E": COVARIANCES["analytic"], "B": Look(INK, marker="s")}
-HEADROOM = 0.3
+HEADROOM = 0.4
 """The share of the panels' range that is added above, for their titles."""
 
 
@@ -34,7 +34,7 @@ def shear_cosebis(
         curves = curves if kind == "B" else []
         shown = np.array([values - errors, values + errors, 0 * values, *curves])
         exponent = axes.unit_exponent([shown])
-        unit, margin = 10.0**exponent, np.ptp(shown) * np.array([-0.06, HEADROOM])
+        unit, margin = 10.0**exponent, np.ptp(shown) * np.array([-0.06, HEADROOM if count > 1 else 0.06])
         for k, (i, j) in enumerate(measured.pairs):
             ax = figure.add_subplot(grid[j, i] if kind == "B" else grid[i, j + 1])
             _points(ax, n, values[k] / unit, errors[k] / unit, LOOKS[kind], small=count > 3)
