@@ -84,9 +84,9 @@ def test_a_wrong_sign_of_e2_is_named(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     "shear",
     [
-        lambda z: 0.4j * OTHER(z),
+        lambda z: 0.55j * OTHER(z),
         lambda z: LENSING(z) + 1j * OTHER(z),
-        lambda z: LENSING(z) + 1.5 * OTHER(z).real,
+        lambda z: LENSING(z) + 3 * OTHER(z).real,
     ],
 )
 def test_another_b_mode_is_not_blamed_on_the_sign(shear, recwarn):
