@@ -5,6 +5,7 @@ micromamba create -y -p ./namaster -c conda-forge namaster
 ./run python benchmarks/spectra.py null
 ./run python benchmarks/spectra.py uneven
 ./run python benchmarks/spectra.py fit
+./run python benchmarks/spectra.py stars des_stars.fits
 ./run python benchmarks/spectra.py cost
 """
 
@@ -21,10 +22,12 @@ import numpy as np
 from ducc0 import sht
 from meter import Cost, alone
 from numpy.typing import NDArray
+from real_stars import TRUTH, halves, read_rows
 from scipy import stats
 
 from rhotau.catalogs.catalog import Catalog, sky_coordinates, unit_vectors
 from rhotau.catalogs.matching import stand_in
+from rhotau.catalogs.repeats import merged
 from rhotau.correlate.binning import Binning
 from rhotau.diagnostics.b_spectra import null_tests
 from rhotau.harmonic.bands import choose_bands
@@ -42,6 +45,7 @@ from rhotau.models import MODELS, SHAPE
 
 MODEL = MODELS["standard"]
 TWO_BINS = {"near": SurveyBin(nz=Smail(z0=0.35)), "far": SurveyBin(nz=Smail(z0=0.65))}
+DES_AREA_DEG2 = 190
 UNIONS_NOISE = 0.31**2 / 7.6
 """σ²/n_eff, in arcmin²."""
 UNIONS_DENSITY = {"galaxies": 7.6 * 13 / 12, "stars": 5.3e6 / 3200 / 3600}
@@ -223,6 +227,28 @@ def recovery(seeds: int, settings: SurveySettings) -> None:
     )
 
 
+def on_real_stars(path: str, splits: int) -> None:
+    """Half of the stars stay stars. The others become galaxies, as in `real_stars.py`."""
+    rows, truth = read_rows(path), np.array([TRUTH[name] for name in MODEL.parameters])
+    pulls, ptes = [], []
+    for seed in range(splits):
+        stars, galaxies = halves(rows, rng := np.random.default_rng(seed))
+        stars = stand_in(stars, galaxies).apply(stars).centred()
+        galaxies = merged(galaxies)
+        sigma = np.sqrt(UNIONS_NOISE * galaxies.effective_count / (DES_AREA_DEG2 * 3600))
+        shapes = galaxies.fields[SHAPE] + rng.normal(0, sigma, 2 * len(galaxies)).view(complex)
+        galaxies = replace(galaxies, fields={SHAPE: shapes.astype(np.complex64)}).centred()
+        spectra, measured = measure_spectra({"": galaxies}, stars)
+        fit = fit_spectra(measured[""], seed=seed)
+        pulls.append((fit.best - truth) / fit.errors)
+        ptes.append((fit.pte, fit.chi2 / fit.dof))
+    print(f"Bands {spectra.edges}, errors {fit.errors.round(3)}.")
+    for name, one in zip(MODEL.parameters, np.transpose(pulls), strict=True):
+        bias = f"{one.mean():.2f} ± {stats.sem(one):.2f}σ"
+        print(f"{name}: bias {bias}, scatter {one.std(ddof=1):.2f}σ.")
+    _print_ptes("The fit", *np.transpose(ptes))
+
+
 def _on_disk(folder: Path, kind: str, area_deg2: float, fields: tuple[str, ...]) -> Catalog:
     """Noise on the demo's kind of footprint, memory-mapped as an ingested catalogue is."""
     rng = np.random.default_rng(len(fields))
@@ -297,6 +323,9 @@ def main() -> None:
     fit = commands.add_parser("fit")
     fit.add_argument("--seeds", type=int, default=50)
     fit.add_argument("--uneven", action="store_true", help="few, repeated and crowded stars")
+    real = commands.add_parser("stars")
+    real.add_argument("path", help="in the layout of config/examples/des_stars.yaml")
+    real.add_argument("--splits", type=int, default=20)
     cost = commands.add_parser("cost")
     cost.add_argument("--areas", type=float, nargs="+", default=[32, 320, 3200], help="in deg²")
     cost.add_argument("--xi-up-to", type=float, default=3200, help="the largest area with ξ±")
@@ -312,6 +341,8 @@ def main() -> None:
         stars = {"area_deg2": 60, "galaxies_per_arcmin2": 1, "shape_noise": 0.08, "exposures": 4}
         stars |= {"stars_per_arcmin2": 0.05, "star_density_contrast": 4, "psf_error_slope": 0.5}
         recovery(given.seeds, SurveySettings(**stars if given.uneven else {}))
+    elif given.command == "stars":
+        on_real_stars(given.path, given.splits)
     else:
         for area in given.areas:
             print(alone(_cost, area, area <= given.xi_up_to), flush=True)

@@ -135,8 +135,10 @@ def test_null_test_has_three_outcomes():
         scaled = replace(galaxies, fields={"e": galaxies.fields["e"] * np.float32(scale)})
         return [test.outcome for test in null_tests(alone(scaled)).values()]
 
-    assert outcomes(lensed(1)) == ["unable", "unable"]
-    assert outcomes(lensed(1), scale=0.005) == ["pass", "pass"]
+    for scale, expected in ((1, "unable"), (0.005, "pass")):
+        found = [one for seed in range(5) for one in outcomes(lensed(seed), scale)]
+        assert set(found) <= {expected, "fail"}
+        assert found.count("fail") <= 1  # each has a chance of 1%
     assert outcomes(lensed(1, 0.05j))[0] == "fail"
     assert outcomes(lensed(1, 0.05 + 0.02j))[1] == "fail"
 
@@ -311,9 +313,8 @@ def test_twopoint_reads_the_export(tmp_path, blind, nz):
     assert np.array_equal(fits.getdata(path, "BAND_WINDOWS"), spectra.windows)
     if nz:
         kernel = file.get_kernel(table.kernel1)
-        assert kernel.z @ kernel.nzs[1] / kernel.nzs[1].sum() == pytest.approx(
-            np.average(Z, weights=nz["far"][1]), rel=1e-3
-        )
+        mean = np.trapezoid(Z * nz["far"][1], Z) / np.trapezoid(nz["far"][1], Z)
+        assert np.average(kernel.z, weights=kernel.nzs[1]) == pytest.approx(mean, rel=1e-3)
 
 
 def test_figures_name_what_they_show():
