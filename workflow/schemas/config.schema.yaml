@@ -405,7 +405,10 @@ properties:
           <<: *block
           description: The cosmic-shear analysis that the verdict is for. Without a path, a forecast.
           properties:
-            path: {<<: *path, description: "A CosmoSIS two-point or SACC file with ξ± and their covariance."}
+            path: {<<: *path, description: "A CosmoSIS two-point or SACC file with a statistic of cosmic shear and its covariance."}
+            statistic: {enum: [xi, cosebis, band_powers, cl], description: "Which statistic to take, where the file holds several."}
+            range_arcmin: {type: array, minItems: 2, maxItems: 2, items: {<<: *positive, maximum: 5400}, description: "The least and the largest θ behind COSEBIs or band powers, where the file does not state them."}
+            ell_factor: {type: boolean, description: "The file's spectra are ℓ(ℓ+1)C/2π. By default they are C."}
             nz: {type: string, format: name or path, minLength: 1, description: "A file with the n(z) of every bin, or the extension that has them. By default the file's own."}
             theta_unit: {enum: [arcmin, deg, rad, arcsec], description: "The unit of angles for which the file states none. For SACC, arcmin by default."}
             cuts:
@@ -413,10 +416,12 @@ properties:
               format: path
               minLength: 1
               additionalProperties: false
-              description: "A CosmoSIS pipeline file or a file of its cuts, or the ranges of ξ+ and ξ−."
+              description: "A CosmoSIS pipeline file or a file of its cuts, or the ranges that are kept."
               properties:
                 xi_plus: {<<: *scales, description: "The least and the largest θ in arcminutes. A forecast has [0.5, 300]."}
                 xi_minus: {<<: *scales, description: "The same for ξ−. A forecast has [4, 300]."}
+                modes: {<<: *scales, description: "The first and the last mode of COSEBIs, from 1."}
+                ell: {<<: *scales, description: "The least and the largest ℓ of band powers or spectra, by the bands' centres."}
             section: {type: string, minLength: 1, description: "The section of that file with the likelihood, where several could be it."}
             area_deg2: {<<: *area, description: "The area of the finished survey, for a forecast from a part of it."}
             theory: {enum: [hmcode, halofit], default: hmcode, description: The non-linear matter power spectrum.}

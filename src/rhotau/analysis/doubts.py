@@ -85,6 +85,16 @@ def of_residuals(bins: Mapping[str, Fitted], analysis: ShearAnalysis) -> Iterato
         )
 
 
+def unseen_in(analysis: ShearAnalysis) -> Iterator[Doubt]:
+    if analysis.e_modes is not None:
+        yield Doubt(
+            "narrow_features",
+            f"The {analysis.kind.label} get ξ_sys from a smooth curve through the bins of ρ. A "
+            "pattern that repeats on the sky, such as that of the detectors, can be narrower than "
+            "those bins. More bins would show it.",
+        )
+
+
 def unseen(model: Model, checks: "CatalogChecks", has_m: bool) -> Iterator[Doubt]:
     stars, moments = checks["training_stars"], checks.get("fourth_moments")
     missing = moments["missing"] if moments else 0

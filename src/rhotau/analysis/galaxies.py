@@ -97,7 +97,9 @@ def checked(
         errors = np.array([error_of_mean(one, settings) for one in own.values()])
         ptes = len(means) * np.exp(-np.square(means).sum(axis=1) / errors**2 / 2)
         if ptes[worst := int(ptes.argmin())] < DOUBTFUL_MEAN:
-            constant = (np.array(means), errors) if ptes[worst] < BIASED_MEAN else None
+            # A constant reaches the spectra only through the mask, so no band can cover it there.
+            is_covered = ptes[worst] < BIASED_MEAN and analysis.statistic != "cl"
+            constant = (np.array(means), errors) if is_covered else None
             reasons.append(_of_mean([*own][worst], means[worst], errors[worst], bool(constant)))
 
     has_depths = sum(one.error < MOST_ERROR for one in amplitudes.values()) == len(bins)

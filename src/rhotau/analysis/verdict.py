@@ -105,6 +105,7 @@ def verdict(
         constant = unexplained.of_mean_shear(linear.analysis, *found.mean_shear, count)
         contamination = contamination.widened(constant)
     unseen = [*doubts.unseen(first.model, checks, bias is not None), *found.unseen]
+    unseen += doubts.unseen_in(linear.analysis)
     details: Details = {
         "bins": list(bins),
         "model": first.model.name,
@@ -166,7 +167,7 @@ def _judged(
 
 
 def verdict_on(vector: ArrayLike, linear: Linearised, settings: Section) -> Verdict:
-    """For contaminated minus clean ξ±, or draws of it, at all points or at the kept ones."""
+    """For contaminated minus clean values, or draws of it, at all points or at the kept ones."""
     try:
         given, kept = np.atleast_2d(np.asarray(vector, float)), linear.analysis.kept
     except (TypeError, ValueError):

@@ -42,10 +42,13 @@ def shear_analysis(
     *,
     nz: PathLike | None = None,
     cuts: PathLike | Mapping[str, Sequence[float]] | None = None,
+    statistic: str | None = None,
+    range_arcmin: Sequence[float] | None = None,
+    ell_factor: bool | None = None,
     section: str | None = None,
     theta_unit: str | None = None,
 ) -> ShearAnalysis:
-    """Read the covariance, the angles and the n(z) of a cosmic-shear analysis.
+    """Read the covariance, the scales and the n(z) of a cosmic-shear analysis.
 
     Parameters
     ----------
@@ -55,6 +58,13 @@ def shear_analysis(
         A file with the n(z) of every bin, or the extension that has them. By default its own.
     cuts
         A CosmoSIS ini file, or `{"xi_plus": [min, max], "xi_minus": [min, max]}` in arcminutes.
+        COSEBIs take `{"modes": [1, 5]}`, and band powers and spectra `{"ell": [min, max]}`.
+    statistic
+        "xi", "cosebis", "band_powers" or "cl", where the file holds several.
+    range_arcmin
+        The least and the largest θ behind COSEBIs or band powers, where the file does not say.
+    ell_factor
+        True if the spectra are ℓ(ℓ+1)C/2π.
     section
         That of the ini file with the likelihood, where several could be it.
     theta_unit
@@ -63,11 +73,19 @@ def shear_analysis(
     Returns
     -------
     ShearAnalysis
-        With the points of ξ+ in the file's order, and then those of ξ−.
+        With the points in the file's order, and those of ξ+ before those of ξ−. Its `places` are
+        their θ in arcminutes, their ℓ, or the numbers of their modes.
     """
     from rhotau.io.shear_file import read_shear_analysis  # astropy is slow to import
 
-    keys = {"path": path, "nz": nz, "cuts": cuts, "section": section, "theta_unit": theta_unit}
+    keys: Config = {
+        "path": path,
+        "nz": nz,
+        "cuts": cuts,
+        "section": section,
+        "theta_unit": theta_unit,
+    }
+    keys |= {"statistic": statistic, "range_arcmin": range_arcmin, "ell_factor": ell_factor}
     return read_shear_analysis(stages.configured(keys))
 
 
@@ -118,7 +136,7 @@ def cosmology(
     blind
         Do not measure the galaxies' ξ+. Otherwise it checks their n(z), or gives their depth.
     **settings
-        Keys of the config's `shear_analysis`, but for `path`, `nz` and `cuts`.
+        Keys of the config's `shear_analysis`, but for those that the function of that name takes.
 
     Returns
     -------
@@ -151,8 +169,8 @@ def shift(contamination: ArrayLike, analysis: ShearAnalysis, **settings: Any) ->
     Parameters
     ----------
     contamination
-        Contaminated minus clean ξ±, at every point of the analysis or at those that pass its cuts.
-        With one draw per row, the shifts have a band.
+        Contaminated minus clean, in the analysis' statistic and in the unit of its file. Give
+        every point, or those that pass the cuts. With one draw per row, the shifts have a band.
     analysis, **settings
         As for `cosmology`.
 

@@ -1,8 +1,8 @@
 """What the PSF adds to each point of an analysis, from the fits of its redshift bins."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,24 +10,27 @@ from numpy.typing import NDArray
 from rhotau.correlate.binning import Binning
 from rhotau.correlate.result import Correlation
 from rhotau.cosmology.content import Coverage
+from rhotau.cosmology.continuation import Continuation
 from rhotau.cosmology.points import ShearAnalysis, between, bin_averages
 from rhotau.errors import warn
 from rhotau.inference.prediction import Prediction
 from rhotau.inference.result import Fit
+from rhotau.models import Model
 
-MULTIPLICATIVE = "multiplicative"
+MULTIPLICATIVE, UNMEASURED = "multiplicative", "unmeasured"
 
 
 @dataclass(frozen=True, eq=False)
 class Contamination:
-    """Contaminated minus clean ξ±.
+    """Contaminated minus clean, in the analysis' statistic.
 
     Attributes
     ----------
     best
         (points,), at the best fits.
     parts
-        (draws, points) for each template's parameter, and for the multiplicative term.
+        (draws, points) for each template's parameter, for the multiplicative term, and for the
+        error from scales that E modes need and ρ lacks.
     known
         False for the points beyond the scales of ρ, where all of these are 0.
     notes
@@ -78,19 +81,82 @@ def predicted(
     leakage gives 0 on average.
     """
     model, prediction = fits[0].model, Prediction(fits, draws, rho)
-    averages, known, notes = rebinning(analysis, rho.binning, empty_bins(rho))
-    at_best = np.zeros(len(known))
-    parts = np.zeros((len(model.templates), len(draws[0]), len(known)))
-    has_minus = all(statistic in rho for statistic in model.rho_statistics("-"))
-    if not has_minus and (analysis.kept & (analysis.signs == "-")).any():
+    known, notes = _covered(analysis, rho)
+    if "-" not in _signs(model, rho) and (analysis.kept & (analysis.signs != "+")).any():
         notes["without_rho_minus"] = True
         warn("There is no ρ−, so the verdict takes ξ− as clean. Add the columns rho_0_m and so on.")
-    for (sign, i, j), rows in analysis.series.items():
-        if sign == "+" or has_minus:
+    at_best = np.zeros(len(known))
+    parts = np.zeros((len(model.templates), len(draws[0]), len(known)))
+    unmeasured = _Unmeasured(analysis, rho, len(draws[0]))
+    for (i, j), rows, weights in terms(analysis, model, rho):
+        curves = []
+        for sign, own in weights.items():
             best, drawn, excess = prediction.of(i, j, sign)
-            at_best[rows] = averages[rows] @ best.sum(axis=0)
-            parts[..., rows] = (drawn - 2 * excess).swapaxes(0, 1) @ averages[rows].T
-    return Contamination(at_best, dict(zip(model.parameters, parts, strict=True)), known, notes)
+            at_best[rows] += own @ best.sum(axis=0)
+            parts[..., rows] += (drawn - 2 * excess).swapaxes(0, 1) @ own.T
+            curves.append(drawn.sum(axis=1))
+        unmeasured.add(rows, curves)
+    named = dict(zip(model.parameters, parts, strict=True))
+    if unmeasured.draws.any():
+        named[UNMEASURED] = unmeasured.draws - unmeasured.draws.mean(axis=0)
+    return Contamination(
+        at_best * known, {k: one * known for k, one in named.items()}, known, notes
+    )
+
+
+class Term(NamedTuple):
+    """The `rows` of a `pair` of redshift bins. For each sign, `weights` is (rows, bins of ρ)."""
+
+    pair: tuple[int, int]
+    rows: NDArray
+    weights: dict[str, NDArray]
+
+
+def terms(analysis: ShearAnalysis, model: Model, rho: Correlation) -> Iterator[Term]:
+    """The linear map from ξ_sys in the bins of ρ to the points of an analysis, in any statistic."""
+    if analysis.e_modes is None:
+        both = np.array([averages_of(analysis, rho.binning, empty_bins(rho))] * 2)
+    else:
+        both = analysis.e_modes.of_xi(_continuation(rho).curves)
+    weights, signs = dict(zip("+-", both, strict=True)), _signs(model, rho)
+    for (kind, i, j), rows in analysis.series.items():
+        if own := [sign for sign in signs if sign == kind or kind not in weights]:
+            yield Term((i, j), rows, {sign: weights[sign][rows] for sign in own})
+
+
+class _Unmeasured:
+    """Draws of what E modes gain or lose on the scales that ρ lacks. All pairs share that ρ."""
+
+    def __init__(self, analysis: ShearAnalysis, rho: Correlation, draws: int) -> None:
+        self.draws, self.curve = np.zeros((draws, len(analysis.kept))), _continuation(rho)
+        self.weights = analysis.e_modes.of_xi(self.curve.bumps) if analysis.e_modes else None
+
+    def add(self, rows: NDArray, curves: Sequence[NDArray]) -> None:
+        """`curves` has the draws of ξ_sys of these rows, for each sign."""
+        if self.weights is not None:
+            heights = self.curve.heights(np.array(curves))
+            errors = heights * np.random.default_rng(6).standard_normal((2, *heights.shape))
+            self.draws[:, rows] = (errors @ self.weights[:, rows].swapaxes(1, 2)).sum(axis=0)
+
+
+def _signs(model: Model, rho: Correlation) -> str:
+    return "+-" if all(statistic in rho for statistic in model.rho_statistics("-")) else "+"
+
+
+def _continuation(rho: Correlation) -> Continuation:
+    empty = empty_bins(rho)
+    return Continuation(rho.binning, ~empty | empty.all())
+
+
+def _covered(analysis: ShearAnalysis, rho: Correlation) -> tuple[NDArray, Coverage]:
+    """The points whose own θ lies within the scales of ρ, and notes on what is lacking."""
+    if analysis.e_modes is None:
+        return rebinning(analysis, rho.binning, empty_bins(rho))[1:]
+    known = between(analysis.theta_arcmin, rho.binning.min_arcmin, rho.binning.max_arcmin)
+    notes = _continuation(rho).notes(analysis.e_modes, analysis.kept)
+    if (lost := analysis.kept & ~known).any():
+        notes["left_out_arcmin"] = sorted({float(f"{t:.3g}") for t in analysis.theta_arcmin[lost]})
+    return known, notes
 
 
 def empty_bins(rho: Correlation) -> NDArray:

@@ -6,10 +6,17 @@ Outcome = Literal["pass", "fail", "undecided"]
 
 
 class Coverage(TypedDict, total=False):
-    """The angles of the analysis that ρ misses wholly or in part, and whether it lacks ρ−."""
+    """The angles of the analysis that ρ misses wholly or in part, and whether it lacks ρ−.
+
+    E modes have a range that is `needed`. The ranges of it that ρ lacks are `uncovered` if the
+    points rest on them, and else `continued`.
+    """
 
     left_out_arcmin: list[float]
     partly_covered_arcmin: list[float]
+    needed_arcmin: list[float]
+    uncovered_arcmin: list[list[float]]
+    continued_arcmin: list[list[float]]
     without_rho_minus: bool
 
 
@@ -20,6 +27,9 @@ class FileParts(TypedDict, total=False):
     covariance_name: str
     tracers: list[str]
     likely_unit: str
+    statistic: str
+    range_arcmin: list[float]
+    ell_factor: bool
 
 
 class Origin(Coverage, FileParts, total=False):
@@ -106,6 +116,8 @@ class Part(Band):
     mean: float
     name: NotRequired[str]
     theta_arcmin: NotRequired[float]
+    ell: NotRequired[float]
+    mode: NotRequired[int]
     bin: NotRequired[int]
 
 
@@ -117,11 +129,13 @@ class Split(TypedDict):
     redshift_bin: list[Part]
 
 
-class Window(TypedDict):
-    """The least and the largest θ that are kept, in arcminutes."""
+class Window(TypedDict, total=False):
+    """The least and the largest that are kept: θ in arcminutes, ℓ, or the numbers of modes."""
 
     xi_plus: list[float]
-    xi_minus: NotRequired[list[float]]
+    xi_minus: list[float]
+    ell: list[float]
+    modes: list[float]
 
 
 class Cut(Window):
@@ -225,6 +239,7 @@ class VerdictSummary(Words):
     reasons: list[Reason]
     unseen: NotRequired[list[Reason]]
     source: str
+    statistic: NotRequired[str]
     theory: str
     model: NotRequired[str]
     points: int

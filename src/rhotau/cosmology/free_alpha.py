@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from rhotau.cosmology.contamination import averages_of, empty_bins
+from rhotau.cosmology.contamination import terms
 from rhotau.cosmology.points import ShearAnalysis
 from rhotau.cosmology.unexplained import Fitted
 from rhotau.covariance.result import Covariance
@@ -39,18 +39,14 @@ def of_free_alpha(
     amplitudes = [one.fit.amplitudes(own) for one, own in zip(bins, draws, strict=True)]
     noise = _noise(bins, joint, len(places), rng)
     changes = [_change(*own, places) for own in zip(bins, amplitudes, noise, strict=True)]
-    row, averages = model.fields.index("p"), averages_of(analysis, rho.binning, empty_bins(rho))
-    found = np.zeros((len(places), len(averages)))
-    for sign in "+-" if all(one in rho for one in model.rho_statistics("-")) else "+":
-        with_p = rho_matrix(model, rho, sign)[row]
-        halfway = [
-            (own * with_p).sum(axis=1) + change * with_p[row] / 2
-            for own, change in zip(amplitudes, changes, strict=True)
-        ]
-        for (own_sign, i, j), rows in analysis.series.items():
-            if own_sign == sign:
-                gain = changes[i] * halfway[j] + changes[j] * halfway[i]
-                found[:, rows] = gain @ averages[rows].T
+    row, found = model.fields.index("p"), np.zeros((len(places), len(analysis.kept)))
+    for (i, j), rows, weights in terms(analysis, model, rho):
+        for sign, own in weights.items():
+            with_p = rho_matrix(model, rho, sign)[row]
+            first, second = (
+                (amplitudes[k] * with_p).sum(axis=1) + changes[k] * with_p[row] / 2 for k in (i, j)
+            )
+            found[:, rows] += (changes[i] * second + changes[j] * first) @ own.T
     return found
 
 

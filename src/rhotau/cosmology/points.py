@@ -1,11 +1,11 @@
-"""A cosmic-shear analysis: where its ξ± were measured and how well. Never their values."""
+"""A cosmic-shear analysis: where its points were measured and how well. Never their values."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import scipy
@@ -15,8 +15,25 @@ from rhotau.errors import InputError
 
 if TYPE_CHECKING:
     from rhotau.cosmology.content import Origin
+    from rhotau.cosmology.e_modes import EModes
 
 SIGNS = {"xi_plus": "+", "xi_minus": "-"}
+
+
+class Kind(NamedTuple):
+    """A statistic's name in a sentence, what its points lie along, and the `signs` of each cut."""
+
+    label: str
+    axis: str
+    cuts: Mapping[str, str]
+
+
+STATISTICS = {
+    "xi": Kind("ξ±", "θ", SIGNS),
+    "cosebis": Kind("COSEBIs", "mode", {"modes": "cosebis"}),
+    "band_powers": Kind("band powers", "ℓ", {"ell": "band_powers"}),
+    "cl": Kind("angular spectra", "ℓ", {"ell": "cl"}),
+}
 
 
 def _of_a_file() -> Origin:
@@ -25,16 +42,17 @@ def _of_a_file() -> Origin:
 
 @dataclass(frozen=True, eq=False)
 class ShearAnalysis:
-    """Each array has one row per point of ξ±, in the order of the covariance.
+    """Each array has one row per point, in the order of the covariance.
 
     Attributes
     ----------
     signs
-        "+" or "-".
+        "+" or "-" for ξ±. For another statistic, its name.
     bins
         The two redshift bins of each point, from 0.
     theta_arcmin, edges_arcmin
-        The separation as the file gives it, and the two ends of its angular bin.
+        The separation as the file gives it, and the two ends of its angular bin. For another
+        statistic, the point's typical separation and the range that it needs.
     covariance
         Of all points, whatever the cuts.
     nz
@@ -43,6 +61,8 @@ class ShearAnalysis:
         Which points pass the scale cuts.
     origin
         What cosmology.json says of it.
+    e_modes
+        How the points follow from ξ±, unless they are ξ± themselves.
     """
 
     signs: NDArray
@@ -53,6 +73,21 @@ class ShearAnalysis:
     nz: Sequence[tuple[NDArray, NDArray]]
     kept: NDArray
     origin: Origin = field(default_factory=_of_a_file)
+    e_modes: EModes | None = None
+
+    @property
+    def statistic(self) -> str:
+        """Its key in `STATISTICS`."""
+        return "xi" if self.e_modes is None else str(self.signs[0])
+
+    @property
+    def kind(self) -> Kind:
+        return STATISTICS[self.statistic]
+
+    @property
+    def places(self) -> NDArray:
+        """Each point's θ in arcminutes, its ℓ, or the number of its mode."""
+        return self.theta_arcmin if self.e_modes is None else self.e_modes.places
 
     @cached_property
     def series(self) -> dict[tuple[str, int, int], NDArray]:
@@ -63,14 +98,18 @@ class ShearAnalysis:
         return [float(np.trapezoid(z * n, z) / np.trapezoid(n, z)) for z, n in self.nz]
 
     def within(self, ranges: Mapping[str, Sequence[float]], where: str = "cuts") -> ShearAnalysis:
-        """With the cuts `{xi_plus: [min, max], xi_minus: [min, max]}` in arcminutes."""
-        kept = self.kept.copy()
+        """With cuts such as `{xi_plus: [min, max]}` in arcminutes, or `{ell: [min, max]}`."""
+        kept, (label, axis, signs) = self.kept.copy(), self.kind
         for key, (low, high) in ranges.items():
+            if key not in signs:
+                raise InputError(
+                    f"{where} has {key}, but the analysis is in {label}. Give {' or '.join(signs)}."
+                )
             if low > high:
                 raise InputError(
-                    f"{where}.{key} runs from {low} to {high}. Give the least θ first."
+                    f"{where}.{key} runs from {low} to {high}. Give the least {axis} first."
                 )
-            kept &= (self.signs != SIGNS[key]) | between(self.theta_arcmin, low, high)
+            kept &= (self.signs != signs[key]) | between(self.places, low, high)
         return replace(self, kept=kept)
 
 

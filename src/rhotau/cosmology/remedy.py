@@ -1,4 +1,4 @@
-"""The cut in θ that would make an analysis pass at the least cost."""
+"""The cut in θ, in ℓ or in the modes that would make an analysis pass at the least cost."""
 
 from collections.abc import Iterator, Sequence
 from itertools import combinations_with_replacement
@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rhotau.cosmology.criterion import WEAKEST_SIGMA, Criterion
-from rhotau.cosmology.points import SIGNS, ShearAnalysis
+from rhotau.cosmology.points import ShearAnalysis
 from rhotau.cosmology.shift import Linearised, Response, Shifts
 from rhotau.errors import InputError
 
@@ -41,9 +41,11 @@ def mildest_cut(
     return None
 
 
-def scales(theta: NDArray) -> list[tuple[float, float]]:
-    """The least and largest θ of each angular bin. Each pair of bins may have its own mean θ."""
-    values = np.unique(theta)
+def scales(analysis: ShearAnalysis, used: NDArray) -> list[tuple[float, float]]:
+    """The least and largest place of each bin or band. Each pair of bins may have its own means."""
+    values = np.unique(analysis.places[used])
+    if analysis.e_modes is not None and len(values) <= MOST_SCALES:
+        return [(value, value) for value in values.tolist()]
     gaps = np.diff(np.log(values))
     ends = np.flatnonzero(gaps > 0.3 * gaps.max(initial=0))
     ends = ends[:: -(-len(ends) // (MOST_SCALES - 1)) or 1]
@@ -64,9 +66,10 @@ def _cuts(linear: Linearised, used: NDArray) -> Iterator[tuple[float, Window, ND
 
 
 def _windows(analysis: ShearAnalysis, used: NDArray) -> Iterator[Window]:
-    """Every range of θ, for ξ+ alone and for both. The ends lie between the bins."""
-    low, high = np.transpose(scales(analysis.theta_arcmin[used]))
+    """Every range, and of ξ± for ξ+ alone and for both. The ends lie between the bins."""
+    low, high = np.transpose(scales(analysis, used))
     ends = np.r_[low[0] / 1.05, np.sqrt(high[:-1] * low[1:]), high[-1] * 1.05]
+    ends, keys = low if analysis.statistic == "cosebis" else ends, [*analysis.kind.cuts]
     for pair in combinations_with_replacement([float(f"{end:.3g}") for end in ends], 2):
-        yield {"xi_plus": [*pair]}
-        yield {key: [*pair] for key in SIGNS}
+        for count in range(1, len(keys) + 1):
+            yield {key: [*pair] for key in keys[:count]}

@@ -4,9 +4,12 @@ from typing import TypedDict
 
 
 class Section(TypedDict, total=False):
-    """`cuts` is a pipeline file, or the least and largest θ of ξ+ and ξ− in arcminutes."""
+    """`cuts` is a pipeline file, or the least and largest θ, ℓ or mode that are kept."""
 
     path: str
+    statistic: str
+    range_arcmin: list[float]
+    ell_factor: bool
     nz: str
     theta_unit: str
     cuts: str | dict[str, list[float]]

@@ -105,19 +105,20 @@ class Linearised:
 
     def response(self, used: NDArray) -> Response:
         """`used` needs more points than there are `free` parameters."""
+        label = self.analysis.kind.label
         try:
             root = scipy.linalg.cholesky(self.analysis.covariance[np.ix_(used, used)], lower=True)
         except np.linalg.LinAlgError:
             raise InputError(
-                f"The covariance of ξ± in {self.analysis.origin.get('path', 'the analysis')} is "
-                f"not positive definite on the {used.sum()} points that pass the cuts. Check it."
+                f"The covariance of {label} in {self.analysis.origin.get('path', 'the analysis')} "
+                f"is not positive definite on the {used.sum()} points that pass the cuts. Check it."
             ) from None
         pull = scipy.linalg.cho_solve((root, True), self.jacobian[used]).T
         fisher = pull @ self.jacobian[used] + np.diag(self._widths**-2.0)
         unit = np.sqrt(np.diag(fisher))
         if not np.linalg.cond(fisher / np.outer(unit, unit)) < 1e10:
             raise InputError(
-                f"The {used.sum()} points of ξ± cannot tell S8, Ωm and the intrinsic alignments "
+                f"The {used.sum()} points of {label} cannot tell S8, Ωm and the intrinsic alignments "
                 "apart. Widen binning or shear_analysis.cuts, or set shear_analysis.sigma_a_ia."
             )
         inverse, gain = np.linalg.inv(fisher), np.zeros(self.jacobian.T.shape)
@@ -158,7 +159,7 @@ class Linearised:
         return Shifts(response, centre, found - response.gain @ centre, "fit")
 
     def _fitted(self, response: Response, vector: NDArray) -> NDArray | None:
-        """Δp from a fit of the fiducial ξ± plus the vector. The search is in units of σ."""
+        """Δp from a fit of the fiducial model plus the vector. The search is in units of σ."""
         from camb import CAMBError
         from pyccl import CCLError
 

@@ -1,6 +1,7 @@
-"""ξ± from pyccl, with non-linear intrinsic alignments."""
+"""The points of an analysis from pyccl, with non-linear intrinsic alignments."""
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import scipy
 from numpy.typing import NDArray
 
 from rhotau import moved
+from rhotau.cosmology.e_modes import EModes
 from rhotau.cosmology.matter import universe
 from rhotau.cosmology.points import ShearAnalysis, bin_averages
 from rhotau.cosmology.section import Section
@@ -80,10 +82,12 @@ def spectra(nz: Sequence[tuple[NDArray, NDArray]], values: Values, theory: str =
 
 
 def xi(analysis: ShearAnalysis, values: Values, theory: str = THEORY) -> NDArray:
-    """At every point of an analysis, averaged over its bin."""
+    """At every point of an analysis, in its own statistic. ξ± is averaged over each bin."""
     import pyccl
 
     edges, power = analysis.edges_arcmin, spectra(analysis.nz, values, theory)
+    if analysis.e_modes is not None:
+        return (_of_spectrum(analysis.e_modes) * power[*analysis.bins.T]).sum(axis=1)
     nodes = np.geomspace(edges.min() / 1.3, edges.max() * 1.3, 60)
     found = np.empty(len(edges))
     for (sign, i, j), rows in analysis.series.items():
@@ -101,7 +105,7 @@ def xi(analysis: ShearAnalysis, values: Values, theory: str = THEORY) -> NDArray
 def jacobian(
     analysis: ShearAnalysis, values: Values, names: Sequence[str], theory: str = THEORY
 ) -> NDArray:
-    """∂ξ±/∂p, (points, parameters)."""
+    """The derivatives of `xi`, (points, parameters)."""
     centre, step = xi(analysis, values, theory), STEPS[theory]
 
     def column(name: str) -> NDArray:
@@ -112,6 +116,11 @@ def jacobian(
         return (up - down) / (2 * step)
 
     return np.column_stack([column(name) for name in names])
+
+
+@lru_cache(maxsize=4)
+def _of_spectrum(modes: EModes) -> NDArray:
+    return modes.of_spectrum(ELL)
 
 
 def _sampled(grid: NDArray, z: NDArray, density: NDArray, shift: float) -> NDArray:

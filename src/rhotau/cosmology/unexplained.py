@@ -9,7 +9,7 @@ import scipy
 from numpy.typing import NDArray
 
 from rhotau.correlate.result import Correlation, position
-from rhotau.cosmology.contamination import averages_of, empty_bins
+from rhotau.cosmology.contamination import terms
 from rhotau.cosmology.points import ShearAnalysis, between
 from rhotau.covariance.result import Covariance
 from rhotau.inference import matrices
@@ -127,7 +127,6 @@ def of_residuals(analysis: ShearAnalysis, bins: Sequence[Fitted], draws: int) ->
     noise of τ is drawn, and its square taken off.
     """
     rho, model, rng = bins[0].rho, bins[0].fit.model, np.random.default_rng(4)
-    averages = averages_of(analysis, rho.binning, empty_bins(rho))
     inverse = _inverse(bins[0].fit, rho)
     best = [one.fit.amplitudes(one.fit.best) for one in bins]
     left = [one.drawn(rng, draws) * one.doubted(analysis) for one in bins]
@@ -136,13 +135,14 @@ def of_residuals(analysis: ShearAnalysis, bins: Sequence[Fitted], draws: int) ->
     if all(one in rho for one in model.rho_statistics("-")):
         minus = np.nan_to_num(rho_matrix(model, rho, "-"))
         added["-"] = [np.einsum("abt,dbt->dat", minus, one) for one in changes]
-    found = np.zeros((draws, len(averages)))
-    for (sign, i, j), rows in analysis.series.items():
-        if tau := added.get(sign):
+    found = np.zeros((draws, len(analysis.kept)))
+    for (i, j), rows, weights in terms(analysis, model, rho):
+        for sign, own in weights.items():
+            tau = added[sign]
             gain = best[i] * tau[j] + best[j] * tau[i] + changes[i] * tau[j]
             if i == j:  # the noise is there once from the data, and once from the draw
                 gain -= 2 * ((changes[i] - changes[i].mean(axis=0)) * tau[i]).mean(axis=0)
-            found[:, rows] = gain.sum(axis=1) @ averages[rows].T
+            found[:, rows] += gain.sum(axis=1) @ own.T
     return found
 
 
@@ -151,7 +151,10 @@ def of_mean_shear(analysis: ShearAnalysis, means: NDArray, errors: NDArray, draw
     noise = np.random.default_rng(3).standard_normal((draws, *means.shape))
     drawn = means + errors[:, None] * noise
     products = drawn @ drawn.swapaxes(1, 2)
-    return products[:, analysis.bins[:, 0], analysis.bins[:, 1]] * (analysis.signs == "+")
+    share = analysis.signs == "+"
+    if analysis.e_modes is not None:
+        share = analysis.e_modes.of_xi(lambda theta: np.ones((len(theta), 1)))[0, :, 0]
+    return products[:, analysis.bins[:, 0], analysis.bins[:, 1]] * share
 
 
 def _inverse(fit: Fit, rho: Correlation) -> NDArray:

@@ -25,7 +25,7 @@ from rhotau.cosmology.content import (
     Window,
 )
 from rhotau.cosmology.criterion import WEAKEST_SIGMA, Criterion, in_plane
-from rhotau.cosmology.points import SIGNS, ShearAnalysis, between
+from rhotau.cosmology.points import SIGNS, STATISTICS, ShearAnalysis, between
 from rhotau.cosmology.remedy import mildest_cut, scales
 from rhotau.cosmology.shift import Linearised, Response, Shifts
 from rhotau.cosmology.wording import (
@@ -34,6 +34,7 @@ from rhotau.cosmology.wording import (
     Doubt,
     advice,
     assumptions,
+    lacking_scales,
     sentence,
     wide_band,
 )
@@ -43,8 +44,8 @@ from rhotau.settings import default
 
 FORMAT = 1
 _IN_SUMMARY: Final = (
-    "verdict", "sentence", "advice", "reasons", "unseen", "assumptions", "source", "theory",
-    "model", "points", "delta_chi2", "parameters", "plane_sigma", "shear_bias",
+    "verdict", "sentence", "advice", "reasons", "unseen", "assumptions", "source", "statistic",
+    "theory", "model", "points", "delta_chi2", "parameters", "plane_sigma", "shear_bias",
 )  # fmt: skip
 
 __getattr__ = moved.names(
@@ -61,7 +62,7 @@ class Verdict:
     content
         That of cosmology.json.
     correction, correction_covariance
-        What to subtract from each point of ξ±, and what to add to their covariance.
+        What to subtract from each point of the analysis, and what to add to their covariance.
     """
 
     content: Content
@@ -95,14 +96,15 @@ def judge(
     used, centre = analysis.kept & contamination.known, models[0].mean(axis=0)
     if used.sum() <= linear.free:
         raise InputError(
-            f"Only {used.sum()} points of ξ± pass the cuts and lie within the scales of ρ, too few "
-            f"for {linear.free} free parameters. Widen binning or shear_analysis.cuts."
+            f"Only {used.sum()} points of {analysis.kind.label} pass the cuts and lie within the "
+            f"scales of ρ, too few for {linear.free} free parameters. Widen binning or "
+            "shear_analysis.cuts."
         )
     response = linear.response(used)
     shifts = linear.shifts(response, linear.anchor(response, models[0]))
     criterion = Criterion(tolerance_sigma, confidence, judged_on)
     details = details or {}
-    given: Origin = {**analysis.origin, **contamination.notes}
+    given: Origin = {**analysis.origin, **contamination.notes, "statistic": analysis.statistic}
     reasons = [*reasons, *_of_analysis(given, shifts)]
     is_barred = any(reason.kind not in IN_THE_BAND for reason in reasons)
 
@@ -125,7 +127,7 @@ def judge(
         "points": int(used.sum()),
         "points_by_statistic": {
             name: {"kept": int(used[rows].sum()), "of": int(rows.sum())}
-            for name, sign in SIGNS.items()
+            for name, sign in (SIGNS | {analysis.statistic: analysis.statistic}).items()
             if (rows := analysis.signs == sign).any()
         },
         "scales_arcmin": [float(end(analysis.edges_arcmin[used])) for end in (np.min, np.max)],
@@ -157,6 +159,7 @@ def judge(
 
 def _of_analysis(given: Origin, shifts: Shifts) -> Iterator[Doubt]:
     """The reasons that lie in the analysis, whatever the fit of τ."""
+    label = STATISTICS[given["statistic"]].label
     if (sigma := shifts.response.sigma[0]) > WEAKEST_SIGMA:
         yield Doubt(
             "weak_analysis",
@@ -164,7 +167,9 @@ def _of_analysis(given: Origin, shifts: Shifts) -> Iterator[Doubt]:
             "survey, give the finished area as shear_analysis.area_deg2. Otherwise give the priors "
             "of your analysis there, such as sigma_a_ia, or widen its scales.",
         )
-    if lost := given.get("left_out_arcmin"):
+    if "uncovered_arcmin" in given or "continued_arcmin" in given:
+        yield lacking_scales(given)
+    elif lost := given.get("left_out_arcmin"):
         yield Doubt(
             "uncovered_scales",
             f"The analysis reaches {', '.join(f'{theta:g}′' for theta in lost[:12])}, where ρ was "
@@ -179,17 +184,18 @@ def _of_analysis(given: Origin, shifts: Shifts) -> Iterator[Doubt]:
     if given.get("without_rho_minus"):
         yield Doubt(
             "without_rho_minus",
-            "The analysis has ξ−, but there is no ρ−. Add the columns rho_0_m and so on.",
+            "The analysis needs ξ−, but there is no ρ−. Add the columns rho_0_m and so on.",
         )
     if shifts.method == "no fit":
         warn(
-            "The contamination is too large for a linear shift of S8, and a fit of ξ± with it "
+            f"The contamination is too large for a linear shift of S8, and a fit of {label} with it "
             "finds no minimum among plausible cosmologies. The verdict has the linear shift, so "
             "take its size as rough."
         )
         yield Doubt(
             "no_cosmological_fit",
-            "No plausible cosmology fits ξ± with this contamination. Cut the scales that hold it.",
+            f"No plausible cosmology fits {label} with this contamination. Cut the scales that "
+            "hold it.",
         )
 
 
@@ -228,12 +234,9 @@ def _cut(
     if (found := mildest_cut(linear, [*models, *freed], whole, criterion)) is None:
         return None
     window, shifts = found
-    ranges: Window = {"xi_plus": window["xi_plus"]}
-    if "xi_minus" in window:
-        ranges["xi_minus"] = window["xi_minus"]
     sigma = float(shifts.response.sigma[0])
     return {
-        **ranges,
+        **cast(Window, window),
         "points": int(shifts.response.used.sum()),
         "sigma_S8": sigma,
         "sigma_ratio": sigma / float(whole.sigma[0]),
@@ -249,20 +252,23 @@ def _band(draws: ArrayLike, best: NDArray | float | None = None) -> Band:
 
 
 def _split(analysis: ShearAnalysis, contamination: Contamination, response: Response) -> Split:
-    gain, theta = response.gain[0], analysis.theta_arcmin
+    gain = response.gain[0]
     pulls = contamination.draws * gain
 
     def part(shifts: NDArray) -> Part:
         return {"mean": float(shifts.mean()), **_band(shifts)}
 
+    def of_scale(low: float, high: float) -> Part:
+        own, middle = part(pulls @ between(analysis.places, low, high)), (low * high) ** 0.5
+        if analysis.statistic == "cosebis":
+            return {"mode": round(middle), **own}
+        return {"ell": middle, **own} if analysis.e_modes else {"theta_arcmin": middle, **own}
+
     return {
         "template": [
             {"name": name, **part(one @ gain)} for name, one in contamination.parts.items()
         ],
-        "scale": [
-            {"theta_arcmin": (low * high) ** 0.5, **part(pulls @ between(theta, low, high))}
-            for low, high in scales(theta[response.used])
-        ],
+        "scale": [of_scale(*ends) for ends in scales(analysis, response.used)],
         "redshift_bin": [
             {"bin": number + 1, **part(pulls @ (analysis.bins == number).mean(axis=1))}
             for number in range(len(analysis.nz))

@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from rhotau.cosmology.content import Band, Cut, Facts, Reason
+from rhotau.cosmology.content import Band, Cut, Facts, Origin, Reason
+from rhotau.cosmology.points import STATISTICS
 from rhotau.cosmology.shift import LINEAR_CHI2
 
 
@@ -18,7 +19,7 @@ class Doubt(NamedTuple):
 
 
 BAND = "band"
-IN_THE_BAND = ("misfit", "varying_leakage", "unfitted_scales", "mean_shear")
+IN_THE_BAND = ("misfit", "varying_leakage", "unfitted_scales", "continued_scales", "mean_shear")
 """The kinds of reason that widen the band, and do not themselves forbid a pass."""
 CONSTRAINED_ALPHA = Doubt(
     "constrained_alpha",
@@ -43,9 +44,11 @@ _CLAUSES = {
     "misfit": "the fit of τ fails its χ², which widens the band",
     "varying_leakage": "α varies with the scale, which widens the band",
     "unfitted_scales": "τ was not fitted on all scales, which widens the band",
+    "continued_scales": "ρ lacks the outermost scales that the analysis needs, which widens the band",
     "mean_shear": "the shear has a constant bias, which widens the band",
 }
 _NAMES = {"omega_m": "Ωm", "a_ia": "A_IA", "m": "m", "dz": "δz", "xi_plus": "ξ+", "xi_minus": "ξ−"}
+_NAMES |= {name: kind.label for name, kind in STATISTICS.items()}
 _THEORIES = {"hmcode": "HMcode-2020", "halofit": "Halofit"}
 
 
@@ -53,6 +56,7 @@ def sentence(content: Facts) -> str:
     kinds = {reason["kind"] for reason in content.get("reasons", ())}
     doubts = ", and ".join(words for kind, words in _CLAUSES.items() if kind in kinds)
     parts = [*_of_shifts(content), *_of_criteria(content), *_of_forecast(content)]
+    parts += _of_statistic(content)
     return " ".join([*parts, f"But {doubts}."] if doubts else parts)
 
 
@@ -62,7 +66,7 @@ def advice(content: Facts) -> str:
     sentences = [reason["sentence"] for reason in reasons]
     curable = {BAND, CONSTRAINED_ALPHA.kind, *IN_THE_BAND}
     if content["verdict"] != "pass" and {one["kind"] for one in reasons} <= curable:
-        sentences.append(_of_cut(content["cut"]))
+        sentences.append(_of_cut(content["cut"], content.get("statistic", "xi")))
     return " ".join(sentences)
 
 
@@ -100,6 +104,34 @@ def wide_band(unmeasured: list[str]) -> Doubt:
         f"The data do not measure {', '.join(unmeasured)}, so the band is an upper limit that "
         "rests on priors. More reserved stars would decide it, or more weight on the bright ones.",
     )
+
+
+def lacking_scales(given: Origin) -> Doubt:
+    """For E modes that need scales at which ρ was not measured."""
+    uncovered, (low, high) = given.get("uncovered_arcmin"), given["needed_arcmin"]
+    gaps = " or ".join(_span(*gap) for gap in uncovered or given["continued_arcmin"])
+    lacking = f"The {_NAMES[given['statistic']]} need ρ {_span(low, high)}, and it was not measured {gaps}."
+    if not uncovered:
+        return Doubt(
+            "continued_scales",
+            f"{lacking} The verdict continues ξ_sys there, and the band covers an error as large as "
+            "ξ_sys itself. Widen binning to measure it.",
+        )
+    if given["statistic"] == "cosebis":
+        return Doubt("uncovered_scales", f"{lacking} Widen binning.")
+    fate = " The bands that lie there are left out." * ("left_out_arcmin" in given)
+    fix = "Widen binning, or leave those ℓ out with shear_analysis.cuts."
+    return Doubt("uncovered_scales", f"{lacking}{fate} {fix}")
+
+
+def _span(low: float, high: float) -> str:
+    return f"from {float(f'{low:.3g}'):g}′ to {float(f'{high:.3g}'):g}′"
+
+
+def _of_statistic(content: Facts) -> Iterator[str]:
+    if (statistic := content.get("statistic", "xi")) != "xi":
+        span = f" of ξ± {_span(*content['range_arcmin'])}" if "range_arcmin" in content else ""
+        yield f"This is for {_NAMES[statistic]}{span}."
 
 
 def _of_shifts(content: Facts) -> Iterator[str]:
@@ -172,12 +204,19 @@ def _in_sigma(band: Band, sign: str = "") -> str:
     return f"{median}σ ({lower} to {upper})" if band["lower"] < band["upper"] else f"{median}σ"
 
 
-def _of_cut(cut: Cut | None) -> str:
+def _of_cut(cut: Cut | None, statistic: str) -> str:
     if not cut:
-        return "No cut in θ passes at a bearable cost."
-    ranges = f"{cut['xi_plus'][0]:g}′ to {cut['xi_plus'][1]:g}′"
-    kept = f"ξ{'±' if 'xi_minus' in cut else '+'} only from {ranges}"
-    kept = kept if cut["xi_plus"][0] < cut["xi_plus"][1] else "ξ− alone"
+        axis = STATISTICS[statistic].axis.replace("mode", "the modes")
+        return f"No cut in {axis} passes at a bearable cost."
+    if "modes" in cut:
+        low, high = cut["modes"]
+        kept = f"only the modes {low:g} to {high:g}" if low < high else f"only mode {low:g}"
+    elif "ell" in cut:
+        kept = f"ℓ only from {cut['ell'][0]:g} to {cut['ell'][1]:g}"
+    else:
+        low, high = cut["xi_plus"]
+        kept = f"ξ{'±' if 'xi_minus' in cut else '+'} only from {low:g}′ to {high:g}′"
+        kept = kept if low < high else "ξ− alone"
     return (
         f"Keeping {kept}, within the present cuts, would pass and widen σ(S8) by "
         f"{cut['sigma_ratio'] - 1:.0%} to {cut['sigma_S8']:.2g}."

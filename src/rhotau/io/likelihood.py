@@ -1,4 +1,4 @@
-"""The section of a CosmoSIS pipeline that holds the likelihood of ξ±, and its covariance."""
+"""The section of a CosmoSIS pipeline that holds the likelihood of shear, and its covariance."""
 
 import hashlib
 import re
@@ -8,10 +8,17 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from rhotau.cosmology.points import STATISTICS
 from rhotau.errors import InputError, warn
 from rhotau.files.ini import Ini
 
-USUAL_NAMES = {"+": ("xip", "xi_plus"), "-": ("xim", "xi_minus")}
+USUAL_NAMES = {
+    "+": ("xip", "xi_plus"),
+    "-": ("xim", "xi_minus"),
+    "cosebis": ("en",),
+    "band_powers": ("peee",),
+    "cl": ("shear_cl",),
+}
 DATA_FILES = ("data_file", "data_and_covariance_fits_filename")
 _MODULES = re.compile(r"(2pt_like|2pt_point_mass|sacc_like|scale_cuts)\w*\.py$")
 _UNREAD = {
@@ -20,7 +27,12 @@ _UNREAD = {
     "scale_cuts": "angle_range_|data_sets|cut_zeros|covmat_name|covariance_realizations",
 }
 """For each module, the keys that only the others read."""
-_EXTENSIONS = {"xip": "xi_plus_extension_name", "xim": "xi_minus_extension_name"}
+_EXTENSIONS = {
+    "xip": "xi_plus_extension_name",
+    "xim": "xi_minus_extension_name",
+    "en": "cosebis_extension_name",
+    "peee": "bandpower_e_cosmic_shear_extension_name",
+}
 _OF_ALL_PROBES = {"cut_cross", "cut_zeros", "keep_tracers", "keep_ang_all", "covmat_name"}
 _OF_THE_COVARIANCE = {"covariance_realizations", "rescale_area", "gaussian_covariance", "moped"}
 _FURTHER_CUTS = "scale_cuts_filename"
@@ -72,7 +84,7 @@ class Likelihood:
         return [self.extension(name) or name for name in names]
 
     def extension(self, tag: str) -> str:
-        """kcap's keys say xiP and xiM, whatever the file calls them."""
+        """kcap's keys say xiP, xiM, En and PeeE, whatever the file calls them."""
         return self[_EXTENSIONS[tag]].casefold() if tag in _EXTENSIONS else ""
 
     def is_on(self, key: str) -> bool:
@@ -126,12 +138,22 @@ class Likelihood:
         return Likelihood(self.ini, places, own, self.sections)
 
 
+def usual_names(statistics: Collection[str], own: Collection[str]) -> set[str]:
+    """What a pipeline may call these statistics, in lower case, with a file's `own` names."""
+    signs = (sign for one in statistics for sign in STATISTICS[one].cuts.values())
+    return {*map(str.casefold, own), *(name for sign in signs for name in USUAL_NAMES[sign])}
+
+
 def find_likelihood(
-    ini: Ini, names: Collection[str], data_file: str = "", section: str | None = None
+    ini: Ini,
+    names: Collection[str],
+    data_file: str = "",
+    section: str | None = None,
+    statistics: Collection[str] = ("xi",),
 ) -> Likelihood:
     """The one that takes the data sets `names` from `data_file`, unless `section` says which."""
     if section is None:
-        chosen = _found(ini, names, data_file)
+        chosen = _found(ini, names, data_file, statistics)
     elif named := _called(ini, [section]):
         chosen = Likelihood.of(ini, named[0]).with_further_cuts()
     else:
@@ -143,9 +165,14 @@ def find_likelihood(
     return chosen.as_its_module_reads_it()
 
 
-def _found(ini: Ini, names: Collection[str], data_file: str) -> Likelihood:
+def _found(
+    ini: Ini, names: Collection[str], data_file: str, statistics: Collection[str]
+) -> Likelihood:
     label = f"{ini.where}: {ini.path}"
-    ours = {name.casefold() for name in (*names, *USUAL_NAMES["+"], *USUAL_NAMES["-"])}
+    ours, what = (
+        usual_names(statistics, names),
+        " or ".join(STATISTICS[s].label for s in statistics),
+    )
     every = [Likelihood.of(ini, name) for name in ini.sections]
     found = [one for one in every if _picks_points(one, ours, one.own)]
     shared = Likelihood.of(ini, "DEFAULT")
@@ -155,8 +182,8 @@ def _found(ini: Ini, names: Collection[str], data_file: str) -> Likelihood:
             return shared.with_further_cuts()
     if not found:
         raise InputError(
-            f"{label} has no line for ξ±, such as angle_range_{next(iter(names))}_1_1 = 2.5 250. "
-            "The name must be that of the file's extension."
+            f"{label} has no line for {what}, such as angle_range_{next(iter(names))}_1_1 = 2.5 "
+            "250. The name must be that of the file's extension."
         )
     pipeline = _called(ini, ["pipeline"])
     modules = ini.get(pipeline[0], "modules", strictly=False) if pipeline else ""
@@ -171,7 +198,7 @@ def _found(ini: Ini, names: Collection[str], data_file: str) -> Likelihood:
         ),
     ):
         found = [*filter(holds, found)] or found
-    chosen = _only(found)
+    chosen = _only(found, what)
     if modules and not run:
         warn(f"{label} does not list {chosen.sections[0]} among its modules, but its cuts count.")
     return chosen
@@ -218,11 +245,11 @@ def _choices(one: Likelihood) -> dict[str, str]:
     )
     choices = {key: re.sub(r"(?<=\d)\.0*(?!\d)", "", one.loosely(key)) for key in keys}
     listed = {*choices.get("data_sets", "").casefold().split()}
-    takes_both = "all" in listed or all(listed & {*names} for names in USUAL_NAMES.values())
+    takes_both = "all" in listed or all(listed & {*USUAL_NAMES[sign]} for sign in "+-")
     return {key: value for key, value in choices.items() if key != "data_sets" or not takes_both}
 
 
-def _only(found: list[Likelihood]) -> Likelihood:
+def _only(found: list[Likelihood], what: str) -> Likelihood:
     """Sections that are no modules only list cuts, and count together unless they disagree."""
     first, names = found[0], [one.sections[0] for one in found]
     if len(found) == 1:
@@ -233,6 +260,6 @@ def _only(found: list[Likelihood]) -> Likelihood:
     if not any(one.is_module for one in found) and len(given) == len(dict(given)):
         return Likelihood.of(first.ini, *names)
     raise InputError(
-        f"{first.label} has cuts of ξ± in [{'] and ['.join(names[:8])}]. Name the one that is "
-        "meant as shear_analysis.section."
+        f"{first.label} has cuts of {what} in [{'] and ['.join(names[:8])}]. Name the one that "
+        "is meant as shear_analysis.section."
     )

@@ -1,4 +1,4 @@
-"""The points of ξ± that CosmoSIS' likelihoods and KiDS' scale_cuts keep."""
+"""The points that CosmoSIS' likelihoods and KiDS' scale_cuts keep."""
 
 import re
 from collections.abc import Collection, Sequence
@@ -17,7 +17,7 @@ __getattr__ = moved.released("formats", "passing")
 
 
 _OTHER_PROBES = (
-    r"gammat|gammax|wtheta|wth|gt|gx|pnn|pne[eb]|pee[eb]|[eb]n|tau_\w+|c_?ell?_\w+"
+    r"gammat|gammax|wtheta|wth|gt|gx|pnn|pne[eb]|pee[eb]|[eb]n|psi_g[gm]|tau_\w+|c_?ell?_\w+"
     r"|(galaxy|shear|cmb\w*?)_(?!shear_xi_(plus|minus))\w+"
 )
 _READ = (
@@ -42,7 +42,10 @@ _ROUNDING = 1e-12
 
 
 class Probe(NamedTuple):
-    """ξ+ or ξ− as a file has it. Cuts are in its unit of angle, `arcmin` wide, as in CosmoSIS."""
+    """A data set as a file has it. Cuts are in its unit of angle, `arcmin` wide, as in CosmoSIS.
+
+    `sign` is that of ξ±, or the name of another statistic, whose `arcmin` is 1.
+    """
 
     sign: str
     name: str
@@ -68,15 +71,21 @@ def kept_by(
         kept = one.applied(kept)
     _refuse_unknown(likelihood, cuts, others)
     if not kept.any():
-        raise InputError(f"{likelihood.label} leaves no point of ξ±. Check its data sets and cuts.")
+        raise InputError(
+            f"{likelihood.label} leaves no point of {analysis.kind.label}. Check its data sets and "
+            "cuts."
+        )
     if ignored := [key for one in cuts for key in one.ignored]:
         warn(
             f"{likelihood.label} has {_listed(ignored)}, but the file has no such pair of bins in "
             "that order. CosmoSIS ignores such a cut, and so does rhotau."
         )
     limited = np.any([one.limited for one in cuts], axis=0)
-    series = analysis.series.items()
-    if whole := [f"ξ{s}({i + 1},{j + 1})" for (s, i, j), r in series if (kept & ~limited)[r].any()]:
+    names = {one.sign: one.name if analysis.e_modes else f"ξ{one.sign}" for one in probes}
+    series = ((key, (kept & ~limited)[rows]) for key, rows in analysis.series.items())
+    if whole := [
+        f"{names[sign]}({i + 1},{j + 1})" for (sign, i, j), uncut in series if uncut.any()
+    ]:
         warn(f"{likelihood.label} has no cut for {_listed(whole)}, so all their scales count.")
     return kept
 
@@ -169,8 +178,9 @@ class _Cuts:
             low, high = (float(one) for one in re.split(",? ", self.likelihood[key]))
             if low <= high:
                 ends = np.array([low * (1 - slack), high * (1 + slack)]) * self.probe.arcmin
-                return ~rows | between(self.analysis.theta_arcmin, *ends)
-        raise self.likelihood.refusal(key, "Give the least and the largest θ, as in 2.5 250.")
+                return ~rows | between(self.analysis.places, *ends)
+        fix = f"Give the least and the largest {self.analysis.kind.axis}, as in 2.5 250."
+        raise self.likelihood.refusal(key, fix)
 
 
 def _refuse_unknown(likelihood: Likelihood, cuts: Sequence[_Cuts], others: Collection[str]) -> None:
@@ -181,8 +191,8 @@ def _refuse_unknown(likelihood: Likelihood, cuts: Sequence[_Cuts], others: Colle
     if strangers and not all(one.is_used for one in cuts):
         names = " and ".join(one.probe.name for one in cuts)
         raise InputError(
-            f"{likelihood.label} uses the data set {strangers[0]}, which the file lacks. Its ξ± "
-            f"are called {names}."
+            f"{likelihood.label} uses the data set {strangers[0]}, which the file lacks. Its "
+            f"{cuts[0].analysis.kind.label} are called {names}."
         )
     # A file may hold one sign alone, and a file of cuts any probe.
     foreign = f"(?!(?:{'|'.join(one.name for one in cuts)})(_|$))"

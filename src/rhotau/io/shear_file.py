@@ -1,5 +1,6 @@
 """The user's CosmoSIS two-point or SACC file: read as an analysis, and written corrected."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 
 from rhotau import moved
 from rhotau.cosmology.content import Origin
-from rhotau.cosmology.points import ShearAnalysis, inferred_edges, series_of
+from rhotau.cosmology.points import STATISTICS, ShearAnalysis, inferred_edges, series_of
 from rhotau.cosmology.section import Section
 from rhotau.cosmology.verdict import Verdict
 from rhotau.errors import InputError, warn
@@ -19,14 +20,20 @@ from rhotau.files.nz import read_distributions
 from rhotau.files.paths import expanded, names_a_file
 from rhotau.files.sacc_file import is_sacc
 from rhotau.files.tables.files import file_format
-from rhotau.io.likelihood import find_likelihood
-from rhotau.io.shear_block import Block
+from rhotau.io.likelihood import find_likelihood, usual_names
+from rhotau.io.shear_block import Block, stored_as
 from rhotau.io.shear_cuts import kept_by
+from rhotau.io.shear_modes import check_values, defined
 from rhotau.io.shear_sacc import Sacc
 from rhotau.io.shear_twopoint import TwoPoint
 from rhotau.mocks.redshifts import redshift_distribution
 
 MOST_POINTS = 5000
+_ONLY_FOR = {
+    "range_arcmin": ("cosebis", "band_powers"),
+    "ell_factor": ("cl",),
+    "theta_unit": ("xi",),
+}
 
 __getattr__ = moved.names(
     QUANTITIES="rhotau.io.shear_twopoint",
@@ -36,24 +43,27 @@ __getattr__ = moved.names(
 
 
 def read_shear_analysis(settings: Section, where: str = "shear_analysis") -> ShearAnalysis:
-    """From the section `shear_analysis`. The values of ξ± are not read."""
+    """From the section `shear_analysis`. The result holds none of the measured values."""
     path, cuts, likelihood = settings["path"], settings.get("cuts", {}), None
     try:
         file = _open(settings)
-        if not isinstance(cuts, Mapping):
-            ini = Ini(expanded(cuts, where), f"{where}.cuts")
-            likelihood = find_likelihood(ini, file.names, str(path), settings.get("section"))
-        file.choose(*(likelihood.data_sets, likelihood["covmat_name"]) if likelihood else ((), ""))
+        ini = None if isinstance(cuts, Mapping) else Ini(expanded(cuts, where), f"{where}.cuts")
+        statistic = _statistic(file.names, settings, ini, where)
+        if ini:
+            names, section = file.names[stored_as(statistic, file.names)], settings.get("section")
+            likelihood = find_likelihood(ini, names, str(path), section, [statistic])
+        named = (likelihood.data_sets, likelihood["covmat_name"]) if likelihood else ((), "")
+        file.choose(statistic, *named, settings.get("range_arcmin"))
         blocks = file.blocks()
         nz = _from_file(settings["nz"], blocks, where) if _has_nz(settings) else file.redshifts()
         origin: Origin = {"source": "file", "path": str(path), **file.origin}
-        analysis = _assembled(blocks, file.covariance, nz, origin)
+        analysis = _assembled(blocks, file.covariance, nz, origin, settings)
     except InputError:
         raise
     except (OSError, EOFError, ValueError, LookupError, TypeError, AttributeError) as error:
         raise InputError(
             f"{where}.path: {path} cannot be used: {str(error).rstrip('.')}. It must be a CosmoSIS "
-            "two-point or a SACC file with ξ± and their covariance."
+            "two-point or a SACC file with cosmic shear and its covariance."
         ) from error
     if file.is_corrected:
         raise InputError(f"{where}.path: rhotau has corrected {path} already. Name the original.")
@@ -63,24 +73,35 @@ def read_shear_analysis(settings: Section, where: str = "shear_analysis") -> She
             f"{analysis.theta_arcmin.max():.3g}, as if it were in {unit}. It was taken for "
             "arcminutes. Set theta_unit."
         )
+    values = np.concatenate([one.values for one in blocks])
     if isinstance(cuts, Mapping):
         if "section" in settings:
             raise InputError(
                 f"{where}.section needs a pipeline file as cuts. Give one, or remove it."
             )
-        return analysis.within(cuts, f"{where}.cuts")
-    assert likelihood is not None
-    probes, zeros = [one.probe for one in blocks], np.concatenate([one.zeros for one in blocks])
-    kept = kept_by(likelihood, analysis, probes, zeros, file.others)
-    factor = likelihood.covariance_factor(int(kept.sum()))
-    origin |= {"sections": [*likelihood.sections], "covariance_factor": factor}
-    return replace(analysis, kept=kept, covariance=factor * analysis.covariance, origin=origin)
+        analysis = analysis.within(cuts, f"{where}.cuts")
+    else:
+        assert likelihood is not None
+        zeros = (values == 0) & isinstance(file, TwoPoint)  # SACC's likelihood has no cut_zeros
+        kept = kept_by(likelihood, analysis, [one.probe for one in blocks], zeros, file.others)
+        factor = likelihood.covariance_factor(int(kept.sum()))
+        origin = {
+            **analysis.origin,
+            "sections": [*likelihood.sections],
+            "covariance_factor": factor,
+        }
+        covariance = factor * analysis.covariance
+        analysis = replace(analysis, kept=kept, covariance=covariance, origin=origin)
+    if analysis.e_modes is not None:
+        check_values(analysis, values, settings, where)
+    return analysis
 
 
 def write_corrected(stem: PathLike, settings: Section, verdict: Verdict) -> str:
     """The user's file with the contamination subtracted. It keeps its format; returns its path."""
     file, content = _open(settings), verdict.content
-    file.choose(content.get("data_sets", ()), content.get("covariance_name", ""))
+    named = content.get("data_sets", ()), content.get("covariance_name", "")
+    file.choose(content.get("statistic", "xi"), *named, content.get("range_arcmin"))
     rows = np.concatenate([block.rows for block in file.blocks()])
     correction, covariance = np.zeros(len(file.covariance)), file.covariance.copy()
     correction[rows] = verdict.correction
@@ -90,6 +111,33 @@ def write_corrected(stem: PathLike, settings: Section, verdict: Verdict) -> str:
     with replacing(f"{stem}{file.suffix}") as partial:
         file.write(partial, correction, covariance)
     return f"{stem}{file.suffix}"
+
+
+def _statistic(
+    held: Mapping[str, list[str]], settings: Section, ini: Ini | None, where: str
+) -> str:
+    """The one that is named, or else the only one that the file and its cuts have in common."""
+    found = [settings["statistic"]] if "statistic" in settings else [*held]
+    if len(found) > 1 and ini:
+        every = [name for names in held.values() for name in names]
+        with warnings.catch_warnings(action="ignore"):  # they come again
+            used = find_likelihood(ini, every, str(settings["path"]), settings.get("section"), held)
+        found = [one for one in held if usual_names([one], held[one]) & {*used.data_sets}]
+    elif len(found) > 1:
+        found = [one for one in held if STATISTICS[one].cuts.keys() & {*settings.get("cuts", {})}]
+    if len(found) != 1:
+        raise InputError(
+            f"{where}.path: {settings['path']} holds {' and '.join(held)}. Name the one that your "
+            f"analysis uses as {where}.statistic."
+        )
+    stored_as(statistic := found[0], held)
+    for key, takers in _ONLY_FOR.items():
+        if key in settings and statistic not in takers:
+            raise InputError(
+                f"{where}.{key} is for the statistic {' or '.join(takers)}, but {settings['path']} "
+                f"is read as {statistic}. Remove it, or set statistic."
+            )
+    return statistic
 
 
 def _has_nz(settings: Section) -> bool:
@@ -118,14 +166,14 @@ def _from_file(path: str, blocks: list[Block], where: str) -> list[tuple[NDArray
     every = _without_the_whole(every) if len(every) == count + 1 > 2 else every
     if len(every) != count:
         raise InputError(
-            f"{where}.nz: {path} has {len(every)} n(z), {', '.join([*found][:8])}, but ξ± has "
+            f"{where}.nz: {path} has {len(every)} n(z), {', '.join([*found][:8])}, but the analysis has "
             f"{count} redshift bins. Give one for each, in their order."
         )
     means = [np.dot(*redshift_distribution(one)) for one in every]
     if (np.diff(means) < 0).any():
         warn(
             f"{where}.nz: the bins of {path} have the mean redshifts "
-            f"{', '.join(f'{z:.2f}' for z in means)}. Check that they are in the order of ξ±."
+            f"{', '.join(f'{z:.2f}' for z in means)}. Check that they are in the analysis' order."
         )
     return every
 
@@ -141,43 +189,57 @@ def _without_the_whole(every: list[tuple[NDArray, NDArray]]) -> list[tuple[NDArr
     return every
 
 
-def _assembled(blocks: list[Block], covariance: NDArray, nz: list, origin: Origin) -> ShearAnalysis:
-    rows, bins, theta = (
+def _assembled(
+    blocks: list[Block], covariance: NDArray, nz: list, origin: Origin, settings: Section
+) -> ShearAnalysis:
+    rows, bins, places = (
         np.concatenate([getattr(block, key) for block in blocks])
-        for key in ("rows", "bins", "theta_arcmin")
+        for key in ("rows", "bins", "places")
     )
     signs = np.concatenate([np.full(len(block.rows), block.probe.sign) for block in blocks])
-    matrix = covariance[np.ix_(rows, rows)]
+    matrix, is_xi = covariance[np.ix_(rows, rows)], signs[0] not in STATISTICS
+    name, place = ("ξ±", "separation") if is_xi else STATISTICS[signs[0]][:2]
     faults = {
-        f"it has {len(rows)} points of ξ±, and the limit is {MOST_POINTS}": len(rows) > MOST_POINTS,
-        f"ξ± has the bins {bins.min() + 1} to {bins.max() + 1}, but n(z) has 1 to {len(nz)}": (
+        f"it has {len(rows)} points of {name}, and the limit is {MOST_POINTS}": (
+            len(rows) > MOST_POINTS
+        ),
+        f"it has the bins {bins.min() + 1} to {bins.max() + 1}, but n(z) has 1 to {len(nz)}": (
             bins.min() < 0 or bins.max() >= len(nz)
         ),
-        "a separation is not between 0′ and 5400′; check its unit, or set theta_unit": not (
-            (theta > 0) & (theta < 5400)
-        ).all(),
-        "a pair of bins has one separation twice": any(
-            len(set(theta[own])) < len(own) for own in series_of(signs, bins).values()
+        "a separation is not between 0′ and 5400′; check its unit, or set theta_unit": (
+            is_xi and not ((places > 0) & (places < 5400)).all()
         ),
-        "the covariance of ξ± is not finite": not np.isfinite(matrix).all(),
+        f"a pair of bins has one {place} twice": any(
+            len(set(places[own])) < len(own) for own in series_of(signs, bins).values()
+        ),
+        f"the covariance of {name} is not finite": not np.isfinite(matrix).all(),
         # That of KiDS-1000 is asymmetric by 0.02 in correlation.
-        "the covariance of ξ± is not symmetric": (
+        f"the covariance of {name} is not symmetric": (
             (matrix - matrix.T) ** 2 > 0.1**2 * abs(np.outer(np.diag(matrix), np.diag(matrix)))
         ).any(),
     }
     if fault := next((text for text, holds in faults.items() if holds), None):
         raise ValueError(fault)
-    if any(block.edges_arcmin is None for block in blocks):
-        edges = inferred_edges(signs, bins, theta)
+    if is_xi:
+        modes, theta, edges = None, places, _edges(blocks, signs, bins, places)
     else:
-        edges = np.concatenate([block.edges_arcmin for block in blocks])  # type: ignore[arg-type]
-        if not ((edges[:, 0] > 0) & (edges[:, 0] <= theta) & (theta <= edges[:, 1])).all():
-            raise ValueError("a separation lies outside the edges of its bin; check their units")
+        modes, stated = defined(blocks[0], np.abs(np.diag(matrix)) ** 0.5, settings)
+        theta, edges, origin = modes.scales.typical, modes.scales.reach, {**origin, **stated}
     try:
         redshifts = [redshift_distribution(one) for one in nz]
     except InputError as error:
         raise ValueError(error) from None
     kept = np.ones(len(rows), bool)
     return ShearAnalysis(
-        signs, bins, theta, edges, (matrix + matrix.T) / 2, redshifts, kept, origin
+        signs, bins, theta, edges, (matrix + matrix.T) / 2, redshifts, kept, origin, modes
     )
+
+
+def _edges(blocks: list[Block], signs: NDArray, bins: NDArray, theta: NDArray) -> NDArray:
+    stated = [block.edges for block in blocks if block.edges is not None]
+    if len(stated) < len(blocks):
+        return inferred_edges(signs, bins, theta)
+    edges = np.concatenate(stated)
+    if not ((edges[:, 0] > 0) & (edges[:, 0] <= theta) & (theta <= edges[:, 1])).all():
+        raise ValueError("a separation lies outside the edges of its bin; check their units")
+    return edges

@@ -31,7 +31,9 @@ JOINT_COVARIANCES = tuple(sorted((n for n, m in METHODS.items() if m.joint), key
 FEWEST_MOCKS_TO_TEST = LEAST_MOCKS
 
 
-_OF_THE_FILE = ("path", "nz", "cuts", "section", "theta_unit")
+_OF_THE_FILE = (
+    "path", "statistic", "range_arcmin", "ell_factor", "nz", "cuts", "section", "theta_unit",
+)  # fmt: skip
 
 
 class Plan:

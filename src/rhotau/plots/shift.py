@@ -53,9 +53,10 @@ def shift(label: str, content: Content) -> Figure:
     kind = "forecast" if content["source"] == "forecast" else "your analysis"
     by_template.set_title(f"{content['verdict'].capitalize()}; σ(S8) = {s8['sigma']:.2g} ({kind})")
 
-    theta = [part["theta_arcmin"] for part in parts["scale"]]
-    draw(by_scale, theta, parts["scale"])
-    axes.theta_axis(by_scale, Binning(theta[0] / 1.4, theta[-1] * 1.4, 1))
+    key = next(key for key in ("theta_arcmin", "ell", "mode") if key in parts["scale"][0])
+    places = [part[key] for part in parts["scale"]]
+    draw(by_scale, places, parts["scale"])
+    _scale_axis(by_scale, key, places)
     for ax in by_bin:
         numbers = [part["bin"] for part in parts["redshift_bin"]]
         draw(ax, numbers, parts["redshift_bin"])
@@ -63,3 +64,13 @@ def shift(label: str, content: Content) -> Figure:
     keys = [("Median and 68%", axes.point_key(MAIN_MODEL)), ("Tolerance", Patch(color=TOLERATED))]
     add_legend(figure, keys)
     return figure
+
+
+def _scale_axis(ax: Axes, key: str, places: Sequence[float]) -> None:
+    if key == "mode":
+        ticks = places[:: 1 + len(places) // 11]
+        ax.set(xticks=ticks, xlim=(places[0] - 0.5, places[-1] + 0.5), xlabel="Mode of COSEBIs")
+        return
+    axes.theta_axis(ax, Binning(places[0] / 1.4, places[-1] * 1.4, 1))
+    if key == "ell":
+        ax.set_xlabel("Multipole $\\ell$")

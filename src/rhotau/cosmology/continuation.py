@@ -1,0 +1,102 @@
+"""ξ_sys on all scales, as E modes need it: within the bins of ρ, and where those are lacking."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy
+from numpy.typing import NDArray
+
+from rhotau.correlate.binning import Binning
+from rhotau.cosmology.content import Coverage
+from rhotau.cosmology.e_modes import HALF_CIRCLE_ARCMIN, EModes
+from rhotau.cosmology.points import bin_averages
+
+LEVELLING = 1.0
+"""In ln θ. Beyond its last bin, the curve levels off within about this distance."""
+BUMP = 0.4
+"""In ln θ, the spacing of the independent errors on unmeasured scales: a usual bin of ρ."""
+INNER_BUMPS = 15
+NEAREST_BINS = 3
+ROUNDING = 1.01
+"""Ends of ranges that differ by less than this factor are the same."""
+
+
+@dataclass(frozen=True, eq=False)
+class Continuation:
+    """`filled` marks the bins of ρ that have pairs."""
+
+    binning: Binning
+    filled: NDArray
+
+    def curves(self, theta_arcmin: NDArray) -> NDArray:
+        """(θ, bins): from the values of the bins to the smooth curve that has them as averages."""
+        return self._through_centres(theta_arcmin) @ self._from_averages
+
+    def notes(self, modes: EModes, kept: NDArray) -> Coverage:
+        """The scales that the kept points need, and those of them that ρ lacks."""
+        if not kept.any():
+            return {}
+        core, reach = ([one[kept].min(), one[kept].max()] for one in modes.scales[1:])
+        notes: Coverage = {"needed_arcmin": [float(end) for end in reach]}
+        if self._lacking(*core):
+            notes["uncovered_arcmin"] = self._lacking(*reach)
+        elif self._lacking(*reach):
+            notes["continued_arcmin"] = self._lacking(*reach)
+        return notes
+
+    def bumps(self, theta_arcmin: NDArray) -> NDArray:
+        """(θ, bumps): smooth shapes of height 1, which fill the scales that ρ lacks."""
+        distance = (np.log(theta_arcmin)[:, None] - self._bump_places) / BUMP
+        return np.where(np.abs(distance) < 1, np.cos(np.pi / 2 * distance) ** 2, 0)
+
+    def heights(self, xi_sys: NDArray) -> NDArray:
+        """(draws, bumps) from (signs, draws, bins): how far the curve may be off in each bump.
+
+        That is its largest value in the nearest bins, and below the first it grows as 1/θ.
+        """
+        centres, draws = np.log(self.binning.centres_arcmin), np.arange(xi_sys.shape[1])
+        distances = np.abs(self._bump_places[:, None] - centres) + np.where(self.filled, 0, np.inf)
+        nearest = np.sort(distances.argsort(axis=1)[:, :NEAREST_BINS])
+        groups, group = np.unique(nearest, axis=0, return_inverse=True)
+        near = (np.hstack(xi_sys[..., bins]) for bins in groups)
+        largest = np.transpose([one[draws, np.abs(one).argmax(axis=1)] for one in near])
+        growth = np.exp(centres[self.filled][0] - self._bump_places).clip(1)
+        return largest[:, group.ravel()] * growth
+
+    @cached_property
+    def _edges(self) -> NDArray:
+        """(filled bins, 2)."""
+        edges = self.binning.edges_arcmin
+        return np.c_[edges[:-1], edges[1:]][self.filled]
+
+    @cached_property
+    def _bump_places(self) -> NDArray:
+        """In ln θ: below the first filled bin, in the empty ones, and beyond the last."""
+        low, high = np.log(self._edges[[0, -1], [0, 1]])
+        empty = np.log(self.binning.centres_arcmin[~self.filled])
+        return np.r_[
+            low - BUMP * np.arange(1, INNER_BUMPS + 1),
+            empty[(low < empty) & (empty < high)],
+            np.arange(high + BUMP, np.log(HALF_CIRCLE_ARCMIN), BUMP),
+        ]
+
+    def _lacking(self, low: float, high: float) -> list[list[float]]:
+        gaps = np.r_[0, self._edges.ravel(), np.inf].reshape(-1, 2).clip(low, high)
+        return gaps[gaps[:, 1] > ROUNDING * gaps[:, 0]].tolist()
+
+    def _through_centres(self, theta_arcmin: NDArray) -> NDArray:
+        nodes, logs = np.log(self.binning.centres_arcmin[self.filled]), np.log(theta_arcmin)
+        if len(nodes) == 1:
+            return np.ones((len(logs), 1))
+        spline = scipy.interpolate.CubicSpline(nodes, np.eye(len(nodes)), bc_type="natural")
+        inside = logs.clip(nodes[0], nodes[-1])
+        # A kink or a step would ring through all multipoles.
+        further = LEVELLING * np.tanh((logs - inside) / LEVELLING)
+        return spline(inside) + spline(inside, 1) * further[:, None]
+
+    @cached_property
+    def _from_averages(self) -> NDArray:
+        fine = np.geomspace(self._edges.min(), self._edges.max(), 6 * self.binning.bins)
+        averages = bin_averages(fine, self._edges) @ self._through_centres(fine)
+        return np.linalg.inv(averages) @ np.eye(self.binning.bins)[self.filled]
