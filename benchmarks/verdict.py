@@ -1,6 +1,7 @@
 """Whether the verdict's shift is that of a full fit, and whether its band covers the truth.
 
 ./run python benchmarks/verdict.py kids FOLDER
+./run python benchmarks/verdict.py published FOLDER
 ./run python benchmarks/verdict.py surveys --surveys 100
 """
 
@@ -14,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import scipy
 from astropy.io import fits
 from camb_fit import CambFit
 from numpy.typing import NDArray
@@ -25,6 +27,7 @@ from rhotau.analysis.verdict import configured, verdict, verdict_on
 from rhotau.calibration.settings import StudySettings
 from rhotau.calibration.trials import Study
 from rhotau.correlate.result import Correlation
+from rhotau.cosmology import theory
 from rhotau.cosmology.points import ShearAnalysis
 from rhotau.cosmology.shift import FORECAST_PRIORS, Linearised
 from rhotau.errors import RhotauWarning
@@ -36,6 +39,9 @@ from rhotau.results import Results
 SETTINGS = configured({})
 KIDS = 777, (0.62, 1.18, 1.85, 1.26, 1.31), (0.270, 0.258, 0.273, 0.254, 0.270)
 """The area, and n_eff and the shape noise of each bin."""
+KIDS_FILES = {"cosebis.fits": ("En", {"modes": [1, 5]}), "band_powers.fits": ("PeeE", {})}
+KIDS_PRIORS = {"sigma_dz": 0.01}
+"""About theirs. The files' covariances hold the error of m."""
 
 
 def s8_of(vector: NDArray, linear: Linearised) -> dict:
@@ -81,6 +87,42 @@ def forecast_of_kids(analysis: ShearAnalysis) -> None:
         print(f"With {priors}, σ(S8) is {file:.4f}, and {forecast:.4f} in the forecast.")
 
 
+def on_published(folder: str) -> None:
+    """Our theory fitted to KiDS-1000's measured COSEBIs and band powers. They published 0.76."""
+    for name, (extension, cuts) in KIDS_FILES.items():
+        path = Path(folder, name)
+        analysis = api.shear_analysis(path, cuts=cuts, range_arcmin=(0.5, 300))
+        best, sigma, chi2 = fitted(analysis, fits.getdata(path, extension)["VALUE"])
+        print(
+            f"{name}: S8 = {best['S8']:.3f} ± {sigma:.3f}, Ωm = {best['omega_m']:.3f},",
+            f"A_IA = {best['a_ia']:.2f}; χ² = {chi2:.1f} on {analysis.kept.sum()} points.",
+            flush=True,
+        )
+
+
+def fitted(analysis: ShearAnalysis, values: NDArray) -> tuple[dict[str, float], float, float]:
+    """The most probable parameters, σ(S8) there, and the χ² of the data."""
+    linear = Linearised.of(analysis, SETTINGS | KIDS_PRIORS)
+    names, response = [*linear.priors], linear.response(analysis.kept)
+    start = np.array([linear.fiducial.get(name, 0.0) for name in names])
+    widths = np.array([*linear.priors.values()])
+
+    def residuals(point: NDArray) -> NDArray:
+        model = linear.xi(dict(zip(names, point, strict=True)))
+        return np.r_[response.whitened(model - values), (point - start) / widths]
+
+    def derivatives(point: NDArray) -> NDArray:
+        columns = theory.jacobian(analysis, dict(zip(names, point, strict=True)), names)
+        return np.vstack([response.whitened(columns.T), np.diag(1 / widths)])
+
+    ends = np.transpose([theory.RANGES.get(name, (-np.inf, np.inf)) for name in names])
+    found = scipy.optimize.least_squares(
+        residuals, start, derivatives, ends, x_scale=response.sigma, ftol=1e-4
+    )
+    sigma = np.linalg.inv(found.jac.T @ found.jac)[0, 0] ** 0.5
+    return dict(zip(names, found.x, strict=True)), sigma, np.square(found.fun[: -len(names)]).sum()
+
+
 def measured_surveys(count: int) -> Iterator[tuple[Results, Correlation, Correlation, dict]]:
     """Those of the calibration study: the results, τ and ξ± of the leakage alone, the settings."""
     survey = StudySettings(area_deg2=50, galaxies_per_arcmin2=0.5).survey({"shape_noise": 0.07})
@@ -121,12 +163,14 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("on", choices=["kids", "surveys"])
+    parser.add_argument("on", choices=["kids", "published", "surveys"])
     parser.add_argument("folder", nargs="?")
     parser.add_argument("--surveys", type=int, default=100)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", RhotauWarning)
     if arguments.on == "kids":
         on_kids(arguments.folder)
+    elif arguments.on == "published":
+        on_published(arguments.folder)
     else:
         on_surveys(measured_surveys(arguments.surveys))

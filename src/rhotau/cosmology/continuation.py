@@ -59,7 +59,7 @@ class Continuation:
         distances = np.abs(self._bump_places[:, None] - centres) + np.where(self.filled, 0, np.inf)
         nearest = np.sort(distances.argsort(axis=1)[:, :NEAREST_BINS])
         groups, group = np.unique(nearest, axis=0, return_inverse=True)
-        near = (np.hstack(xi_sys[..., bins]) for bins in groups)
+        near = (np.hstack([*xi_sys[..., bins]]) for bins in groups)
         largest = np.transpose([one[draws, np.abs(one).argmax(axis=1)] for one in near])
         growth = np.exp(centres[self.filled][0] - self._bump_places).clip(1)
         return largest[:, group.ravel()] * growth

@@ -34,7 +34,7 @@ TAIL = 0.05
 
 
 class Scales(NamedTuple):
-    """In arcminutes, for each point: its typical θ, the range that it rests on, and all it needs."""
+    """Each point's typical θ, the range that it rests on, and all that it needs, in arcminutes."""
 
     typical: NDArray
     core: NDArray

@@ -111,7 +111,8 @@ class Linearised:
         except np.linalg.LinAlgError:
             raise InputError(
                 f"The covariance of {label} in {self.analysis.origin.get('path', 'the analysis')} "
-                f"is not positive definite on the {used.sum()} points that pass the cuts. Check it."
+                f"is not positive definite on the {used.sum()} points that pass the cuts. "
+                "Check it."
             ) from None
         pull = scipy.linalg.cho_solve((root, True), self.jacobian[used]).T
         fisher = pull @ self.jacobian[used] + np.diag(self._widths**-2.0)

@@ -188,8 +188,8 @@ def _of_analysis(given: Origin, shifts: Shifts) -> Iterator[Doubt]:
         )
     if shifts.method == "no fit":
         warn(
-            f"The contamination is too large for a linear shift of S8, and a fit of {label} with it "
-            "finds no minimum among plausible cosmologies. The verdict has the linear shift, so "
+            f"The contamination is too large for a linear shift of S8, and a fit of {label} with "
+            "it finds no minimum among plausible cosmologies. The verdict has the linear shift, so "
             "take its size as rough."
         )
         yield Doubt(

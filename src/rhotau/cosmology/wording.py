@@ -44,7 +44,7 @@ _CLAUSES = {
     "misfit": "the fit of τ fails its χ², which widens the band",
     "varying_leakage": "α varies with the scale, which widens the band",
     "unfitted_scales": "τ was not fitted on all scales, which widens the band",
-    "continued_scales": "ρ lacks the outermost scales that the analysis needs, which widens the band",
+    "continued_scales": "ρ lacks some scales that the analysis needs, which widens the band",
     "mean_shear": "the shear has a constant bias, which widens the band",
 }
 _NAMES = {"omega_m": "Ωm", "a_ia": "A_IA", "m": "m", "dz": "δz", "xi_plus": "ξ+", "xi_minus": "ξ−"}
@@ -110,12 +110,13 @@ def lacking_scales(given: Origin) -> Doubt:
     """For E modes that need scales at which ρ was not measured."""
     uncovered, (low, high) = given.get("uncovered_arcmin"), given["needed_arcmin"]
     gaps = " or ".join(_span(*gap) for gap in uncovered or given["continued_arcmin"])
-    lacking = f"The {_NAMES[given['statistic']]} need ρ {_span(low, high)}, and it was not measured {gaps}."
+    label = _NAMES[given["statistic"]]
+    lacking = f"The {label} need ρ {_span(low, high)}, and it was not measured {gaps}."
     if not uncovered:
         return Doubt(
             "continued_scales",
-            f"{lacking} The verdict continues ξ_sys there, and the band covers an error as large as "
-            "ξ_sys itself. Widen binning to measure it.",
+            f"{lacking} The verdict continues ξ_sys there, and the band covers an error as large "
+            "as ξ_sys itself. Widen binning to measure it.",
         )
     if given["statistic"] == "cosebis":
         return Doubt("uncovered_scales", f"{lacking} Widen binning.")

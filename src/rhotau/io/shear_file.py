@@ -52,8 +52,8 @@ def read_shear_analysis(settings: Section, where: str = "shear_analysis") -> She
         if ini:
             names, section = file.names[stored_as(statistic, file.names)], settings.get("section")
             likelihood = find_likelihood(ini, names, str(path), section, [statistic])
-        named = (likelihood.data_sets, likelihood["covmat_name"]) if likelihood else ((), "")
-        file.choose(statistic, *named, settings.get("range_arcmin"))
+        sets, matrix = (likelihood.data_sets, likelihood["covmat_name"]) if likelihood else ([], "")
+        file.choose(statistic, sets, matrix, settings.get("range_arcmin"))
         blocks = file.blocks()
         nz = _from_file(settings["nz"], blocks, where) if _has_nz(settings) else file.redshifts()
         origin: Origin = {"source": "file", "path": str(path), **file.origin}
@@ -166,8 +166,8 @@ def _from_file(path: str, blocks: list[Block], where: str) -> list[tuple[NDArray
     every = _without_the_whole(every) if len(every) == count + 1 > 2 else every
     if len(every) != count:
         raise InputError(
-            f"{where}.nz: {path} has {len(every)} n(z), {', '.join([*found][:8])}, but the analysis has "
-            f"{count} redshift bins. Give one for each, in their order."
+            f"{where}.nz: {path} has {len(every)} n(z), {', '.join([*found][:8])}, but the analysis "
+            f"has {count} redshift bins. Give one for each, in their order."
         )
     means = [np.dot(*redshift_distribution(one)) for one in every]
     if (np.diff(means) < 0).any():

@@ -1,4 +1,4 @@
-"""From a file's COSEBIs, band powers or spectra to their definition, and checks that it is right."""
+"""What a file's COSEBIs, band powers or spectra are, and checks that they were read right."""
 
 from collections.abc import Iterator, Sequence
 
@@ -17,7 +17,7 @@ from rhotau.modes.filters import MOST_MODES
 
 LARGEST_ERROR_OF_CL = 3e-8
 """At the largest ℓ, surveys have errors far below this on C, and far above it on ℓ²C."""
-AMPLITUDES, SURE_SIGMA = (0.25, 4.0), 3.0
+AMPLITUDES, SURE_SIGMA = (1 / 3, 3.0), 3.0
 """Values so far from the fiducial model are not what they were taken for. The range is too wide to
 say anything of S8."""
 NARROW_BAND = np.array([0.9, 1.1])
@@ -71,9 +71,9 @@ def check_values(analysis: ShearAnalysis, values: NDArray, settings: Section, wh
     size, cause = ("below", "B modes, or ") if ratio < 1 else ("above", "")
     keys = "ell_factor" if analysis.statistic == "cl" else "range_arcmin"
     raise InputError(
-        f"{where}.path: the {analysis.kind.label} in {analysis.origin['path']} lie far {size} those "
-        f"of cosmic shear, as if they were {cause}in another unit. Name the file of E modes, and "
-        f"check statistic, {keys} and nz. If the values are placeholders, set them to 0."
+        f"{where}.path: the {analysis.kind.label} in {analysis.origin['path']} lie far {size} "
+        f"those of cosmic shear, as if they were {cause}in another unit. Name the file of E modes, "
+        f"and check statistic, {keys} and nz. If the values are placeholders, set them to 0."
     )
 
 

@@ -13,6 +13,7 @@ from astropy import units
 from astropy.io import fits
 from numpy.typing import NDArray
 
+from rhotau.cosmology.points import STATISTICS
 from rhotau.files.atomic import PathLike
 from rhotau.files.text import open_bytes
 from rhotau.io.shear_block import CORRECTED, MARK, Block, stored_as
@@ -59,7 +60,7 @@ class TwoPoint:
         covariance: str,
         range_arcmin: Sequence[float] | None,
     ) -> None:
-        """Among several extensions of a statistic, and among several covariances, by their names."""
+        """Among a statistic's extensions, and among the covariances, by their names."""
         stored = {statistic: stored_as(statistic, self.names)}
         if statistic == "xi":
             stored = {sign: sign for sign in QUANTITIES if sign in self._all}
@@ -77,7 +78,8 @@ class TwoPoint:
         if covariance and self.image.name.upper() != covariance.upper():
             listed = ", ".join(one.name for one in images)
             raise ValueError(
-                f"covmat_name is {covariance}, but its covariances of shear are {listed}"
+                f"covmat_name is {covariance}, but its covariances of "
+                f"{STATISTICS[statistic].label} are {listed}"
             )
         self.covariance = np.array(self.image.data, float)
         self.origin: FileParts = {
@@ -93,8 +95,9 @@ class TwoPoint:
         ] or found
         if len(found) > 1:
             raise ValueError(
-                f"{' and '.join(one.name for one in found)} both hold {QUANTITIES.get(sign, sign)}; "
-                "name the n(z) of one with the key nz, or one as data_sets in the cuts"
+                f"{' and '.join(one.name for one in found)} both hold "
+                f"{QUANTITIES.get(sign, sign)}; name the n(z) of one with the key nz, or one as "
+                "data_sets in the cuts"
             )
         return found[0]
 
