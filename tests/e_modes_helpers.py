@@ -54,7 +54,7 @@ def binned(xi, edges):
 
 
 def filtered(statistic, xi):
-    theta = np.geomspace(*FILTERS[statistic].support_arcmin, 20001)
+    theta = np.geomspace(*FILTERS[statistic].support_arcmin, 4001)
     plus, minus = FILTERS[statistic].at(theta)
     integrand = (plus * xi(theta, "+") + minus * xi(theta, "-")) * (theta * ARCMIN) ** 2
     return np.trapezoid(integrand, np.log(theta))

@@ -112,7 +112,7 @@ def lacking_scales(given: Origin) -> Doubt:
     gaps = " or ".join(_span(*gap) for gap in uncovered or given["continued_arcmin"])
     label = _NAMES[given["statistic"]]
     lacking = f"The {label} need ρ {_span(low, high)}, and it was not measured {gaps}."
-    if not uncovered:
+    if not uncovered and "left_out_arcmin" not in given:
         return Doubt(
             "continued_scales",
             f"{lacking} The verdict continues ξ_sys there, and the band covers an error as large "

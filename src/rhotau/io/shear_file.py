@@ -93,7 +93,7 @@ def read_shear_analysis(settings: Section, where: str = "shear_analysis") -> She
         covariance = factor * analysis.covariance
         analysis = replace(analysis, kept=kept, covariance=covariance, origin=origin)
     if analysis.e_modes is not None:
-        check_values(analysis, values, settings, where)
+        check_values(analysis, values, where)
     return analysis
 
 

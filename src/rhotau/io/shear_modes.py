@@ -18,7 +18,7 @@ from rhotau.modes.filters import MOST_MODES
 LARGEST_ERROR_OF_CL = 3e-8
 """At the largest ℓ, surveys have errors far below this on C, and far above it on ℓ²C."""
 AMPLITUDES, SURE_SIGMA = (1 / 3, 3.0), 3.0
-"""Values so far from the fiducial model are not what they were taken for. The range is too wide to
+"""Values so far from the default model are not what they were taken for. The range is too wide to
 say anything of S8."""
 NARROW_BAND = np.array([0.9, 1.1])
 """Times ℓ. The mean over it is the value at ℓ, which is what a likelihood takes without edges."""
@@ -54,16 +54,16 @@ def defined(block: Block, errors: NDArray, settings: Section) -> tuple[EModes, F
     return e_modes.spectra(places, _windows(block, factor)), {"ell_factor": factor}
 
 
-def check_values(analysis: ShearAnalysis, values: NDArray, settings: Section, where: str) -> None:
+def check_values(analysis: ShearAnalysis, values: NDArray, where: str) -> None:
     """Refuse B modes and wrong units, which no header shows. A file may be blinded with zeros."""
     kept = analysis.kept & np.isfinite(values) & (values != 0)
+    if not kept.any():
+        return
     try:
         root = scipy.linalg.cholesky(analysis.covariance[np.ix_(kept, kept)], lower=True)
     except np.linalg.LinAlgError:  # the verdict says so
         return
-    if not kept.any():
-        return
-    model = theory.xi(analysis, theory.fiducial(settings.get("fiducial")), "halofit")
+    model = theory.xi(analysis, theory.fiducial(), "halofit")
     model, data = scipy.linalg.solve_triangular(root, np.c_[model, values][kept], lower=True).T
     ratio, slack = model @ data / (model @ model), SURE_SIGMA / np.linalg.norm(model)
     if AMPLITUDES[0] - slack < ratio < AMPLITUDES[1] + slack:

@@ -186,6 +186,8 @@ def _held_by(table: fits.BinTableHDU) -> str | None:
             return sign
     if quantities not in (["GEF", "GEF"], ["GEF", "GBF"]) or name in ("bn", "peeb"):
         return None
+    if "ANG" not in map(str.upper, table.columns.names):
+        return None
     if name == "en" or np.max(table.data["ANG"], initial=0) <= LAST_MODE:
         return "cosebis"
     if quantities[1] == "GBF":
