@@ -33,6 +33,7 @@ from rhotau.cosmology.unexplained import Fitted, of_mean_shear, of_residuals
 from rhotau.inference.fit import fit
 from rhotau.inference.options import FitOptions
 from rhotau.io.shear_file import write_corrected
+from rhotau.plots.shift import shift
 from rhotau.results import Measured, Results
 
 SETTINGS = configured({"theory": "halofit", "sigma_a_ia": 0.1})
@@ -142,6 +143,7 @@ def test_a_closed_form_is_found_and_taken_off_the_file(tmp_path, statistic, name
         ("cosebis", (1, 200), None, ""),
         ("cosebis", (1, 170), "continued_scales", "1′ to 200′, and it was not measured from 170′"),
         ("cosebis", (2, 200), "uncovered_scales", "not measured from 1′ to 2′"),
+        ("cosebis", (0.002, 900), "coarse_bins", "in 18 bins or more"),
         ("band_powers", (0.7, 260), None, ""),
         ("band_powers", (1, 200), "continued_scales", "0.779′ to 1′ or from 200′ to 257′"),
         ("band_powers", (0.7, 100), "uncovered_scales", "from 100′ to 257′"),
@@ -155,7 +157,7 @@ def test_scales_that_rho_lacks_are_named_and_never_pass_cleanly(
 ):
     found = judged(single[statistic], leaking(0.002, api.Binning(*ends, 16)))
     assert kinds(found) == [kind] * bool(kind) and words in found["advice"]
-    assert found["verdict"] == ("undecided" if kind == "uncovered_scales" else "pass")
+    assert found["verdict"] == ("pass" if kind in (None, "continued_scales") else "undecided")
 
 
 @pytest.mark.parametrize("statistic", PLACES)
@@ -225,3 +227,6 @@ def test_the_mildest_cut_drops_the_point_that_holds_the_contamination(single, st
     assert linear.analysis.within({key: found["cut"][key]}).kept.tolist() == [True] * 5 + [False]
     shares = {part[axis]: part["mean"] for part in found["shift_by"]["scale"]}
     assert [*shares] == pytest.approx(places) and np.flatnonzero([*shares.values()]) == [5]
+    (panel,) = shift("", found).axes[1:]
+    assert axis in panel.get_xlabel().lower()
+    np.testing.assert_allclose(panel.lines[0].get_xdata(), places)

@@ -9,12 +9,13 @@ class Coverage(TypedDict, total=False):
     """The angles of the analysis that ρ misses wholly or in part, and whether it lacks ρ−.
 
     E modes have a range that is `needed`. The ranges of it that ρ lacks are `uncovered` if the
-    points rest on them, and else `continued`.
+    points rest on them, and else `continued`. `needed_bins` says that those of ρ are too few.
     """
 
     left_out_arcmin: list[float]
     partly_covered_arcmin: list[float]
     needed_arcmin: list[float]
+    needed_bins: int
     uncovered_arcmin: list[list[float]]
     continued_arcmin: list[list[float]]
     without_rho_minus: bool

@@ -18,6 +18,8 @@ BUMP = 0.4
 """In ln θ, the spacing of the independent errors on unmeasured scales: a usual bin of ρ."""
 INNER_BUMPS = 15
 NEAREST_BINS = 3
+WIDEST_BIN = 0.75
+"""In ln θ. With wider bins of ρ, the curve through them gets E modes wrong by 5 to 40%."""
 ROUNDING = 1.01
 """Ends of ranges that differ by less than this factor are the same."""
 
@@ -39,6 +41,9 @@ class Continuation:
             return {}
         core, reach = ([one[kept].min(), one[kept].max()] for one in modes.scales[1:])
         notes: Coverage = {"needed_arcmin": [float(end) for end in reach]}
+        span = np.log(self.binning.max_arcmin / self.binning.min_arcmin)
+        if span > WIDEST_BIN * self.binning.bins:
+            notes["needed_bins"] = int(np.ceil(span / WIDEST_BIN))
         if self._lacking(*core):
             notes["uncovered_arcmin"] = self._lacking(*reach)
         elif self._lacking(*reach):

@@ -175,6 +175,11 @@ def _of_analysis(given: Origin, shifts: Shifts) -> Iterator[Doubt]:
             f"The analysis reaches {', '.join(f'{theta:g}′' for theta in lost[:12])}, where ρ was "
             "not measured. Widen binning, or leave those scales out with shear_analysis.cuts.",
         )
+    if bins := given.get("needed_bins"):
+        yield Doubt(
+            "coarse_bins",
+            f"The bins of ρ are too wide for {label}. Measure ρ and τ in {bins} bins or more.",
+        )
     if unit := given.get("likely_unit"):
         yield Doubt(
             "doubtful_unit",

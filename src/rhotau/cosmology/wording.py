@@ -37,6 +37,7 @@ _CLAUSES = {
     "constrained_alpha": "it does not pass if α has no prior and may change with the scale",
     "rejected_nz": "the measured ξ+ rejects the n(z)",
     "uncovered_scales": "ρ and τ do not cover all scales of the analysis",
+    "coarse_bins": "the bins of ρ are too wide for this statistic",
     "doubtful_unit": "the file's angles may not be in arcminutes",
     "without_rho_minus": "ξ− is taken as clean",
     "no_cosmological_fit": "the contamination is too large for a precise shift",
