@@ -205,10 +205,10 @@ def test_a_leakage_that_the_fit_was_kept_from_reaches_the_band(single, statistic
 
 
 def test_a_constant_shear_is_in_band_powers_alone_and_keeps_spectra_from_a_pass(single):
-    for statistic in ("cosebis", "band_powers"):
+    true = filtered("band_powers", lambda theta, sign: np.full(len(theta), sign == "+"))
+    for statistic, expected in (("cosebis", 0), ("band_powers", true)):
         found = of_mean_shear(single[statistic].analysis, np.array([[0.6, 0.8]]), np.zeros(1), 1)
-        true = filtered(statistic, lambda theta, sign: np.full(len(theta), sign == "+"))
-        np.testing.assert_allclose(found[0], true, rtol=1e-3, atol=1e-9)
+        np.testing.assert_allclose(found[0], expected, rtol=1e-3, atol=1e-9)
     found = [judged(single[name], leaking(0.002), mean=[2e-3, 0]) for name in ("cosebis", "cl")]
     assert [(one["verdict"], kinds(one)) for one in found] == [
         ("pass", ["mean_shear"]),
