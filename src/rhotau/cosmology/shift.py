@@ -119,8 +119,9 @@ class Linearised:
         unit = np.sqrt(np.diag(fisher))
         if not np.linalg.cond(fisher / np.outer(unit, unit)) < 1e10:
             raise InputError(
-                f"The {used.sum()} points of {label} cannot tell S8, Ωm and the intrinsic alignments "
-                "apart. Widen binning or shear_analysis.cuts, or set shear_analysis.sigma_a_ia."
+                f"The {used.sum()} points of {label} cannot tell S8, Ωm and the intrinsic "
+                "alignments apart. Widen binning or shear_analysis.cuts, or set "
+                "shear_analysis.sigma_a_ia."
             )
         inverse, gain = np.linalg.inv(fisher), np.zeros(self.jacobian.T.shape)
         gain[:, used] = inverse @ pull

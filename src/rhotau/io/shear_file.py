@@ -164,8 +164,8 @@ def _from_file(path: str, blocks: list[Block], where: str) -> list[tuple[NDArray
         return [found[name] for name in tracers]
     every = [*found.values()]
     every = _without_the_whole(every) if len(every) == count + 1 > 2 else every
+    name = "ξ±" if blocks[0].probe.sign in "+-" else blocks[0].probe.name
     if len(every) != count:
-        name = "ξ±" if blocks[0].probe.sign in "+-" else blocks[0].probe.name
         raise InputError(
             f"{where}.nz: {path} has {len(every)} n(z), {', '.join([*found][:8])}, but {name} has "
             f"{count} redshift bins. Give one for each, in their order."
@@ -174,7 +174,7 @@ def _from_file(path: str, blocks: list[Block], where: str) -> list[tuple[NDArray
     if (np.diff(means) < 0).any():
         warn(
             f"{where}.nz: the bins of {path} have the mean redshifts "
-            f"{', '.join(f'{z:.2f}' for z in means)}. Check that they are in the order of the file's."
+            f"{', '.join(f'{z:.2f}' for z in means)}. Check that they are in the order of {name}."
         )
     return every
 
