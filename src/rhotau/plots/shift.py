@@ -16,6 +16,7 @@ from rhotau.plots.gallery import FORMATS
 from rhotau.plots.style import COLUMN, INK, MAIN_MODEL, Look, add_legend, new_figure, save, styled
 
 TOLERATED = "#009E7326"
+SHORT = {"multiplicative": "m", "unmeasured": "no ρ"}
 SHIFT = "ΔS8 / σ(S8)"
 
 
@@ -41,7 +42,7 @@ def shift(label: str, content: Content) -> Figure:
         ax.set_ylabel(SHIFT)
         axes.zero_line(ax)
 
-    ticks = [part["name"].replace("multiplicative", "m") for part in parts["template"]]
+    ticks = [SHORT.get(part["name"], part["name"]) for part in parts["template"]]
     ticks = [names.literal(names.parameter(tick), 12) for tick in ticks]
     draw(by_template, np.arange(len(ticks)), parts["template"])
     draw(by_template, [len(ticks)], [s8["shift"]], Look(INK, marker="D"))
