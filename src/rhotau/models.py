@@ -9,6 +9,11 @@ SHAPE = "e"
 """The name of the galaxies' field."""
 
 
+def pairs_of(count: int) -> list[tuple[int, int]]:
+    """Of so many things, in the order of all results: (0, 0), (0, 1), … (1, 1), …"""
+    return list(combinations_with_replacement(range(count), 2))
+
+
 class Statistic(NamedTuple):
     """The + or − correlation of two fields in all angular bins: one block of a data vector."""
 
@@ -75,7 +80,7 @@ class Model:
 
     def rho_statistics(self, signs: str = "+") -> tuple[Statistic, ...]:
         """The blocks of ρ: ρ0 … ρ5 as published, then those of further templates."""
-        pairs = list(combinations_with_replacement(range(len(self.templates)), 2))
+        pairs = pairs_of(len(self.templates))
         ordered = [pair for pair in _NUMBERED_RHO if pair in pairs]
         ordered += [pair for pair in pairs if pair not in _NUMBERED_RHO]
         return _statistics([(self.templates[a], self.templates[b]) for a, b in ordered], signs)

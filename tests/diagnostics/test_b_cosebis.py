@@ -6,7 +6,7 @@ import scipy
 from cosebis_helpers import RANGE, e_mode, galaxies, two_bins
 
 from rhotau.diagnostics import b_cosebis, power
-from rhotau.diagnostics.b_cosebis import CosebisTest, SignOfE2, chance_in_any, check_sign, null_test
+from rhotau.diagnostics.b_cosebis import SignOfE2, chance_in_any, check_sign, null_test
 from rhotau.errors import RhotauWarning
 from rhotau.modes.fields import even_field
 from rhotau.modes.measure import measure_cosebis
@@ -25,7 +25,7 @@ def test_the_chance_in_any_range_has_its_limits_and_equals_a_count():
     assert chance_in_any(limits[:2], correlation, 3) == pytest.approx(counted, rel=0.06)
 
 
-def test_lensing_does_not_fail_and_passes_only_with_small_errors(tmp_path):
+def test_lensing_does_not_fail_and_passes_only_with_small_errors():
     samples, found = two_bins()
     test = null_test(found)
     b = found.values[0].ravel()
@@ -34,8 +34,7 @@ def test_lensing_does_not_fail_and_passes_only_with_small_errors(tmp_path):
     assert check_sign(samples, found) is None
     precise = replace(found, values=found.values / 1e3, covariance=found.covariance / 1e6)
     assert null_test(precise).outcome == "pass"
-    test.write(tmp_path / "test.npz")
-    assert CosebisTest.read(tmp_path / "test.npz").summary() == null_test(found.blinded()).summary()
+    assert test.summary() == null_test(found.blinded()).summary()
 
 
 def test_the_smallest_fault_is_caught_as_often_as_it_says():

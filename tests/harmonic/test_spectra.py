@@ -260,16 +260,13 @@ def test_cosmos_has_b_modes_only_with_e2_negated(real_data):
 
 def test_results_are_read_back(tmp_path):
     measured = contaminated()[3]
-    fit = fit_spectra(measured, options=FEW_DRAWS, seed=0)
-    results = [two_bins(), two_bins().blinded(), measured, measured.blinded(), fit]
-    results += [predicted_bb({"": measured}, {"": fit}), null_tests(two_bins())["EB"]]
-    for result in results:
+    for result in two_bins(), two_bins().blinded(), measured, measured.blinded():
         result.write(tmp_path / "result.npz")
         found = type(result).read(tmp_path / "result.npz")
         np.testing.assert_equal(vars(found), vars(result))
         assert found.summary() == result.summary()
     with pytest.raises(InputError):
-        type(fit).read(tmp_path / "result.npz")
+        type(two_bins()).read(tmp_path / "result.npz")
 
 
 Z = np.linspace(0.05, 2, 40)

@@ -16,7 +16,7 @@ from rhotau.modes.fields import LENSING
 from rhotau.modes.filters import cosebis
 from rhotau.modes.fine import finely, noise_excess, noisiness
 from rhotau.modes.measure import measure_cosebis
-from rhotau.modes.prediction import PredictedB, predict_b
+from rhotau.modes.prediction import predict_b
 from rhotau.modes.result import E, ShearCosebis
 from rhotau.modes.scales import Scales, TooSmall, choose_scales
 
@@ -187,7 +187,7 @@ def fit_at(omega, model="standard"):
     return Fit(model, "", "", model.parameters, omega, samples, 0, 1, (), used, binning=binning)
 
 
-def test_the_psf_model_predicts_the_b_mode_that_it_put_in(tmp_path):
+def test_the_psf_model_predicts_the_b_mode_that_it_put_in():
     rng = np.random.default_rng(5)
     p, q = e_mode(rng, 0.03), e_mode(rng, 0.005)
     z = places(rng, 8000)
@@ -204,8 +204,6 @@ def test_the_psf_model_predicts_the_b_mode_that_it_put_in(tmp_path):
     assert (predicted.lower < predicted.best).all() and (predicted.best < predicted.upper).all()
     assert predicted.unfitted_arcmin == pytest.approx(np.array([[1.5, 3]]), rel=0.02)
     assert len(predicted.lacking_arcmin) == 0
-    predicted.write(tmp_path / "predicted.npz")
-    assert PredictedB.read(tmp_path / "predicted.npz").summary() == predicted.summary()
 
     names = (*(f"alpha_bin{i}" for i in range(1, 5)), "beta", "eta")
     columns = [0, 0, 0, 0, 1, 2]

@@ -1,10 +1,12 @@
 """The overview and the report in a real browser."""
 
 import csv
+import json
 import pickle
 import re
 
 import pytest
+import sacc
 from browser_helpers import open_page, title_of
 from workflow_helpers import run, summary, write_catalogs
 
@@ -57,7 +59,7 @@ def test_the_report_opens_on_the_answer_and_shows_every_figure(finished, referen
 
 def test_a_blind_run_leaves_nothing_of_the_galaxies_xi(finished, reference):
     config = {"blind": True, "covariances": ["analytic", "conditional"], "models": ["standard"]}
-    printed = run(finished, "--", "fits", **config, samplers=["total"])
+    printed = run(finished, "--", "fits", "b_modes", **config, samplers=["total"])
     found = summary(finished)
     assert found["cosmology"]["sentence"] == reference.summary["cosmology"]["sentence"]
     assert {fit["covariance"] for fit in found["fits"]} == {"conditional"}
@@ -66,6 +68,16 @@ def test_a_blind_run_leaves_nothing_of_the_galaxies_xi(finished, reference):
     assert all((reference.demo / name).exists() for name in names)
     assert not any((finished / "results/demo" / name).exists() for name in names)
     assert "% of ξ+" not in printed and not (finished / "results/overview.html").exists()
+    blind, seen = (
+        json.loads((demo / "b_modes.json").read_text("utf-8"))
+        for demo in (finished / "results/demo", reference.demo)
+    )
+    assert blind["cosebis_test"] == seen["cosebis_test"]
+    assert {*blind["cosebis"]["pairs"][0]} == {"samples", "B", "B_errors"}
+    assert [*blind["spectra"]["pairs"][0]["values"]] == [*blind["spectra_tests"]] == ["BB"]
+    for name, kind in (("cosebis", "galaxy_shear_cosebi_bb"), ("spectra", "galaxy_shear_cl_bb")):
+        exported = sacc.Sacc.load_fits(f"{finished}/results/demo/b_modes/{name}.sacc.fits")
+        assert exported.get_data_types() == [kind]
 
 
 @pytest.fixture

@@ -24,6 +24,7 @@ from rhotau.pipeline.format_1 import named_results
 
 SUMMARY = "results/demo/summary.json"
 AFTER_FITS = {"summary", "exports", "figures", "verdict", "cosmology", "shared/overview"}
+AFTER_FITS.add("b_modes")
 
 
 def fits_with(*covariances):
@@ -68,7 +69,7 @@ def test_a_comment_reruns_nothing_and_a_library_what_uses_it(finished, tmp_path)
     (library / "METADATA").write_text("Name: getdist\nVersion: 99\n")
     env = os.environ | {"PYTHONPATH": str(package.parent)}
     found = planned(finished, env=env)
-    assert found == {"figures", "cosmology", "diagnostics", "shared/overview"}
+    assert found == {"figures", "cosmology", "diagnostics", "b_modes", "shared/overview"}
 
 
 def test_every_result_is_known_by_its_name_once_its_record_is_lost(reference):

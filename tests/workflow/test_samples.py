@@ -50,7 +50,7 @@ def tomography(tmp_path_factory):
         *(f"results/demo/samples/{name}/summary.json" for name in ALPHAS),
         *(f"results/demo/tomography/cov_tau_{name}.npy" for name in COVARIANCES),
         *(f"results/demo/{name}" for name in ("tomography/xi_sys.json", "tomography/exports")),
-        "results/demo/cosmology.json",
+        *(f"results/demo/{name}.json" for name in ("cosmology", "b_modes")),
         demo={"bins": bins, "shape_noise": 0.1},
         binning={"bins": 3},
         mocks=MOCKS,
@@ -95,6 +95,13 @@ def test_each_bin_has_the_covariance_that_it_would_have_alone(tomography, covari
     assert joint[0, :, 1].any()
 
 
+def floats_in(content):
+    if isinstance(content, dict | list):
+        parts = content.values() if isinstance(content, dict) else content
+        return [number for part in parts for number in floats_in(part)]
+    return [content] * isinstance(content, float)
+
+
 def test_the_api_gives_the_numbers_of_each_bin_whole_and_step_by_step(tomography, monkeypatch):
     monkeypatch.chdir(tomography)
     config = merged(read_yaml(SMALL_DEMO), read_yaml("changes.yaml"))
@@ -136,6 +143,10 @@ def test_the_api_gives_the_numbers_of_each_bin_whole_and_step_by_step(tomography
     verdicts = api.cosmology(fitted, nz=nz, joint=joint), done["demo"].verdict
     found, expected = (one.content["parameters"]["S8"]["shift"] for one in verdicts)
     assert found == pytest.approx(expected, rel=1e-3)
+    ours, theirs = api.b_modes(fitted, joint=joint).content, done["demo"].b_modes
+    assert len(ours["cosebis"]["pairs"]) == 6 and ours["left_out"] == theirs["left_out"] == {}
+    for part in ("cosebis", "spectra", "predicted_b", "predicted_bb"):
+        np.testing.assert_allclose(*(floats_in(one[part]) for one in (ours, theirs)), rtol=2e-3)
 
 
 def test_each_pair_of_bins_gets_xi_sys_and_the_exports_hold_every_bin(tomography):

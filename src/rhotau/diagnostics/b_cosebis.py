@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from rhotau.catalogs.catalog import INDEX_ORDER, Catalog, pixel_centres
 from rhotau.diagnostics import power
 from rhotau.errors import InputError, warn
+from rhotau.files.stored import Stored
 from rhotau.inference import matrices
 from rhotau.models import SHAPE
 from rhotau.modes.fields import LENSING, even_field
 from rhotau.modes.result import E, ShearCosebis
-from rhotau.modes.stored import Stored
 
 ALARM = power.B_MODE_ALARM
 DRAWS = 1000
@@ -50,7 +50,7 @@ class CosebisNullSummary(TypedDict):
 
 
 @dataclass(frozen=True, eq=False)
-class CosebisTest(Stored):
+class CosebisTest:
     """Whether B is 0 in all modes and pairs of samples, over the whole range and over its parts.
 
     Attributes
@@ -65,8 +65,6 @@ class CosebisTest(Stored):
         The rms of the weakest fault that each would catch. That is a B mode which all samples
         share, with equal variance in each ln θ of the range.
     """
-
-    KIND = "null test of COSEBIs"
 
     dof: int
     chi2_of_pairs: NDArray

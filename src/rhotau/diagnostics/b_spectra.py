@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from rhotau.diagnostics import power
 from rhotau.harmonic.spectra import ShearSpectra
-from rhotau.harmonic.stored import Stored
 from rhotau.inference import matrices
 
 ALARM = power.B_MODE_ALARM
@@ -27,7 +26,7 @@ class NullSummary(TypedDict):
 
 
 @dataclass(frozen=True, eq=False)
-class SpectraTest(Stored):
+class SpectraTest:
     """Whether some spectra are 0 in all bands and pairs of samples.
 
     Attributes
@@ -38,8 +37,6 @@ class SpectraTest(Stored):
         The rms of the weakest fault that the test would catch. That is a B mode which all samples
         share, with equal variance in each ln ℓ of the bands. For EB it is an E mode's copy in B.
     """
-
-    KIND = "null test of spectra"
 
     modes: tuple[str, ...]
     chi2: float

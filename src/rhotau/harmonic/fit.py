@@ -13,8 +13,7 @@ from rhotau.correlate.result import Correlation
 from rhotau.errors import InputError
 from rhotau.harmonic.bands import centres
 from rhotau.harmonic.rho_tau import FITTED, RhoTau
-from rhotau.harmonic.spectra import matrix_roots, pairs_of
-from rhotau.harmonic.stored import Stored
+from rhotau.harmonic.spectra import matrix_roots
 from rhotau.inference import matrices
 from rhotau.inference.fit import DEFAULT_OPTIONS
 from rhotau.inference.linear import LinearModel, linear_model
@@ -24,7 +23,7 @@ from rhotau.inference.priors import Priors
 from rhotau.inference.problem import Problem
 from rhotau.inference.result import PERCENTILES, Fit
 from rhotau.inference.total import solve_total
-from rhotau.models import Model
+from rhotau.models import Model, pairs_of
 from rhotau.settings import checked
 
 
@@ -58,7 +57,7 @@ class PredictionSummary(TypedDict):
 
 
 @dataclass(frozen=True, eq=False)
-class HarmonicFit(Stored):
+class HarmonicFit:
     """One model fitted to the EE and BB of τ.
 
     Attributes
@@ -68,8 +67,6 @@ class HarmonicFit(Stored):
     fixed, unmeasured
         The parameters that were held, and those that their physical prior mostly sets.
     """
-
-    KIND = "harmonic fit"
 
     model: Model
     best: NDArray
@@ -108,10 +105,8 @@ class HarmonicFit(Stored):
 
 
 @dataclass(frozen=True, eq=False)
-class PredictedBB(Stored):
+class PredictedBB:
     """Ωᵀρ^BB Ω and its 68% band, each (pairs, bands) in the order of `ShearSpectra`."""
-
-    KIND = "predicted BB"
 
     samples: tuple[str, ...]
     edges: NDArray

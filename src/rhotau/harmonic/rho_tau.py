@@ -6,11 +6,11 @@ from typing import TypedDict
 import numpy as np
 from numpy.typing import NDArray
 
+from rhotau.files.stored import Stored
 from rhotau.harmonic.bands import centres
 from rhotau.harmonic.coupling import Kernels
 from rhotau.harmonic.refusals import NoStarSpectraError
 from rhotau.harmonic.spectra import coupling_of, matrix_roots, require_overlap
-from rhotau.harmonic.stored import Stored
 from rhotau.harmonic.transform import Cap, Transformed
 from rhotau.models import Model
 

@@ -2,17 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from itertools import combinations_with_replacement
 from typing import TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rhotau.files.stored import Stored
 from rhotau.harmonic.bands import centres
 from rhotau.harmonic.coupling import Coupling, Kernels
 from rhotau.harmonic.refusals import NoSpectraError
-from rhotau.harmonic.stored import Stored
 from rhotau.harmonic.transform import Cap, Transformed
+from rhotau.models import pairs_of
 
 MODES = ("EE", "EB", "BE", "BB")
 LEAST_OVERLAP = 0.1
@@ -106,10 +106,6 @@ class ShearSpectra(Stored):
             for pair, values, errors in zip(self.pairs, self.values, self.errors, strict=True)
         ]
         return {"ell": self.ell.tolist(), "edges": self.edges.tolist(), "pairs": pairs}
-
-
-def pairs_of(count: int) -> list[Pair]:
-    return list(combinations_with_replacement(range(count), 2))
 
 
 def coupling_of(first: Transformed, second: Transformed, cap: Cap, kernels: Kernels) -> Coupling:

@@ -4,9 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rhotau.inference.matrices import power
+from rhotau.models import pairs_of
 from rhotau.modes.fields import LENSING
 from rhotau.modes.result import E
-from rhotau.modes.scales import Scales, pairs_of
+from rhotau.modes.scales import Scales
 
 ROUNDS = 3
 """The amplitudes are fitted with the covariance that they give."""

@@ -52,7 +52,10 @@ def traces(samples: Sequence[Catalog], noise: float, scales: Scales) -> NDArray:
     pairs = sum(_pair_density(one, radii) for one in maps) * np.pi * np.diff(radii**2)
     ell = np.arange(0, 1.5 * np.pi / step + 1 / edges[-1], 0.15 / edges[-1])
     kernels = _kernels(scales.weights.reshape(2, -1, len(pairs)) / pairs, edges, ell) / step**2
-    draws, rng = max(FEWEST_DRAWS, min(round(DRAWN_CELLS * step**2 / area), MOST_DRAWS)), np.random.default_rng(0)
+    draws, rng = (
+        max(FEWEST_DRAWS, min(round(DRAWN_CELLS * step**2 / area), MOST_DRAWS)),
+        np.random.default_rng(0),
+    )
     return np.sum([_drawn(one, step, ell, kernels, draws, rng) for one in maps], axis=0) / draws
 
 

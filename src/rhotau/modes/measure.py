@@ -8,12 +8,12 @@ from rhotau.catalogs.catalog import Catalog
 from rhotau.catalogs.repeats import check_distinct
 from rhotau.correlate.plan import DEFAULT_RESOLUTION
 from rhotau.errors import InputError
-from rhotau.models import SHAPE
+from rhotau.models import SHAPE, pairs_of
 from rhotau.modes.covariance import covariance
 from rhotau.modes.fine import finely, noise_excess, noisiness
 from rhotau.modes.leakage import traces
 from rhotau.modes.result import ShearCosebis
-from rhotau.modes.scales import TooSmall, choose_scales, pairs_of, require_filled
+from rhotau.modes.scales import TooSmall, choose_scales, require_filled
 from rhotau.settings import checked
 
 

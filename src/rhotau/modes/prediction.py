@@ -15,12 +15,10 @@ from rhotau.errors import InputError
 from rhotau.inference.linear import rho_matrix
 from rhotau.inference.matrices import inverse_root, positive_root
 from rhotau.inference.result import PERCENTILES, Fit
-from rhotau.models import Model
+from rhotau.models import Model, pairs_of
 from rhotau.modes.covariance import amplitudes, paired
 from rhotau.modes.fine import finely
 from rhotau.modes.result import ShearCosebis
-from rhotau.modes.scales import pairs_of
-from rhotau.modes.stored import Stored
 
 DRAWS = 2000
 
@@ -46,7 +44,7 @@ class PredictionSummary(TypedDict):
 
 
 @dataclass(frozen=True, eq=False)
-class PredictedB(Stored):
+class PredictedB:
     """B of ξ_sys± = Ωᵀρ±Ω′ over the whole range. Nothing in it needs blinding.
 
     Attributes
@@ -64,8 +62,6 @@ class PredictedB(Stored):
     unfitted_arcmin
         Likewise, the angles beyond those of the fits, where their parameters are taken to hold.
     """
-
-    KIND = "prediction of B modes"
 
     samples: tuple[str, ...]
     model: str

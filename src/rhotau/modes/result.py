@@ -6,8 +6,9 @@ from typing import NotRequired, Self, TypedDict
 import numpy as np
 from numpy.typing import NDArray
 
-from rhotau.modes.scales import RANGES, Scales, pairs_of
-from rhotau.modes.stored import Stored
+from rhotau.files.stored import Stored
+from rhotau.models import pairs_of
+from rhotau.modes.scales import RANGES, Scales
 
 E = len(RANGES)
 """Where E stands among the statistics."""

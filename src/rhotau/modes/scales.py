@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import combinations_with_replacement
 from numbers import Real
 
 import numpy as np
@@ -122,11 +121,6 @@ def require_filled(pairs: NDArray, binning: Binning, who: str) -> None:
         f"{who} have too few pairs for COSEBIs from {edges[0]:g}′ to {edges[-1]:g}′: "
         f"{(~filled).sum()} of the {binning.bins} fine bins are empty, or nearly. {fix}"
     )
-
-
-def pairs_of(count: int) -> list[tuple[int, int]]:
-    """Of so many samples, in the order of all results: (0, 0), (0, 1), … (1, 1), …"""
-    return list(combinations_with_replacement(range(count), 2))
 
 
 def random_rows(catalog: Catalog, most: int) -> NDArray:

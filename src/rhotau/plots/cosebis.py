@@ -34,7 +34,10 @@ def shear_cosebis(
         curves = curves if kind == "B" else []
         shown = np.array([values - errors, values + errors, 0 * values, *curves])
         exponent = axes.unit_exponent([shown])
-        unit, margin = 10.0**exponent, np.ptp(shown) * np.array([-0.06, HEADROOM if count > 1 else 0.06])
+        unit, margin = (
+            10.0**exponent,
+            np.ptp(shown) * np.array([-0.06, HEADROOM if count > 1 else 0.06]),
+        )
         for k, (i, j) in enumerate(measured.pairs):
             ax = figure.add_subplot(grid[j, i] if kind == "B" else grid[i, j + 1])
             _points(ax, n, values[k] / unit, errors[k] / unit, LOOKS[kind], small=count > 3)

@@ -46,7 +46,7 @@ def shear_spectra(
     figure = new_figure(label, width, 0.5 + max(2.4, min(1.8 * count, 0.85 * PAGE)))
     grid = figure.add_gridspec(count, count, wspace=0, hspace=0)
     exponent = axes.unit_exponent([ell * (abs(spectra.values) + spectra.errors)])
-    factor, panels = ell / 10.0**exponent, {}
+    factor, panels = ell / 10.0**exponent, dict[tuple[int, int], Axes]()
     for k, (i, j) in enumerate(spectra.pairs):
         ax = panels[i, j] = figure.add_subplot(grid[j, i], sharey=panels.get((0, j)))
         for place, mode in enumerate(spectra.modes):
@@ -101,7 +101,9 @@ def tau_spectra(measured: RhoTau, fit: HarmonicFit, *, label: str = "") -> Figur
         _ell_axis(ax, measured.edges, labelled=x == len(FITTED) - 1, sparse=len(blocks) > 3)
         name = names.statistic("tau", blocks[a], measured.model, signed=False)
         ax.set_ylabel(axes.with_unit(f"ℓ {name}, {FITTED[x]}", exponent))
-    hidden = " (blind: errors of BB only, from shape noise)" if np.isnan(measured.errors).any() else ""
+    hidden = (
+        " (blind: errors of BB only, from shape noise)" if np.isnan(measured.errors).any() else ""
+    )
     keys = [(f"Data{hidden}", axes.point_key(Look(INK))), ("Fit (68%)", axes.band_key(HARMONIC))]
     add_legend(figure, keys, title=_goodness(fit))
     return figure

@@ -1,0 +1,59 @@
+"""The target b_modes, with and without stars."""
+
+import json
+
+import numpy as np
+import pytest
+import sacc
+from astropy.table import Table
+from workflow_helpers import planned, run, summary
+
+from rhotau import api
+from rhotau.errors import RhotauWarning
+
+
+def test_the_demo_has_b_modes_beside_those_of_its_psf(reference):
+    found = json.loads((reference.demo / "b_modes.json").read_text("utf-8"))
+    assert found["left_out"] == {} and found["overall"]["tests"] == 3
+    (pair,), count = found["cosebis"]["pairs"], found["cosebis"]["modes"]
+    b, covariance = np.array(pair["B"]), np.array(found["cosebis"]["covariance"])[count:, count:]
+    assert found["cosebis_test"]["chi2"] == pytest.approx(b @ np.linalg.solve(covariance, b))
+    rest = b - found["predicted_b"]["pairs"][0]["best"]
+    after = rest @ np.linalg.solve(covariance, rest)
+    assert found["predicted_b"]["chi2_after"] == pytest.approx(after)
+
+    (fits,) = found["fits"]
+    assert fits["real_space"]["parameters"] == reference.summary["headline"]["parameters"]
+    for name, one in fits["harmonic"]["parameters"].items():
+        off = one["median"] - reference.summary["truth"][name]
+        assert abs(off) < 3 * (one["upper"] - one["lower"]) / 2
+
+    exported = sacc.Sacc.load_fits(str(reference.demo / "b_modes/cosebis.sacc.fits"))
+    np.testing.assert_allclose(exported.get_mean("galaxy_shear_cosebi_bb"), b)
+    page = (reference.folder / "results/overview.html").read_text()
+    assert "The B modes of the COSEBIs" in page and "against properties and of B modes" in page
+
+
+def test_other_scales_rerun_their_own_measurement(finished):
+    jobs = planned(finished, "--", "b_modes", b_modes={"modes": 4})
+    assert jobs == {"cosebis", "b_modes"}
+
+
+def test_galaxies_alone_get_their_tests_and_a_wrong_sign_is_named(real_data, tmp_path):
+    path = real_data / "cosmos/cosmos.fits"
+    columns = {"ra": "ra", "dec": "dec", "e1": "e1", "e2": "-e2", "weight": "nhweight_int"}
+    galaxies = {"path": str(path), "columns": columns, "properties": {"weight": "nhweight_int"}}
+    printed = run(tmp_path, base=None, datasets={"cosmos": {"galaxies": galaxies}})
+    assert "The sign of the galaxies' e2 is likely wrong" in printed
+    assert "of B modes fail as a whole" in printed
+    folder = tmp_path / "results/cosmos"
+    assert not summary(tmp_path, "cosmos")["fits"] and (folder / "diagnostics.json").exists()
+
+    catalog = api.galaxies(Table.read(path), columns=columns)
+    with pytest.warns(RhotauWarning, match="sign of the galaxies' e2"):
+        ours = api.b_modes(catalog).content
+    found = json.loads((folder / "b_modes.json").read_text("utf-8"))
+    assert found["sign_of_e2"]["wrong"] and ours == found
+    xi = Table.read(folder / "xi.fits")
+    binning = api.Binning(**summary(tmp_path, "cosmos")["binning"])
+    np.testing.assert_allclose(api.xi(catalog, binning)["e", "e"], xi["xip"], rtol=1e-9)
