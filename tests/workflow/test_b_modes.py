@@ -43,17 +43,17 @@ def test_galaxies_alone_get_their_tests_and_a_wrong_sign_is_named(real_data, tmp
     path = real_data / "cosmos/cosmos.fits"
     columns = {"ra": "ra", "dec": "dec", "e1": "e1", "e2": "-e2", "weight": "nhweight_int"}
     galaxies = {"path": str(path), "columns": columns, "properties": {"weight": "nhweight_int"}}
-    printed = run(tmp_path, base=None, datasets={"cosmos": {"galaxies": galaxies}})
+    binning = {"min_arcmin": 1, "max_arcmin": 30, "bins": 4}
+    printed = run(tmp_path, base=None, datasets={"cosmos": {"galaxies": galaxies}}, binning=binning)
     assert "The sign of the galaxies' e2 is likely wrong" in printed
     assert "of B modes fail as a whole" in printed
     folder = tmp_path / "results/cosmos"
     assert not summary(tmp_path, "cosmos")["fits"] and (folder / "diagnostics.json").exists()
 
-    catalog = api.galaxies(Table.read(path), columns=columns)
+    catalog = api.galaxies(Table.read(path), columns=columns, max_ellipticity=np.inf)
     with pytest.warns(RhotauWarning, match="sign of the galaxies' e2"):
         ours = api.b_modes(catalog).content
     found = json.loads((folder / "b_modes.json").read_text("utf-8"))
     assert found["sign_of_e2"]["wrong"] and ours == found
-    xi = Table.read(folder / "xi.fits")
-    binning = api.Binning(**summary(tmp_path, "cosmos")["binning"])
-    np.testing.assert_allclose(api.xi(catalog, binning)["e", "e"], xi["xip"], rtol=1e-9)
+    xi = api.xi(catalog, api.Binning(**binning))
+    np.testing.assert_allclose(xi["e", "e"], Table.read(folder / "xi.fits")["xip"], rtol=1e-9)

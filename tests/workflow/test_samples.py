@@ -125,7 +125,7 @@ def test_the_api_gives_the_numbers_of_each_bin_whole_and_step_by_step(tomography
     }
     nz, sections = [one.nz for one in units.values()], {"jackknife": config["jackknife"]}
     cov_rho = api.jackknife(bins["far"], "rho", **config["jackknife"])
-    checked = {"mocks": ("gaussianity", "p_value"), "conditional": ("spectrum", "amplitude")}
+    checked = {"mocks": ("gaussianity", "p_value"), "conditional": ("spectrum", "expected")}
     for method in COVARIANCES:
         joint = api.joint_covariance(bins, method, nz=nz, mocks=config["mocks"], **sections)
         fitted = []
