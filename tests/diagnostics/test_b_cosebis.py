@@ -44,7 +44,8 @@ def test_the_smallest_fault_is_caught_as_often_as_it_says():
         np.tile(fault, 3) * 1e10, found.covariance_of(0) * 1e20, 4000
     )
     chi2 = np.sum(draws.T * np.linalg.solve(found.covariance_of(0) * 1e20, draws.T), axis=0)
-    assert np.mean(scipy.stats.chi2.sf(chi2, 9) < 0.01 / 5) == pytest.approx(power.POWER, abs=0.03)
+    caught = scipy.stats.chi2.sf(chi2, 9) < power.B_MODE_ALARM / 5
+    assert caught.mean() == pytest.approx(power.POWER, abs=0.03)
 
 
 def measured(shear, **options):

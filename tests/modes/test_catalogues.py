@@ -87,15 +87,25 @@ def test_the_traces_equal_the_scatter_of_fields_on_a_lattice():
         crosses.append((filtered @ noise(rng, np.sqrt(mask.sum() / 2), mask.sum())).real)
     scatter = np.array([np.var(squares, axis=0) / 2, np.var(crosses, axis=0)])
     # 300 draws give a variance to 10%.
-    assert found[:, [0, 2 * E], [0, 2 * E]] / scatter == pytest.approx(1, abs=0.3)
+    assert np.array(found[:2])[:, [0, 2 * E], [0, 2 * E]] / scatter == pytest.approx(1, abs=0.3)
+
+
+def test_sparse_galaxies_turn_their_own_shear_into_noise_in_the_traces():
+    scales, rng = Scales(5, 20, 1), np.random.default_rng(7)
+    sparse, dense = (catalog(places(rng, count, 200)) for count in (2000, 100_000))
+    found, smooth = (leakage.traces([one], 1.3e-6, scales) for one in (sparse, dense))
+    pairs = finely(sparse, None, scales.binning, 0, 1).pairs
+    of_noise = len(sparse) ** 2 * np.sum(scales.weights[:, 0, 0] ** 2 / pairs) / 4
+    expected = (found.own - smooth.own) * of_noise
+    assert found.mixed[0, 0] - smooth.mixed[0, 0] == pytest.approx(expected, rel=0.3)
 
 
 def test_the_traces_of_a_large_survey_in_tiles_are_those_of_one_map(monkeypatch):
     scales, sample = Scales(5, 30, 1), catalog(places(np.random.default_rng(6), 300_000, 500))
-    whole = leakage.traces([sample], 4e-7, scales)
+    whole = leakage.traces([sample], 4e-7, scales)[:2]
     monkeypatch.setattr(leakage, "TILE_CELLS", 45)
     monkeypatch.setattr(leakage, "CHUNK_ROWS", 100_000)
-    ratios = np.diagonal(leakage.traces([sample], 4e-7, scales) / whole, axis1=1, axis2=2)
+    ratios = np.divide(leakage.traces([sample], 4e-7, scales)[:2], whole).diagonal(0, 1, 2)
     assert ratios[:, [0, E]] == pytest.approx(1, abs=0.25)
 
 

@@ -6,30 +6,38 @@ from numpy.typing import NDArray
 from rhotau.inference.matrices import power
 from rhotau.models import pairs_of
 from rhotau.modes.fields import LENSING
+from rhotau.modes.leakage import Traces
 from rhotau.modes.result import E
 from rhotau.modes.scales import Scales
 
 ROUNDS = 3
 """The amplitudes are fitted with the covariance that they give."""
+MOST_OWN = 0.3
+"""The largest share of the shapes' variance that is taken for cosmic shear."""
 
 
 def covariance(
-    values: NDArray, variances: NDArray, noises: NDArray, traces: NDArray, scales: Scales
+    values: NDArray, variances: NDArray, noises: NDArray, traces: Traces, scales: Scales
 ) -> NDArray:
     """Of `values.ravel()`, for values as (statistics, pairs, modes).
 
     `variances` are the shape noise of ξ+, and of ξ−, as (pairs, bins). `noises` are Σw²|e|² / (Σw)²
-    of each sample, and `traces` those of `leakage.traces`.
+    of each sample.
     """
     statistics, pairs, modes = values.shape
     weights, each = scales.weights.reshape(2, statistics * modes, -1), np.arange(pairs)
     noise = np.zeros((pairs, statistics * modes) * 2)
     noise[each, :, each] = [(weights * one @ weights.mT).sum(axis=0) for one in variances]
     total, white, of_e = noise, np.diag(noises), slice(E * modes, None)
+    unit_noise = noise[0, :, 0] / paired(white, white)[0, 0]
     for _ in range(ROUNDS):
         shear = amplitudes(values[E], total[each, of_e, each, of_e], noises, scales)
-        of_shear = np.kron(paired(shear, shear), traces[0])
-        of_shear += np.kron(2 * paired(shear, white), traces[1])
+        # Each galaxy's own shear is in its |e|², and must not count again in the traces.
+        twice = shear * traces.own
+        rest = white - twice / max(1, np.trace(twice / noises) / MOST_OWN)
+        of_shear = np.kron(paired(shear, shear), traces.shear)
+        of_shear += np.kron(2 * paired(shear, rest), traces.mixed)
+        of_shear += np.kron(paired(rest, rest) - paired(white, white), unit_noise)
         total = noise + of_shear.reshape(noise.shape)
     blocks = total.reshape((pairs, statistics, modes) * 2)
     return blocks.transpose(1, 0, 2, 4, 3, 5).reshape(values.size, values.size)

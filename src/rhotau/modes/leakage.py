@@ -7,6 +7,7 @@ footprint, so few are needed. B gets a share, since edges and holes mix E into i
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -37,12 +38,20 @@ class _Map:
     reached: NDArray
 
 
-def traces(samples: Sequence[Catalog], noise: float, scales: Scales) -> NDArray:
+class Traces(NamedTuple):
     """tr(K S K′ S) and tr(K S K′ N), between all statistics and modes of `scales.weights`.
 
-    S is the covariance of `LENSING`, and N that of shape noise with Σw²|e|² / (Σw)² = 1. They are
-    for the joint footprint of the samples, whose own such `noise` sets the maps' cells.
+    S is the covariance of `LENSING`, and N that of shape noise with Σw²|e|² / (Σw)² = 1. Each
+    galaxy's own shear acts in them as `own` times N.
     """
+
+    shear: NDArray
+    mixed: NDArray
+    own: float
+
+
+def traces(samples: Sequence[Catalog], noise: float, scales: Scales) -> Traces:
+    """For the joint footprint of the samples, whose Σw²|e|² / (Σw)² is `noise`."""
     galaxies = sum(map(len, samples))
     cells = np.clip(min(CELL_NOISE**2 / noise, galaxies), FEWEST_CELLS, MOST_CELLS)
     area, edges = max(map(_area, samples)), scales.binning.edges_arcmin * ARCMIN
@@ -52,11 +61,19 @@ def traces(samples: Sequence[Catalog], noise: float, scales: Scales) -> NDArray:
     pairs = sum(_pair_density(one, radii) for one in maps) * np.pi * np.diff(radii**2)
     ell = np.arange(0, 1.5 * np.pi / step + 1 / edges[-1], 0.15 / edges[-1])
     kernels = _kernels(scales.weights.reshape(2, -1, len(pairs)) / pairs, edges, ell) / step**2
-    draws, rng = (
-        max(FEWEST_DRAWS, min(round(DRAWN_CELLS * step**2 / area), MOST_DRAWS)),
-        np.random.default_rng(0),
-    )
-    return np.sum([_drawn(one, step, ell, kernels, draws, rng) for one in maps], axis=0) / draws
+    draws = max(FEWEST_DRAWS, min(round(DRAWN_CELLS * step**2 / area), MOST_DRAWS))
+    rng = np.random.default_rng(0)
+    shear, mixed = np.sum([_drawn(one, step, ell, kernels, draws, rng) for one in maps], axis=0)
+    own = _variance_in_cells(step) / sum(sample.effective_count for sample in samples)
+    return Traces(shear / draws, mixed / draws, own)
+
+
+def _variance_in_cells(step: float) -> float:
+    """Of `LENSING`, as one galaxy's cloud sees it."""
+    waves = np.pi * (np.arange(256) + 0.5) / 256
+    window = 1 - 2 / 3 * np.sin(waves / 2) ** 2
+    spectrum = LENSING.spectrum(np.hypot.outer(waves, waves) / step)
+    return float(window @ spectrum @ window) / (len(waves) * step) ** 2
 
 
 def _area(sample: Catalog) -> float:

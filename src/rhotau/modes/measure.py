@@ -68,5 +68,5 @@ def measure_cosebis(
     values = np.einsum("asnb,pab->spn", scales.weights, xi)
     of_shear = traces(galaxies, 1 / (1 / noises).sum(), scales)
     matrix = covariance(values, np.array(variances), noises, of_shear, scales)
-    mixed = of_shear[1, -scales.modes :, -scales.modes :]
+    mixed = of_shear.mixed[-scales.modes :, -scales.modes :]
     return ShearCosebis(names, scales.min_arcmin, scales.max_arcmin, values, matrix, noises, mixed)
