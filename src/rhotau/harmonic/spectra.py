@@ -17,6 +17,9 @@ from rhotau.models import pairs_of
 MODES = ("EE", "EB", "BE", "BB")
 LEAST_OVERLAP = 0.1
 """Of two masks, as a correlation. With less their coupling is too uncertain to undo."""
+LEAK_INSIDE = 2 / 3
+"""The share of the leaked B that lies on the footprint, where noise multiplies it. It is a half for
+a straight edge, and 1 for small holes."""
 BLIND_STEP = 2**0.5
 """Blinded errors know the amplitude of EE to this factor, and nothing of its shape."""
 
@@ -182,7 +185,9 @@ def _covariance_root(
         leaked = couplings[i, j].leaked(ee)
         signal = np.array([ee, leaked.sum(1), leaked.sum(1) - leaked.diagonal()])
         power[..., i, j] = power[..., j, i] = signal / (noise[i] * noise[j])
-    e, b, b_beside_e = noise[:, None] * matrix_roots(np.eye(count) + power, least=1)
+    unit = np.eye(count)
+    power[1] = matrix_roots(unit + 2 * LEAK_INSIDE * power[1] + power[1] @ power[1]) - unit
+    e, b, b_beside_e = noise[:, None] * matrix_roots(unit + power, least=1)
     gains = np.array([[e, e], [b_beside_e, b]])
 
     parts = []
