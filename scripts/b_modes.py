@@ -16,8 +16,7 @@ with job(snakemake, "b_modes") as record:
     bins = dict(zip(found.samples, map(gather, snakemake.params.fitted, sources), strict=False))
     joint = next(map(read_covariance, files.joint), None)
     options = FitOptions.from_config(settings["fit"])
-    found = with_psf(found, open_survey(snakemake, record), bins, joint, options)
-    found = found.blinded() if settings["blind"] else found
+    found = with_psf(found, open_survey(snakemake, record), bins, joint, options, settings["blind"])
     write_json(snakemake.output.content, found.content)
     with filling_folder(snakemake.output.folder, record) as folder:
         draw_b_modes(settings["label"], found, folder)

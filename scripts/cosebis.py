@@ -8,6 +8,6 @@ with job(snakemake, "cosebis") as record:
     from rhotau.pipeline.operands import open_survey
 
     survey = open_survey(snakemake, record)
-    found = with_cosebis(BModes(tuple(survey.names)), survey)
+    found = with_cosebis(BModes(tuple(survey.names)), survey, is_sample="/" in record.unit)
     with filling_folder(snakemake.output.folder, record) as folder:
         write_measured(folder, found)

@@ -1,6 +1,7 @@
 """The verdict in COSEBIs, band powers and spectra, against closed forms and against that in ξ±."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -27,12 +28,14 @@ from rhotau import api
 from rhotau.analysis.verdict import configured, verdict, verdict_on
 from rhotau.cosmology import theory
 from rhotau.cosmology.contamination import predicted
+from rhotau.cosmology.continuation import Continuation
 from rhotau.cosmology.free_alpha import of_free_alpha
 from rhotau.cosmology.shift import Linearised
 from rhotau.cosmology.unexplained import Fitted, of_mean_shear, of_residuals
 from rhotau.inference.fit import fit
 from rhotau.inference.options import FitOptions
 from rhotau.io.shear_file import write_corrected
+from rhotau.modes.fine import finely
 from rhotau.plots.shift import shift
 from rhotau.results import Measured, Results
 
@@ -176,6 +179,28 @@ def test_the_band_covers_a_rho_that_ends_or_doubles_beyond_its_bins(single, stat
     off, of_spline = np.abs(found.best - true), 2e-3 * np.abs(true).max()
     assert (off < 2 * np.hypot(found.draws.std(axis=0), of_spline)).all()
     assert (off > 2 * of_spline).any()
+
+
+@pytest.mark.parametrize("statistic", PLACES)
+def test_the_band_covers_what_the_bins_of_a_real_rho_do_not_resolve(single, des_stars, statistic):
+    binning, modes = api.Binning(0.2, 500, 240), single[statistic].analysis.e_modes
+    fine = rho_of_des(des_stars, binning)
+    curves = Continuation(binning, np.ones(binning.bins, bool)).curves
+    true = (modes.of_xi(curves) @ fine.values[..., None]).sum(axis=0)[:, 0]
+    pulls = []
+    for bins in (12, 15, 16, 20, 24, 30):
+        pairs = fine.pairs.reshape(bins, -1)
+        xi = (fine.values.reshape(2, bins, -1) * pairs).sum(axis=-1) / pairs.sum(axis=-1)
+        coarse = Continuation(replace(binning, bins=bins), np.ones(bins, bool))
+        off = (modes.of_xi(coarse.curves) @ xi[..., None]).sum(axis=0)[:, 0] - true
+        errors = modes.of_xi(coarse.bumps) * coarse.heights(xi[:, None])[0]
+        pulls.append(off / np.linalg.norm(errors, axis=(0, 2)))
+    assert 0.1 < np.sqrt(np.mean(np.square(pulls))) < 1 and np.abs(pulls).max() < 3
+
+
+@cache
+def rho_of_des(stars, binning):
+    return finely(stars.with_fields("p"), None, binning, 0.04, 1)
 
 
 @pytest.mark.parametrize("statistic", PLACES)

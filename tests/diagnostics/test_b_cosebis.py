@@ -34,7 +34,7 @@ def test_lensing_does_not_fail_and_passes_only_with_small_errors():
     assert check_sign(samples, found) is None
     precise = replace(found, values=found.values / 1e3, covariance=found.covariance / 1e6)
     assert null_test(precise).outcome == "pass"
-    assert test.summary() == null_test(found.blinded()).summary()
+    assert null_test(found.blinded()).chi2 == pytest.approx(test.chi2, rel=0.2)
 
 
 def test_the_smallest_fault_is_caught_as_often_as_it_says():

@@ -12,6 +12,7 @@ from rhotau.errors import InputError
 from rhotau.inference.result import Fit
 from rhotau.models import MODELS
 from rhotau.modes import leakage
+from rhotau.modes.covariance import covariances
 from rhotau.modes.fields import LENSING
 from rhotau.modes.filters import cosebis
 from rhotau.modes.fine import finely, noise_excess, noisiness
@@ -137,10 +138,24 @@ def test_blinding_leaves_b_alone_and_files_keep_both(tmp_path):
     assert not np.isin(found.values[E], blind.values).any()
     assert blind.covariance.shape == (blind.values.size,) * 2
     assert set(blind.summary()["pairs"][1]) == {"samples", "B", "B_errors"}
-    assert blind.summary()["pairs"][1].items() <= found.summary()["pairs"][1].items()
+    assert np.array_equal(blind.values, found.values[:E])
+    assert blind.errors / found.errors[:E] == pytest.approx(1, abs=0.15)
     for one in (found, blind):
         one.write(tmp_path / "cosebis.npz")
         assert ShearCosebis.read(tmp_path / "cosebis.npz").summary() == one.summary()
+
+
+def test_blinded_errors_do_not_follow_the_amplitude_of_e():
+    found, traces = two_bins()[1], leakage.traces([*two_bins()[0].values()], 1e-7, SCALES)
+    variances = np.full((3, SCALES.binning.bins), 1e-10)
+    whole, blind = zip(
+        *(
+            covariances(k * found.values, variances, found.noises, traces, SCALES)
+            for k in (1, 1.01)
+        ),
+        strict=True,
+    )
+    assert abs(np.divide(*whole) - 1).max() > 0.01 and np.array_equal(*blind)
 
 
 def test_the_default_range_follows_the_footprint_and_the_density():

@@ -72,7 +72,7 @@ def test_a_blind_run_leaves_nothing_of_the_galaxies_xi(finished, reference):
         json.loads((demo / "b_modes.json").read_text("utf-8"))
         for demo in (finished / "results/demo", reference.demo)
     )
-    assert blind["cosebis_test"] == seen["cosebis_test"]
+    assert blind["cosebis"]["pairs"][0]["B"] == seen["cosebis"]["pairs"][0]["B"]
     assert {*blind["cosebis"]["pairs"][0]} == {"samples", "B", "B_errors"}
     assert [*blind["spectra"]["pairs"][0]["values"]] == [*blind["spectra_tests"]] == ["BB"]
     for name, kind in (("cosebis", "galaxy_shear_cosebi_bb"), ("spectra", "galaxy_shear_cl_bb")):

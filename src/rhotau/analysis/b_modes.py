@@ -91,6 +91,10 @@ class BModes:
 
     def blinded(self) -> BModes:
         """Without E, and all that would give it away."""
+        if self.sign_of_e2 and self.sign_of_e2.wrong:
+            reason = "With a wrong sign of e2, B holds half of E, which a blind run hides."
+            left_out = {part: f"{PARTS[part]}. {reason}" for part in ("cosebis", "spectra")}
+            return BModes(self.samples, sign_of_e2=self.sign_of_e2, left_out=left_out)
         return replace(
             self,
             cosebis=self.cosebis and self.cosebis.blinded(),
@@ -109,8 +113,9 @@ class BModes:
             of_spectra = b_spectra.null_tests(self.spectra)
             found["spectra_tests"] = {name: one.summary() for name, one in of_spectra.items()}
             tests += [(one.pte, one.outcome) for one in of_spectra.values()]
-        if self.sign_of_e2:
-            found["sign_of_e2"] = self.sign_of_e2.summary()
+        if sign := self.sign_of_e2:
+            found["sign_of_e2"] = sign.summary()
+            tests += [(sign.pte, power.FAIL)] if sign.wrong and not self.cosebis else []
         if self.predicted_b:
             found["predicted_b"] = self.predicted_b.summary()
         if tests:

@@ -89,9 +89,9 @@ def unseen_in(analysis: ShearAnalysis) -> Iterator[Doubt]:
     if analysis.e_modes is not None:
         yield Doubt(
             "narrow_features",
-            f"The {analysis.kind.label} get ξ_sys from a smooth curve through the bins of ρ. A "
-            "pattern that repeats on the sky, such as that of the detectors, can be narrower than "
-            "those bins. More bins would show it.",
+            f"The {analysis.kind.label} get ξ_sys from a smooth curve through the bins of ρ. The "
+            "band allows for as much structure within those bins as shows between them. A pattern "
+            "that repeats on the sky, such as that of the detectors, can be narrower still.",
         )
 
 

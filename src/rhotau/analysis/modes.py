@@ -17,11 +17,12 @@ from rhotau.model_specs import from_spec
 from rhotau.results import Results
 
 
-def with_cosebis(found: BModes, survey: Survey) -> BModes:
+def with_cosebis(found: BModes, survey: Survey, *, is_sample: bool = False) -> BModes:
+    """A sample goes on without chosen scales that it cannot hold, since they are its dataset's."""
     from rhotau.modes.measure import measure_cosebis  # numba is slow to import
 
     scales, left_out = survey.cosebis_scales, dict(found.left_out)
-    is_chosen = "min_arcmin" in scales or "max_arcmin" in scales
+    is_chosen = not is_sample and ("min_arcmin" in scales or "max_arcmin" in scales)
     with _unless_refused("cosebis", left_out, "b_modes" if is_chosen else None):
         cosebis = measure_cosebis(
             survey.samples, **scales, resolution=survey.resolution, threads=survey.threads
@@ -31,7 +32,7 @@ def with_cosebis(found: BModes, survey: Survey) -> BModes:
     return replace(found, left_out=left_out)
 
 
-def with_spectra(found: BModes, survey: Survey) -> BModes:
+def with_spectra(found: BModes, survey: Survey, *, is_sample: bool = False) -> BModes:
     """Stars that hold no harmonic ρ and τ do not keep the galaxies from their spectra."""
     bands, left_out, model = survey.bands, dict(found.left_out), from_spec(survey.main_model)
 
@@ -45,7 +46,9 @@ def with_spectra(found: BModes, survey: Survey) -> BModes:
     if survey.stars is not None:
         with _unless_refused("rho_tau", left_out):
             return measured(with_stars=True)
-    with _unless_refused("spectra", left_out, "angular_spectra" if bands else None):
+    with _unless_refused(
+        "spectra", left_out, "angular_spectra" if bands and not is_sample else None
+    ):
         return replace(measured(with_stars=False), left_out=left_out)
     return replace(found, left_out={**found.left_out, "spectra": left_out["spectra"]})
 
@@ -56,6 +59,7 @@ def with_psf(
     bins: Mapping[str, Results],
     joint: Covariance | None,
     options: FitOptions,
+    blind: bool,
 ) -> BModes:
     """The fits, and the B modes that they predict. `bins` is empty without a fit of τ."""
     from rhotau.modes.prediction import predict_b
@@ -76,7 +80,7 @@ def with_psf(
             shared = next(iter(bins.values())).of()
             draws = joint_draws(fits, own, joint, shared.rho, shared.cov_rho)
             of_psf = predict_b(
-                found.cosebis,
+                found.cosebis.blinded() if blind else found.cosebis,
                 survey.stars,
                 fits,
                 draws=draws,
@@ -84,7 +88,8 @@ def with_psf(
                 threads=survey.threads,
             )
             found = replace(found, predicted_b=of_psf)
-    return replace(found, left_out=left_out)
+    found = replace(found, left_out=left_out)
+    return found.blinded() if blind else found
 
 
 @contextmanager

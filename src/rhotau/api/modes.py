@@ -105,10 +105,11 @@ def b_modes(
     found = modes.with_spectra(modes.with_cosebis(BModes(tuple(named)), survey), survey)
     results = {name: _results(*one) for name, one in fitted.items()}
     origin = next((fit.origin for _, _, fit in fitted.values()), None)
-    found = modes.with_psf(found, survey, results, joint, origin[1] if origin else FitOptions())
+    fit_options = origin[1] if origin else FitOptions()
+    found = modes.with_psf(found, survey, results, joint, fit_options, blind)
     for reason in found.left_out.values():
         warn(reason)
-    return found.blinded() if blind else found
+    return found
 
 
 def _by_name(

@@ -30,7 +30,7 @@ class Contamination:
         (points,), at the best fits.
     parts
         (draws, points) for each template's parameter, for the multiplicative term, and for the
-        error from scales that E modes need and ρ lacks.
+        error from scales that E modes need and ρ lacks or does not resolve.
     known
         False for the points beyond the scales of ρ, where all of these are 0.
     notes
@@ -125,7 +125,7 @@ def terms(analysis: ShearAnalysis, model: Model, rho: Correlation) -> Iterator[T
 
 
 class _Unmeasured:
-    """Draws of what E modes gain or lose on the scales that ρ lacks. All pairs share that ρ."""
+    """Draws of what E modes gain or lose on the scales that ρ lacks, and within its bins."""
 
     def __init__(self, analysis: ShearAnalysis, rho: Correlation, draws: int) -> None:
         self.draws, self.curve = np.zeros((draws, len(analysis.kept))), _continuation(rho)

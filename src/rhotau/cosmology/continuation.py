@@ -13,11 +13,13 @@ from rhotau.cosmology.e_modes import HALF_CIRCLE_ARCMIN, EModes
 from rhotau.cosmology.points import bin_averages
 
 LEVELLING = 1.0
-"""In ln θ. Beyond its last bin, the curve levels off within about this distance."""
+"""In widths of a bin. Beyond its last one, the curve levels off within about this distance."""
 BUMP = 0.4
 """In ln θ, the spacing of the independent errors on unmeasured scales: a usual bin of ρ."""
 INNER_BUMPS = 15
 NEAREST_BINS = 3
+WIGGLE, FINEST_WIGGLE = 2.0, 0.05
+"""Each half of a bin may be off by this times the curve's roughness. The second is in ln θ."""
 WIDEST_BIN = 0.75
 """In ln θ. With wider bins of ρ, the curve through them gets E modes wrong by 5 to 40%."""
 ROUNDING = 1.01
@@ -51,23 +53,65 @@ class Continuation:
         return notes
 
     def bumps(self, theta_arcmin: NDArray) -> NDArray:
-        """(θ, bumps): smooth shapes of height 1, which fill the scales that ρ lacks."""
-        distance = (np.log(theta_arcmin)[:, None] - self._bump_places) / BUMP
-        return np.where(np.abs(distance) < 1, np.cos(np.pi / 2 * distance) ** 2, 0)
+        """(θ, bumps): smooth shapes of height 1, which fill the scales that ρ lacks.
+
+        They are followed by narrower ones within its bins, less what the curve makes of them.
+        """
+        seen = bin_averages(self._fine, self._edges) @ self._wiggles(self._fine)
+        unseen = self._wiggles(theta_arcmin) - self.curves(theta_arcmin)[:, self.filled] @ seen
+        return np.hstack([_bumps(theta_arcmin, self._bump_places, BUMP), unseen])
 
     def heights(self, xi_sys: NDArray) -> NDArray:
         """(draws, bumps) from (signs, draws, bins): how far the curve may be off in each bump.
 
-        That is its largest value in the nearest bins, and below the first it grows as 1/θ.
+        Beyond the bins that is its largest value in the nearest ones, and below the first it grows
+        as 1/θ. Within them it is the most by which one of those departs from its neighbours' curve.
         """
-        centres, draws = np.log(self.binning.centres_arcmin), np.arange(xi_sys.shape[1])
-        distances = np.abs(self._bump_places[:, None] - centres) + np.where(self.filled, 0, np.inf)
-        nearest = np.sort(distances.argsort(axis=1)[:, :NEAREST_BINS])
+        values = xi_sys[..., self.filled]
+        growth = np.exp(self._nodes[0] - self._bump_places).clip(1)
+        beyond = self._largest(values, self._bump_places) * growth
+        within = self._largest(values @ self._roughness.T, self._wiggle_places)
+        return np.hstack([beyond, WIGGLE * within])
+
+    def _largest(self, values: NDArray, places: NDArray) -> NDArray:
+        """With its sign, of both ξ+ and ξ− in the bins that are nearest to each place."""
+        nearest = np.sort(np.abs(places[:, None] - self._nodes).argsort(axis=1)[:, :NEAREST_BINS])
         groups, group = np.unique(nearest, axis=0, return_inverse=True)
-        near = (np.hstack([*xi_sys[..., bins]]) for bins in groups)
+        near, draws = (
+            (np.hstack([*values[..., bins]]) for bins in groups),
+            np.arange(values.shape[1]),
+        )
         largest = np.transpose([one[draws, np.abs(one).argmax(axis=1)] for one in near])
-        growth = np.exp(centres[self.filled][0] - self._bump_places).clip(1)
-        return largest[:, group.ravel()] * growth
+        return largest[:, group.ravel()]
+
+    @cached_property
+    def _roughness(self) -> NDArray:
+        """Of each filled bin, from the values of all: what a cubic through five bins leaves."""
+        count = len(self._nodes)
+        order = min(4, count - 1)
+        differences = np.diff(np.eye(count), order, axis=0)
+        rows = (np.arange(count) - order // 2).clip(0, count - 1 - order)
+        return differences[rows] / np.linalg.norm(differences[0])
+
+    @property
+    def _nodes(self) -> NDArray:
+        return np.log(self.binning.centres_arcmin[self.filled])
+
+    @property
+    def _width(self) -> float:
+        return np.log(self.binning.max_arcmin / self.binning.min_arcmin) / self.binning.bins
+
+    @cached_property
+    def _fine(self) -> NDArray:
+        return np.geomspace(self._edges.min(), self._edges.max(), 6 * self.binning.bins)
+
+    @cached_property
+    def _wiggle_places(self) -> NDArray:
+        step, (low, high) = max(self._width / 2, FINEST_WIGGLE), np.log(self._fine[[0, -1]])
+        return np.arange(low + step / 2, high + step / 4, step)
+
+    def _wiggles(self, theta_arcmin: NDArray) -> NDArray:
+        return _bumps(theta_arcmin, self._wiggle_places, max(self._width / 2, FINEST_WIGGLE))
 
     @cached_property
     def _edges(self) -> NDArray:
@@ -91,17 +135,21 @@ class Continuation:
         return gaps[gaps[:, 1] > ROUNDING * gaps[:, 0]].tolist()
 
     def _through_centres(self, theta_arcmin: NDArray) -> NDArray:
-        nodes, logs = np.log(self.binning.centres_arcmin[self.filled]), np.log(theta_arcmin)
+        nodes, logs, reach = self._nodes, np.log(theta_arcmin), LEVELLING * self._width
         if len(nodes) == 1:
             return np.ones((len(logs), 1))
         spline = scipy.interpolate.CubicSpline(nodes, np.eye(len(nodes)), bc_type="natural")
         inside = logs.clip(nodes[0], nodes[-1])
         # A kink or a step would ring through all multipoles.
-        further = LEVELLING * np.tanh((logs - inside) / LEVELLING)
+        further = reach * np.tanh((logs - inside) / reach)
         return spline(inside) + spline(inside, 1) * further[:, None]
 
     @cached_property
     def _from_averages(self) -> NDArray:
-        fine = np.geomspace(self._edges.min(), self._edges.max(), 6 * self.binning.bins)
-        averages = bin_averages(fine, self._edges) @ self._through_centres(fine)
+        averages = bin_averages(self._fine, self._edges) @ self._through_centres(self._fine)
         return np.linalg.inv(averages) @ np.eye(self.binning.bins)[self.filled]
+
+
+def _bumps(theta_arcmin: NDArray, places: NDArray, spacing: float) -> NDArray:
+    distance = (np.log(theta_arcmin)[:, None] - places) / spacing
+    return np.where(np.abs(distance) < 1, np.cos(np.pi / 2 * distance) ** 2, 0)

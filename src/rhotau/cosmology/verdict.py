@@ -113,7 +113,7 @@ def judge(
         (one.outcome for one in reaches.values()), key=["fail", "undecided", "pass"].index
     )
     if outcome == "undecided" and not reasons:
-        reasons.append(wide_band(details.get("unmeasured", [])))
+        reasons.append(wide_band(details.get("unmeasured", []), analysis.e_modes is not None))
     freed = [models[0] + contamination.free_alpha]
     if outcome == "pass" and not is_barred and not criterion.passes(linear, shifts, freed):
         outcome, reasons = "undecided", [*reasons, CONSTRAINED_ALPHA]

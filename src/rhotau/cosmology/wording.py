@@ -96,10 +96,11 @@ def assumptions(content: Facts) -> str:
     )
 
 
-def wide_band(unmeasured: list[str]) -> Doubt:
+def wide_band(unmeasured: list[str], in_e_modes: bool = False) -> Doubt:
     """`unmeasured` are the parameters that rest on their priors."""
     if not unmeasured:
-        return Doubt(BAND, "A narrower band, from more stars or galaxies, would decide it.")
+        more = "stars, galaxies or bins of ρ" if in_e_modes else "stars or galaxies"
+        return Doubt(BAND, f"A narrower band, from more {more}, would decide it.")
     return Doubt(
         BAND,
         f"The data do not measure {', '.join(unmeasured)}, so the band is an upper limit that "

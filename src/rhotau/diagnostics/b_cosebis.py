@@ -129,7 +129,6 @@ class CosebisTest:
 
 
 def null_test(measured: ShearCosebis) -> CosebisTest:
-    """It uses B alone, so blinding does not change it."""
     scales, (_, pairs, modes), dof = measured.scales, measured.values.shape, measured.values[0].size
     whiteners = np.array([_whitener(measured.covariance_of(r)) for r in range(E)])
 
@@ -204,6 +203,10 @@ class SignOfE2(Stored):
     dof: int
     chi2_given: float
     chi2_negated: float | None
+
+    @property
+    def pte(self) -> float:
+        return float(scipy.special.chdtrc(self.dof, self.chi2_given))
 
     def blinded(self) -> Self:
         return self if self.wrong else replace(self, chi2_negated=None)

@@ -12,14 +12,15 @@ from rhotau.modes.scales import Scales
 
 ROUNDS = 3
 """The amplitudes are fitted with the covariance that they give."""
+BLIND_STEP = 2.0
 MOST_OWN = 0.3
 """The largest share of the shapes' variance that is taken for cosmic shear."""
 
 
-def covariance(
+def covariances(
     values: NDArray, variances: NDArray, noises: NDArray, traces: Traces, scales: Scales
-) -> NDArray:
-    """Of `values.ravel()`, for values as (statistics, pairs, modes).
+) -> tuple[NDArray, NDArray]:
+    """Of `values.ravel()`, for values as (statistics, pairs, modes); and that of B for a blind run.
 
     `variances` are the shape noise of ξ+, and of ξ−, as (pairs, bins). `noises` are Σw²|e|² / (Σw)²
     of each sample.
@@ -30,17 +31,34 @@ def covariance(
     noise[each, :, each] = [(weights * one @ weights.mT).sum(axis=0) for one in variances]
     total, white, of_e = noise, np.diag(noises), slice(E * modes, None)
     unit_noise = noise[0, :, 0] / paired(white, white)[0, 0]
-    for _ in range(ROUNDS):
-        shear = amplitudes(values[E], total[each, of_e, each, of_e], noises, scales)
+
+    def with_shear(shear: NDArray) -> NDArray:
         # Each galaxy's own shear is in its |e|², and must not count again in the traces.
         twice = shear * traces.own
         rest = white - twice / max(1, np.trace(twice / noises) / MOST_OWN)
         of_shear = np.kron(paired(shear, shear), traces.shear)
         of_shear += np.kron(2 * paired(shear, rest), traces.mixed)
         of_shear += np.kron(paired(rest, rest) - paired(white, white), unit_noise)
-        total = noise + of_shear.reshape(noise.shape)
-    blocks = total.reshape((pairs, statistics, modes) * 2)
-    return blocks.transpose(1, 0, 2, 4, 3, 5).reshape(values.size, values.size)
+        return noise + of_shear.reshape(noise.shape)
+
+    for _ in range(ROUNDS):
+        shear = amplitudes(values[E], total[each, of_e, each, of_e], noises, scales)
+        total = with_shear(shear)
+    whole, blind = (
+        one.reshape((pairs, statistics, modes) * 2)
+        .transpose(1, 0, 2, 4, 3, 5)
+        .reshape(values.size, -1)
+        for one in (total, with_shear(_rounded(shear)))
+    )
+    return whole, blind[: values[:E].size, : values[:E].size]
+
+
+def _rounded(shear: NDArray) -> NDArray:
+    """Each sample's amplitude to a power of `BLIND_STEP`, and their correlations to a tenth."""
+    own = np.sqrt(np.diag(shear).clip(1e-30))
+    correlations = power(np.round(shear / np.outer(own, own), 1), 1)
+    own = BLIND_STEP ** (np.round(np.log(own**2) / np.log(BLIND_STEP)) / 2)
+    return correlations * np.outer(own, own)
 
 
 def amplitudes(values: NDArray, covariances: NDArray, noises: NDArray, scales: Scales) -> NDArray:

@@ -9,7 +9,7 @@ from rhotau.catalogs.repeats import check_distinct
 from rhotau.correlate.plan import DEFAULT_RESOLUTION
 from rhotau.errors import InputError
 from rhotau.models import SHAPE, pairs_of
-from rhotau.modes.covariance import covariance
+from rhotau.modes.covariance import covariances
 from rhotau.modes.fine import finely, noise_excess, noisiness
 from rhotau.modes.leakage import traces
 from rhotau.modes.result import ShearCosebis
@@ -67,6 +67,8 @@ def measure_cosebis(
 
     values = np.einsum("asnb,pab->spn", scales.weights, xi)
     of_shear = traces(galaxies, 1 / (1 / noises).sum(), scales)
-    matrix = covariance(values, np.array(variances), noises, of_shear, scales)
+    matrix, blind = covariances(values, np.array(variances), noises, of_shear, scales)
     mixed = of_shear.mixed[-scales.modes :, -scales.modes :]
-    return ShearCosebis(names, scales.min_arcmin, scales.max_arcmin, values, matrix, noises, mixed)
+    return ShearCosebis(
+        names, scales.min_arcmin, scales.max_arcmin, values, matrix, noises, mixed, blind
+    )

@@ -47,6 +47,8 @@ class ShearCosebis(Stored):
     noises, mixed
         Σw²|e|² / (Σw)² of each sample, and what the covariance of a field's own modes gains from
         its product with noise, for each unit of both. They tell nothing of the shear.
+    blind_covariance
+        Of B alone. It has rounded amplitudes of cosmic shear, where `covariance` has those of E.
     """
 
     KIND = "set of COSEBIs"
@@ -58,6 +60,7 @@ class ShearCosebis(Stored):
     covariance: NDArray
     noises: NDArray
     mixed: NDArray
+    blind_covariance: NDArray
 
     @property
     def modes(self) -> int:
@@ -85,7 +88,7 @@ class ShearCosebis(Stored):
         return self.covariance[np.ix_(rows, rows)]
 
     def blinded(self) -> Self:
-        return replace(self, values=self.values[:E], covariance=self.covariance_of(*range(E)))
+        return replace(self, values=self.values[:E], covariance=self.blind_covariance)
 
     def summary(self) -> CosebisSummary:
         pairs, values, errors = [], self.values.tolist(), self.errors.tolist()

@@ -111,7 +111,10 @@ def require_filled(pairs: NDArray, binning: Binning, who: str) -> None:
     filled = (pairs >= LEAST_PAIRS) & (density >= LEAST_FILL * usual)
     if filled.all():
         return
-    held, fix = binning.longest_run(filled), "Check that they overlap, or change the range."
+    held, fix = (
+        binning.longest_run(filled),
+        "Check their selection and overlap, or change the range.",
+    )
     if held and held.max_arcmin > LEAST_RATIO * held.min_arcmin:
         # A narrower range has narrower bins, which hold fewer pairs.
         low = held.min_arcmin * (1.5 if held.min_arcmin > 1.001 * edges[0] else 1)

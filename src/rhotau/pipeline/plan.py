@@ -287,7 +287,7 @@ class Plan:
     def _of_unit(self, unit: Unit) -> Config:
         models, analysis = self.models(unit), unit.shear_analysis or {}
         samples, dataset = self.samples(unit, bool(unit.bins)), self.binned_in(unit)
-        is_due = analysis and any(map(self.fits, samples))
+        is_due = "path" in analysis or (analysis and any(map(self.fits, samples)))
         return {
             "label": unit.label,
             "notes": [*self.trimmed.get("notes", []), *self._blind_notes(unit)],

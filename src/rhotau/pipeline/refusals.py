@@ -83,10 +83,12 @@ def _check_shear_analysis(plan: Plan, unit: Unit) -> None:
             f"{where} has nz, section, theta_unit or a file of cuts, but has no path. Give the "
             "two-point file. A forecast takes cuts as {xi_plus: [2, 200], xi_minus: [20, 200]}."
         )
-    elif {"range_arcmin", "ell_factor"} & {*section} or section.get("statistic", "xi") != "xi":
+    elif section.get("statistic", "xi") != "xi" or (
+        {"range_arcmin", "ell_factor", "ell", "modes"} & {*section, *section.get("cuts", ())}
+    ):
         raise InputError(
-            f"{where} has statistic, range_arcmin or ell_factor, but has no path. A forecast is in "
-            "ξ±, so give the file of your analysis."
+            f"{where} has statistic, range_arcmin, ell_factor or cuts in ℓ or modes, but has no "
+            "path. A forecast is in ξ±, so give the file of your analysis."
         )
 
 
