@@ -91,6 +91,24 @@ fit:                               # What is fitted, and how.
   walkers: 124                     # The walkers of mcmc. [from 4 up to 10000]
   steps: 10000                     # The most steps of mcmc; it stops once converged. [from 10]
 
+null_tests:                        # The null tests. What they bin on is in each dataset.
+  response_by_bin: true            # Where the shear's response is measured, each bin of a property
+                                   # has its own.
+  bright_share: 0.25               # The share of the stars that count as bright. [from 0.01 up to
+                                   # 0.99]
+  around_stars:                    # The bins of the tangential and cross shear around the stars.
+    min_arcmin: 0.3                # The least angle. [above 0 up to 1000]
+    max_arcmin: 30                 # The largest angle, if the footprint is five times as wide.
+                                   # [above 0 up to 1000]
+    bins: 6                        # How many logarithmic bins. 0 leaves the test out. [from 0 up to
+                                   # 20]
+  around_centres:                  # The same around a dataset's centres.
+    min_arcmin: 1                  # The least angle. [above 0 up to 1000]
+    max_arcmin: 100                # The largest angle, if the footprint is five times as wide.
+                                   # [above 0 up to 1000]
+    bins: 8                        # How many logarithmic bins. 0 leaves the test out. [from 0 up to
+                                   # 20]
+
 b_modes:                           # The COSEBIs. An angle that is not given follows from the
                                    # footprint.
   min_arcmin:                      # The least angle. [above 0]

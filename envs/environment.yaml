@@ -10,6 +10,7 @@ dependencies:
   - getdist
   - h5py
   - healpy
+  - healsparse
   - jsonschema
   - matplotlib-base
   - numba >=0.62

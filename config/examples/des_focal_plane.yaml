@@ -25,3 +25,5 @@ datasets:
         snr: snr
         seeing: model_e0
         row on the CCD: y
+        CCD: chipnum
+      categories: [CCD]

@@ -1,103 +1,112 @@
-"""Numbers that stand for a missing colour or magnitude, told from measured ones."""
+"""Placeholders in the properties: which values are taken for them, and what is said."""
+
+import warnings
 
 import numpy as np
 import pytest
-from sky_helpers import Sky
+from null_test_helpers import group_of, named, survey
 
 from rhotau import api
-from rhotau.catalogs.matching import read_matching, stand_in, write_matching
-from rhotau.catalogs.traits import check_traits, traits_of
-from rhotau.cosmology.shear_bias import shear_bias
 from rhotau.errors import RhotauWarning
 
-ROWS = 10_000
-pytestmark = pytest.mark.filterwarnings("error::rhotau.errors.RhotauWarning")
-
-
-def survey(name, zero=0.0):
-    """The tables, and the true m. The size residual depends on the property of this name."""
-    sky = Sky(0)
-    stars, galaxies, rng = sky.stars(ROWS), sky.galaxies(ROWS), sky.rng
-    if name == "colour":
-        ours, theirs = rng.normal(1.6, 0.5, ROWS), rng.normal(0.9, 0.3, ROWS)
-    else:
-        ours, theirs = rng.uniform(17, 21, ROWS), rng.normal(23, 0.7, ROWS)
-    stars["size_star"] = stars["size_model"] + rng.normal(0.004 * (ours - ours.mean()), 0.001)
-    galaxies |= {name: theirs + zero, "size": rng.lognormal(-0.7, 0.5, ROWS)}
-    true = -0.004 * (theirs.mean() - ours.mean()) * np.mean(1 / galaxies["size"])
-    return stars | {name: ours + zero}, galaxies, true
-
-
-def catalogs(stars, galaxies, name):
-    return api.stars(stars, properties={name: name}), api.galaxies(
-        galaxies, properties={name: name}
-    )
-
-
-@pytest.mark.parametrize("decimals", [1, 9])
-@pytest.mark.parametrize(
-    ("name", "zero", "placeholder", "count"),
-    [
-        ("magnitude", 0, 28, 200),
-        ("magnitude", 0, -9.99, 5000),
-        ("magnitude", 0, 0, 6000),
-        ("magnitude", 0, 99, 200),
-        ("magnitude", -28, 0, 200),
-        ("colour", 0, -1, 6000),
-    ],
-)
-def test_a_placeholder_is_counted_and_leaves_m(name, zero, placeholder, count, decimals):
-    *tables, true = survey(name, zero)
-    for table in tables:
-        table[name] = np.r_[np.full(count, placeholder), table[name][count:].round(decimals)]
-    stars, galaxies = catalogs(*tables, name)
-    with pytest.warns(RhotauWarning, match=rf"{count:,} hold a placeholder \({placeholder}\)"):
-        assert shear_bias(stars, [galaxies]).m[0] == pytest.approx(true, rel=0.05)
-
-
-def test_a_colour_of_zero_among_measured_ones_is_a_placeholder_also_when_stored(tmp_path):
-    *tables, true = survey("colour")
-    for table in tables:
-        table["colour"][:3000] = 0
-    stars, galaxies = catalogs(*tables, "colour")
-    with pytest.warns(RhotauWarning, match="3,000 hold a placeholder"):
-        assert shear_bias(stars, [galaxies]).m[0] == pytest.approx(true, rel=0.05)
-    write_matching(tmp_path / "matching.npz", stand_in(stars, galaxies))
-    term, _ = read_matching(tmp_path / "matching.npz").trends["size_residual"][0]
-    assert np.isnan(term.trait.of(stars)).sum() == 3000
-
-
-VALID = {
-    "to 0.01": lambda x: x.round(2),
-    "to 0.1": lambda x: x.round(1),
-    "to 1": lambda x: x.round(),
-    "half of them rounded": lambda x: np.r_[x[::2].round(1), x[1::2]],
-    "clipped": lambda x: x.clip(1, 2.5),
-    "two kinds": lambda x: np.r_[0.5 + x[:7000] / 16, x[7000:] + 2].round(1),
-    "two values": lambda x: np.where(x > 2, 2.5, 0.6),
+COUNT = 5000
+RNG = np.random.default_rng(0)
+COLUMNS = {
+    "magnitude": RNG.uniform(16, 22, COUNT),
+    "rounded magnitude": RNG.normal(20, 1, COUNT).round(1),
+    "colour": RNG.normal(0.8, 0.6, COUNT),
+    "seeing of each exposure": RNG.lognormal(-0.2, 0.15, 60)[RNG.integers(0, 60, COUNT)],
+    "signal to noise": RNG.exponential(30, COUNT),
+    "blended share": RNG.exponential(0.1, COUNT),
+    "detector": RNG.integers(0, 189, COUNT),
+    "pixel": RNG.integers(0, 2048, COUNT),
+    "detector from 1": RNG.integers(1, 63, COUNT),
 }
 
 
-@pytest.mark.parametrize("kind", VALID)
-def test_measured_values_that_repeat_are_kept(kind):
-    table = survey("colour")[0]
-    stars = api.stars(
-        table | {"colour": VALID[kind](table["colour"])}, properties={"colour": "colour"}
+def left_out(values, expression="x", **block):
+    """The rows without a value, their counts, and whether a warning tells of them."""
+    rows = survey(count=COUNT) | {
+        "x": values,
+        "ra": np.linspace(40, 40.01, COUNT),
+        "dec": np.full(COUNT, 10.0),
+    }
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        stars = api.stars(rows, properties={"x": expression}, **block)
+    assert len(stars) == COUNT
+    told = any(
+        "placeholder" in str(one.message) and "properties.x" in str(one.message) for one in said
     )
-    check_traits(stars, "stars")
-    assert np.isfinite(traits_of(stars)["colour"].of(stars)).all()
+    counts = stars.described["properties.x"]["left_out"]
+    assert np.isnan(stars.extras["properties.x"]).sum() == sum(counts.values())
+    return counts, told
 
 
-def test_the_rows_of_one_star_are_no_placeholder():
-    table = survey("magnitude")[0]
-    table["magnitude"][0] = 15
-    rows = np.arange(1000).repeat(20)
-    stars = api.stars({k: v[rows] for k, v in table.items()}, properties={"mag": "magnitude"})
-    assert np.isfinite(traits_of(stars)["flux"].of(stars)).all()
+@pytest.mark.parametrize(
+    ("column", "value"),
+    [
+        *(("magnitude", value) for value in (99, -99, 0, -1, 37.5, 99.99, -9999)),
+        ("rounded magnitude", 99),
+        *(("colour", value) for value in (0, -1, 99)),
+        ("seeing of each exposure", 0),
+        ("signal to noise", -1),
+        *(("detector", value) for value in (-1, -99, 999)),
+    ],
+)
+@pytest.mark.parametrize("kind", ["f8", "f4"])
+def test_a_placeholder_is_found_and_counted(column, value, kind):
+    values = np.where(np.arange(COUNT) % 20 == 0, value, COLUMNS[column]).astype(kind)
+    assert left_out(values) == ({f"x == {value}": COUNT // 20}, True)
 
 
-def test_magnitudes_with_two_zero_points_are_named():
-    table = survey("magnitude")[0]
-    table["magnitude"][::2] -= 30
-    with pytest.warns(RhotauWarning, match="implausible in 50%"):
-        check_traits(api.stars(table, properties={"mag": "magnitude"}), "stars")
+@pytest.mark.parametrize(
+    ("column", "value"),
+    [
+        ("blended share", 0),
+        ("magnitude", 22),
+        ("rounded magnitude", 20),
+        ("detector", 99),
+        ("detector", 0),
+        ("detector from 1", 0),
+        ("colour", 0.5),
+    ],
+)
+def test_a_valid_value_that_many_rows_share_is_kept(column, value):
+    share = 20 if column != "detector" else COUNT
+    assert left_out(np.where(np.arange(COUNT) % share == 0, value, COLUMNS[column])) == ({}, False)
+
+
+def test_a_default_sentinel_within_the_range_is_kept_and_a_users_own_is_not():
+    pixel = np.r_[999, 999, COLUMNS["pixel"][2:]]
+    assert left_out(pixel) == ({}, False)
+    assert left_out(pixel, sentinels=[999]) == ({"x == 999": (pixel == 999).sum()}, True)
+
+
+def test_one_row_is_found_and_so_is_a_colour_that_was_made_from_99():
+    assert left_out(np.r_[99, COLUMNS["magnitude"][1:]]) == ({"x == 99": 1}, True)
+    colour = np.r_[99 - COLUMNS["magnitude"][:300], np.nan, COLUMNS["colour"][301:]]
+    assert left_out(colour) == ({"abs(x) > 50": 300, "missing": 1}, True)
+
+
+def test_the_user_has_the_last_word():
+    values = np.r_[np.full(50, 99.0), np.full(20, 21.0), COLUMNS["magnitude"][70:]]
+    assert left_out(values, placeholders={"x": []}) == ({}, False)
+    assert left_out(values, "x - 20", placeholders={"x": [21]}) == ({"x == 21": 20}, False)
+    assert left_out(values, "x == 99") == ({}, False)
+
+
+def test_a_magnitude_of_99_leaves_the_slope_against_colour_and_all_other_tests_alone():
+    rows, colour = survey(), np.random.default_rng(1).normal(1, 0.4, 20_000)
+    rows["size_star"] = rows["size_star"] * (1 + 0.004 * (colour - 1))
+    lost = np.arange(20_000) % 8 == 0
+    rows["g"], block = np.where(lost, 99, rows["mag"] + colour), {"x": "g - mag", "y": "mag"}
+    with pytest.warns(RhotauWarning, match="2,500 with g == 99"):
+        found = api.diagnostics(api.stars(rows, properties=block))
+    test, plain = (
+        named(found, "size_residual", "x"),
+        api.diagnostics(api.stars(rows, properties={"y": "mag"})),
+    )
+    assert test["slope"] == pytest.approx(0.004, abs=3 * test["slope_error"])
+    assert group_of(found, "x")["left_out"] == {"g == 99": 2500}
+    assert named(found, "size_residual", "y")["mean"] == named(plain, "size_residual", "y")["mean"]

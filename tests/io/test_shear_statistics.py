@@ -11,7 +11,7 @@ from e_modes_helpers import BANDS, CENTRES, ELL, RANGE, WINDOWS, add_to_sacc, ke
 from rhotau import api
 from rhotau.cosmology import theory
 from rhotau.cosmology.verdict import Verdict
-from rhotau.errors import InputError
+from rhotau.errors import InputError, RhotauWarning
 from rhotau.io.shear_file import write_corrected
 
 KIDS_RANGE, ZEROS = (0.5, 300), np.zeros(18)
@@ -124,8 +124,10 @@ def test_a_file_with_several_statistics_or_ranges_needs_a_choice(tmp_path):
     file.add_theta_xi("galaxy_shear_xi_plus", "source_0", "source_0", [10, 100], [0, 0])
     file.add_covariance(1e-20 * np.diag(np.arange(1.0, 57)))
     file.save_fits(str(path))
-    with pytest.raises(InputError, match=r"holds xi and cosebis and cl.* shear_analysis.statistic"):
-        api.shear_analysis(path)
+    with pytest.warns(
+        RhotauWarning, match=r"holds xi and cosebis and cl.*shear_analysis.statistic"
+    ):
+        assert api.shear_analysis(path).statistic == "xi"
     with pytest.raises(InputError, match=r"\[1, 200\] and \[5, 200\]; give one as range_arcmin"):
         api.shear_analysis(path, statistic="cosebis")
     assert api.shear_analysis(path, cuts={"xi_plus": [1, 50]}).kept.tolist() == [True, False]

@@ -17,7 +17,9 @@ from rhotau.pipeline.units import demo_files
 
 with session.one_message():
     invocation = Invocation.of(workflow, config)
-    plan = session.plan_of_run(invocation.layers, invocation.is_main_process, invocation.prefix)
+    plan = session.plan_of_run(
+        invocation.layers, invocation.is_main_process, invocation.prefix, invocation.words
+    )
 
 ours = Rules(plan, invocation.prefix)
 reads, writes, runs, declared = ours.reads, ours.writes, ours.runs, ours.declared

@@ -89,7 +89,21 @@ $defs:
     properties:
       <<: *expressions
       type: [object, "null"]
-      description: What the null tests bin on, as expressions under names of your choice.
+      description: What the null tests bin on, as expressions or columns of text under names of your choice.
+    categories:
+      type: [array, object]
+      items: {type: string}
+      additionalProperties: {type: boolean, description: Whether this property is a category.}
+      description: >-
+        The properties whose values are labels without an order, as a list or as true or false for
+        each. Text always is, and whole numbers are tested both ways.
+    placeholders:
+      type: object
+      additionalProperties:
+        type: array
+        items: {type: [number, string]}
+        description: The values that stand for a missing one, in this property or in its columns.
+      description: For some properties, their placeholders. Those of the others are looked for.
     define:
       <<: *expressions
       type: [object, "null"]
@@ -325,6 +339,26 @@ properties:
       draws: {type: integer, minimum: 10, maximum: 1000000, default: 10000, description: The samples of each fit.}
       walkers: {type: integer, minimum: 4, maximum: 10000, default: 124, description: The walkers of mcmc.}
       steps: {type: integer, minimum: 10, default: 10000, description: The most steps of mcmc; it stops once converged.}
+  null_tests:
+    <<: *block
+    description: The null tests. What they bin on is in each dataset.
+    properties:
+      response_by_bin: {type: boolean, default: true, description: "Where the shear's response is measured, each bin of a property has its own."}
+      bright_share: {type: number, minimum: 0.01, maximum: 0.99, default: 0.25, description: The share of the stars that count as bright.}
+      around_stars:
+        <<: *block
+        description: The bins of the tangential and cross shear around the stars.
+        properties:
+          min_arcmin: {<<: *positive, maximum: 1000, default: 0.3, description: The least angle.}
+          max_arcmin: {<<: *positive, maximum: 1000, default: 30, description: "The largest angle, if the footprint is five times as wide."}
+          bins: {type: integer, minimum: 0, maximum: 20, default: 6, description: How many logarithmic bins. 0 leaves the test out.}
+      around_centres:
+        <<: *block
+        description: The same around a dataset's centres.
+        properties:
+          min_arcmin: {<<: *positive, maximum: 1000, default: 1, description: The least angle.}
+          max_arcmin: {<<: *positive, maximum: 1000, default: 100, description: "The largest angle, if the footprint is five times as wide."}
+          bins: {type: integer, minimum: 0, maximum: 20, default: 8, description: How many logarithmic bins. 0 leaves the test out.}
   b_modes:
     <<: *block
     description: The COSEBIs. An angle that is not given follows from the footprint.
@@ -412,6 +446,38 @@ properties:
           description: The galaxy catalogue. Without it, only ρ and its covariance are measured.
           required: [path]
           properties: {<<: *catalog, nz: *nz, metadetect: *metadetect}
+        maps:
+          type: object
+          description: Maps of the survey's properties, by name. The null tests bin on their values.
+          additionalProperties:
+            type: [string, object]
+            format: path
+            additionalProperties: false
+            required: [path]
+            description: A HEALPix or healsparse map in FITS.
+            properties:
+              path: {<<: *path, description: The file.}
+              column: {type: string, description: "Which of its columns, where it has several."}
+              frame: {enum: [celestial, galactic, ecliptic], description: "Its coordinates. By default those of its COORDSYS, or else celestial."}
+              ordering: {enum: [ring, nested], description: By default that of its ORDERING.}
+              nside: {<<: *count, description: "That of a partial map, if its header lacks it."}
+              placeholders: {type: array, items: {type: number}, description: The values that stand for a missing one. By default they are looked for.}
+        centres:
+          type: object
+          description: "Places around which the shear is tested, by name: the centres of the exposures, for example."
+          additionalProperties:
+            type: [string, object]
+            format: path
+            additionalProperties: false
+            required: [path]
+            description: A table of positions.
+            properties:
+              path: {<<: *path, description: The file.}
+              hdu: {type: [number, string], description: The FITS extension. By default the first table.}
+              group: {type: string, description: The HDF5 group or compound dataset.}
+              ra: {type: string, description: "Its column or expression, in degrees. By default ra."}
+              dec: {type: string, description: The same for dec.}
+              select: {type: string, description: The condition that a row must meet.}
         area_deg2: *area
         nz: {<<: *nz, description: "For measured statistics, what galaxies.nz is for catalogues."}
         <<: *forecast

@@ -7,7 +7,6 @@ workflow. Bad input raises `rhotau.errors.InputError`; doubts are a `rhotau.erro
 from rhotau.api.answers import (
     compare_models,
     cosmology,
-    diagnostics,
     forecast,
     shear_analysis,
     shift,
@@ -22,6 +21,7 @@ from rhotau.api.covariances import (
 )
 from rhotau.api.leakage import DEFAULT_BINNING, Statistics, fit, galaxies, measure, stars
 from rhotau.api.modes import b_modes, xi
+from rhotau.api.null_tests import diagnostics, trend_costs
 from rhotau.api.workflow import run
 from rhotau.correlate.binning import Binning
 from rhotau.cosmology.forecast import Sources
@@ -32,5 +32,5 @@ __all__ = [
     "DEFAULT_BINNING", "Binning", "Sources", "Statistics", "analytic", "b_modes", "compare_models",
     "conditional", "cosebis", "cosmology", "covariance", "diagnostics", "fit", "forecast",
     "galaxies", "jackknife", "joint_covariance", "measure", "mocks", "run", "shear_analysis",
-    "shift", "stars", "xi", "xi_sys",
+    "shift", "stars", "trend_costs", "xi", "xi_sys",
 ]  # fmt: skip

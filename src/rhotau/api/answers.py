@@ -5,12 +5,12 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from rhotau import moved
 from rhotau.analysis import galaxies as of_galaxies
 from rhotau.analysis import verdict as stages
 from rhotau.analysis.extended import fit_extended
 from rhotau.analysis.preference import Preference, preferred_model
 from rhotau.api.leakage import DEFAULT_BINNING, Statistics
-from rhotau.catalogs.catalog import Catalog
 from rhotau.correlate.binning import Binning
 from rhotau.cosmology import forecast as forecasts
 from rhotau.cosmology.forecast import Sources
@@ -20,15 +20,15 @@ from rhotau.cosmology.shear_bias import shear_bias
 from rhotau.cosmology.shift import FORECAST_PRIORS, Linearised
 from rhotau.cosmology.verdict import Verdict
 from rhotau.covariance.result import Covariance
-from rhotau.diagnostics.null_tests import NullTests, Settings, null_tests
 from rhotau.errors import InputError
 from rhotau.files.atomic import PathLike
 from rhotau.inference.result import Fit
 from rhotau.mocks.redshifts import Redshifts
-from rhotau.model_specs import STANDARD, to_spec
 from rhotau.models import extended
 from rhotau.results import Measured, Results
-from rhotau.settings import Config, checked, default, refuse_unknown
+from rhotau.settings import Config, refuse_unknown
+
+__getattr__ = moved.names(diagnostics="rhotau.api.null_tests")
 
 _OF_THE_MODEL = ("fiducial", "theory", "area_deg2")
 _OF_THE_VERDICT = (*stages.CRITERION, *FORECAST_PRIORS, *_OF_THE_MODEL, "mean_subtracted")
@@ -140,7 +140,7 @@ def cosmology(
     Verdict
         It prints as a few sentences, and its `content` is that of cosmology.json.
     """
-    section, redshifts = _section(settings, analysis), nz or [None] * len(bins)
+    section, redshifts = section_of(settings, analysis), nz or [None] * len(bins)
     blocks = joint.statistics if joint else ()
     names = [*dict.fromkeys(one.first.partition(":")[2] for one in blocks)]
     names = names or [f"bin{number}" for number in range(1, len(bins) + 1)]
@@ -175,39 +175,8 @@ def shift(contamination: ArrayLike, analysis: ShearAnalysis, **settings: Any) ->
     -------
     Verdict
     """
-    section = _section(settings, analysis)
+    section = section_of(settings, analysis)
     return stages.verdict_on(contamination, _linearised(analysis, section), section)
-
-
-def diagnostics(
-    stars: Catalog | None,
-    galaxies: Catalog | None = None,
-    *,
-    patches: int = default("jackknife.patches"),
-    seed: int = default("seed"),
-) -> NullTests:
-    """The null tests, against the `properties` with which the catalogues were read.
-
-    Parameters
-    ----------
-    stars, galaxies
-        From the functions of those names. Either may be None.
-    patches, seed
-        The number of patches of sky that give the errors, and their seed.
-
-    Returns
-    -------
-    dict
-        The content of diagnostics.json.
-    """
-    settings: Settings = {
-        "jackknife.patches": checked("jackknife.patches", patches),
-        "seed": checked("seed", seed),
-        "main_model": to_spec(STANDARD),
-        "model_names": [STANDARD.name],
-    }
-    catalogs = {"stars": stars, "galaxies": galaxies}
-    return null_tests({kind: one for kind, one in catalogs.items() if one is not None}, settings)
 
 
 def compare_models(
@@ -256,7 +225,7 @@ def _measured(
     return Measured(fit.model, statistics.rho, cov_rho, statistics.tau, {fit.covariance: cov_tau})
 
 
-def _section(settings: Config, analysis: ShearAnalysis | None) -> Section:
+def section_of(settings: Config, analysis: ShearAnalysis | None) -> Section:
     """A forecast keeps the theory that it was made with."""
     refuse_unknown(settings, _OF_THE_VERDICT, "The verdict")
     return stages.configured({"theory": analysis and analysis.origin.get("theory"), **settings})

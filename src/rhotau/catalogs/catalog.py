@@ -3,10 +3,14 @@
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from ducc0.healpix import Healpix_Base
 from numpy.typing import ArrayLike, NDArray
+
+if TYPE_CHECKING:
+    from rhotau.catalogs.described import Described
 
 INDEX_ORDER = 9
 """Rows are grouped by nested HEALPix pixel of this order: "cells", 6.9′ wide."""
@@ -79,6 +83,8 @@ class Catalog:
         Beside reserved stars, the residuals of the others, or of a fair sample of them.
     extendable
         Whether these stars get the templates of `rhotau.models.EXTENSIONS` for a fit.
+    described
+        What reading them told of some of the extras.
     """
 
     xyz: NDArray
@@ -92,6 +98,7 @@ class Catalog:
     reserved: bool | None = None
     training: Mapping[str, NDArray] = field(default_factory=dict)
     extendable: bool = False
+    described: Mapping[str, "Described"] = field(default_factory=dict)
 
     @classmethod
     def from_arrays(

@@ -52,8 +52,11 @@ def values_or_nan(recipe: Recipe, rows: Rows, name: str) -> NDArray:
         bad |= np.hypot(*(rows.numbers(recipe.extras[f"e{i}_model"]) for i in "12")) >= 1
     if name == "size_model":
         bad |= values <= 0
-    for leaf in _inputs(node, recipe):
-        bad |= is_sentinel(rows.numbers(leaf), recipe.source.sentinels)
+    marks = recipe.placeholders.get(name)
+    for leaf in inputs_of(node, recipe):
+        bad |= is_sentinel(rows.numbers(leaf), recipe.source.sentinels if marks is None else ())
+    for mark in marks or ():
+        bad |= rows.holds(mark)
     return np.where(bad, np.nan, values)
 
 
@@ -74,7 +77,9 @@ def _faults(recipe: Recipe, rows: Rows) -> Iterator[tuple[str, NDArray]]:
     def ready(*nodes: Node) -> bool:
         return all(mean in rows.means for mean in means_of(*nodes))
 
-    inputs = list(dict.fromkeys(leaf for node in recipe.measured for leaf in _inputs(node, recipe)))
+    inputs = list(
+        dict.fromkeys(leaf for node in recipe.measured for leaf in inputs_of(node, recipe))
+    )
     for leaf in inputs:
         yield "missing", ~np.isfinite(rows.numbers(leaf))
     angles = columns_of(given["ra"], given["dec"], *recipe.jacobian)
@@ -105,11 +110,11 @@ def _faults(recipe: Recipe, rows: Rows) -> Iterator[tuple[str, NDArray]]:
             yield "not_finite", ~(np.abs(rows.numbers(node)) < HUGE)
 
 
-def _inputs(node: Node, recipe: Recipe) -> Iterator[Node]:
+def inputs_of(node: Node, recipe: Recipe) -> Iterator[Node]:
     """The numbers that a row must have. A mean with its own weights picks its own rows."""
     if node.op in ("column", "item"):
         if recipe.table.columns[columns_of(node)[0]].kind != "text":
             yield node
     elif (node.op, len(node.args)) not in (("isfinite", 1), ("mean", 2), ("clip", 4)):
         for argument in node.args:
-            yield from _inputs(argument, recipe)
+            yield from inputs_of(argument, recipe)

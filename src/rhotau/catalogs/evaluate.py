@@ -4,7 +4,7 @@ Whole numbers stay exact, and all other arithmetic is in float64. A condition on
 missing too, so that `not FLAG > 0` does not let a row without a flag through.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import reduce
 
 import numpy as np
@@ -42,6 +42,14 @@ class Rows:
         rows = np.flatnonzero(keep)
         return Rows({name: values[rows] for name, values in self.columns.items()}, self.means)
 
+    def selected(self, conditions: Iterable[Node]) -> "Rows":
+        return reduce(lambda rows, condition: rows.where(rows.holds(condition)), conditions, self)
+
+    def known(self, node: Node) -> NDArray:
+        """The values that are not missing, with all their digits, or as text."""
+        values = np.broadcast_to(np.ma.getdata(self._value(node)), self.count)[~self.lacks(node)]
+        return values[np.isfinite(values)] if values.dtype.kind == "f" else values
+
     def numbers(self, node: Node) -> NDArray:
         return np.broadcast_to(as_floats(self._value(node)), self.count)
 
@@ -75,6 +83,10 @@ class Rows:
                 clipped = np.clip(*map(as_floats, values[:3]))
                 fills = map(as_floats, values[3:])
                 return np.where(np.isnan(clipped), next(fills, np.nan), clipped)
+            case "among":
+                return _among(values[0], node.value)
+            case "place":
+                return _place(values[0], node.value)
             case "not":
                 return _not(values[0])
             case "and":
@@ -96,6 +108,26 @@ class Rows:
         # NumPy has NaN ** 0 = 1 ** NaN = 1.
         result = _unless_missing(result, *values) if op == "**" else result
         return result if result.ndim else float(result)
+
+
+def _among(value: Value, wanted: Sequence[float | str]) -> NDArray:
+    if np.asarray(value).dtype.kind == "U":
+        return np.isin(value, wanted)
+    floats = as_floats(value)
+    low, high = (
+        np.fmin.reduce(floats, None, initial=np.inf),
+        np.fmax.reduce(floats, None, initial=-np.inf),
+    )
+    both = {*map(float, wanted), *np.array(wanted, np.float32).tolist()}
+    return np.isin(floats, [one for one in both if low <= one <= high])
+
+
+def _place(value: Value, labels: Sequence[object]) -> NDArray:
+    """Of each value among some labels; NaN for one that is missing, or is none of them."""
+    levels, level = np.unique(np.ma.getdata(value), return_inverse=True)
+    places = {label: place for place, label in enumerate(labels)}
+    found = np.array([places.get(one, np.nan) for one in levels.tolist()], float)[level]
+    return np.where(is_missing(value), np.nan, found)
 
 
 def _unless_missing(result: Value, *values: Value) -> NDArray:

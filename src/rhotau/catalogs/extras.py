@@ -1,10 +1,10 @@
 """Values that a catalogue carries beside its fields, mostly for the null tests. They cut no row.
 
 Stars have `size_residual`, which is δT/T, and `size_error`, which is δT. Either catalogue has its
-`UNCUT` columns, and its properties with `PROPERTY` before their names.
+`UNCUT` columns, and its properties with `PROPERTY` or `CATEGORY` before their names.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Final
 
@@ -17,10 +17,13 @@ from rhotau.catalogs.recipe import Recipe
 from rhotau.catalogs.source import FOURTH_MOMENTS, UNCUT
 from rhotau.catalogs.vetting import vet_size
 from rhotau.errors import InputError, warn
+from rhotau.settings import refuse_unknown
 
-PROPERTY = "properties."
+PROPERTY, CATEGORY = "properties.", "categories."
 FOCAL_PLANE = "focal_plane"
 MOST_PROPERTIES = 200
+AROUND_STARS = ("stars", "bright stars", "faint stars")
+_OWN_TESTS = (FOCAL_PLANE, "zero", "psf_shape")
 TRAITS = {"colour": "colour", "color": "colour", "flux": "flux", "magnitude": "flux", "mag": "flux"}
 _TOGETHER = (("focal_x", "focal_y"), ("e1_model", "e2_model"), FOURTH_MOMENTS)
 _PSF = {"stars": (), "galaxies": ("e1_model", "e2_model", "size_model")}
@@ -38,7 +41,9 @@ def with_extras(recipe: Recipe) -> Recipe:
     source = recipe.source
     if len(source.properties) > MOST_PROPERTIES:
         raise InputError(f"{source.where}.properties takes at most {MOST_PROPERTIES}. Drop some.")
-    if taken := set(source.properties) & {FOCAL_PLANE, "zero", "psf_shape", *_PSF[source.kind]}:
+    for key in ("categories", "placeholders"):
+        refuse_unknown(getattr(source, key), source.properties, f"{source.where}.{key}")
+    if taken := set(source.properties) & {*_OWN_TESTS, *_PSF[source.kind]}:
         raise InputError(
             f"{source.where}.properties has the name {min(taken)}, which one of rhotau's own tests "
             "has. Choose another."
@@ -75,6 +80,29 @@ def with_extras_for_the_fit(recipe: Recipe, extend: bool) -> Recipe:
     wanted |= {"size_model"} if extend else set()
     wanted |= {PROPERTY + name for name in recipe.source.properties if trait_of(name)}
     return replace(recipe, extras={name: extras[name] for name in extras if name in wanted})
+
+
+def property_names(extras: Iterable[str]) -> list[str]:
+    own = (key.partition(".")[2] for key in extras if key.startswith((PROPERTY, CATEGORY)))
+    return list(dict.fromkeys(own))
+
+
+def refuse_shared_names(
+    properties: Iterable[str], maps: Iterable[str], centres: Iterable[str], where: str = ""
+) -> None:
+    """A test goes by the name of what it is against."""
+    taken = {*properties, *_OWN_TESTS, *UNCUT["galaxies"], *AROUND_STARS}
+    for key, names in {"maps": maps, "centres": centres}.items():
+        if shared := taken & {*names}:
+            raise InputError(
+                f"{where}{key} has the name {min(shared)}, which a property or another test has "
+                "too. Choose another."
+            )
+        taken |= {*names}
+
+
+def is_text(node: Node, recipe: Recipe) -> bool:
+    return node.op == "column" and recipe.table.columns[node.value].kind == "text"
 
 
 def trait_of(name: str) -> str | None:
@@ -149,9 +177,11 @@ def _bound(recipe: Recipe) -> Iterator[tuple[str, Node]]:
     for key, texts in wanted.items():
         # Fourth moments were never checked unless a model took them.
         is_optional = key in source.offered or key.removeprefix("columns.") in FOURTH_MOMENTS
-        if is_optional and not binder.can_bind(texts):
+        name = key.removeprefix(PROPERTY)
+        or_text = name != key and source.categories.get(name, True)
+        if is_optional and not binder.can_bind(texts, or_text=or_text):
             continue
-        node = binder.bind(texts, f"{source.where}.{key}")
+        node = binder.bind(texts, f"{source.where}.{key}", or_text=or_text)
         if set(means_of(node)) <= set(means_of(*recipe.measured)):
             yield key, node
         elif not is_optional:

@@ -1,17 +1,21 @@
 """From a user's tables to a `Catalog`, one chunk at a time."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rhotau.catalogs import responses
 from rhotau.catalogs.catalog import Catalog, unit_vectors
 from rhotau.catalogs.cuts import usable, values_or_nan
+from rhotau.catalogs.described import Described
 from rhotau.catalogs.evaluate import Rows
+from rhotau.catalogs.examination import Examination
 from rhotau.catalogs.expression import Node, means_of
 from rhotau.catalogs.extras import (
+    RESIDUALS,
     expressions_of,
     residuals,
     vet_extras,
@@ -53,7 +57,7 @@ def ingest(
     recipes = open_parts(source.for_sample(select), fields, templates or {})
     recipes = [with_extras_for_the_fit(one, extend) for one in recipes] if fitted else recipes
     report: Ingestion = {"extendable": True} if fitted and extend else {}
-    write_catalog(path, _chunks(recipes, report), report)
+    write_catalog(path, _chunks(recipes, report, {}), report)
     return report
 
 
@@ -68,10 +72,13 @@ def ingest_extras(
     """The extras of the rows that `ingest` keeps. Apart, a new property measures nothing again."""
     recipes = [*map(with_extras, open_parts(source.for_sample(select), fields, templates or {}))]
     report: Ingestion = {}
-    chunks = _chunks(recipes, report) if any(recipe.extras for recipe in recipes) else None
-    write_extras(
-        path, chunks, expressions_of(recipes), lambda: _training(recipes, report.get("reserved"))
-    )
+    described: dict[str, Described] = {}
+    chunks = _chunks(recipes, report, described) if any(one.extras for one in recipes) else None
+
+    def training() -> dict[str, NDArray]:
+        return _training(recipes, report.get("reserved"))
+
+    write_extras(path, chunks, expressions_of(recipes), training, described)
 
 
 def catalog_from_table(
@@ -113,8 +120,9 @@ def catalog_from_table(
 def read_whole(recipes: Sequence[Recipe]) -> Catalog:
     """A catalogue that fits in memory."""
     report: Ingestion = {}
-    parts = list(_chunks(recipes, report))
-    return replace(_joined(parts), reserved=report.get("reserved"))
+    described: dict[str, Described] = {}
+    parts = list(_chunks(recipes, report, described))
+    return replace(_joined(parts), reserved=report.get("reserved"), described=described)
 
 
 def _joined(parts: Sequence[Catalog]) -> Catalog:
@@ -128,33 +136,52 @@ def _joined(parts: Sequence[Catalog]) -> Catalog:
     )
 
 
-def _chunks(recipes: Sequence[Recipe], report: Ingestion) -> Iterator[Catalog]:
-    """The usable rows. At their end they are vetted as a whole, and `report` is filled in."""
+def _chunks(
+    recipes: Sequence[Recipe], report: Ingestion, described: dict[str, Described]
+) -> Iterator[Catalog]:
+    """The usable rows. At their end they are vetted, and `report` and `described` are filled in."""
     versions, recipes, tally = recipes, version(recipes, UNSHEARED), Tally()
     vet_headers(recipes)
     vet_extras(recipes[0])
     if (reserved := has_reserved(recipes)) is not None:
         recipes, report["reserved"] = flagged(recipes) if reserved else recipes, reserved
     all_means = resolve_means(recipes)
+    known = [all_means[0][node] for node in means_of(*recipes[0].measured)]
     if settings := recipes[0].source.metadetect:
-        known = [all_means[0][node] for node in means_of(*recipes[0].measured)]
         report["response"] = response = measure_response(versions, settings, known)
         recipes = [calibrated(recipe, response["R"]) for recipe in recipes]
-    yield from _usable(recipes, all_means, tally)
+    examination = Examination(recipes, all_means)
+    recipes = [*map(examination.applied, recipes)]
+    yield from _usable(recipes, all_means, tally, examination.count)
     vet_rows(recipes[0], tally)
     report.update(tally.report(recipes))
+    described |= examination.described()
+    if recipes[0].is_calibrated and any(recipe.extras for recipe in recipes):
+        by_bin = (
+            responses.of_metadetect(versions, known, examination)
+            if settings and settings.response is None
+            else responses.of_expressions(recipes, all_means, examination)
+        )
+        for name, one in by_bin.items():
+            described.setdefault(name, {})["response"] = one
 
 
 def _training(recipes: Sequence[Recipe], reserved: bool | None) -> dict[str, NDArray]:
     """The residuals of the stars that the flag of the reserved ones left out."""
     if not reserved:
         return {}
-    recipes = flagged(recipes, training=True)
+    recipes = [
+        replace(one, extras={name: one.extras[name] for name in one.extras if name in RESIDUALS})
+        for one in flagged(recipes, training=True)
+    ]
     return thinned(map(residuals, _usable(recipes, resolve_means(recipes), Tally())))
 
 
 def _usable(
-    recipes: Sequence[Recipe], all_means: Sequence[Mapping[Node, float]], tally: Tally
+    recipes: Sequence[Recipe],
+    all_means: Sequence[Mapping[Node, float]],
+    tally: Tally,
+    count: Callable[[Recipe, Rows, NDArray], None] = lambda *_: None,
 ) -> Iterator[Catalog]:
     extras = list(dict.fromkeys(name for recipe in recipes for name in recipe.extras))
     for recipe, means in zip(recipes, all_means, strict=True):
@@ -170,6 +197,7 @@ def _usable(
             if keep.any():
                 ra, dec, chunk = _catalog(recipe, rows, slice(None) if keep.all() else keep, extras)
                 tally.add_kept(recipe, rows, keep, ra, dec, chunk)
+                count(recipe, rows, keep)
                 yield chunk
 
 

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,16 @@ from rhotau.errors import InputError
 from rhotau.files.tables.missing import as_floats
 
 MAX_NESTING = 3
+
+
+class Term(NamedTuple):
+    """What the `good` ones of some `rows` add to the mean of this `number`."""
+
+    number: int
+    rows: Rows
+    good: NDArray
+    value: NDArray
+    weight: NDArray
 
 
 def resolve_means(recipes: Sequence[Recipe]) -> list[dict[Node, float]]:
@@ -33,7 +44,7 @@ def resolve_means(recipes: Sequence[Recipe]) -> list[dict[Node, float]]:
         for recipe, found in zip(recipes, nodes, strict=True):
             known = {found[i]: value for i, value in values.items()}
             for columns in recipe.table.chunks(recipe.columns):
-                for i, value, weight in _terms(recipe, Rows(columns, known), found):
+                for i, _, _, value, weight in terms(recipe, Rows(columns, known), found):
                     sums[i] += (value * weight).sum(), weight.sum()
         values = {
             i: float(total / weight) if weight else np.nan for i, (total, weight) in sums.items()
@@ -48,10 +59,9 @@ def _nesting(node: Node) -> int:
     return (node.op == "mean") + max(map(_nesting, node.args), default=0)
 
 
-def _terms(recipe: Recipe, rows: Rows, nodes: list[Node]) -> Iterator[tuple[int, NDArray, NDArray]]:
-    selected = rows
-    for condition in recipe.selections.values():
-        selected = selected.where(selected.holds(condition))
+def terms(recipe: Recipe, rows: Rows, nodes: Sequence[Node]) -> Iterator[Term]:
+    """Of those among some means whose inner means are known."""
+    selected = rows.selected(recipe.selections.values())
     keep, _ = usable(recipe, selected)
     weights = selected.numbers(recipe.weight)
     for i, node in enumerate(nodes):
@@ -68,4 +78,4 @@ def _terms(recipe: Recipe, rows: Rows, nodes: list[Node]) -> Iterator[tuple[int,
                     for component in values.T:
                         good &= ~is_sentinel(component, recipe.source.sentinels)
         good = good & np.isfinite(value)
-        yield i, value[good], weight[good]
+        yield Term(i, selected if len(node.args) == 1 else rows, good, value[good], weight[good])

@@ -4,7 +4,7 @@ Each version is selected, cut and weighted on its own values, so the response ho
 detection and selection too.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from rhotau.catalogs.cuts import usable
 from rhotau.catalogs.evaluate import Rows
 from rhotau.catalogs.expression import Node, means_of, show
+from rhotau.catalogs.means import Term
 from rhotau.catalogs.recipe import Recipe
 from rhotau.catalogs.source import Metadetect
 from rhotau.catalogs.steps import SPELLINGS, UNSHEARED, is_step
@@ -21,6 +22,7 @@ from rhotau.models import SHAPE
 PLAUSIBLE_RESPONSE = (0.1, 2.0)
 LARGEST_ANISOTROPY = 0.2
 UNEQUAL_COUNTS = 0.005
+SHEARED = tuple(step for step in SPELLINGS if step != UNSHEARED)
 
 
 def version(recipes: Sequence[Recipe], step: str) -> list[Recipe]:
@@ -60,15 +62,23 @@ def calibrated(recipe: Recipe, response: float) -> Recipe:
     return replace(recipe, fields={SHAPE: tuple(shape)})
 
 
-def _mean_shapes(recipes: Sequence[Recipe], means: Sequence[float]) -> dict[str, float]:
-    """The weighted mean of the component that each step shears, along the file's own axes."""
-    sums = {step: np.zeros(3) for step in SPELLINGS if step != UNSHEARED}
+def terms(recipes: Sequence[Recipe], means: Sequence[float]) -> Iterator[tuple[Recipe, Term]]:
+    """The component that each of `SHEARED` shears, along the file's own axes, with its recipe."""
     for recipe in recipes:
-        steps = [step for step in sums if version([recipe], step)]
+        own = [(i, one) for i, step in enumerate(SHEARED) for one in version([recipe], step)]
         known = dict(zip(means_of(*recipe.measured), means, strict=True))
-        for columns in recipe.table.chunks(recipe.columns) if steps else ():
-            for step in steps:
-                sums[step] += _sums(version([recipe], step)[0], f"e{step[0]}", columns, known)
+        for columns in recipe.table.chunks(recipe.columns) if own else ():
+            for i, one in own:
+                rows = Rows(columns, known).selected(one.selections.values())
+                keep, shear = usable(one, rows)[0], one.shears[f"e{SHEARED[i][0]}"]
+                value, weight = (rows.numbers(node)[keep] for node in (shear, one.weight))
+                yield one, Term(i, rows, keep, value, weight)
+
+
+def _mean_shapes(recipes: Sequence[Recipe], means: Sequence[float]) -> dict[str, float]:
+    sums = {step: np.zeros(3) for step in SHEARED}
+    for _, (i, _, _, value, weight) in terms(recipes, means):
+        sums[SHEARED[i]] += (weight * value).sum(), weight.sum(), len(weight)
     if empty := [step for step, (_, weight, _) in sums.items() if not weight]:
         raise InputError(
             f"{recipes[0].source.where}.metadetect: no row of {', '.join(empty)} is left in "
@@ -88,14 +98,3 @@ def _vet_counts(counts: Mapping[str, int], where: str) -> None:
             f"{where}.metadetect: the sheared versions keep unequal numbers of rows, {listed}, "
             "which spoils the response. Does one lack a file, or hold missing values?"
         )
-
-
-def _sums(
-    recipe: Recipe, key: str, columns: Mapping[str, np.ndarray], means: Mapping[Node, float]
-) -> tuple[float, float, int]:
-    rows = Rows(columns, means)
-    for condition in recipe.selections.values():
-        rows = rows.where(rows.holds(condition))
-    keep, _ = usable(recipe, rows)
-    weight = rows.numbers(recipe.weight)[keep]
-    return (weight * rows.numbers(recipe.shears[key])[keep]).sum(), weight.sum(), len(weight)

@@ -37,15 +37,16 @@ class Binder:
         self.quantities: Mapping[str, Node] = {}
         self._terms = 0
 
-    def bind(self, alternatives: Alternatives, where: str) -> Node:
+    def bind(self, alternatives: Alternatives, where: str, *, or_text: bool = False) -> Node:
         self._terms = 0
         node = self._first(alternatives, where, (), 0)
-        self._check_types(Node("positive", (node,)), where)
+        is_text = or_text and node.op == "column" and self._kind(node) == "text"
+        self._check_types(Node("==" if is_text else "positive", (node,)), where)
         return node
 
-    def can_bind(self, alternatives: Alternatives) -> bool:
+    def can_bind(self, alternatives: Alternatives, *, or_text: bool = False) -> bool:
         try:
-            self.bind(alternatives, "")
+            self.bind(alternatives, "", or_text=or_text)
         except InputError:
             return False
         return True

@@ -1,6 +1,6 @@
 """Everything that is computed from a table's rows, as trees bound to its columns."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from rhotau import moved
@@ -65,6 +65,8 @@ class Recipe:
         Empty until `rhotau.catalogs.extras.with_extras` fills it.
     reserved
         The flag of the stars that the PSF model was not fitted to, if the table has one.
+    placeholders
+        For each of the examined extras, the conditions under which a row has no value.
     """
 
     source: Source
@@ -77,6 +79,7 @@ class Recipe:
     step: Node | None = None
     extras: Mapping[str, Node] = field(default_factory=dict)
     reserved: Node | None = None
+    placeholders: Mapping[str, Sequence[Node]] = field(default_factory=dict)
 
     @property
     def weight(self) -> Node:
@@ -149,7 +152,7 @@ def make_recipe(
         if key in named or key not in (*UNCUT[source.kind], *(() if fourth else FOURTH_MOMENTS))
     }
     for key in ("ra", "dec"):
-        _require_degrees(given[key], table, f"{source.where}.columns.{key}")
+        require_degrees(given[key], table, f"{source.where}.columns.{key}")
     jacobian = _jacobian(binder)
     binder.quantities = quantities = _on_sky(_as_shear(given, source), jacobian)
     cuts = {f"{source.where}.select": source.select, f"{source.where} (sample)": source.sample}
@@ -201,7 +204,7 @@ def _jacobian(binder: Binder) -> tuple[Node, ...]:
         return tuple(binder.bind((text,), f"{source.where}.jacobian") for text in source.jacobian)
     where = f"{source.where}.rotation_deg"
     angle = binder.bind((source.rotation_deg,), where)
-    _require_degrees(angle, binder.table, where)
+    require_degrees(angle, binder.table, where)
     return rotation_jacobian(angle)
 
 
@@ -236,7 +239,7 @@ def _refuse_two_meanings(texts: Mapping[str, str], binder: Binder) -> None:
                 )
 
 
-def _require_degrees(angle: Node, table: Table, where: str) -> None:
+def require_degrees(angle: Node, table: Table, where: str) -> None:
     unit = table.columns[angle.value].unit if angle.op == "column" else ""
     if factor := to_degrees(unit):
         raise InputError(

@@ -1,7 +1,7 @@
 """Where a catalogue comes from and how to read it: a `stars` or `galaxies` block, checked."""
 
 import glob
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -74,6 +74,8 @@ class Source:
         Set where the response comes from sheared versions of the catalogue.
     properties
         What the null tests bin on, by name.
+    categories, placeholders
+        For some of them: whether it is a category, and the values that stand for a missing one.
     reserved
         The condition that marks the stars to which the PSF model was not fitted.
     offered
@@ -102,6 +104,8 @@ class Source:
     properties: Mapping[str, Alternatives] = field(default_factory=dict)
     offered: tuple[str, ...] = ()
     reserved: str | None = None
+    categories: Mapping[str, bool] = field(default_factory=dict)
+    placeholders: Mapping[str, Sequence[float | str]] = field(default_factory=dict)
 
     @property
     def files(self) -> tuple[str, ...]:
@@ -151,6 +155,7 @@ def resolve_source(
     settings = merge(defaults, block)
     if "rotation_deg" in settings and "jacobian" in settings:
         raise InputError(f"{where} has both rotation_deg and jacobian. Keep one of them.")
+    named = settings.get("categories", {})
     source = Source(
         kind=kind,
         where=where,
@@ -179,6 +184,8 @@ def resolve_source(
         )
         + (() if "reserved" in block else ("reserved",)),
         reserved=_text(settings.get("reserved")),
+        categories=dict.fromkeys(named, True) if isinstance(named, list) else named,
+        placeholders=settings.get("placeholders", {}),
     )
     if not in_memory:
         _check_syntax(source)

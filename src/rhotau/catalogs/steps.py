@@ -51,6 +51,17 @@ def with_siblings(chosen: Sequence[Table], tables: Sequence[Table]) -> list[Tabl
     return [table for table in tables if family(table) in map(family, chosen)]
 
 
+def sheared_columns(table: Table, step: str) -> dict[str, str]:
+    """For each column that has one, its twin of a step: snr_1p, or sheared_1p/snr, for snr."""
+
+    def stem(name: str) -> tuple[str, ...]:
+        words = re.split("[^a-z0-9]", name.lower().rpartition("/")[2])
+        return tuple(word for word in words if word not in (step, *SPELLINGS[UNSHEARED]))
+
+    twins = {stem(name): name for name in reversed([*table.columns]) if step_in(name) == step}
+    return {name: twins[stem(name)] for name in table.columns if stem(name) in twins}
+
+
 def require_steps(found: Sequence[str | None], place: str, where: str) -> None:
     if absent := [step for step in SPELLINGS if step not in found]:
         raise InputError(

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rhotau.catalogs.catalog import INDEX_ORDER, Catalog
+from rhotau.catalogs.described import Described
 from rhotau.errors import InputError
 from rhotau.files.atomic import PathLike, replacing
 
@@ -36,9 +37,13 @@ def write_extras(
     chunks: Iterable[Catalog] | None,
     expressions: Mapping[str, str],
     training: Callable[[], Mapping[str, NDArray]] = dict,
+    described: Mapping[str, Described] | None = None,
 ) -> None:
-    """Only the extras, in the order in which `write_catalog` stores the same rows."""
-    notes = {"names": [], "expressions": expressions}
+    """Only the extras, in the order in which `write_catalog` stores the same rows.
+
+    The generator of the chunks may fill in `described`.
+    """
+    notes: dict[str, object] = {"names": [], "expressions": expressions, "described": described}
 
     def numbered(chunk: Catalog) -> dict[str, NDArray]:
         notes["names"] = list(chunk.extras)  # any text, which HDF5's names are not
@@ -111,7 +116,8 @@ def read_extras(path: PathLike, catalog: Catalog) -> Catalog:
             raise InputError(f"{path} is not of the rows that were ingested. Delete it.")
         extras = {name: _mapped(path, file[f"fields/{i}"]) for i, name in enumerate(notes["names"])}
         training = _group(path, file, "training")
-    return replace(catalog, extras=extras, expressions=notes["expressions"], training=training)
+    told = {"expressions": notes["expressions"], "described": notes.get("described") or {}}
+    return replace(catalog, extras=extras, training=training, **told)
 
 
 def _group(path: PathLike, file: h5py.File, name: str) -> dict[str, NDArray]:

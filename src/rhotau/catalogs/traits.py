@@ -36,7 +36,7 @@ class Trait(NamedTuple):
     high: float
     placeholders: Sequence[float] = ()
 
-    def of(self, catalog: Catalog, rows: slice = slice(None)) -> NDArray:
+    def of(self, catalog: Catalog, rows: slice | NDArray = slice(None)) -> NDArray:
         """Less the centre, and NaN where a row has none."""
         values = _measured(_column(catalog, self.name, rows), self.kind, self.placeholders)
         values -= self.centre
@@ -84,7 +84,7 @@ def _reach(kind: str, sigma: float) -> float:
     return STRAY_SIGMA * sigma if kind == "colour" else STRAY_MAG
 
 
-def _column(catalog: Catalog, name: str, rows: slice) -> NDArray:
+def _column(catalog: Catalog, name: str, rows: slice | NDArray) -> NDArray:
     values = catalog.extras[PROPERTY + name][rows].astype(float)
     if name.casefold() == "flux":
         values = -2.5 * np.log10(np.where(values > 0, values, np.nan))

@@ -1,5 +1,6 @@
 """What the PSF adds to each point of an analysis, from the fits of its redshift bins."""
 
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
@@ -15,7 +16,7 @@ from rhotau.cosmology.points import ShearAnalysis, between, bin_averages
 from rhotau.errors import warn
 from rhotau.inference.prediction import Prediction
 from rhotau.inference.result import Fit
-from rhotau.models import Model
+from rhotau.models import Model, Template
 
 MULTIPLICATIVE, UNMEASURED = "multiplicative", "unmeasured"
 
@@ -102,6 +103,16 @@ def predicted(
     return Contamination(
         at_best * known, {k: one * known for k, one in named.items()}, known, notes
     )
+
+
+def of_field(analysis: ShearAnalysis, xi: Correlation) -> tuple[NDArray, NDArray]:
+    """What one field with this ξ± adds to all pairs of bins, and the points that `xi` covers."""
+    name, vector = xi.statistics[0].first, np.zeros(len(analysis.kept))
+    for _, rows, weights in terms(analysis, Model(name, (Template(name, name),)), xi):
+        vector[rows] = sum(own @ xi[name, name, sign] for sign, own in weights.items())
+    with warnings.catch_warnings(action="ignore"):  # they speak of ρ
+        known = _covered(analysis, xi)[0]
+    return vector * known, known
 
 
 class Term(NamedTuple):

@@ -1,24 +1,41 @@
 """Weighted means in bins of a property, from one pass over a catalogue."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import TypedDict
+from dataclasses import dataclass, replace
+from typing import Protocol, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rhotau.catalogs.catalog import Catalog, run_starts
+from rhotau.catalogs.catalog import Catalog
+from rhotau.catalogs.described import equal_counts as equal_counts
 from rhotau.diagnostics.patch_test import Evidence, Patches, errors
 
 SAMPLE = 1 << 20
 """The most rows on which the edges of bins are chosen."""
+FEW_EDGES = 50
+"""To compare with each of so few is faster than a search."""
 LEAST_PATCHES, LEAST_IN_TREND = 3.0, 9.0
 """A mean that rests on fewer has no error. A bin on fewer makes a trend's p-values too small, and
 is left out of it."""
 
 Column = Callable[[slice], NDArray]
-Key = str | int
+Key = str | int | tuple[str, str]
 """Of a binning."""
+
+
+class Values(Protocol):
+    """One for each row of a catalogue. They may be found only when asked for."""
+
+    def __getitem__(self, rows: slice | NDArray, /) -> NDArray: ...
+
+
+class Pieces(Protocol):
+    """Of the sky."""
+
+    def __len__(self) -> int: ...
+
+    def of_rows(self, catalog: Catalog, rows: slice) -> NDArray: ...
 
 
 class Slope(TypedDict, total=False):
@@ -42,25 +59,11 @@ def sampled(catalog: Catalog) -> slice:
     return catalog.sampled(SAMPLE)
 
 
-def equal_counts(values: NDArray, bins: int) -> NDArray:
-    """The inner edges. Rows with one value stay together, so there may be fewer bins."""
-    ordered = np.sort(values[np.isfinite(values)])
-    distinct = ordered[run_starts(ordered)]
-    if len(distinct) <= bins:
-        return distinct[1:]
-    edges, times = np.unique(ordered[len(ordered) * np.arange(1, bins) // bins], return_counts=True)
-    # A value that fills more than a bin gets one of its own.
-    crowded = edges[(times > 1) | (edges == distinct[0])]
-    above = np.searchsorted(distinct, crowded, "right")
-    edges = np.union1d(edges, distinct[above[above < len(distinct)]])
-    return edges[edges > distinct[0]]
-
-
 @dataclass(frozen=True, eq=False)
 class Bins:
     """Of one column, or the cells of two. Each has its inner edges, and a bin holds its lower."""
 
-    columns: Sequence[NDArray]
+    columns: Sequence[Values]
     edges: Sequence[NDArray]
 
     @property
@@ -70,13 +73,15 @@ class Bins:
     def __len__(self) -> int:
         return int(np.prod(self.shape))
 
-    def of_rows(self, rows: slice) -> NDArray:
+    def of_rows(self, rows: slice | NDArray) -> NDArray:
         """A row without a value is in the bin after the last."""
         values = [column[rows] for column in self.columns]
         index = np.zeros(len(values[0]), np.int16)
         for own, edges in zip(values, self.edges, strict=True):
             index *= len(edges) + 1
-            for edge in edges:  # for so few, faster than a search
+            if len(edges) > FEW_EDGES:
+                index += edges.searchsorted(own, "right").astype(np.int16)
+            for edge in edges if len(edges) <= FEW_EDGES else ():
                 index += own >= edge
         index[np.isnan(values).any(axis=0)] = len(self)
         return index
@@ -95,10 +100,17 @@ class Bins:
 
 @dataclass(frozen=True, eq=False)
 class Sums:
-    """Σw and Σw·value, (patches, bins)."""
+    """Σw and Σw·value, (patches, bins).
+
+    `squares` is Σw² of each bin, and `further` a covariance of the means that no patch shows.
+    `neighbours` is the covariance from neighbouring patches, where it is known apart from them.
+    """
 
     weights: NDArray
     totals: NDArray
+    squares: NDArray | None = None
+    further: NDArray | None = None
+    neighbours: NDArray | None = None
 
     @property
     def means(self) -> NDArray:
@@ -117,12 +129,25 @@ class Sums:
         return self.weights.sum(axis=0) ** 2 > patches * squares
 
     def only(self, bins: NDArray) -> "Sums":
-        return Sums(self.weights[:, bins], self.totals[:, bins])
+        squares = None if self.squares is None else self.squares[bins]
+        matrices = (
+            m if m is None else m[np.ix_(bins, bins)] for m in (self.further, self.neighbours)
+        )
+        return Sums(self.weights[:, bins], self.totals[:, bins], squares, *matrices)
+
+    def calibrated(self, responses: NDArray, covariance: NDArray) -> "Sums":
+        """With each bin divided by its response, whose error counts as far as the mean is not 0."""
+        totals = self.totals / responses
+        levers = totals.sum() / self.weights.sum() / responses
+        return replace(self, totals=totals, further=covariance * np.outer(levers, levers))
+
+    def among(self, patches: Patches) -> Patches:
+        return patches if self.squares is None else patches.for_bins(self.weights, self.squares)
 
 
 def binned_sums(
     catalog: Catalog,
-    patches: Patches,
+    patches: Pieces,
     quantities: Mapping[str, Column],
     binnings: Mapping[Key, Bins],
     pooled: Sequence[Key] = (),
@@ -134,6 +159,7 @@ def binned_sums(
         for key, bins in binnings.items()
         for name in quantities
     }
+    squares = {key: np.zeros(len(bins) + 1) for key, bins in binnings.items()}
     for rows in catalog.chunks():
         patch, weight = patches.of_rows(catalog, rows), catalog.weight[rows].astype(float)
         terms = {}
@@ -142,51 +168,70 @@ def binned_sums(
             own = weight if known.all() else weight * known
             terms[name] = own, own * np.where(known, values, 0)
         for key, bins in binnings.items():
-            index = bins.of_rows(rows) + (0 if key in pooled else patch * (len(bins) + 1))
+            index = bins.of_rows(rows)
+            squares[key] += np.bincount(index, weight**2, len(bins) + 1)
+            index = index + (0 if key in pooled else patch * (len(bins) + 1))
             size = counts[key] * (len(bins) + 1)
             of_all = np.bincount(index, weight, size)
             for name, (own, products) in terms.items():
                 weights = of_all if own is weight else np.bincount(index, own, size)
                 sums[key, name] += weights, np.bincount(index, products, size)
-    return {k: Sums(*found.reshape(2, counts[k[0]], -1)[..., :-1]) for k, found in sums.items()}
+    parts = {k: found.reshape(2, counts[k[0]], -1)[..., :-1] for k, found in sums.items()}
+    return {k: Sums(weights, totals, squares[k[0]][:-1]) for k, (weights, totals) in parts.items()}
+
+
+def in_trend(sums: Sums, patches: Patches) -> NDArray:
+    """Which bins lie in enough patches for a test."""
+    return sums.spread(np.clip(len(patches) / 3, LEAST_PATCHES, LEAST_IN_TREND))
 
 
 def trend(sums: Sums, middles: NDArray, patches: Patches) -> Means | None:
-    """The means in the bins, against a constant; None if there are too few to test."""
-    kept = sums.spread(np.clip(len(patches) / 3, LEAST_PATCHES, LEAST_IN_TREND)) & np.isfinite(
-        middles
-    ).all(axis=0)
-    sums = sums.only(kept)
+    """The means in the bins, against a constant; None if there are too few to test.
+
+    `middles` has a row for each column that the bins are of, and none for bins without an order.
+    """
+    kept = in_trend(sums, patches) & np.isfinite(middles).all(axis=0)
     if kept.sum() < 2:
         return None
-    outcome = patches.test(np.diff(sums.means), np.diff(sums.without), sums.weights)
-    if outcome is None:
+    sums = sums.only(kept)
+    patches, steps = sums.among(patches), np.diff(np.eye(kept.sum()))
+    further = patches.far_covariance(sums.weights, sums.totals)
+    if sums.neighbours is not None:
+        patches, further = patches.without_neighbours(), further + sums.neighbours
+    values, vectors = np.linalg.eigh(further)
+    further = vectors * values.clip(0) @ vectors.T + (0 if sums.further is None else sums.further)
+    values, without = sums.means @ steps, sums.without @ steps
+    if (outcome := patches.test(values, without, sums.weights, steps.T @ further @ steps)) is None:
         return None
     departures = sums.without - sums.without.mean(axis=1, keepdims=True)
-    places: Means = {**patches.evidence(outcome, departures, sums.weights)}
-    places["x"] = middles[0, kept].tolist()
-    if len(middles) > 1:
-        places["y"] = middles[1, kept].tolist()
-    slope: Slope = _slope(sums, middles[0, kept], patches) if len(middles) == 1 else {}
-    return {
-        **places,
+    found: Means = {
+        **patches.evidence(outcome, departures, sums.weights, further.diagonal().mean()),
         "mean": sums.means.tolist(),
-        "error": errors(sums.without, outcome.inflation).tolist(),
-        **slope,
+        "error": np.sqrt(
+            errors(sums.without, outcome.inflation) ** 2 + further.diagonal()
+        ).tolist(),
     }
+    if len(middles):
+        found["x"] = middles[0, kept].tolist()
+    if len(middles) > 1:
+        found["y"] = middles[1, kept].tolist()
+    slope: Slope = _slope(sums, middles[0, kept], patches, further) if len(middles) == 1 else {}
+    return {**found, **slope}
 
 
-def _slope(sums: Sums, x: NDArray, patches: Patches) -> Slope:
+def _slope(sums: Sums, x: NDArray, patches: Patches, further: NDArray) -> Slope:
     """Of a line through the bins. It finds a steady trend that their χ² would miss."""
+    if len(x) < 3:
+        return {}
     weights = sums.weights.sum(axis=0)
     lever = weights * (x - np.average(x, weights=weights))
     line = lever / (lever @ (x - x.mean()))
     without, shares = (sums.without @ line)[:, None], (sums.weights @ line**2)[:, None]
-    outcome = patches.test(sums.means[None] @ line, without, shares) if len(x) > 2 else None
-    if outcome is None:
+    variance = line @ further @ line
+    if (outcome := patches.test(sums.means[None] @ line, without, shares, variance)) is None:
         return {}
     return {
         "slope": float(sums.means @ line),
-        "slope_error": float(errors(without, outcome.inflation)[0]),
+        "slope_error": float(errors(without, outcome.inflation)[0] ** 2 + variance) ** 0.5,
         "slope_pte": outcome.pte,
     }

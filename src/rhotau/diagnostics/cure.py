@@ -15,7 +15,7 @@ from rhotau.catalogs.source import UNCUT
 from rhotau.model_specs import MAX_TEMPLATES
 
 if TYPE_CHECKING:
-    from rhotau.diagnostics.null_tests import Test
+    from rhotau.diagnostics.content import Test
 
 MODEL = "cured"
 MOST_CURES = 4
@@ -67,6 +67,8 @@ def cure(
 def _written(test: "Test", expressions: Mapping[str, str]) -> list[str]:
     """What a test bins on, as a template would write it; nothing if the stars lack that."""
     against = test["against"]
+    if "x" not in test or _is_of_members(test):
+        return []
     if test["catalog"] == "galaxies":  # a galaxy's magnitude is not that of the stars around it
         return [against] if against == "size_model" else []
     if trait_of(against):  # the matching takes it off, and a template could not carry it to m
@@ -75,6 +77,12 @@ def _written(test: "Test", expressions: Mapping[str, str]) -> list[str]:
         return []
     names = UNCUT["stars"] if against == FOCAL_PLANE else [PROPERTY + against]
     return [expressions[name] for name in names if name in expressions]
+
+
+def _is_of_members(test: "Test") -> bool:
+    """Whether single members of a category stand out more than any curve through them."""
+    least = min(test["pte"], test.get("slope_pte", 1))
+    return min(test.get("worst_pte", 1), test.get("members_pte", 1)) < least
 
 
 def _polynomial(test: "Test", written: Sequence[str]) -> str:

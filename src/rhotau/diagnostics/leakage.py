@@ -23,7 +23,8 @@ class Leakage(Evidence, total=False):
 
 def mean_shear(components: Sequence[Sums], patches: Patches) -> Means | None:
     """With the test that it is 0."""
-    both = Sums(*map(np.hstack, zip(*(vars(one).values() for one in components), strict=True)))
+    weights, totals = zip(*((one.weights, one.totals) for one in components), strict=True)
+    both = Sums(np.hstack(weights), np.hstack(totals))
     if not both.spread().all() or not (
         outcome := patches.test(both.means, both.without, both.weights)
     ):

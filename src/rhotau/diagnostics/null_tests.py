@@ -1,198 +1,264 @@
-"""The null tests of the stars and of the galaxies: the content of diagnostics.json."""
+"""The null tests of the stars and of the galaxies."""
 
-import re
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import groupby
-from typing import NotRequired, TypedDict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property, partial
+from typing import NotRequired, TypedDict, cast
 
 import numpy as np
 import scipy
+from numpy.typing import NDArray
 
-from rhotau import __version__
+from rhotau import __version__, moved
 from rhotau.catalogs.catalog import Catalog
-from rhotau.catalogs.extras import FOCAL_PLANE, PROPERTY, residuals
-from rhotau.catalogs.source import UNCUT
-from rhotau.diagnostics import pictures, power
-from rhotau.diagnostics.binned import (
-    Bins,
-    Column,
-    Key,
-    Means,
-    Sums,
-    binned_sums,
-    equal_counts,
-    sampled,
-    trend,
-)
+from rhotau.catalogs.extras import FOCAL_PLANE, property_names, refuse_shared_names, residuals
+from rhotau.catalogs.sky_maps import SkyMap
+from rhotau.correlate.binning import Binning
+from rhotau.diagnostics import binnings, family, pictures, power
+from rhotau.diagnostics.binned import Bins, Column, Key, Pieces, Sums, binned_sums, sampled
+from rhotau.diagnostics.binnings import Against
+from rhotau.diagnostics.cells import Cells
+from rhotau.diagnostics.content import Mean, Notes, NullTests, Source, Test, Trend, Untested
 from rhotau.diagnostics.cure import cure
-from rhotau.diagnostics.leakage import Leakage, leakage_matrix, mean_shear
+from rhotau.diagnostics.evidence import evidence_of
+from rhotau.diagnostics.leakage import leakage_matrix, mean_shear
+from rhotau.diagnostics.on_maps import against_map
 from rhotau.diagnostics.patch_test import Patches, errors
-from rhotau.diagnostics.power import Overall
 from rhotau.diagnostics.stored_psf import check_stored_psf
 from rhotau.errors import InputError, warn
 from rhotau.model_specs import ModelSpec, from_spec
 from rhotau.models import SHAPE
+from rhotau.settings import Config, default, merged
 
 FORMAT = 1
-ALARM = 0.01
-"""The chance that a faultless survey fails any test of a family."""
-BINS, PATCHES_PER_BIN, PATCHES_PER_CELL = 10, 10, 5
-"""A property may follow the sky, and then a bin lies in its share of the patches."""
-LEAKAGE = ("zero", "psf_shape", "e1_model", "e2_model")
-"""Most surveys fail the galaxies' tests against these, so they are a family of their own."""
+MOST_TRENDS = 5
+"""Of the galaxies' failed ones, the clearest get a correlation function."""
 _ALL, _MAP = 0, 1  # as keys of binnings, no property has these
+_TOO_FEW = "too few rows or patches have a value, or it does not vary"
+
+__getattr__ = moved.names(
+    **dict.fromkeys(["ALARM", "LEAKAGE"], "rhotau.diagnostics.family"),
+    **dict.fromkeys(["BINS", "PATCHES_PER_BIN", "PATCHES_PER_CELL"], "rhotau.diagnostics.binnings"),
+)
 
 Settings = TypedDict(
     "Settings",
-    {"jackknife.patches": int, "seed": int, "main_model": ModelSpec, "model_names": list[str]},
+    {
+        "jackknife.patches": int,
+        "seed": int,
+        "main_model": ModelSpec,
+        "model_names": list[str],
+        "null_tests": NotRequired[Config],
+        "has_stars": NotRequired[bool],
+    },
 )
+Maps = Mapping[str, Callable[[], SkyMap]]
+"""Each is opened when it is needed, so that only one is in memory."""
 
 
-class Test(Means, Leakage):
-    """One `quantity` of a `catalog`, `against` a property, zero or the PSF's shape.
+def null_tests(
+    catalogs: Mapping[str, Catalog],
+    settings: Settings,
+    *,
+    maps: Maps | None = None,
+    centres: Mapping[str, NDArray] | None = None,
+    threads: int = 1,
+) -> NullTests:
+    """Of the `stars`, the `galaxies` or both, each with its extras. The models are for the cure.
 
-    `frame` is "camera" for shapes on its axes. The last five keys judge it within its family:
-    `adjusted_pte` allows for the number of tests, and the last three are a `Power`.
+    `centres` are unit vectors.
     """
-
-    catalog: str
-    quantity: str
-    against: str
-    frame: NotRequired[str]
-    adjusted_pte: NotRequired[float]
-    failed: NotRequired[bool]
-    smallest: NotRequired[float]
-    matters: NotRequired[float]
-    outcome: NotRequired[power.Outcome]
-
-
-class PValues(TypedDict):
-    pte: float
-    slope_pte: NotRequired[float]
-
-
-class Group(TypedDict):
-    """The tests of one catalogue against one thing, by quantity. `figure` is a file's stem."""
-
-    catalog: str
-    against: str
-    is_leakage: bool
-    quantities: dict[str, PValues]
-    failed: list[str]
-    power: dict[str, power.Power]
-    figure: str | None
-
-
-class Mean(TypedDict):
-    """Over a whole catalogue. It has no error if it rests on too few patches."""
-
-    mean: float
-    error: float | None
-
-
-class NullSummary(TypedDict):
-    """What summary.json has of the null tests. `means` are by catalogue and quantity.
-
-    `cure` is the YAML that fits the failed trends as templates.
-    """
-
-    format: int
-    version: str
-    overall: Overall | None
-    overall_leakage: Overall | None
-    cure: str | None
-    checks: list[Group]
-    means: dict[str, dict[str, Mean]]
-    mean_residuals: dict[str, power.Power]
-    leakage: Test | None
-
-
-class NullTests(NullSummary):
-    """The content of diagnostics.json."""
-
-    tests: list[Test]
-    maps: pictures.Maps
-
-
-def null_tests(catalogs: Mapping[str, Catalog], settings: Settings) -> NullTests:
-    """Of the `stars`, the `galaxies` or both, each with its extras. The models are for the cure."""
+    properties = [name for one in catalogs.values() for name in property_names(one.extras)]
+    refuse_shared_names(properties, maps or {}, centres or {})
     if len(catalogs) > 1:
         check_stored_psf(catalogs["stars"], catalogs["galaxies"])
-    tests, means = [], {}
-    maps: pictures.Maps = {}
-    for kind, catalog in catalogs.items():
-        own, means[kind], drawn = _of_catalog(kind, catalog, settings)
-        tests += own
-        maps |= drawn
-    overall = _overall([test for test in tests if not _is_leakage(test)])
-    of_leakage = _overall(list(filter(_is_leakage, tests)))
+    tested = {kind: _Tested(kind, one, settings, maps or {}) for kind, one in catalogs.items()}
+    if galaxies := tested.get("galaxies"):
+        galaxies.around(catalogs.get("stars"), centres or {}, threads)
+    tests = [test for one in tested.values() for test in one.tests]
+    untested = [test for one in tested.values() for test in one.untested]
+    overall = family.judge([test for test in tests if not family.is_leakage(test)])
+    of_leakage = family.judge(list(filter(family.is_leakage, tests)))
+    if untested:
+        overall = overall or {"pte": 1.0, "tests": 0, "failed": False, "unable": 0}
+        overall["tests"] += len(untested)
+        overall["unable"] += len(untested)
     failed = [test for test in tests if test["failed"]]
-    expressions = catalogs["stars"].expressions if "stars" in catalogs else {}
-    fields = from_spec(settings["main_model"]).fields
+    # With stars, the verdict says what the leakage costs.
+    has_stars = settings.get("has_stars", "stars" in catalogs)
+    costly = [test for test in failed if not (has_stars and family.is_leakage(test))]
+    stars, fields = tested.get("stars"), from_spec(settings["main_model"]).fields
+    notes = {(kind, name): own for kind, one in tested.items() for name, own in one.notes.items()}
     return {
         "format": FORMAT,
         "version": __version__,
         "overall": overall,
         "overall_leakage": of_leakage,
-        "cure": cure(failed, expressions, fields, settings["model_names"]),
-        "checks": list(_checks(tests)),
-        "means": means,
-        "mean_residuals": {
-            name: _against_zero(name, **one) for name, one in means.get("stars", {}).items()
-        },
+        "cure": cure(
+            failed, stars.catalog.expressions if stars else {}, fields, settings["model_names"]
+        ),
+        "checks": list(family.groups(tests, notes)),
+        "untested": untested,
+        "means": {kind: one.means for kind, one in tested.items()},
+        "mean_residuals": {n: _against_zero(n, **one) for n, one in stars.means.items()}
+        if stars
+        else {},
         "leakage": next((test for test in tests if test["quantity"] == "leakage"), None),
         "tests": tests,
-        "maps": maps,
+        "maps": stars.pictures if stars else {},
+        "trends": [*galaxies.trends(costly, threads)] if galaxies else [],
     }
 
 
-def _of_catalog(
-    kind: str, catalog: Catalog, settings: Settings
-) -> tuple[list[Test], dict[str, Mean], pictures.Maps]:
-    """The tests, the mean of each quantity, and the pictures."""
-    try:
-        patches = Patches.of(catalog, settings["jackknife.patches"], settings["seed"])
-    except InputError:  # many rows at few places
-        patches = Patches.of(catalog, 1, settings["seed"])
-    quantities = _quantities(kind, catalog)
-    binnings = _binnings(kind, catalog, len(patches))
-    further: dict[Key, Bins] = {_ALL: Bins([catalog.weight], [np.zeros(0)])}
-    in_camera = {}
-    if FOCAL_PLANE in binnings:
-        further[_MAP] = pictures.map_grid(catalog)
-        in_camera = {q: name for q in quantities if (name := f"{q}_in_camera") in catalog.extras}
-    columns = quantities | {name: catalog.extras[name].__getitem__ for name in in_camera.values()}
-    sums = binned_sums(catalog, patches, columns, binnings | further, [_MAP])
+class _Tested:
+    """One catalogue's tests, the mean of each of its quantities, and its pictures."""
 
-    tests: list[Test] = []
-    for against, bins in binnings.items():
-        middles = bins.middles(sampled(catalog))
-        for quantity in quantities:
-            own = in_camera.get(quantity, quantity) if against == FOCAL_PLANE else quantity
-            if test := trend(sums[against, own], middles, patches):
-                tests.append({"catalog": kind, "quantity": quantity, "against": against, **test})
-                if own != quantity:
-                    tests[-1]["frame"] = "camera"
-    tested = {test["against"] for test in tests}
-    if lacking := [name for name in binnings if name not in tested]:
-        warn(
-            f"The {kind} cannot be tested against {', '.join(lacking)}: too few rows or patches "
-            "have a value, or it does not vary."
+    def __init__(self, kind: str, catalog: Catalog, settings: Settings, maps: Maps) -> None:
+        self.kind, self.catalog, self.seed = kind, catalog, settings["seed"]
+        self.options = merged(default("null_tests"), settings.get("null_tests", {}))
+        try:
+            self.patches = Patches.of(catalog, settings["jackknife.patches"], self.seed)
+        except InputError:  # many rows at few places
+            self.patches = Patches.of(catalog, 1, self.seed)
+        self.quantities = _quantities(kind, catalog)
+        self.tests: list[Test] = []
+        self.untested: list[Untested] = []
+        self.notes: dict[str, Notes] = {}
+        self.pictures: pictures.Maps = {}
+        self._again: dict[str, Callable[[], Against]] = {}
+        self.means = self._of_extras()
+        for name, opened in maps.items():
+            self._of_map(name, opened)
+
+    def around(self, stars: Catalog | None, centres: Mapping[str, NDArray], threads: int) -> None:
+        wanted = {key: self.options[key] for key in ("around_stars", "around_centres")}
+        wanted = {key: one for key, one in wanted.items() if one["bins"]}
+        if not ((stars and "around_stars" in wanted) or centres) or not self.quantities:
+            return
+        from rhotau.diagnostics import tangential  # numba is slow to import
+
+        sky, sets = (
+            tangential.Region.of(self.catalog),
+            {"around_centres": centres, "around_stars": {}},
         )
-    totals = {name: sums[_ALL, name] for name in quantities}
-    means = {name: _mean(one) for name, one in totals.items() if one.weights.any()}
-    if kind == "galaxies":
-        first: list[Test] = []
-        if shear := mean_shear([*totals.values()], patches):
-            first.append({"catalog": kind, "quantity": "mean_shear", "against": "zero", **shear})
-        if leak := leakage_matrix(catalog, patches):
-            first.append({"catalog": kind, "quantity": "leakage", "against": "psf_shape", **leak})
-        return first + tests, means, {}
-    drawn: pictures.Maps = {"histograms": dict(pictures.histograms(catalog, quantities))}
-    if FOCAL_PLANE in binnings:
-        cells = {name: sums[_MAP, in_camera.get(name, name)] for name in quantities}
-        drawn["focal_plane"] = pictures.focal_plane(further[_MAP], cells, bool(in_camera))
-    return tests, means, drawn
+        if stars and "around_stars" in wanted:
+            sets["around_stars"] = tangential.stars_by_brightness(
+                stars, self.options["bright_share"]
+            )
+        for key, scales in wanted.items():
+            inside = {name: sky.within(xyz) for name, xyz in sets[key].items()}
+            points, binning = (
+                {name: xyz for name, xyz in inside.items() if len(xyz)},
+                Binning(**scales),
+            )
+            shared = sky, self.patches, self.seed, threads
+            tests = [*tangential.shear_around(self.catalog.centred(), points, binning, *shared)]
+            self.tests += tests
+            for name in (name for name in inside if all(name != one["against"] for one in tests)):
+                reason = "too few patches have pairs" if name in points else "none lies among them"
+                self._lacks(name, reason, "points", warns=key == "around_centres")
+
+    def trends(self, failed: Sequence[Test], threads: int) -> Iterator[Trend]:
+        by_name: dict[str, list[Test]] = {}
+        for test in sorted(failed, key=lambda test: test["adjusted_pte"]):
+            if test["catalog"] == self.kind and test["quantity"] in self.quantities:
+                by_name.setdefault(test["against"], []).append(test)
+        for name, tests in [*by_name.items()][:MOST_TRENDS]:
+            from rhotau.diagnostics.trend_field import trend_of  # numba is slow to import
+
+            yield trend_of(self.catalog, self._again[name](), tests, threads)
+
+    def _of_extras(self) -> dict[str, Mean]:
+        kind, catalog, patches, by_bin = (
+            self.kind,
+            self.catalog,
+            self.patches,
+            self.options["response_by_bin"],
+        )
+        every = [*binnings.of_extras(kind, catalog, len(patches), by_bin)]
+        further: dict[Key, Bins] = {_ALL: Bins([catalog.weight], [np.zeros(0)])}
+        in_camera = {}
+        if has_camera := "focal_x" in catalog.extras:
+            further[_MAP] = pictures.map_grid(catalog)
+            in_camera = {q: n for q in self.quantities if (n := f"{q}_in_camera") in catalog.extras}
+        turned = {name: catalog.extras[name].__getitem__ for name in in_camera.values()}
+        further |= {one.name: one.ordered.bins for one in every if one.ordered}
+        sums = binned_sums(catalog, patches, self.quantities | turned, further, [_MAP])
+        totals = {name: sums[_ALL, name] for name in self.quantities}
+        if kind == "stars":
+            self.pictures["histograms"] = dict(pictures.histograms(catalog, self.quantities))
+        else:
+            if shear := mean_shear([*totals.values()], patches):
+                self.tests.append(
+                    {"catalog": kind, "quantity": "mean_shear", "against": "zero", **shear}
+                )
+            if leak := leakage_matrix(catalog, patches):
+                self.tests.append(
+                    {"catalog": kind, "quantity": "leakage", "against": "psf_shape", **leak}
+                )
+        if has_camera:
+            cells = {name: sums[_MAP, in_camera.get(name, name)] for name in self.quantities}
+            self.pictures["focal_plane"] = pictures.focal_plane(
+                further[_MAP], cells, bool(in_camera)
+            )
+        for against in every:
+            self._again[against.name] = partial(lambda one: one, against)
+            columns = in_camera if against.name == FOCAL_PLANE else {}
+            own = {
+                q: sums[against.name, columns.get(q, q)] for q in self.quantities if against.ordered
+            }
+            for test in self._against(against, own):
+                if test["quantity"] in columns:
+                    test["frame"] = "camera"
+        return {name: _mean(one) for name, one in totals.items() if one.weights.any()}
+
+    def _of_map(self, name: str, opened: Callable[[], SkyMap]) -> None:
+        def on(sky_map: SkyMap) -> Against:
+            return against_map(name, sky_map, self.kind, self.catalog, len(self.patches))
+
+        sky_map, self._again[name] = opened(), lambda: on(opened())
+        try:
+            against = on(sky_map)
+        except InputError as error:  # It may cover another sample of the dataset.
+            warn(str(error))
+            self._lacks(name, str(error).rstrip("."), "map", warns=False)
+            return
+        assert against.ordered
+        by_cell = self._sums(against.ordered, self._cells).items()
+        self._against(against, {name: self._cells.by_patch(one) for name, one in by_cell}, "map")
+
+    @cached_property
+    def _cells(self) -> Cells:
+        return Cells.of(self.patches)
+
+    def _sums(self, binning: binnings.Binning, pieces: Pieces) -> dict[str, Sums]:
+        found = binned_sums(self.catalog, pieces, self.quantities, {_ALL: binning.bins})
+        return {quantity: sums for (_, quantity), sums in found.items()}
+
+    def _against(
+        self, against: Against, ordered: Mapping[str, Sums], source: Source | None = None
+    ) -> list[Test]:
+        """`ordered` has the sums in its ordered bins. Those of its members take more memory."""
+        by_member = self._sums(against.members, self.patches) if against.members else {}
+        middles = against.ordered.bins.middles(sampled(self.catalog)) if against.ordered else None
+        found = []
+        for quantity in self.quantities:
+            named = {"catalog": self.kind, "quantity": quantity, "against": against.name}
+            sums = ordered.get(quantity), by_member.get(quantity)
+            if evidence := evidence_of(against, *sums, middles, self.patches):
+                found.append(cast(Test, named | evidence | ({"source": source} if source else {})))
+        self.tests += found
+        self.notes[against.name] = against.notes
+        if not found:
+            self._lacks(against.name, _TOO_FEW, source)
+        return found
+
+    def _lacks(self, name: str, reason: str, source: Source | None, warns: bool = True) -> None:
+        self.untested.append({"catalog": self.kind, "against": name, "reason": reason})
+        if source:
+            self.untested[-1]["source"] = source
+        if warns:
+            where = "around" if source == "points" else "against"
+            warn(f"The {self.kind} cannot be tested {where} {name}: {reason}.")
 
 
 def _quantities(kind: str, catalog: Catalog) -> dict[str, Column]:
@@ -200,25 +266,6 @@ def _quantities(kind: str, catalog: Catalog) -> dict[str, Column]:
     if kind == "galaxies" and (shapes := catalog.fields.get(SHAPE)) is not None:
         found = {"e1": shapes.real, "e2": shapes.imag}
     return {name: values.__getitem__ for name, values in found.items()}
-
-
-def _binnings(kind: str, catalog: Catalog, patches: int) -> dict[str, Bins]:
-    extras, rows = catalog.extras, sampled(catalog)
-    bins, cells = int(np.clip(patches // PATCHES_PER_BIN, 2, BINS)), patches / PATCHES_PER_CELL
-    names = [name for name in UNCUT[kind] if name in extras and kind == "galaxies"]
-    found: dict[str, Bins] = {
-        name.removeprefix(PROPERTY): Bins([extras[name]], [equal_counts(extras[name][rows], bins)])
-        for name in (*names, *(name for name in extras if name.startswith(PROPERTY)))
-    }
-    for name, one in found.items():
-        if len(edges := one.edges[0]) and np.ptp(edges) < 1e-5 * edges[0] and edges[0] > 1e4:
-            warn(
-                f"The {kind}' {name} is near {edges[0]:.7g}, and is kept to seven digits, too few "
-                "to bin it. Subtract a constant."
-            )
-    if "focal_x" in extras:
-        found[FOCAL_PLANE] = pictures.grid(catalog, int(np.clip(np.sqrt(cells), 2, 8)))
-    return found
 
 
 def _mean(sums: Sums) -> Mean:
@@ -231,64 +278,7 @@ def _against_zero(quantity: str, mean: float, error: float | None) -> power.Powe
     matters = power.matters(quantity)
     if error is None:
         return {"smallest": None, "matters": matters, "outcome": power.UNABLE}
-    smallest = power.caught_sigma(1, ALARM) * error
-    is_real = abs(mean) > scipy.special.ndtri(1 - ALARM / 2) * error
+    smallest = power.caught_sigma(1, family.ALARM) * error
+    is_real = abs(mean) > scipy.special.ndtri(1 - family.ALARM / 2) * error
     outcome = power.outcome(is_real and abs(mean) > matters, abs(mean) + smallest, matters)
     return {"smallest": smallest, "matters": matters, "outcome": outcome}
-
-
-def _is_leakage(test: Test) -> bool:
-    return test["catalog"] == "galaxies" and test["against"] in LEAKAGE
-
-
-def _ptes(test: Test) -> PValues:
-    if "slope_pte" in test:
-        return {"pte": test["pte"], "slope_pte": test["slope_pte"]}
-    return {"pte": test["pte"]}
-
-
-def _power(test: Test) -> power.Power:
-    return {"smallest": test["smallest"], "matters": test["matters"], "outcome": test["outcome"]}
-
-
-def _overall(tests: Sequence[Test]) -> Overall | None:
-    """Šidák's rule. It also gives each test its `adjusted_pte`, and its `outcome`."""
-    count = sum(len(_ptes(test)) for test in tests)
-    for test in tests:
-        adjusted = power.in_any(min(test["pte"], test.get("slope_pte", 1)), count)
-        test |= {"adjusted_pte": adjusted, "failed": adjusted < ALARM}
-        test |= {
-            "smallest": _smallest(test, ALARM / count),
-            "matters": power.matters(test["quantity"]),
-        }
-        test["outcome"] = power.outcome(test["failed"], test["smallest"], test["matters"])
-    least = min((test["adjusted_pte"] for test in tests), default=None)
-    if least is None:
-        return None
-    unable = sum(len(_ptes(test)) for test in tests if test["outcome"] == power.UNABLE)
-    return {"pte": least, "tests": count, "failed": least < ALARM, "unable": unable}
-
-
-def _smallest(test: Test, alarm: float) -> float:
-    """The fault that the χ² would catch: a constant shear, an α, or the rms of a trend's bins."""
-    sigma = power.caught_sigma(test["dof"], alarm, test["noise_dof"])
-    spread_over = {"mean_shear": 1, "leakage": 2}.get(test["quantity"], test["dof"])
-    return test["noise"] * sigma / spread_over**0.5
-
-
-def _checks(tests: Sequence[Test]) -> Iterator[Group]:
-    """The tests by catalogue and by what they are against. Each group names its figure."""
-    taken = {"stars_histograms"}
-    for (kind, against), group in groupby(tests, lambda test: (test["catalog"], test["against"])):
-        members = list(group)
-        stem = f"{kind}_{re.sub('[^a-z0-9]+', '_', against.lower())[:40]}".strip("_")
-        taken.add(stem := stem if stem not in taken else f"{stem}-{len(taken)}")
-        yield {
-            "catalog": kind,
-            "against": against,
-            "is_leakage": _is_leakage(members[0]),
-            "quantities": {test["quantity"]: _ptes(test) for test in members},
-            "failed": [test["quantity"] for test in members if test["failed"]],
-            "power": {test["quantity"]: _power(test) for test in members},
-            "figure": stem if "x" in members[0] else None,
-        }

@@ -42,7 +42,7 @@ class Overall(TypedDict):
     unable: int
 
 
-def in_any(pte: float, tests: int) -> float:
+def in_any(pte: float, tests: float) -> float:
     """Šidák's rule: the chance that any of so many tests has so low a p-value."""
     return float(-np.expm1(tests * np.log1p(-min(pte, 1 - 1e-16))))
 

@@ -20,7 +20,10 @@ _TEXT = re.compile(
 )
 NUMERICAL = {
     **{one: [one] for one in ("astropy", "camb", "ducc0", "emcee", "getdist", "healpy", "numpy")},
-    **{one: [one] for one in ("matplotlib", "sacc", "scipy", "transformcl", "treecorr")},
+    **{
+        one: [one]
+        for one in ("matplotlib", "healsparse", "sacc", "scipy", "transformcl", "treecorr")
+    },
     "glass": ["glass", "healpix", "healpy", "transformcl"],
     "numba": ["numba", "llvmlite"],
     "pyccl": ["pyccl", "camb"],

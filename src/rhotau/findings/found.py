@@ -5,6 +5,7 @@ from typing import TypedDict
 from rhotau.analysis.b_modes import BModesSummary
 from rhotau.analysis.fits import Quoted
 from rhotau.analysis.preference import Preference
+from rhotau.analysis.trend_costs import Cost
 from rhotau.catalogs.checks import Pair
 from rhotau.catalogs.extension import FourthMoments
 from rhotau.catalogs.matching import MatchingSummary
@@ -13,7 +14,7 @@ from rhotau.catalogs.repeats import Repeats
 from rhotau.catalogs.tally import Ingestion
 from rhotau.correlate.crosscheck import CrossCheck
 from rhotau.cosmology.content import VerdictSummary
-from rhotau.diagnostics.null_tests import NullSummary
+from rhotau.diagnostics.content import NullSummary
 from rhotau.diagnostics.training import Training
 from rhotau.inference.gaussianity import GaussianitySummary
 from rhotau.inference.result import FitSummary
@@ -67,9 +68,10 @@ class Found(TypedDict, total=False):
     warnings: list[str]
     provenance: Provenance
 
-    # Only in records: the tests of B modes, the files behind the summary, the text of Table 1 and
-    # of the headline's row in it, and why each missing figure is missing.
+    # Only in records: the tests of B modes, what failed trends cost, the files behind the summary,
+    # the text of Table 1 and of the headline's row in it, and why each missing figure is missing.
     b_modes: BModesSummary
+    trend_costs: list[Cost]
     files: dict[str, str | list[str]]
     table: list[list[str]]
     headline_row: list[str]

@@ -15,8 +15,15 @@ from rhotau.plots.escape import one_line
 TITLE = "PSF contamination of cosmic shear"
 MOST_ILLUSTRATED = 20
 """Further units have no figures, which would make the page too large to send."""
+MOST_OPEN, MOST_FIGURES = 16, 40
+"""Of a unit's checks. With more than the first, only failures are in view, and at most so many."""
 _VERDICT = "cosmology/verdict.png"
 _MARKS = {FAIL: "fail", UNABLE: "unable to tell", PASS: "pass"}
+_FOLDED = {
+    FAIL: "Further null tests that fail ({})",
+    UNABLE: "Null tests that are unable to tell ({})",
+    PASS: "Null tests that pass ({})",
+}
 _ANSWER = {
     "figures/headline_tau.png": ("τ and its fit", "The galaxies' correlation with each template."),
     "figures/headline_xi_sys.png": ("ξ_sys", "What the PSF adds to ξ+."),
@@ -71,7 +78,7 @@ def _section(unit: Findings, figures: dict[str, Path]) -> Iterator[str]:
     yield _cards(_card(*texts, figures[name]) for name, texts in _ANSWER.items() if name in figures)
     if verdict and (unseen := verdict.get("unseen")):
         yield "<h3>What the verdict cannot see</h3>" + _list(one["sentence"] for one in unseen)
-    checks = sorted(unit.checks, key=lambda check: [*_MARKS].index(check.outcome))
+    checks = sorted(unit.checks, key=lambda one: ([*_MARKS].index(one.outcome), one.pte or 0))
     if checks:
         yield "<h3>Checks</h3>"
     if unit.overall:
@@ -87,11 +94,37 @@ def _section(unit: Findings, figures: dict[str, Path]) -> Iterator[str]:
 
 
 def _checks(checks: Sequence[Check], figures: dict[str, Path], further: list[str]) -> str:
-    """Those without a figure come first, each on a line of its own."""
-    plain = [_check(check, "") for check in checks if check.figure not in figures]
-    drawn = (one for one in checks if one.figure in figures)
-    cards = [_check(one, _image(figures[one.figure or ""], one.title)) for one in drawn]
-    return "\n".join([*plain, _cards([*cards, *further])])
+    """Many null tests are folded, but for the worst failures. The last lose their figures."""
+    tests = [one for one in checks if one.pte is not None]
+    failed = [one for one in tests if one.outcome == FAIL]
+    if len(tests) <= MOST_OPEN:
+        return _in_view(checks, figures, further)
+    folded = [one for one in tests if one not in failed[:MOST_OPEN]]
+    parts = [_in_view([one for one in checks if one not in folded], figures, further)]
+    shown = {
+        one.figure: figures[one.figure] for one in tests[:MOST_FIGURES] if one.figure in figures
+    }
+    for outcome, words in _FOLDED.items():
+        if own := [one for one in folded if one.outcome == outcome]:
+            parts.append(_folded(words.format(len(own)), _in_view(own, shown, [])))
+    return "\n".join(parts)
+
+
+def _in_view(checks: Sequence[Check], figures: dict[str, Path], further: list[str]) -> str:
+    """Failures come first. Then those without a figure do, each on a line of its own."""
+    parts = []
+    for passed in (False, True):
+        own = [one for one in checks if one.passed == passed]
+        parts += [_check(one, _reference(one)) for one in own if one.figure not in figures]
+        drawn = (one for one in own if one.figure in figures)
+        cards = [_check(one, _image(figures[one.figure or ""], one.title)) for one in drawn]
+        parts.append(_cards([*cards, *further * passed]))
+    return "\n".join(parts)
+
+
+def _reference(check: Check) -> str:
+    is_drawn = check.figure and check.figure.startswith("diagnostics/")
+    return f"<p>Its figure is {_text(check.figure or '')}.</p>" if is_drawn else ""
 
 
 def _check(check: Check, image: str) -> str:

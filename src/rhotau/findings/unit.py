@@ -8,8 +8,9 @@ from itertools import chain
 from typing import TYPE_CHECKING, TypedDict
 
 from rhotau.diagnostics.power import Overall, in_any
-from rhotau.findings.checks import Check, checks_of
+from rhotau.findings.checks import Check, checks_of_fit
 from rhotau.findings.of_b_modes import checks_of_b_modes
+from rhotau.findings.of_null_tests import checks_of_null_tests
 from rhotau.model_specs import ModelSpec, from_spec
 from rhotau.plots import names
 from rhotau.plots.names import p_value, with_error
@@ -114,8 +115,13 @@ class Findings:
 
     @property
     def checks(self) -> list[Check]:
-        of_b_modes = checks_of_b_modes(found) if (found := self.results.get("b_modes")) else ()
-        return [*checks_of(self.results, self.settings.get("fit")), *of_b_modes]
+        results = self.results
+        found = [*checks_of_fit(results, self.settings.get("fit"))]
+        if tests := results.get("null_tests"):
+            found += checks_of_null_tests(
+                tests, results.get("headline"), results.get("trend_costs", ())
+            )
+        return [*found, *(checks_of_b_modes(one) if (one := results.get("b_modes")) else ())]
 
     @property
     def estimates(self) -> str:

@@ -126,10 +126,14 @@ def _statistic(
     elif len(found) > 1:
         found = [one for one in held if STATISTICS[one].cuts.keys() & {*settings.get("cuts", {})}]
     if len(found) != 1:
-        raise InputError(
+        several = (
             f"{where}.path: {settings['path']} holds {' and '.join(held)}. Name the one that your "
             f"analysis uses as {where}.statistic."
         )
+        if "xi" not in (found or held):
+            raise InputError(several)
+        warn(f"{several} Until then the verdict is in ξ±.")
+        found = ["xi"]
     stored_as(statistic := found[0], held)
     for key, takers in _ONLY_FOR.items():
         if key in settings and statistic not in takers:

@@ -15,6 +15,7 @@ _LATER = [
     f"{name}{rest}" for name in ("cosmology", "diagnostics", "b_modes") for rest in (".json", "/*")
 ]
 _LATER += [f"figures/{name}.p[dn][fg]" for name in ("headline_*", "leakage")]
+_LATER += ["trend_costs.json"]
 _UNNAMED = ("shared", "calibration", "demo")
 """The folders of jobs that have no unit."""
 # By stage, below the unit's folder. {name} is that of the record, without its folder `tables`.

@@ -31,6 +31,7 @@ JOINT_COVARIANCES = tuple(sorted((n for n, m in METHODS.items() if m.joint), key
 FEWEST_MOCKS_TO_TEST = LEAST_MOCKS
 
 
+_OF_NULL_TESTS = ("columns", "properties", "categories", "placeholders")
 _OF_THE_FILE = (
     "path", "statistic", "range_arcmin", "ell_factor", "nz", "cuts", "section", "theta_unit",
 )  # fmt: skip
@@ -214,8 +215,8 @@ class Plan:
         return self._sources[chosen.where]
 
     def input_files(self, unit: Unit, kind: str) -> list[str]:
-        """The user's files behind a unit's `stars`, `galaxies`, `nz` or `statistics`; behind its
-        `shear_analysis`."""
+        """The user's files behind a unit's `stars`, `galaxies`, `nz`, `statistics`, `maps`,
+        `centres` or `shear_analysis`."""
         if kind.startswith("shear_"):
             given = unit.shear_analysis or {}
             own = [given["path"]] if "path" in given else []
@@ -224,6 +225,9 @@ class Plan:
         if kind == "nz":
             path = unit.nz.get("path") if isinstance(unit.nz, Mapping) else unit.nz
             return [path] if path else []
+        if kind in ("maps", "centres"):
+            given = vars(unit)[kind].values()
+            return [*dict.fromkeys(one if isinstance(one, str) else one["path"] for one in given)]
         if kind == "statistics":
             if unit.statistics is None:
                 return []
@@ -261,7 +265,7 @@ class Plan:
         chosen = vars(unit.catalogs[kind]).copy()
         del chosen["owner"]
         if not extras:
-            block = {k: v for k, v in chosen["block"].items() if k not in ("columns", "properties")}
+            block = {k: v for k, v in chosen["block"].items() if k not in _OF_NULL_TESTS}
             unused = [
                 key for key in UNCUT[kind] if kind != "stars" or key not in str(self.templates)
             ]
@@ -298,6 +302,9 @@ class Plan:
             "cuts_as_read": self._cuts(unit)[1],
             "sources": list(map(self._as_sources, samples)),
             "model_names": [model.name for model in models],
+            "maps": unit.maps,
+            "centres": unit.centres,
+            "has_stars": unit.has_stars,
             "nz": unit.nz,
             "area_deg2": unit.area_deg2,
             "truth": unit.truth,
@@ -339,11 +346,14 @@ class Plan:
 
 
 def _traits(block: Config) -> Config:
-    """The `properties` of a block of stars that the matching uses."""
+    """The `properties` of a block of stars that the matching uses, with their `placeholders`."""
     if (given := block.get("properties", {})) is None:  # which takes away a preset's
         return {"properties": None}
-    traits = {name: text for name, text in given.items() if trait_of(name)}
-    return {"properties": traits} if traits else {}
+    found = {
+        key: {name: one for name, one in own.items() if trait_of(name)}
+        for key, own in {"properties": given, "placeholders": block.get("placeholders", {})}.items()
+    }
+    return {key: own for key, own in found.items() if own}
 
 
 def in_batches(count: int, size: int) -> list[str]:

@@ -88,7 +88,8 @@ def with_extras(plan: Plan, unit: Unit, kind: str) -> list[str]:
 
 
 def tested_files(plan: Plan, unit: Unit) -> dict[str, list[str]]:
-    return {kind: with_extras(plan, unit, kind) for kind in plan.own_catalogs(unit)}
+    given = {kind: plan.input_files(unit, kind) for kind in ("maps", "centres")}
+    return {kind: with_extras(plan, unit, kind) for kind in plan.own_catalogs(unit)} | given
 
 
 def verdict_files(plan: Plan, unit: Unit) -> dict[str, Any]:

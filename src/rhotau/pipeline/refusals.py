@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import cast
 
 from rhotau.calibration.settings import StudySettings
-from rhotau.catalogs.extras import with_extras
+from rhotau.catalogs.centres import open_centres
+from rhotau.catalogs.extras import refuse_shared_names, with_extras
 from rhotau.catalogs.recipe import open_parts
 from rhotau.correlate.binning import Binning
 from rhotau.covariance.methods import METHODS
@@ -28,14 +29,15 @@ MOST_BATCHES = 40_000
 """Snakemake takes hours to lay out many more jobs than these."""
 
 
-def check_plan(plan: Plan) -> None:
+def check_plan(plan: Plan, uses_bins: bool = True) -> None:
+    """Without `uses_bins`, the run makes nothing that rests on the angular bins."""
     _check_size(plan)
     _check_output(plan.output)
     StudySettings(**plan.config["calibration"]).survey(plan.config["demo"])
     binning = Binning(**plan.config["binning"])
     options = FitOptions.from_config(plan.config["fit"])
     options.check_names(parameters_with_extensions(plan.all_models))
-    if any(unit.measures_tau and plan.fits(unit) for unit in plan.units.values()):
+    if uses_bins and any(unit.measures_tau and plan.fits(unit) for unit in plan.units.values()):
         _check_lengths(plan, binning, options)
     has_moments = SurveySettings.from_config(plan.config["demo"]).has_fourth_moments
     if plan.is_demo and {"p4", "q4"} & set(plan.fields) and not has_moments:
@@ -50,7 +52,7 @@ def check_plan(plan: Plan) -> None:
         if plan.is_demo:
             continue
         given = () if plan.is_downloaded(unit) else ("statistics",)
-        for kind in (*unit.catalogs, "nz", "shear_analysis", *given):
+        for kind in (*unit.catalogs, "nz", "shear_analysis", "maps", "centres", *given):
             for path in plan.input_files(unit, kind):
                 if path not in checked:
                     _check_input(plan, path, f"datasets.{unit.name.replace('/', '.')}.{kind}")
@@ -158,6 +160,12 @@ def _check_columns(plan: Plan, unit: Unit) -> None:
         source = plan.source(unit, kind).for_sample(unit.catalogs[kind].select)
         for recipe in open_parts(source, plan.fields, plan.templates):
             with_extras(recipe)
+    if unit.shear_analysis is not None and (unit.maps or unit.centres):
+        where, sources = f"datasets.{unit.name}.", (plan.source(unit, k) for k in unit.catalogs)
+        properties = [name for source in sources for name in source.properties]
+        refuse_shared_names(properties, unit.maps, unit.centres, where)
+        for name, given in unit.centres.items():
+            open_centres(given, f"{where}centres.{name}")
 
 
 def _refuse_braces(path: str, where: str) -> None:

@@ -51,18 +51,36 @@ def one_message() -> Iterator[None]:
         sys.exit(f"Error: {error}")
 
 
-def plan_of_run(layers: Sequence[Config], is_main_process: bool, prefix: str = "") -> Plan:
-    """A cluster job takes the trimmed defaults of the run that sent it."""
+def plan_of_run(
+    layers: Sequence[Config], is_main_process: bool, prefix: str = "", words: Sequence[str] = ()
+) -> Plan:
+    """A cluster job takes the trimmed defaults of the run that sent it.
+
+    The targets are among the `words` of the command.
+    """
     config = load_config(layers, prefix)
     if not is_main_process:
         path = Path(config["output"], STATE, TRIMMED)
         return Plan(config, read_json(path) if path.exists() else None)
-    check_plan(plan := Plan(config))
+    uses_bins = _uses_bins(words, config["output"])
+    check_plan(plan := Plan(config), uses_bins)
     if plan.is_demo:
         return plan
     from rhotau.pipeline.trimming import trim  # slow to import
 
-    return Plan(config, trim(plan, given_settings(layers)))
+    try:
+        return Plan(config, trim(plan, given_settings(layers)))
+    except InputError:
+        if uses_bins:
+            raise
+        return plan
+
+
+def _uses_bins(words: Sequence[str], output: str) -> bool:
+    """False if the only targets that a command names are the null tests."""
+    rules, folder = (*products.TARGETS, "all", "calibration"), Path(output).resolve()
+    named = [one for one in words if one in rules or folder in Path(one).resolve().parents]
+    return not named or any(Path(one).stem not in ("diagnostics", "trend_costs") for one in named)
 
 
 def begin(workflow: object, invocation: Invocation, rules: Rules) -> None:

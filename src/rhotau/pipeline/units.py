@@ -46,6 +46,8 @@ class Unit:
         The keys of `FORECAST` that the config gives.
     shear_analysis
         That section of a dataset, with its defaults. A sample has none.
+    maps, centres
+        Those sections of its dataset, for the null tests.
     """
 
     name: str
@@ -60,6 +62,8 @@ class Unit:
     forecast: Mapping[str, float] = field(default_factory=dict)
     shear_analysis: Config | None = None
     blind: bool = False
+    maps: Config = field(default_factory=dict)
+    centres: Config = field(default_factory=dict)
 
     @property
     def has_galaxies(self) -> bool:
@@ -114,13 +118,15 @@ def _only(statistics: Config, wanted: Callable[[str], bool]) -> Config:
 def _dataset(name: str, block: Config) -> Iterator[Unit]:
     where = f"datasets.{name}"
     if "statistics" in block:
-        if extra := sorted({*KINDS, "preset"} & set(block)):
+        if extra := sorted({*KINDS, "preset", "maps", "centres"} & set(block)):
             raise InputError(
                 f"{where} has both statistics and {extra[0]}. A dataset is given either by its "
                 "measured statistics or by its catalogues; make it two datasets."
             )
     elif not {*KINDS} & {*block}:
         raise InputError(f"{where} needs stars, galaxies or both, or else statistics.")
+    elif "centres" in block and "galaxies" not in block:
+        raise InputError(f"{where}.centres is for the shear around them. Give galaxies too.")
     elif "nz" in block:
         raise InputError(f"{where}.nz is for measured statistics. Move it to {where}.galaxies.nz.")
 
@@ -145,6 +151,8 @@ def _dataset(name: str, block: Config) -> Iterator[Unit]:
         shear_analysis=merged(
             default("datasets.*.shear_analysis"), block.get("shear_analysis", {})
         ),
+        maps=block.get("maps", {}),
+        centres=block.get("centres", {}),
     )
     yield whole
     known: dict[tuple[str, str], Selection] = {}
@@ -189,6 +197,8 @@ def _sample(
         nz=entry.get("nz", whole.nz),
         area_deg2=entry.get("area_deg2", whole.area_deg2 if same_sky else None),
         forecast=inherited | {k: entry[k] for k in FORECAST if k in entry},
+        maps=whole.maps,
+        centres=whole.centres,
     )
 
 

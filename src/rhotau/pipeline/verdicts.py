@@ -1,15 +1,18 @@
 """A dataset's verdict, from the files of its jobs."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from rhotau.analysis import galaxies
-from rhotau.analysis.verdict import check_bins, verdict
+from rhotau.analysis.trend_costs import Cost, costs, forecast_of
+from rhotau.analysis.verdict import check_bins, configured, verdict
 from rhotau.catalogs.matching import read_matching
+from rhotau.catalogs.store import read_catalog
 from rhotau.cosmology.shear_bias import ShearBias, shear_bias
 from rhotau.cosmology.shift import Linearised
 from rhotau.cosmology.verdict import Verdict
+from rhotau.diagnostics.content import Trend
 from rhotau.inference.options import FitOptions
 from rhotau.io.shear_file import read_shear_analysis
 from rhotau.io.statistics import read_covariance
@@ -34,6 +37,15 @@ def verdict_of(files: Mapping[str, Any], settings: Config, where: str) -> Verdic
     joint = next(map(read_covariance, files["joint"]), None)
     linear, options = Linearised.of(analysis, section), FitOptions.from_config(settings.get("fit"))
     return verdict(bins, linear, section, joint, _shear_bias(files), options, sources)
+
+
+def costs_of(trends: Sequence[Trend], catalog: str, settings: Config, where: str) -> list[Cost]:
+    """In a dataset's own analysis. A sample has a forecast for itself."""
+    section = configured(settings["shear_analysis"])
+    if "path" in section:
+        return costs(trends, read_shear_analysis(section, where), section)
+    given = settings["nz"], settings["area_deg2"], section
+    return costs(trends, forecast_of(read_catalog(catalog), *given), section)
 
 
 def _results(files: Mapping[str, Any], given: Config) -> Results:

@@ -9,7 +9,7 @@ from rhotau.covariance.methods import METHODS
 from rhotau.models import Model, Statistic
 
 if TYPE_CHECKING:
-    from rhotau.diagnostics.null_tests import PValues
+    from rhotau.diagnostics.content import PValues
 
 COVARIANCES = {name: method.title for name, method in METHODS.items()}
 SAMPLERS = {"lsq": "Least squares", "mcmc": "MCMC", "total": "Total least squares"}
@@ -37,6 +37,8 @@ QUANTITIES = {
     "e2": "e2",
     "mean_shear": "mean shear",
     "leakage": "leakage",
+    "tangential": "γ_t",
+    "cross": "γ_×",
 }
 _AT_GALAXIES = {
     "e1_model": "the PSF's e1",
@@ -72,9 +74,14 @@ def p_value(pte: float) -> str:
 
 
 def p_values(test: "PValues") -> str:
-    """Of a null test, and of its slope."""
-    slope = f", slope {p_value(test['slope_pte'])}" if "slope_pte" in test else ""
-    return p_value(test["pte"]) + slope
+    """Of a null test, and of its slope or its members."""
+    further = {
+        "slope": test.get("slope_pte"),
+        "members": test.get("members_pte"),
+        "worst": test.get("worst_pte"),
+    }
+    listed = (f"{name} {p_value(pte)}" for name, pte in further.items() if pte is not None)
+    return ", ".join([p_value(test["pte"]), *listed])
 
 
 def with_error(mean: float, error: float | None) -> str:

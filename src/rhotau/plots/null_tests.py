@@ -14,15 +14,18 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from rhotau.catalogs.extras import FOCAL_PLANE, RESIDUALS
+from rhotau.correlate.binning import Binning
 from rhotau.plots import axes, names
 from rhotau.plots.escape import one_line
 from rhotau.plots.gallery import FORMATS
 from rhotau.plots.style import (
     COLUMN,
+    FAINT,
     GREY,
     INK,
     MAIN_MODEL,
     OTHER_MODEL,
+    Look,
     add_legend,
     new_figure,
     save,
@@ -30,13 +33,14 @@ from rhotau.plots.style import (
 )
 
 if TYPE_CHECKING:
-    from rhotau.diagnostics.null_tests import Mean, NullTests, Test
+    from rhotau.diagnostics.content import Mean, NullTests, Test
+    from rhotau.diagnostics.members import Members
     from rhotau.diagnostics.pictures import Cells, FocalPlane, Histogram
 
-MOST_FIGURES = 30
-"""Beyond these, only a failed check has one."""
+MOST_LABELS = 12
 MOST_WHISKERS = 16
 """To a side, so that each can be seen."""
+_AROUND = {"tangential": r"$θ\,\gamma_t$", "cross": r"$θ\,\gamma_\times$"}
 
 
 def draw_null_tests(label: str, content: NullTests, folder: Path) -> list[Path]:
@@ -48,14 +52,14 @@ def draw_null_tests(label: str, content: NullTests, folder: Path) -> list[Path]:
 def _figures(label: str, content: NullTests) -> Iterator[tuple[str, Figure]]:
     if found := content["maps"].get("histograms"):
         yield "stars_histograms", histograms(label, found, content["means"]["stars"])
-    for number, check in enumerate(content["checks"]):
+    for check in content["checks"]:
         key = check["catalog"], check["against"]
         tests = [test for test in content["tests"] if (test["catalog"], test["against"]) == key]
         if not check["figure"]:
             continue
         if key == ("stars", FOCAL_PLANE):
             yield check["figure"], focal_plane(label, content["maps"]["focal_plane"], tests)
-        elif number < MOST_FIGURES or check["failed"]:
+        else:
             yield check["figure"], trends(label, tests)
 
 
@@ -79,20 +83,86 @@ def histograms(label: str, found: Mapping[str, Histogram], means: Mapping[str, M
 
 
 def trends(label: str, tests: Sequence[Test]) -> Figure:
-    figure = new_figure(label, COLUMN, 1.05 * len(tests) + 0.45)
+    """Against a property, a map or the members of a category; or around some points."""
+    first, is_around = tests[0], tests[0].get("source") == "points"
+    figure = new_figure(label, COLUMN, (1.2 if "members" in first else 1.05) * len(tests) + 0.45)
     panels = axes.grid(figure, len(tests), 1, sharex=True)
     for ax, test in zip(panels, tests, strict=True):
-        x, mean, error = np.array([test["x"], test["mean"], test["error"]])
-        unit = 10.0 ** (exponent := axes.unit_exponent([abs(mean) + error]))
+        found = test.get("members")
+        by_member = found and ("x" not in test or len(found["labels"]) > len(test["x"]))
+        x, mean, error = (
+            _of_members(found, "x" in test)
+            if found and by_member
+            else np.array([test["x"], test["mean"], test["error"]])
+        )
+        if is_around:  # which gives all bins about the same error
+            mean, error = x * mean, x * error
+        unit = 10.0 ** (exponent := axes.unit_exponent([abs(mean) + np.nan_to_num(error)]))
         look = OTHER_MODEL if test["failed"] else MAIN_MODEL
-        axes.points(ax, x, mean / unit, error / unit, look, np.ones(len(x), bool))
-        level = np.average(mean, weights=np.maximum(error, 1e-3 * error.max()) ** -2)
+        if found and by_member:
+            _members(ax, found, x, mean / unit, error / unit, look, is_named="x" not in test)
+        else:
+            axes.points(ax, x, mean / unit, error / unit, look, np.ones(len(x), bool))
+        weights = np.nan_to_num(np.maximum(error, 1e-3 * np.nanmax(error)) ** -2)
+        level = 0 if is_around else np.average(mean, weights=weights)
         ax.axhline(level / unit, color=GREY, linewidth=0.6, linestyle="--")
-        ax.set_ylabel(axes.with_unit(names.QUANTITIES[test["quantity"]], exponent))
-        ax.set_title(_outcome(test), loc="right", color=look.colour if test["failed"] else INK)
-    against = names.against(tests[0]["catalog"], tests[0]["against"])
-    panels[-1].set_xlabel(names.literal(one_line(against), 48))
+        name = _AROUND.get(test["quantity"]) or names.QUANTITIES[test["quantity"]]
+        ax.set_ylabel(axes.with_unit(name, exponent, "arcmin" * is_around))
+        title = names.literal(_outcome(test), 48)
+        ax.set_title(title, loc="right", color=look.colour if test["failed"] else INK)
+    against = one_line(names.against(first["catalog"], first["against"]))
+    if is_around:
+        axes.theta_axis(panels[-1], Binning(first["x"][0] / 1.5, first["x"][-1] * 1.5))
+        against = f"{axes.THETA} from {first['points']:,} {against}"
+    panels[-1].set_xlabel(names.literal(against, 48))
     return figure
+
+
+def _of_members(found: Members, are_numbers: bool) -> NDArray:
+    """Their places, means and errors. Those of an untested member are NaN."""
+    places = found["labels"] if are_numbers else range(len(found["labels"]))
+    return np.array([places, found["mean"], found["error"]], float)
+
+
+def _members(
+    ax: Axes, found: Members, x: NDArray, mean: NDArray, error: NDArray, look: Look, is_named: bool
+) -> None:
+    """Untested members are grey, and may lie beyond the panel. The worst has its name."""
+    tested, size = np.isfinite(error), np.clip(30 / len(x) ** 0.5, 0.8, 3.2)
+    ax.errorbar(
+        x[tested],
+        mean[tested],
+        error[tested],
+        fmt="o",
+        color=look.colour,
+        markersize=size,
+        elinewidth=size / 4,
+    )
+    ax.margins(y=0.15)
+    ax.set_ylim(ax.get_ylim())
+    ax.plot(x[~tested], mean[~tested], "o", color=FAINT, markersize=size, zorder=0)
+    worst, labels = found["labels"].index(found["worst"]), [*map(_shortened, found["labels"])]
+    ax.plot(x[worst], mean[worst], "o", markersize=6, markerfacecolor="none", color=INK)
+    if is_named:
+        shown = slice(None, None, -(-len(x) // MOST_LABELS))
+        is_long = sum(map(len, labels[shown])) > 36
+        ax.set_xticks(x[shown], labels[shown], rotation=90 if is_long else 0)
+    if len(x) > MOST_LABELS:
+        side = 1 if worst < len(x) / 2 else -1
+        place: dict = {
+            "xytext": (6 * side, 0),
+            "ha": "left" if side > 0 else "right",
+            "va": "center",
+        }
+        box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.5}
+        ax.annotate(
+            labels[worst], (x[worst], mean[worst]), textcoords="offset points", bbox=box, **place
+        )
+
+
+def _shortened(label: str) -> str:
+    text = one_line(label)
+    return names.literal(text if len(text) <= 16 else f"{text[:7]}…{text[-8:]}")
 
 
 def focal_plane(label: str, maps: FocalPlane, tests: Sequence[Test]) -> Figure:

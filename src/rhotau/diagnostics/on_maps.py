@@ -1,0 +1,80 @@
+"""A map's values at the objects of a catalogue."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rhotau.catalogs.catalog import Catalog
+from rhotau.catalogs.placeholders import as_typed, placeholders_in
+from rhotau.catalogs.sky_maps import FRAMES, SkyMap
+from rhotau.diagnostics.binned import sampled
+from rhotau.diagnostics.binnings import Against, of_values
+from rhotau.errors import InputError, warn
+
+LEAST_SHARE, USUAL_SHARE = 0.01, 0.9
+"""Of the objects. A map that covers less misses the footprint, or gets a warning."""
+_PROBES = 5000
+
+
+@dataclass(frozen=True, eq=False)
+class _AtObjects:
+    sky_map: SkyMap
+    xyz: NDArray
+    placeholders: NDArray
+
+    def __getitem__(self, rows: slice | NDArray) -> NDArray:
+        values = self.sky_map.at(self.xyz[rows])
+        return np.where(np.isin(values, self.placeholders), np.float32("nan"), values)
+
+
+def against_map(name: str, sky_map: SkyMap, kind: str, catalog: Catalog, patches: int) -> Against:
+    """The counts of the rows that it leaves out are from a sample of a million."""
+    values = sky_map.at(catalog.xyz[sampled(catalog)])
+    given, per_row = sky_map.placeholders, len(catalog) / len(values)
+    # Each pixel counts once, or a large one would pass for a spike.
+    placeholders = np.array(placeholders_in(np.unique(values)) if given is None else given, "f4")
+    marked, counts = np.unique(values[np.isin(values, placeholders)], return_counts=True)
+    left_out = {f"{name} == {as_typed(v):g}": n for v, n in zip(marked, counts, strict=True)}
+    left_out = {key: round(n * per_row) for key, n in left_out.items()}
+    if left_out and given is None:
+        warn(
+            f"{sky_map.label} seems to hold placeholders, so its test leaves out some {kind}: "
+            f"{', '.join(f'{n:,} with {key}' for key, n in left_out.items())}. To say which values "
+            "are placeholders, give it placeholders: [...]; an empty list keeps all."
+        )
+    if missing := round(np.isnan(values).sum() * per_row):
+        left_out["missing"] = missing
+    share, column = (
+        1 - sum(left_out.values()) / len(catalog),
+        _AtObjects(sky_map, catalog.xyz, placeholders),
+    )
+    if share < LEAST_SHARE or not np.ptp(values[np.isfinite(column[sampled(catalog)])]):
+        fault = (
+            "misses the footprint of"
+            if share < LEAST_SHARE or not np.nanmax(abs(values))
+            else "has one value at all of"
+        )
+        raise InputError(f"{sky_map.label} {fault} the {kind}. {_remedy(column, catalog)}")
+    if share < USUAL_SHARE:
+        warn(f"{sky_map.label} covers only {share:.0%} of the {kind}. {_remedy(column, catalog)}")
+    return Against(
+        name, of_values(column, catalog, patches), None, {"left_out": left_out} if left_out else {}
+    )
+
+
+def _remedy(column: _AtObjects, catalog: Catalog) -> str:
+    """Another reading of the map may cover the catalogue."""
+    own = column.sky_map
+    others = {
+        f"frame: {frame}": replace(own, frame=frame) for frame in FRAMES if frame != own.frame
+    }
+    if not own.nside & (own.nside - 1):
+        others[f"ordering: {'ring' if own.is_nested else 'nested'}"] = replace(
+            own, is_nested=not own.is_nested
+        )
+    for setting, other in others.items():
+        values = replace(column, sky_map=other)[catalog.sampled(_PROBES)]
+        if np.mean(np.isfinite(values) & (values != 0)) > USUAL_SHARE and np.nanstd(values):
+            return f"It would cover them with {setting}."
+    return "Check that it is the map of this survey, and its frame and ordering."
