@@ -20,6 +20,7 @@ COLUMNS = {
     "blended share": RNG.exponential(0.1, COUNT),
     "detector": RNG.integers(0, 189, COUNT),
     "pixel": RNG.integers(0, 2048, COUNT),
+    "flag": RNG.integers(0, 2, COUNT),
     "detector from 1": RNG.integers(1, 63, COUNT),
 }
 
@@ -51,6 +52,7 @@ def left_out(values, expression="x", **block):
         *(("colour", value) for value in (0, -1, 99)),
         ("seeing of each exposure", 0),
         ("signal to noise", -1),
+        ("flag", -9999),
         *(("detector", value) for value in (-1, -99, 999)),
     ],
 )
@@ -87,6 +89,9 @@ def test_one_row_is_found_and_so_is_a_colour_that_was_made_from_99():
     assert left_out(np.r_[99, COLUMNS["magnitude"][1:]]) == ({"x == 99": 1}, True)
     colour = np.r_[99 - COLUMNS["magnitude"][:300], np.nan, COLUMNS["colour"][301:]]
     assert left_out(colour) == ({"abs(x) > 50": 300, "missing": 1}, True)
+    dereddened = np.r_[np.full(300, 99), COLUMNS["magnitude"][300:]] - COLUMNS["blended share"]
+    assert left_out(dereddened) == ({"abs(x) > 50": 300}, True)
+    assert left_out(np.full(COUNT, "")) == ({"missing": COUNT}, False)
 
 
 def test_the_user_has_the_last_word():

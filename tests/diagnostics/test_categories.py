@@ -85,6 +85,16 @@ def test_faultless_members_give_uniform_p_values():
     assert not found["overall"]["failed"]
 
 
+def test_rare_members_of_skewed_residuals_do_not_alarm():
+    rows, rng = survey(), np.random.default_rng(5)
+    outliers = (rng.random(COUNT) < 0.05) * rng.exponential(0.15, COUNT)
+    drawn = {f"x{k}": rng.choice(5, COUNT, p=[0.99, *[0.0025] * 4]) for k in range(100)}
+    rows |= drawn | {"size_model": rows["size_model"] * (1 - outliers.clip(max=0.45))}
+    tests = tested(rows, properties={name: name for name in drawn})["tests"]
+    for key in ("pte", "worst_pte"):
+        assert sum(one[key] < 0.01 for one in tests if one["quantity"] == "size_residual") <= 3
+
+
 def test_many_members_that_are_each_a_little_off_fail_together():
     rng = np.random.default_rng(3)
     rows = survey() | {"x": (member := rng.integers(0, 100, COUNT))}
@@ -107,6 +117,14 @@ def test_members_in_few_patches_are_counted_and_forbid_a_pass():
     found = tested(rows | {"x": night}, categories=["x"])
     assert group_of(found, "x")["worst"]["size_residual"]["untested"] == 10
     assert named(found, "size_residual", "x")["outcome"] == "unable"
+    assert named(tested(rows | {"x": night}), "size_residual", "x")["outcome"] == "unable"
+    field = (rows["ra"] < 43) & (rows["dec"] < 13)
+    labels = np.where(field, "deep", (rows["exposure"] % 3).astype(str))
+    outcomes = [
+        named(tested(one | {"x": labels}), "size_residual", "x")["outcome"]
+        for one in (rows, with_size_fault(rows, field, 200))
+    ]
+    assert outcomes[0] == "pass" != outcomes[1]
     everywhere = tested(rows | {"x": rows["exposure"] % 3}, categories=["x"])
     assert named(everywhere, "size_residual", "x")["outcome"] == "pass"
 

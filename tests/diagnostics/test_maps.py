@@ -147,6 +147,14 @@ def test_a_map_that_misses_the_footprint_is_named_and_cannot_pass(catalogs, give
     assert found["overall"]["unable"] == 2 and not found["overall"]["failed"]
 
 
+def test_a_signed_map_that_is_filled_with_zeros_covers_only_its_part(catalogs):
+    ra = hp.pix2ang(NSIDE, np.arange(12 * NSIDE**2), lonlat=True)[0]
+    values = np.where(ra < 44, np.random.default_rng(0).normal(0, 0.01, len(ra)), 0)
+    with pytest.warns(RhotauWarning) as said:
+        against(catalogs, {"values": values, "ordering": "ring"})
+    assert "with depth == 0" in str(said[0].message) and "covers only" in str(said[1].message)
+
+
 def test_a_map_of_a_part_is_counted(catalogs):
     values = np.where(hp.pix2ang(NSIDE, np.arange(12 * NSIDE**2), lonlat=True)[0] < 45, 0, whole())
     with pytest.warns(RhotauWarning) as said:

@@ -96,5 +96,5 @@ def test_fewer_patches_merge_the_responses_and_few_galaxies_keep_the_catalogues(
 def test_a_mean_that_is_only_subtracted_hides_no_trend():
     rows = versions()["noshear"]
     galaxies = api.galaxies(rows, columns={"e1": "e1 - mean(e1)"}, properties={"snr": "snr"})
-    assert galaxies.described["properties.snr"]["response"]["ratios"] == pytest.approx([1] * 10)
+    assert "response" not in galaxies.described["properties.snr"]
     assert named(api.diagnostics(None, galaxies), "e1", "snr")["failed"]

@@ -94,7 +94,7 @@ class BModes:
         if self.sign_of_e2 and self.sign_of_e2.wrong:
             reason = "With a wrong sign of e2, B holds half of E, which a blind run hides."
             left_out = {part: f"{PARTS[part]}. {reason}" for part in ("cosebis", "spectra")}
-            return BModes(self.samples, sign_of_e2=self.sign_of_e2, left_out=left_out)
+            return BModes(self.samples, sign_of_e2=self.sign_of_e2.blinded(), left_out=left_out)
         return replace(
             self,
             cosebis=self.cosebis and self.cosebis.blinded(),
@@ -115,7 +115,7 @@ class BModes:
             tests += [(one.pte, one.outcome) for one in of_spectra.values()]
         if sign := self.sign_of_e2:
             found["sign_of_e2"] = sign.summary()
-            tests += [(sign.pte, power.FAIL)] if sign.wrong and not self.cosebis else []
+            tests += [(power.B_MODE_ALARM, power.FAIL)] if sign.wrong and not self.cosebis else []
         if self.predicted_b:
             found["predicted_b"] = self.predicted_b.summary()
         if tests:

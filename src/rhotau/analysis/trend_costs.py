@@ -29,8 +29,8 @@ class Cost(TypedDict):
 
     `shift` is that of S8, and `shift_sigma` the same in its `sigma`. Both have a `relative_error`.
     `matters` says that it, or that in the plane with Ωm, is beyond the `tolerance_sigma`. It is
-    None where a small shift shows nothing: the analysis is too weak, or the shift `is_rough`. That
-    is a linear one, although Δχ² is too large for it.
+    None if twice the error would take it there, the analysis is too weak, or the shift `is_rough`.
+    That is a linear one, although Δχ² is too large for it.
     """
 
     against: str
@@ -80,7 +80,8 @@ def _cost(trend: Trend, linear: Linearised, section: Section) -> Cost:
     shifts, sigma = moved.of(vector), float(response.sigma[0])
     plane = float(np.linalg.norm(in_plane(shifts, linear.covariance(response))))
     most = max(abs(shifts[0]) / sigma, plane * (section["judged_on"] == "plane"))
-    is_sure = sigma <= WEAKEST_SIGMA and (moved.method == "fit" or chi2 <= LINEAR_CHI2)
+    error, is_rough = 2 / trend["sigma"], moved.method != "fit" and chi2 > LINEAR_CHI2
+    is_sure = sigma <= WEAKEST_SIGMA and not is_rough and most * (1 + 2 * error) <= tolerance
     return {
         "against": trend["against"],
         "source": linear.analysis.origin["source"],
@@ -89,8 +90,8 @@ def _cost(trend: Trend, linear: Linearised, section: Section) -> Cost:
         "shift_sigma": float(shifts[0]) / sigma,
         "plane_sigma": plane,
         "delta_chi2": chi2,
-        "is_rough": moved.method != "fit" and chi2 > LINEAR_CHI2,
-        "relative_error": 2 / trend["sigma"],
+        "is_rough": is_rough,
+        "relative_error": error,
         "tolerance_sigma": tolerance,
         "matters": True if most > tolerance else False if is_sure else None,
     }

@@ -13,7 +13,7 @@ from rhotau.catalogs.evaluate import Rows
 from rhotau.catalogs.expression import Node, columns_of, show
 from rhotau.catalogs.extras import CATEGORY, PROPERTY, is_text, property_names
 from rhotau.catalogs.names import folded
-from rhotau.catalogs.placeholders import FROM_99, as_typed, is_colour_from_99, placeholders_in
+from rhotau.catalogs.placeholders import FROM_99, as_typed, is_made_from_99, placeholders_in
 from rhotau.catalogs.recipe import Recipe
 from rhotau.catalogs.source import Source
 from rhotau.errors import InputError, warn
@@ -46,7 +46,7 @@ class Examination:
                 columns[folded(show(leaf))].append(rows.numbers(leaf))
         joined = {key: np.concatenate(parts) for key, parts in columns.items()}
         self._placeholders = {key: placeholders_in(values) for key, values in joined.items()}
-        self._colours = {key for key, values in joined.items() if is_colour_from_99(values)}
+        self._from_99 = {key for key, values in joined.items() if is_made_from_99(values)}
         self._labels = {
             name: tuple(sorted(members))
             for name, members in self._members.items()
@@ -94,7 +94,7 @@ class Examination:
                     f"yourself, set placeholders: {{{name}: [...]}}; an empty list keeps all."
                 )
         for name, labels in self._labels.items():
-            texts, is_guessed = [*map(str, labels)], self._is_guessed(name)
+            texts, is_guessed = [*map(_typed, labels)], self._is_guessed(name)
             found[CATEGORY + name] = {"labels": texts, "is_guessed": is_guessed}
         return found
 
@@ -148,7 +148,7 @@ class Examination:
         for leaf in dict.fromkeys(inputs_of(node, recipe)):
             key = folded(show(leaf)) if leaf in _leaves(node, recipe) else ""
             yield Node("among", (leaf,), (*sentinels, *self._placeholders.get(key, ())))
-            if key in self._colours:
+            if key in self._from_99:
                 yield Node(">", (Node("abs", (leaf,)), Node("constant", value=int(FROM_99))))
 
 
@@ -173,6 +173,10 @@ def _counted(mark: Node, rows: Rows) -> dict[str, int]:
     typed = (one if isinstance(one, str) else _plain(as_typed(one)) for one in values.tolist())
     texts = (f"{show(mark.args[0], inner=True)} == {one!r}" for one in typed)
     return dict(zip(texts, counts.tolist(), strict=True))
+
+
+def _typed(label: float | str) -> str:
+    return str(as_typed(label) if isinstance(label, float) else label)
 
 
 def _plain(value: float | str) -> float | str:

@@ -12,8 +12,10 @@ FEWEST_LEVELS = 20
 APART_STEPS, TAIL = 5, 0.01
 """A value stands apart if it lies beyond the others by more than so many of their usual steps,
 and by more than their outermost hundredth spans."""
-COLOUR, FROM_99 = 15.0, 50.0
-"""A colour stays below the first, and one made from a magnitude of ±99 above the second."""
+COLOUR, MAGNITUDE, FROM_99 = 15.0, 40.0, 50.0
+"""The largest of each, and the least of either if it was made from a magnitude of ±99."""
+CORRECTION = 3.0
+"""The most that is taken off a magnitude, as for extinction."""
 
 
 def placeholders_in(values: NDArray) -> list[float]:
@@ -24,6 +26,8 @@ def placeholders_in(values: NDArray) -> list[float]:
     if len(levels) >= FEWEST_LEVELS:
         is_spike = counts >= max(EXCESS * np.sort(counts)[-RANK], LEAST_ROWS)
     is_other = ~is_spike & ~np.isin(levels.astype(np.float32), np.array(USUAL, np.float32))
+    if is_other.sum() < 2:  # as in a flag
+        is_other |= np.abs(levels) <= 1
     if len(others := levels[is_other]) < 2:
         return []
     ends, step = others[[0, -1]], np.median(np.diff(others))
@@ -44,12 +48,14 @@ def placeholders_in(values: NDArray) -> list[float]:
     return list(filter(is_placeholder, dict.fromkeys([*USUAL, *spikes])))
 
 
-def is_colour_from_99(values: NDArray) -> bool:
-    """Whether a column looks like a colour, some of whose magnitudes were placeholders."""
+def is_made_from_99(values: NDArray) -> bool:
+    """Whether a column looks like a colour or a corrected magnitude, made from placeholders."""
     size = np.abs(values[np.isfinite(values)])
-    far, near = size[size > FROM_99], size[size < COLOUR]
-    is_split = 0 < len(far) < len(near) and len(far) + len(near) == len(size)
-    return bool(is_split and far.max() < 3 * FROM_99 and (near % 1).any() and (far % 1).any())
+    far, near = size[size > FROM_99], size[size <= FROM_99]
+    if not (0 < len(far) < len(near) and (near % 1).any() and (far % 1).any()):
+        return False
+    is_magnitude = near.max() < MAGNITUDE and np.ptp(far) > 0 and abs(far - 99).max() < CORRECTION
+    return bool(is_magnitude or (near.max() < COLOUR and far.max() < 3 * FROM_99))
 
 
 def as_typed(value: float) -> float:

@@ -111,7 +111,7 @@ class _Sums:
             own = np.where(filled, totals.sum(axis=1) / weight, whole[:, None])
             scatter = np.tensordot(gradient, (totals - weights * own[:, None]) / weight[:, None], 1)
             ratios = np.array([*map(ratio, own.T)])
-            if np.isfinite(ratios).all() and np.isfinite(scatter).all():
+            if np.isfinite([*ratios, scatter.sum()]).all() and not np.allclose(ratios, 1):
                 found[name] = {
                     "edges": self.edges[name].tolist(),
                     "weights": np.where(filled, weight[0], 0).tolist(),

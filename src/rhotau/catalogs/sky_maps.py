@@ -39,16 +39,18 @@ class SkyMap:
     lookup: Lookup
     placeholders: Sequence[float] | None = None
 
-    def at(self, xyz: NDArray) -> NDArray:
-        """For celestial unit vectors. NaN where it has no value."""
-        if not len(xyz):
-            return np.zeros(0, np.float32)
+    def pixels(self, xyz: NDArray) -> NDArray:
+        """Of celestial unit vectors."""
         if self.frame != "celestial":
             from healpy import Rotator  # slow to import
 
             xyz = xyz @ Rotator(coord=["C", FRAMES[self.frame]]).mat.T
         base = Healpix_Base(self.nside, "NEST" if self.is_nested else "RING")
-        values = self.lookup(base.vec2pix(np.ascontiguousarray(xyz))).astype(float)
+        return base.vec2pix(np.ascontiguousarray(xyz))
+
+    def at(self, pixels: NDArray) -> NDArray:
+        """NaN where it has no value."""
+        values = self.lookup(pixels).astype(float)
         return np.where(np.abs(values) < HUGE, values, np.nan).astype(np.float32)
 
 

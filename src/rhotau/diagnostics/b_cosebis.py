@@ -178,7 +178,7 @@ class SignSummary(TypedDict):
     wrong: bool
     galaxies: int
     dof: int
-    chi2_given: float
+    chi2_given: NotRequired[float]
     chi2_negated: NotRequired[float]
 
 
@@ -193,7 +193,7 @@ class SignOfE2(Stored):
     galaxies
         How many it was tried on.
     chi2_given, chi2_negated
-        Of their B. With the right sign the second measures E, so blinding hides it.
+        Of their B. That with the wrong sign measures E, so blinding hides both.
     """
 
     KIND = "check of the sign of e2"
@@ -201,22 +201,16 @@ class SignOfE2(Stored):
     wrong: bool
     galaxies: int
     dof: int
-    chi2_given: float
+    chi2_given: float | None
     chi2_negated: float | None
 
-    @property
-    def pte(self) -> float:
-        return float(scipy.special.chdtrc(self.dof, self.chi2_given))
-
     def blinded(self) -> Self:
-        return self if self.wrong else replace(self, chi2_negated=None)
+        return replace(self, chi2_given=None, chi2_negated=None)
 
     def summary(self) -> SignSummary:
-        found = SignSummary(
-            wrong=self.wrong, galaxies=self.galaxies, dof=self.dof, chi2_given=self.chi2_given
-        )
-        if self.chi2_negated is not None:
-            found["chi2_negated"] = self.chi2_negated
+        found = SignSummary(wrong=self.wrong, galaxies=self.galaxies, dof=self.dof)
+        if self.chi2_given is not None and self.chi2_negated is not None:
+            found |= {"chi2_given": self.chi2_given, "chi2_negated": self.chi2_negated}
         return found
 
 
@@ -249,9 +243,8 @@ def check_sign(
     )
     if wrong:
         warn(
-            "The sign of the galaxies' e2 is likely wrong: their B modes have χ² = "
-            f"{given.chi2:.0f} for {given.dof}, and {cured.chi2:.0f} with e2 negated. In "
-            "galaxies.columns, put a minus before the column of e2, or before that of e1, "
+            "The sign of the galaxies' e2 is likely wrong: their B modes vanish with e2 negated. "
+            "In galaxies.columns, put a minus before the column of e2, or before that of e1, "
             "whichever puts north up and west to the right."
         )
     return SignOfE2(wrong, sum(map(len, samples.values())), given.dof, given.chi2, cured.chi2)

@@ -13,6 +13,7 @@ from rhotau.diagnostics.patch_test import Evidence, Patches, errors
 
 SAMPLE = 1 << 20
 """The most rows on which the edges of bins are chosen."""
+FEW_ROWS = 300
 FEW_EDGES = 50
 """To compare with each of so few is faster than a search."""
 LEAST_PATCHES, LEAST_IN_TREND = 3.0, 9.0
@@ -104,6 +105,7 @@ class Sums:
 
     `squares` is Σw² of each bin, and `further` a covariance of the means that no patch shows.
     `neighbours` is the covariance from neighbouring patches, where it is known apart from them.
+    `row_variance` is that of one value.
     """
 
     weights: NDArray
@@ -111,6 +113,7 @@ class Sums:
     squares: NDArray | None = None
     further: NDArray | None = None
     neighbours: NDArray | None = None
+    row_variance: float = 0.0
 
     @property
     def means(self) -> NDArray:
@@ -130,10 +133,20 @@ class Sums:
 
     def only(self, bins: NDArray) -> "Sums":
         squares = None if self.squares is None else self.squares[bins]
-        matrices = (
-            m if m is None else m[np.ix_(bins, bins)] for m in (self.further, self.neighbours)
+        further, neighbours = (
+            one if one is None else one[np.ix_(bins, bins)]
+            for one in (self.further, self.neighbours)
         )
-        return Sums(self.weights[:, bins], self.totals[:, bins], squares, *matrices)
+        sums = self.weights[:, bins], self.totals[:, bins]
+        return Sums(*sums, squares, further, neighbours, self.row_variance)
+
+    @property
+    def floors(self) -> NDArray:
+        """The least variance of each mean. A few rows may lack the outliers that others have."""
+        if self.squares is None:
+            return np.zeros(self.weights.shape[1])
+        rows = self.weights.sum(axis=0) ** 2 / self.squares
+        return np.where(rows < FEW_ROWS, self.row_variance / rows, 0)
 
     def calibrated(self, responses: NDArray, covariance: NDArray) -> "Sums":
         """With each bin divided by its response, whose error counts as far as the mean is not 0."""
@@ -160,13 +173,15 @@ def binned_sums(
         for name in quantities
     }
     squares = {key: np.zeros(len(bins) + 1) for key, bins in binnings.items()}
+    moments = {name: np.zeros(3) for name in quantities}
     for rows in catalog.chunks():
         patch, weight = patches.of_rows(catalog, rows), catalog.weight[rows].astype(float)
         terms = {}
         for name, column in quantities.items():
             known = np.isfinite(values := column(rows))
             own = weight if known.all() else weight * known
-            terms[name] = own, own * np.where(known, values, 0)
+            terms[name] = own, (products := own * np.where(known, values, 0))
+            moments[name] += own @ own, own @ products, products @ products
         for key, bins in binnings.items():
             index = bins.of_rows(rows)
             squares[key] += np.bincount(index, weight**2, len(bins) + 1)
@@ -177,7 +192,11 @@ def binned_sums(
                 weights = of_all if own is weight else np.bincount(index, own, size)
                 sums[key, name] += weights, np.bincount(index, products, size)
     parts = {k: found.reshape(2, counts[k[0]], -1)[..., :-1] for k, found in sums.items()}
-    return {k: Sums(weights, totals, squares[k[0]][:-1]) for k, (weights, totals) in parts.items()}
+    variances = {n: (c - b * b / a) / a if a else 0.0 for n, (a, b, c) in moments.items()}
+    return {
+        (key, name): Sums(weights, totals, squares[key][:-1], row_variance=variances[name])
+        for (key, name), (weights, totals) in parts.items()
+    }
 
 
 def in_trend(sums: Sums, patches: Patches) -> NDArray:
@@ -200,6 +219,7 @@ def trend(sums: Sums, middles: NDArray, patches: Patches) -> Means | None:
         patches, further = patches.without_neighbours(), further + sums.neighbours
     values, vectors = np.linalg.eigh(further)
     further = vectors * values.clip(0) @ vectors.T + (0 if sums.further is None else sums.further)
+    further += np.diag((sums.floors - errors(sums.without) ** 2).clip(0))
     values, without = sums.means @ steps, sums.without @ steps
     if (outcome := patches.test(values, without, sums.weights, steps.T @ further @ steps)) is None:
         return None

@@ -6,7 +6,7 @@ from itertools import groupby
 from typing import Final, cast
 
 from rhotau.diagnostics import power
-from rhotau.diagnostics.content import Group, Notes, PValues, Test, Worst
+from rhotau.diagnostics.content import Group, Notes, PValues, Source, Test, Worst
 from rhotau.diagnostics.members import Members
 
 ALARM = 0.01
@@ -21,6 +21,10 @@ _WHOLE = {"mean_shear": 1, "leakage": 2, "tangential": 1, "cross": 1}
 
 def is_leakage(test: Test) -> bool:
     return test["catalog"] == "galaxies" and test["against"] in LEAKAGE
+
+
+def key_of(test: Test | Group) -> tuple[str, str, Source | None]:
+    return test["catalog"], test["against"], test.get("source")
 
 
 def judge(tests: Sequence[Test]) -> power.Overall | None:
@@ -47,7 +51,7 @@ def judge(tests: Sequence[Test]) -> power.Overall | None:
 def groups(tests: Sequence[Test], notes: Mapping[tuple[str, str], Notes]) -> Iterator[Group]:
     """The judged tests by catalogue and by what they are against. Each group names its figure."""
     taken = {"stars_histograms"}
-    for (kind, against), group in groupby(tests, lambda test: (test["catalog"], test["against"])):
+    for (kind, against, source), group in groupby(tests, key_of):
         own = {test["quantity"]: test for test in group}
         first = next(iter(own.values()))
         stem = f"{kind}_{re.sub('[^a-z0-9]+', '_', against.lower())[:40]}".strip("_")
@@ -61,10 +65,10 @@ def groups(tests: Sequence[Test], notes: Mapping[tuple[str, str], Notes]) -> Ite
             "failed": [name for name, test in own.items() if test["failed"]],
             "power": {name: _power(test) for name, test in own.items()},
             "figure": stem if "x" in first or "members" in first else None,
-            **notes.get((kind, against), {}),
+            **({} if source == "points" else notes.get((kind, against), {})),
         }
-        if "source" in first:
-            found["source"] = first["source"]
+        if source:
+            found["source"] = source
         if worst := {name: _worst(one["members"]) for name, one in own.items() if "members" in one}:
             found["worst"] = worst
         yield found
@@ -96,7 +100,9 @@ def _smallest(test: Test, alarm: float) -> float | None:
     if "x" in test or "members" not in test:
         sigma = power.caught_sigma(test["dof"], alarm, test["noise_dof"])
         found.append(test["noise"] * sigma / _WHOLE.get(test["quantity"], test["dof"]) ** 0.5)
-    if (own := test.get("members")) and own["noise"] is not None:
+    if own := test.get("members"):
+        if own["noise"] is None:
+            return None
         alarm *= _weights(test).get("worst_pte", own["dof"]) / own["dof"]
-        found.append(own["noise"] * power.caught_sigma(1, alarm, own["noise_dof"]))
-    return max(found, default=None)
+        found += own["noise"] * power.caught_sigma(1, alarm, own["noise_dof"]), own["untested_rms"]
+    return max(found)

@@ -23,6 +23,7 @@ class Members(TypedDict):
 
     `pte` is of the scatter of all, and `worst_pte` allows for their number. A fault in one member
     with an rms of `noise` over the catalogue is 1σ, for an error with `noise_dof`.
+    `untested_rms` is what the means of the untested members add to the catalogue.
     """
 
     labels: list[str]
@@ -37,6 +38,7 @@ class Members(TypedDict):
     worst_pte: float
     noise: float | None
     noise_dof: float
+    untested_rms: float
 
 
 def members(sums: Sums, labels: list[str], patches: Patches) -> Members | None:
@@ -68,6 +70,7 @@ def members(sums: Sums, labels: list[str], patches: Patches) -> Members | None:
     if count > FEW:
         usual = np.median(variances * shares * (1 - shares))
         variances = np.maximum(variances, usual / shares / (1 - shares))
+    variances = np.maximum(variances, own.floors)
     further = 0 if own.further is None else own.further.diagonal()
     error = np.sqrt(variances * inflation + further)
     sigmas = (own.means - others.means) / error
@@ -76,6 +79,7 @@ def members(sums: Sums, labels: list[str], patches: Patches) -> Members | None:
     noise = error * np.sqrt(shares * (1 - shares))
     by_power = np.argsort(noise * -scipy.special.stdtrit(dof, 1e-5))
     covering = by_power[np.cumsum(shares[by_power]) > COVERED]
+    offsets = sums.means - sums.totals.sum() / weights.sum()
     listed = np.full(len(names), None, object)
     listed[tested] = error.tolist()
     return {
@@ -91,6 +95,8 @@ def members(sums: Sums, labels: list[str], patches: Patches) -> Members | None:
         "worst_pte": float(-np.expm1(_tries(tested) * np.log1p(-min(ptes[worst], 1 - 1e-16)))),
         "noise": float(noise[covering[0]]) if len(covering) else None,
         "noise_dof": float(dof[covering[0] if len(covering) else worst]),
+        "untested_rms": float(np.square(offsets[~tested]) @ weights[~tested] / weights.sum())
+        ** 0.5,
     }
 
 

@@ -165,7 +165,7 @@ class _Tested:
         for name, tests in [*by_name.items()][:MOST_TRENDS]:
             from rhotau.diagnostics.trend_field import trend_of  # numba is slow to import
 
-            yield trend_of(self.catalog, self._again[name](), tests, threads)
+            yield trend_of(self.catalog, self.quantities, self._again[name](), tests, threads)
 
     def _of_extras(self) -> dict[str, Mean]:
         kind, catalog, patches, by_bin = (

@@ -24,16 +24,17 @@ class _AtObjects:
     placeholders: NDArray
 
     def __getitem__(self, rows: slice | NDArray) -> NDArray:
-        values = self.sky_map.at(self.xyz[rows])
+        values = self.sky_map.at(self.sky_map.pixels(self.xyz[rows]))
         return np.where(np.isin(values, self.placeholders), np.float32("nan"), values)
 
 
 def against_map(name: str, sky_map: SkyMap, kind: str, catalog: Catalog, patches: int) -> Against:
     """The counts of the rows that it leaves out are from a sample of a million."""
-    values = sky_map.at(catalog.xyz[sampled(catalog)])
+    values = sky_map.at(pixels := sky_map.pixels(catalog.xyz[sampled(catalog)]))
+    once = sky_map.at(np.unique(pixels))
     given, per_row = sky_map.placeholders, len(catalog) / len(values)
     # Each pixel counts once, or a large one would pass for a spike.
-    placeholders = np.array(placeholders_in(np.unique(values)) if given is None else given, "f4")
+    placeholders = np.array(placeholders_in(once) if given is None else given, "f4")
     marked, counts = np.unique(values[np.isin(values, placeholders)], return_counts=True)
     left_out = {f"{name} == {as_typed(v):g}": n for v, n in zip(marked, counts, strict=True)}
     left_out = {key: round(n * per_row) for key, n in left_out.items()}

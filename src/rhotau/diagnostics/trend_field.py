@@ -1,14 +1,17 @@
-"""The correlation function of a trend in the galaxies' shear."""
+"""The correlation function of a trend in the galaxies' shear.
 
-from collections.abc import Sequence
+Each half of the galaxies gives the trend's means. The product of the two has none of their noise.
+"""
+
+from collections.abc import Mapping, Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from rhotau.catalogs.catalog import Catalog
 from rhotau.correlate.binning import Binning
 from rhotau.correlate.measure import correlate
-from rhotau.diagnostics.binned import sampled
+from rhotau.diagnostics.binned import Bins, Column, binned_sums, sampled
 from rhotau.diagnostics.binnings import Against
 from rhotau.diagnostics.content import Test, Trend
 from rhotau.modes.scales import random_rows
@@ -16,57 +19,74 @@ from rhotau.modes.scales import random_rows
 BINNING = Binning(0.2, 400, 19)
 MOST_ROWS = 500_000
 """A trend has no shape noise, so a part of the galaxies gives its correlation."""
+TAILS = (0.003, 0.01, 0.03, 0.97, 0.99, 0.997)
+"""The test's bins are also cut at these quantiles, since a fault often lies in a tail."""
 
 
-def trend_of(galaxies: Catalog, against: Against, failed: Sequence[Test], threads: int) -> Trend:
+class _Halves:
+    """By a far digit of the position, which does not depend on the order of the rows."""
+
+    def __len__(self) -> int:
+        return 2
+
+    def of_rows(self, catalog: Catalog, rows: slice) -> NDArray:
+        return (catalog.xyz[rows, 0] * 2.0**40).astype(np.int64) % 2
+
+
+def trend_of(
+    galaxies: Catalog,
+    quantities: Mapping[str, Column],
+    against: Against,
+    failed: Sequence[Test],
+    threads: int,
+) -> Trend:
     """From the failed tests of e1, of e2 or of both against one thing."""
     rows = random_rows(galaxies, MOST_ROWS)
-    field, squares = np.zeros(len(rows), complex), 0.0
+    fields, squares = np.zeros((2, len(rows)), complex), 0.0
     for test in failed:
-        values, sigma = _at_rows(galaxies, against, test, rows)
-        field += values * (1j if test["quantity"] == "e2" else 1)
+        bins, responses, shown, sigma = _form(galaxies, against, test)
+        (sums,) = binned_sums(
+            galaxies, _Halves(), {"": quantities[test["quantity"]]}, {0: bins}
+        ).values()
+        totals, shown = sums.totals / responses, shown & sums.weights.all(axis=0)
+        rest = ~shown if shown.sum() == 1 else shown
+        level = totals[:, rest].sum() / sums.weights[:, rest].sum()
+        means = np.zeros((2, len(bins) + 1))
+        means[:, :-1][:, shown] = totals[:, shown] / sums.weights[:, shown] - level
+        fields += means[:, bins.of_rows(rows)] * (1j if test["quantity"] == "e2" else 1)
         squares += sigma**2
-    catalog = Catalog.from_vectors(galaxies.xyz[rows], {"trend": field}, galaxies.weight[rows])
+    halves = dict(zip("ab", fields, strict=True))
+    catalog = Catalog.from_vectors(galaxies.xyz[rows], halves, galaxies.weight[rows])
     xi = correlate(catalog.centred(), None, BINNING, threads=threads)
     return {
         "against": against.name,
         "sigma": squares**0.5,
         "binning": vars(BINNING),
-        "xi_plus": xi.values[0].tolist(),
-        "xi_minus": xi.values[1].tolist(),
+        "xi_plus": xi["a", "b"].tolist(),
+        "xi_minus": xi["a", "b", "-"].tolist(),
     }
 
 
-def _at_rows(
-    galaxies: Catalog, against: Against, test: Test, rows: NDArray
-) -> tuple[NDArray, float]:
-    """The trend and its significance. Its form is that of the test that finds it most clearly."""
+def _form(galaxies: Catalog, against: Against, test: Test) -> tuple[Bins, NDArray, NDArray, float]:
+    """The bins that show a trend most clearly, their responses, those that hold it, and its σ."""
     slope, worst = test.get("slope_pte", 1.0), test.get("worst_pte", 1.0)
     least = min(slope, worst, test["pte"], test.get("members_pte", 1.0))
     if against.ordered and "x" in test and least in (slope, test["pte"]):
-        bins = against.ordered.bins
-        places = np.isin(bins.middles(sampled(galaxies))[0], test["x"])
-        means, sigma = _less_noise(test["mean"], test["chi2"], test["dof"])
-        if least == slope:
-            means = test["slope"] * np.array(test["x"])
-            sigma = abs(test["slope"]) / test["slope_error"]
-    else:
-        assert against.members and against.members.labels
-        found, bins = test["members"], against.members.bins
-        errors, places = np.array(found["error"], float), np.zeros(len(bins), bool)
-        places[np.isin(against.members.labels, found["labels"])] = tested = np.isfinite(errors)
-        means, sigma = _less_noise(np.array(found["mean"])[tested], found["chi2"], found["dof"])
-        if least == worst or len(errors) == 2:
-            is_worst = np.array(found["labels"])[tested] == found["worst"]
-            means = is_worst * errors[tested] * found["worst_sigma"]
-            sigma = abs(found["worst_sigma"])
-    table = np.full(len(bins) + 1, np.nan)
-    table[:-1][places] = means
-    values = table[bins.of_rows(rows)]
-    return np.nan_to_num(values - np.nanmean(values)), sigma
-
-
-def _less_noise(means: ArrayLike, chi2: float, dof: int) -> tuple[NDArray, float]:
-    """Shrunk, since their noise would add to their square; and their significance."""
-    sigma = max(chi2 - dof, 1) ** 0.5
-    return np.multiply(means, sigma / chi2**0.5), sigma
+        (column,), (edges,) = against.ordered.bins.columns, against.ordered.bins.edges
+        tails = np.nanquantile(column[sampled(galaxies)], TAILS, method="higher")
+        bins, ratios = Bins([column], [finer := np.union1d(edges, tails)]), against.ordered.ratios
+        owner = edges.searchsorted(np.r_[-np.inf, finer], "right")
+        squares = max(
+            test["chi2"] - test["dof"], (test.get("slope", 0) / test.get("slope_error", 1)) ** 2, 1
+        )
+        return bins, np.ones(1) if ratios is None else ratios[owner], owner >= 0, squares**0.5
+    assert against.members and against.members.labels
+    found, labels, ratios = (
+        test["members"],
+        np.array(against.members.labels),
+        against.members.ratios,
+    )
+    shown, sigma = np.ones(len(labels), bool), max(found["chi2"] - found["dof"], 1) ** 0.5
+    if least == worst or len(found["labels"]) == 2:
+        shown, sigma = labels == found["worst"], abs(found["worst_sigma"])
+    return against.members.bins, np.ones(1) if ratios is None else ratios, shown, sigma

@@ -36,8 +36,7 @@ def checks_of_b_modes(found: BModesSummary) -> Iterator[Check]:
         sentences += [_of_psf(found["predicted_b"])] if "predicted_b" in found else []
         yield _check("cosebis", test, ". ".join(sentences), meaning, "cosebis")
     elif sign and sign["wrong"]:
-        detail = f"B has χ² = {sign['chi2_given']:.0f} for {sign['dof']} dof"
-        yield Check("The sign of e2", False, detail, meaning)
+        yield Check("The sign of e2", False, "The B modes vanish with e2 negated", meaning)
     for name, one in found.get("spectra_tests", {}).items():
         yield _check(name, one, _goodness(one), meaning, "spectra" if name == "BB" else None)
     for part, reason in found["left_out"].items():

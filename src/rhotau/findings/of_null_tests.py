@@ -51,7 +51,8 @@ def checks_of_null_tests(
     yield from _of_means(tests)
     by_name = {("galaxies", one["against"]): one for one in costs}
     for group in tests["checks"]:
-        yield _of_group(group, tests, fit, by_name.get((group["catalog"], group["against"])))
+        cost = by_name.get((group["catalog"], group["against"]))
+        yield _of_group(group, tests, fit, None if group.get("source") == "points" else cost)
     for one in tests.get("untested", ()):  # d3019e3 has none
         detail = f"It could not be made: {one['reason']}"
         yield Check(_title(one), True, detail, _MEANINGS[_topic(one)], is_sensitive=False, pte=1)
@@ -137,7 +138,7 @@ def _of_cost(cost: Cost) -> str:
     judged = {
         True: f"That is beyond the tolerance of {tolerance:g}σ",
         False: f"That is within the tolerance of {tolerance:g}σ",
-        None: "That analysis cannot tell whether it matters",
+        None: "That does not show whether it matters",
     }
     return (
         f"In {analysis}, with σ = {cost['sigma']:.2g}, this trend moves S8 by "

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from rhotau.catalogs.extras import FOCAL_PLANE, RESIDUALS
 from rhotau.correlate.binning import Binning
+from rhotau.diagnostics.family import key_of
 from rhotau.plots import axes, names
 from rhotau.plots.escape import one_line
 from rhotau.plots.gallery import FORMATS
@@ -53,11 +54,10 @@ def _figures(label: str, content: NullTests) -> Iterator[tuple[str, Figure]]:
     if found := content["maps"].get("histograms"):
         yield "stars_histograms", histograms(label, found, content["means"]["stars"])
     for check in content["checks"]:
-        key = check["catalog"], check["against"]
-        tests = [test for test in content["tests"] if (test["catalog"], test["against"]) == key]
+        tests = [test for test in content["tests"] if key_of(test) == key_of(check)]
         if not check["figure"]:
             continue
-        if key == ("stars", FOCAL_PLANE):
+        if key_of(check) == ("stars", FOCAL_PLANE, None):
             yield check["figure"], focal_plane(label, content["maps"]["focal_plane"], tests)
         else:
             yield check["figure"], trends(label, tests)

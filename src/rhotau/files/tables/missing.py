@@ -31,6 +31,8 @@ def is_missing(values: Value) -> NDArray:
 
 
 def as_floats(values: Value) -> NDArray:
+    if np.asarray(values).dtype.kind == "U" and is_missing(values).all():
+        return np.full(np.shape(values), np.nan)
     floats = np.asarray(values, float)
     return np.where(np.ma.getmask(values), np.nan, floats) if np.ma.is_masked(values) else floats
 
