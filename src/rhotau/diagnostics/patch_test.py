@@ -1,6 +1,5 @@
 """A p-value from the scatter between patches of sky."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, TypedDict
 
@@ -8,7 +7,7 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from rhotau.catalogs.catalog import INDEX_ORDER, Catalog, pixel_centres
+from rhotau.catalogs.catalog import Catalog, pixel_centres
 from rhotau.covariance.patches import Patchings, make_patchings
 
 MOST_PATCHES = 500
@@ -74,14 +73,12 @@ class Patches:
         numbers = np.arange(*rows.indices(len(catalog)))
         return self.patchings.labels[0, self.patchings.cells_of(catalog, numbers)].astype(np.intp)
 
-    def rows(self, catalog: Catalog) -> Iterator[NDArray]:
-        """Those of each patch in turn."""
-        labels = self.patchings.labels[0]
-        if self.patchings.order > INDEX_ORDER:
-            of_rows = self.of_rows(catalog, slice(None))
-            return (np.flatnonzero(of_rows == patch) for patch in range(len(self)))
-        of_cells = labels[self.patchings.cells_of(catalog, catalog.offsets[:-1])]
-        return (catalog.rows_in(np.flatnonzero(of_cells == patch)) for patch in range(len(self)))
+    def nearest(self, xyz: NDArray) -> NDArray:
+        """The patch of any place, which need not hold an object."""
+        sky = self.patchings
+        return sky.labels[
+            0, scipy.spatial.KDTree(pixel_centres(sky.cells, sky.order)).query(xyz)[1]
+        ]
 
     def for_bins(self, weights: NDArray, squares: NDArray) -> "Patches":
         """Without neighbours, if the objects fall into some bins regardless of their place.

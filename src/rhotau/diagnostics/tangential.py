@@ -17,6 +17,7 @@ from rhotau.correlate.binning import ARCMIN, Binning
 from rhotau.correlate.fused import fused_sums
 from rhotau.correlate.plan import DEFAULT_RESOLUTION
 from rhotau.correlate.terms import FIRST_STATISTIC
+from rhotau.correlate.tiles import CELL_RADIUS
 from rhotau.diagnostics.binned import Sums, in_trend
 from rhotau.diagnostics.content import Test
 from rhotau.diagnostics.patch_test import Patches, errors
@@ -25,7 +26,7 @@ from rhotau.modes.scales import random_rows
 
 QUANTITIES = ("tangential", "cross")
 MOST_POINTS = 4_000_000
-RANDOMS_PER_POINT, PLENTY = 20, 200_000
+RANDOMS_PER_POINT, PLENTY = 10, 100_000
 """There are so many random points for each of the largest set, or beyond `PLENTY` two."""
 SIDE_SHARE = 0.2
 """Of the root of the area. The patches cannot give the errors of larger angles."""
@@ -99,7 +100,9 @@ def shear_around(
             kept = in_trend(own, patches) & in_trend(around_randoms, patches)
             own, around_randoms = own.only(kept), around_randoms.only(kept)
             values, without = own.means - around_randoms.means, own.without - around_randoms.without
-            if not kept.any() or not (outcome := patches.test(values, without, own.weights)):
+            # A patch with only random points counts too, but adds no degree of freedom.
+            weights = own.weights + 1e-9 * around_randoms.weights
+            if not kept.any() or not (outcome := patches.test(values, without, weights)):
                 continue
             error = errors(without, outcome.inflation)
             # The variance of the points' shear is the sum of γ² times their number in each ring.
@@ -110,7 +113,7 @@ def shear_around(
                 "against": name,
                 "source": "points",
                 "points": len(points[name]),
-                **patches.evidence(outcome, without * np.sqrt(in_rings / 2), own.weights),
+                **patches.evidence(outcome, without * np.sqrt(in_rings / 2), weights),
                 "x": binning.centres_arcmin[kept].tolist(),
                 "mean": values.tolist(),
                 "error": error.tolist(),
@@ -120,24 +123,29 @@ def shear_around(
 def sums_by_patch(
     galaxies: Catalog, sets: list[NDArray], binning: Binning, patches: Patches, threads: int = 1
 ) -> NDArray:
-    """Σw·γ_t, Σw·γ_× and Σw over pairs: (3, sets, patches, bins), by the patch of the galaxy.
-
-    So the patches' shape noise is independent at any angle.
-    """
+    """Σw·γ_t, Σw·γ_× and Σw over pairs: (3, sets, patches, bins), by the patch of the point."""
     xyz = np.concatenate(sets)
-    owner, tree = np.arange(len(sets)).repeat([*map(len, sets)]), scipy.spatial.KDTree(xyz)
-    found = np.zeros((len(patches), binning.bins, 3, len(sets)))
-    for patch, rows in enumerate(patches.rows(galaxies)):
-        own, shapes = galaxies.xyz[rows], galaxies.values(SHAPE, rows)
-        centre = own.mean(axis=0)
-        reach = np.linalg.norm(own - centre, axis=1).max() + binning.max_arcmin * ARCMIN
-        if near := tree.query_ball_point(centre, reach, return_sorted=True):
-            fields = {"tangential": shapes, "cross": -1j * shapes, "weight": np.ones(len(rows))}
-            first = Catalog.from_vectors(own, fields, galaxies.weight[rows])
-            is_of = {str(number): owner[near] == number for number in range(len(sets))}
-            second = Catalog.from_vectors(xyz[near], is_of)
-            sums = fused_sums(
-                first, second, binning, resolution=DEFAULT_RESOLUTION, threads=threads
-            )
+    owner, patch_of = np.arange(len(sets)).repeat([*map(len, sets)]), patches.nearest(xyz)
+    cells = scipy.spatial.KDTree(pixel_centres(galaxies.cells, INDEX_ORDER))
+    found = np.zeros((len(patches), binning.bins, len(sets), 3))
+    for patch in np.unique(patch_of):
+        own = np.flatnonzero(patch_of == patch)
+        centre = xyz[own].mean(axis=0)
+        reach = np.linalg.norm(xyz[own] - centre, axis=1).max() + binning.max_arcmin * ARCMIN
+        if near := cells.query_ball_point(centre, reach + CELL_RADIUS, return_sorted=True):
+            is_of = {str(number): owner[own] == number for number in range(len(sets))}
+            pair = Catalog.from_vectors(xyz[own], is_of), _sources(galaxies, np.array(near))
+            sums = fused_sums(*pair, binning, resolution=DEFAULT_RESOLUTION, threads=threads)
             found[patch] = sums[:, FIRST_STATISTIC:].reshape(found.shape[1:])
-    return found.transpose(2, 3, 0, 1)
+    return found.transpose(3, 2, 0, 1)
+
+
+def _sources(galaxies: Catalog, cells: NDArray) -> Catalog:
+    """Those in some of their cells. The engine finds tangential parts, so a shape is turned too."""
+    rows = galaxies.rows_in(cells)
+    shapes = galaxies.values(SHAPE, rows).astype(np.complex64)
+    fields = {"tangential": shapes, "cross": -1j * shapes, "weight": np.ones(len(rows), np.float32)}
+    offsets = np.r_[0, np.cumsum(galaxies.offsets[cells + 1] - galaxies.offsets[cells])]
+    return Catalog(
+        galaxies.xyz[rows], galaxies.weight[rows], fields, galaxies.cells[cells], offsets
+    )
