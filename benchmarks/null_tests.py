@@ -4,6 +4,7 @@
 ./run python benchmarks/null_tests.py faults des_stars_wide.fits
 ./run python benchmarks/null_tests.py points cosmos.fits
 ./run python benchmarks/null_tests.py maps cosmos.fits
+./run python benchmarks/null_tests.py cost
 ./run python benchmarks/null_tests.py demo --seeds 20
 """
 
@@ -12,6 +13,7 @@ import tempfile
 import time
 import warnings
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +32,7 @@ from rhotau.diagnostics.tangential import Region, sums_by_patch
 from rhotau.errors import RhotauWarning
 from rhotau.files.bundle import CONFIGS
 from rhotau.files.yaml_file import read_yaml
+from rhotau.mocks.sampling import concatenate
 from rhotau.mocks.settings import DEMO_NSIDE, MockSettings, SurveySettings, dataset_block
 from rhotau.mocks.spectra import compute_spectra
 from rhotau.mocks.survey import write_survey
@@ -211,6 +214,32 @@ def against_maps(path: str, count: int) -> None:
     print(f"A slope of 0.008: {test['slope']:.4f} ± {test['slope_error']:.4f}, {test['outcome']}.")
 
 
+def cost(area_deg2: float) -> None:
+    """At the densities of UNIONS, in CPU seconds."""
+    from cosebis import noise_catalog
+
+    galaxies, stars = (
+        concatenate([*noise_catalog(area_deg2, *one)]).centred()
+        for one in ((7.8, "e"), (0.68, "pqw"))
+    )
+    rng = np.random.default_rng(0)
+    stars = replace(stars, extras={"properties.magnitude": rng.normal(20, 1, len(stars))})
+    galaxies = replace(galaxies, extras={"properties.snr": rng.random(len(galaxies))})
+    depth = {"values": rng.random(12 * 1024**2), "ordering": "ring"}
+    alone = partial(api.diagnostics, stars, galaxies, around_stars={"bins": 0})
+    works = {
+        "Loading the loops": partial(api.diagnostics, stars, galaxies.subset(np.arange(10**6))),
+        "τ": partial(correlate, galaxies, stars, api.Binning()),
+        "One property each": alone,
+        "With a map": partial(alone, maps={"depth": depth}),
+        "With the shear around stars": partial(api.diagnostics, stars, galaxies),
+    }
+    for name, work in works.items():
+        started = time.process_time()
+        work()
+        print(f"{name}: {time.process_time() - started:.1f}", flush=True)
+
+
 def on_the_demo(seeds: int) -> None:
     spectra, alarms = compute_spectra(MockSettings(nside=DEMO_NSIDE)), 0
 
@@ -265,7 +294,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("on", choices=["stars", "faults", "points", "maps", "demo"])
+    parser.add_argument("on", choices=["stars", "faults", "points", "maps", "cost", "demo"])
     parser.add_argument("file", nargs="?")
     parser.add_argument("--properties", "--draws", type=int, default=100)
     parser.add_argument("--seeds", type=int, default=20)
@@ -279,5 +308,7 @@ if __name__ == "__main__":
         around_points(arguments.file, arguments.properties)
     elif arguments.on == "maps":
         against_maps(arguments.file, arguments.properties)
+    elif arguments.on == "cost":
+        cost(320)
     else:
         on_the_demo(arguments.seeds)

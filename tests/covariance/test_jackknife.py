@@ -180,7 +180,7 @@ def test_tiles_in_parts_give_the_same_matrix(survey, statistic, monkeypatch):
     survey = survey if statistic == "tau" else (survey[1], None)
     sizes, add = [], patch_sums._add_to_patches
     monkeypatch.setattr(
-        patch_sums, "_add_to_patches", lambda *sums: (sizes.append(sums[4].nbytes), add(*sums))
+        patch_sums, "_add_to_patches", lambda *sums: (sizes.append(sums[0][4].nbytes), add(*sums))
     )
     whole, largest = jackknife_covariance(*survey, BINNING, patchings).matrix, max(sizes)
     sizes.clear()

@@ -31,7 +31,7 @@ def open_report(folder, /, **config):
         page.write(PROBE)
     seen = title_of(folder / "report.html")
     drawn = {path.relative_to(folder).as_posix() for path in folder.glob("results/**/*.png")}
-    in_overview = {path for path in drawn if re.search("/(cosmology|diagnostics)/", path)}
+    in_overview = {path for path in drawn if re.search("/(cosmology|diagnostics|b_modes)/", path)}
     shown = {path for path, width, caption in seen["figures"] if width > 300 and caption}
     assert shown == drawn - in_overview and seen["embedded"] > len(in_overview)
     return seen["text"], drawn

@@ -69,7 +69,8 @@ def test_a_comment_reruns_nothing_and_a_library_what_uses_it(finished, tmp_path)
     (library / "METADATA").write_text("Name: getdist\nVersion: 99\n")
     env = os.environ | {"PYTHONPATH": str(package.parent)}
     found = planned(finished, env=env)
-    assert found == {"figures", "cosmology", "diagnostics", "b_modes", "shared/overview"}
+    drawing = {"figures", "cosmology", "diagnostics", "b_modes", "shared/overview"}
+    assert found == drawing | {"trend_costs"}  # which reads diagnostics.json
 
 
 def test_every_result_is_known_by_its_name_once_its_record_is_lost(reference):

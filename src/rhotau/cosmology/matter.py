@@ -33,6 +33,7 @@ def universe(theory: str, s8: float, omega_m: float, h: float, n_s: float) -> An
         return pyccl.CosmologyCalculator(**given, pk_nonlin=_hmcode(sigma8, omega_m, h, n_s))
 
 
+@lru_cache(maxsize=1024)  # they are small, and fits would push out the fiducial ones
 def _hmcode(sigma8: float, omega_m: float, h: float, n_s: float) -> dict[str, Any]:
     import camb
 

@@ -1,6 +1,7 @@
 """overview.html, which is also the report's first page: one file that needs no network."""
 
 import base64
+import fnmatch
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from html import escape
 from pathlib import Path
@@ -33,7 +34,8 @@ _ANSWER = {
 _SEEN = {
     "diagnostics/stars_histograms.png": ("The stars' residuals", "Measured minus model."),
     "figures/leakage.png": ("The leakage α", "τ0 / ρ0 holds β and η too; the fit parts them."),
-    "b_modes/fits.png": ("The fit in harmonic space", "Beside the headline fit, in real space."),
+    "b_modes/fits*.png": ("The fit in harmonic space", "Beside the headline fit, in real space."),
+    "b_modes/tau.png": ("The harmonic τ", "With its fit."),
 }
 
 
@@ -83,8 +85,10 @@ def _section(unit: Findings, figures: dict[str, Path]) -> Iterator[str]:
         yield "<h3>Checks</h3>"
     if unit.overall:
         yield f"<p>{_text(unit.overall)} Pass and fail allow for the number of tests.</p>"
-    others = set(figures) - {check.figure for check in checks}
-    seen = [_card(*texts, figures[name]) for name, texts in _SEEN.items() if name in others]
+    others = sorted(set(figures) - {check.figure for check in checks})
+    seen = [
+        _card(*_SEEN[key], figures[name]) for key in _SEEN for name in fnmatch.filter(others, key)
+    ]
     yield _checks([check for check in checks if not check.is_leakage], figures, seen)
     if lines := unit.cure:
         yield "<p>These lines of the config fit the failed trends as templates:</p>"
