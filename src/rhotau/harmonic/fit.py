@@ -12,6 +12,7 @@ from rhotau.correlate.binning import Binning
 from rhotau.correlate.result import Correlation
 from rhotau.errors import InputError
 from rhotau.harmonic.bands import centres
+from rhotau.harmonic.predictions import PairPrediction, by_pair
 from rhotau.harmonic.rho_tau import FITTED, RhoTau
 from rhotau.harmonic.spectra import matrix_roots
 from rhotau.inference import matrices
@@ -42,13 +43,6 @@ class FitSummary(TypedDict):
     parameters: dict[str, Estimate]
     fixed: list[str]
     unmeasured: list[str]
-
-
-class PairPrediction(TypedDict):
-    samples: list[str]
-    best: list[float]
-    lower: list[float]
-    upper: list[float]
 
 
 class PredictionSummary(TypedDict):
@@ -115,15 +109,7 @@ class PredictedBB:
     upper: NDArray
 
     def summary(self) -> PredictionSummary:
-        pairs = [
-            PairPrediction(
-                samples=[self.samples[i] for i in pair],
-                best=self.best[k].tolist(),
-                lower=self.lower[k].tolist(),
-                upper=self.upper[k].tolist(),
-            )
-            for k, pair in enumerate(pairs_of(len(self.samples)))
-        ]
+        pairs = by_pair(self.samples, self.best, self.lower, self.upper)
         return {"ell": centres(self.edges).tolist(), "pairs": pairs}
 
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from rhotau.catalogs.catalog import Catalog
 from rhotau.catalogs.repeats import check_distinct
-from rhotau.errors import InputError
 from rhotau.harmonic.bands import choose_bands
 from rhotau.harmonic.coupling import Kernels
+from rhotau.harmonic.predictions import require_shapes
 from rhotau.harmonic.refusals import NoSpectraError, NoStarSpectraError
 from rhotau.harmonic.rho_tau import RhoTau, Templates
 from rhotau.harmonic.spectra import ShearSpectra, shear_spectra
@@ -49,7 +49,9 @@ def measure_spectra(
     if not samples or not all(map(len, samples.values())):
         raise NoSpectraError("Angular spectra need galaxies in every sample. Check the selections.")
     if stars is not None:
-        _check_templates(stars, model)
+        if not len(stars):
+            raise NoStarSpectraError("The harmonic ρ and τ need stars. Check their selection.")
+        require_shapes(model, stars.fields)
     check_distinct(samples)
     bands = choose_bands(list(samples.values()), ell_min, ell_max, count)
     cap = Cap([*samples.values(), *([] if stars is None else [stars])], bands.lmax, threads)
@@ -67,22 +69,6 @@ def measure_spectra(
     if templates is None:
         return spectra, {}
     return spectra, {name: templates.with_galaxies(one) for name, one in galaxies.items()}
-
-
-def _check_templates(stars: Catalog, model: Model) -> None:
-    if not len(stars):
-        raise NoStarSpectraError("The harmonic ρ and τ need stars. Check their selection.")
-    for template in model.templates:
-        if not template.spin:
-            raise InputError(
-                f"The model {model.name} has the scalar template {template.name}, which has no E "
-                "and B modes. Fit it in real space, and give the spectra a model such as standard."
-            )
-        if template.name not in stars.fields:
-            raise InputError(
-                f"The model {model.name} needs the template {template.name}, which the stars "
-                "lack. Give its columns, or choose another model."
-            )
 
 
 def _flaw(found: Transformed, fields: Sequence[str], cap: Cap) -> str | None:

@@ -12,22 +12,16 @@ from rhotau.catalogs.catalog import Catalog
 from rhotau.correlate.binning import Binning
 from rhotau.correlate.plan import DEFAULT_RESOLUTION
 from rhotau.errors import InputError
+from rhotau.harmonic.predictions import PairPrediction, by_pair, require_shapes
 from rhotau.inference.linear import rho_matrix
 from rhotau.inference.matrices import inverse_root, positive_root
 from rhotau.inference.result import PERCENTILES, Fit
-from rhotau.models import Model, pairs_of
+from rhotau.models import Model
 from rhotau.modes.covariance import amplitudes, paired
 from rhotau.modes.fine import finely
 from rhotau.modes.result import ShearCosebis
 
 DRAWS = 2000
-
-
-class PairPrediction(TypedDict):
-    samples: list[str]
-    best: list[float]
-    lower: list[float]
-    upper: list[float]
 
 
 class PredictionSummary(TypedDict):
@@ -76,15 +70,7 @@ class PredictedB:
     unfitted_arcmin: NDArray
 
     def summary(self) -> PredictionSummary:
-        pairs = [
-            PairPrediction(
-                samples=[self.samples[i] for i in pair],
-                best=self.best[k].tolist(),
-                lower=self.lower[k].tolist(),
-                upper=self.upper[k].tolist(),
-            )
-            for k, pair in enumerate(pairs_of(len(self.samples)))
-        ]
+        pairs = by_pair(self.samples, self.best, self.lower, self.upper)
         return {
             "model": self.model,
             "pairs": pairs,
@@ -187,18 +173,7 @@ def _times_noise(b: NDArray, noises: NDArray, measured: ShearCosebis) -> NDArray
 def _common_model(samples: Sequence[str], fits: Mapping[str, Fit], stars: Catalog) -> Model:
     if set(samples) - set(fits) or len({fits[name].model for name in samples}) > 1:
         raise InputError(f"The predicted B modes need a fit of one model for each of {samples}.")
-    model = fits[samples[0]].model
-    for template in model.templates:
-        if not template.spin:
-            raise InputError(
-                f"The model {model.name} has the scalar template {template.name}, which has no E "
-                "and B modes. Predict them with a model such as standard."
-            )
-        if template.name not in stars.fields:
-            raise InputError(
-                f"The model {model.name} needs the template {template.name}, which the stars "
-                "lack. Give its columns, or choose another model."
-            )
+    require_shapes(model := fits[samples[0]].model, stars.fields)
     return model
 
 
