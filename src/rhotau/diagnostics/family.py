@@ -56,6 +56,7 @@ def groups(tests: Sequence[Test], notes: Mapping[tuple[str, str], Notes]) -> Ite
         first = next(iter(own.values()))
         stem = f"{kind}_{re.sub('[^a-z0-9]+', '_', against.lower())[:40]}".strip("_")
         taken.add(stem := stem if stem not in taken else f"{stem}-{len(taken)}")
+        own_notes = Notes() if source == "points" else notes.get((kind, against), Notes())
         found: Group = {
             "catalog": kind,
             "against": against,
@@ -65,7 +66,7 @@ def groups(tests: Sequence[Test], notes: Mapping[tuple[str, str], Notes]) -> Ite
             "failed": [name for name, test in own.items() if test["failed"]],
             "power": {name: _power(test) for name, test in own.items()},
             "figure": stem if "x" in first or "members" in first else None,
-            **({} if source == "points" else notes.get((kind, against), {})),
+            **own_notes,
         }
         if source:
             found["source"] = source

@@ -79,7 +79,12 @@ def _form(galaxies: Catalog, against: Against, test: Test) -> tuple[Bins, NDArra
         squares = max(
             test["chi2"] - test["dof"], (test.get("slope", 0) / test.get("slope_error", 1)) ** 2, 1
         )
-        return bins, np.ones(1) if ratios is None else ratios[owner], owner >= 0, squares**0.5
+        return (
+            bins,
+            np.ones(1) if ratios is None else ratios[owner],
+            np.ones(len(bins), bool),
+            squares**0.5,
+        )
     assert against.members and against.members.labels
     found, labels, ratios = (
         test["members"],
