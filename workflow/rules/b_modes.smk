@@ -1,8 +1,3 @@
-def by_bin(helper, *names):
-    """`inputs` or `settings` of a unit's tomographic bins, if it has any."""
-    return lambda wildcards: helper(*names, joint=bool(unit(wildcards).bins))(wildcards)
-
-
 rule cosebis:
     """E and B of each pair of redshift bins, from a finely binned ξ±."""
     input:

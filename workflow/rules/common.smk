@@ -57,6 +57,11 @@ def inputs(*names, joint=False):
     return of_unit(products.input_files, names, joint)
 
 
+def by_bin(helper, *names):
+    """`inputs` or `settings` of a unit's tomographic bins, if it has any."""
+    return lambda wildcards: helper(*names, joint=bool(unit(wildcards).bins))(wildcards)
+
+
 def of_samples(function, *arguments, joint=False):
     """`function(plan, sample, ...)` for a unit, or for each of its tomographic bins."""
     return lambda wildcards: [
