@@ -91,6 +91,8 @@ def test_one_row_is_found_and_so_is_a_colour_that_was_made_from_99():
     assert left_out(colour) == ({"abs(x) > 50": 300, "missing": 1}, True)
     dereddened = np.r_[np.full(300, 99), COLUMNS["magnitude"][300:]] - COLUMNS["blended share"]
     assert left_out(dereddened) == ({"abs(x) > 50": 300}, True)
+    counts, _ = left_out(np.r_[dereddened[:-1], -9999])
+    assert counts == {"x == -9999": 1, "abs(x) > 50": 300}
     assert left_out(np.full(COUNT, "")) == ({"missing": COUNT}, False)
 
 

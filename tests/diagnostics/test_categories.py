@@ -85,10 +85,11 @@ def test_faultless_members_give_uniform_p_values():
     assert not found["overall"]["failed"]
 
 
-def test_rare_members_of_skewed_residuals_do_not_alarm():
+@pytest.mark.parametrize("rare", [2, 4])
+def test_rare_members_of_skewed_residuals_do_not_alarm(rare):
     rows, rng = survey(), np.random.default_rng(5)
     outliers = (rng.random(COUNT) < 0.05) * rng.exponential(0.15, COUNT)
-    drawn = {f"x{k}": rng.choice(5, COUNT, p=[0.99, *[0.0025] * 4]) for k in range(100)}
+    drawn = {f"x{k}": rng.integers(0, 400, COUNT).clip(max=rare) for k in range(100)}
     rows |= drawn | {"size_model": rows["size_model"] * (1 - outliers.clip(max=0.45))}
     tests = tested(rows, properties={name: name for name in drawn})["tests"]
     for key in ("pte", "worst_pte"):
@@ -118,6 +119,10 @@ def test_members_in_few_patches_are_counted_and_forbid_a_pass():
     assert group_of(found, "x")["worst"]["size_residual"]["untested"] == 10
     assert named(found, "size_residual", "x")["outcome"] == "unable"
     assert named(tested(rows | {"x": night}), "size_residual", "x")["outcome"] == "unable"
+    tiles = np.random.default_rng(6).permutation(400)[rows["exposure"]]
+    found = tested(rows | {"x": tiles})
+    assert named(found, "size_residual", "x")["outcome"] == "unable"
+    assert "Its 400 values" in Findings("", "", {}, {"null_tests": found}).checks[-1].detail
     field = (rows["ra"] < 43) & (rows["dec"] < 13)
     labels = np.where(field, "deep", (rows["exposure"] % 3).astype(str))
     outcomes = [

@@ -21,6 +21,10 @@ def wave(rows):
 
 
 FAULTS = {
+    "two members": (
+        lambda rows: (rows["exposure"] * 7 % 31).astype(str),
+        lambda x: 2e-3 * np.isin(x, ["3", "17"]) + 0j,
+    ),
     "slope": (wave, lambda x: 4e-4 * x + 0j),
     "step": (wave, lambda x: 6e-4j * (abs(x) < 0.7)),
     "tail": (wave, lambda x: 3e-3 * (x > np.quantile(x, 0.97)) + 0j),

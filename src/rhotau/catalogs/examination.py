@@ -46,7 +46,11 @@ class Examination:
                 columns[folded(show(leaf))].append(rows.numbers(leaf))
         joined = {key: np.concatenate(parts) for key, parts in columns.items()}
         self._placeholders = {key: placeholders_in(values) for key, values in joined.items()}
-        self._from_99 = {key for key, values in joined.items() if is_made_from_99(values)}
+        self._from_99 = {
+            key
+            for key, values in joined.items()
+            if is_made_from_99(values[~np.isin(values, self._placeholders[key])])
+        }
         self._labels = {
             name: tuple(sorted(members))
             for name, members in self._members.items()

@@ -23,8 +23,9 @@ class Test(Means, Leakage):
     """One `quantity` of a `catalog`, `against` a property, zero or the PSF's shape.
 
     With a `source`, it is against a map, or around some `points`. `frame` is "camera" for shapes
-    on its axes. `response` is that of each bin over the catalogue's. The last five keys judge it in
-    its family: `adjusted_pte` allows for the number of tests, and the last three are a `Power`.
+    on its axes. `response` is that of each bin over the catalogue's. Whole numbers none of whose
+    `members` could be tested have `untested_members`. The last five keys judge it in its family:
+    `adjusted_pte` allows for the number of tests, and the last three are a `Power`.
     """
 
     catalog: str
@@ -35,6 +36,7 @@ class Test(Means, Leakage):
     frame: NotRequired[str]
     response: NotRequired[list[float]]
     members: NotRequired[Members]
+    untested_members: NotRequired[int]
     members_pte: NotRequired[float]
     worst_pte: NotRequired[float]
     adjusted_pte: NotRequired[float]
@@ -69,6 +71,7 @@ class Group(Notes):
     is_leakage: bool
     quantities: dict[str, PValues]
     worst: NotRequired[dict[str, Worst]]
+    untested_members: NotRequired[int]
     adjusted_pte: NotRequired[float]
     failed: list[str]
     power: dict[str, power.Power]

@@ -29,7 +29,7 @@ def evidence_of(
         return found
     sums = against.members.calibrated(by_member)
     if not (own := members(sums, against.members.labels, patches)):
-        return found
+        return found and found | {"untested_members": int(sums.weights.any(axis=0).sum())}
     count, unordered = len(own["labels"]), np.zeros((0, len(against.members.labels)))
     if not found and count <= FEW and (means := trend(sums, unordered, patches)):
         found = {key: one for key, one in means.items() if key not in ("mean", "error")}

@@ -70,6 +70,8 @@ def groups(tests: Sequence[Test], notes: Mapping[tuple[str, str], Notes]) -> Ite
         }
         if source:
             found["source"] = source
+        if "untested_members" in first:
+            found["untested_members"] = first["untested_members"]
         if worst := {name: _worst(one["members"]) for name, one in own.items() if "members" in one}:
             found["worst"] = worst
         yield found
@@ -97,6 +99,8 @@ def _worst(found: Members) -> Worst:
 
 def _smallest(test: Test, alarm: float) -> float | None:
     """The fault that it would catch: a constant shear, an α, or the rms of a trend or a pattern."""
+    if "untested_members" in test:
+        return None
     found = []
     if "x" in test or "members" not in test:
         sigma = power.caught_sigma(test["dof"], alarm, test["noise_dof"])

@@ -47,7 +47,9 @@ def members(sums: Sums, labels: list[str], patches: Patches) -> Members | None:
     sums, names = sums.only(filled), np.array(labels, object)[filled]
     if len(names) < 2:
         return None
-    rest = Sums(*(one.sum(axis=1, keepdims=True) - one for one in (sums.weights, sums.totals)))
+    squares = None if sums.squares is None else sums.squares.sum() - sums.squares
+    of_others = (one.sum(axis=1, keepdims=True) - one for one in (sums.weights, sums.totals))
+    rest = Sums(next(of_others), next(of_others), squares, row_variance=sums.row_variance)
     near, weights = sums.among(patches).near, sums.weights.sum(axis=0)
     is_rest_fewer = _patches_of(rest) < _patches_of(sums)
     fewer = np.where(is_rest_fewer, rest.weights, sums.weights)
@@ -70,7 +72,7 @@ def members(sums: Sums, labels: list[str], patches: Patches) -> Members | None:
     if count > FEW:
         usual = np.median(variances * shares * (1 - shares))
         variances = np.maximum(variances, usual / shares / (1 - shares))
-    variances = np.maximum(variances, own.floors)
+    variances = np.maximum(variances, own.floors + others.floors)
     further = 0 if own.further is None else own.further.diagonal()
     error = np.sqrt(variances * inflation + further)
     sigmas = (own.means - others.means) / error

@@ -87,21 +87,18 @@ def null_tests(
     has_stars = settings.get("has_stars", "stars" in catalogs)
     costly = [test for test in failed if not (has_stars and family.is_leakage(test))]
     stars, fields = tested.get("stars"), from_spec(settings["main_model"]).fields
+    expressions, means = (stars.catalog.expressions, stars.means) if stars else ({}, {})
     notes = {(kind, name): own for kind, one in tested.items() for name, own in one.notes.items()}
     return {
         "format": FORMAT,
         "version": __version__,
         "overall": overall,
         "overall_leakage": of_leakage,
-        "cure": cure(
-            failed, stars.catalog.expressions if stars else {}, fields, settings["model_names"]
-        ),
+        "cure": cure(failed, expressions, fields, settings["model_names"]),
         "checks": list(family.groups(tests, notes)),
         "untested": untested,
         "means": {kind: one.means for kind, one in tested.items()},
-        "mean_residuals": {n: _against_zero(n, **one) for n, one in stars.means.items()}
-        if stars
-        else {},
+        "mean_residuals": {name: _against_zero(name, **one) for name, one in means.items()},
         "leakage": next((test for test in tests if test["quantity"] == "leakage"), None),
         "tests": tests,
         "maps": stars.pictures if stars else {},
@@ -136,22 +133,16 @@ class _Tested:
             return
         from rhotau.diagnostics import tangential  # numba is slow to import
 
-        sky, sets = (
-            tangential.Region.of(self.catalog),
-            {"around_centres": centres, "around_stars": {}},
-        )
+        sky = tangential.Region.of(self.catalog)
+        sets = {"around_centres": centres, "around_stars": {}}
         if stars and "around_stars" in wanted:
-            sets["around_stars"] = tangential.stars_by_brightness(
-                stars, self.options["bright_share"]
-            )
+            share = self.options["bright_share"]
+            sets["around_stars"] = tangential.stars_by_brightness(stars, share)
         for key, scales in wanted.items():
             inside = {name: sky.within(xyz) for name, xyz in sets[key].items()}
-            points, binning = (
-                {name: xyz for name, xyz in inside.items() if len(xyz)},
-                Binning(**scales),
-            )
-            shared = sky, self.patches, self.seed, threads
-            tests = [*tangential.shear_around(self.catalog.centred(), points, binning, *shared)]
+            points = {name: xyz for name, xyz in inside.items() if len(xyz)}
+            shared = Binning(**scales), sky, self.patches, self.seed, threads
+            tests = [*tangential.shear_around(self.catalog.centred(), points, *shared)]
             self.tests += tests
             for name in (name for name in inside if all(name != one["against"] for one in tests)):
                 reason = "too few patches have pairs" if name in points else "none lies among them"
@@ -168,12 +159,8 @@ class _Tested:
             yield trend_of(self.catalog, self.quantities, self._again[name](), tests, threads)
 
     def _of_extras(self) -> dict[str, Mean]:
-        kind, catalog, patches, by_bin = (
-            self.kind,
-            self.catalog,
-            self.patches,
-            self.options["response_by_bin"],
-        )
+        kind, catalog, patches = self.kind, self.catalog, self.patches
+        by_bin = self.options["response_by_bin"]
         every = [*binnings.of_extras(kind, catalog, len(patches), by_bin)]
         further: dict[Key, Bins] = {_ALL: Bins([catalog.weight], [np.zeros(0)])}
         in_camera = {}

@@ -10,6 +10,7 @@ from rhotau.catalogs.placeholders import as_typed, placeholders_in
 from rhotau.catalogs.sky_maps import FRAMES, SkyMap
 from rhotau.diagnostics.binned import sampled
 from rhotau.diagnostics.binnings import Against, of_values
+from rhotau.diagnostics.content import Notes
 from rhotau.errors import InputError, warn
 
 LEAST_SHARE, USUAL_SHARE = 0.01, 0.9
@@ -30,14 +31,13 @@ class _AtObjects:
 
 def against_map(name: str, sky_map: SkyMap, kind: str, catalog: Catalog, patches: int) -> Against:
     """The counts of the rows that it leaves out are from a sample of a million."""
-    values = sky_map.at(pixels := sky_map.pixels(catalog.xyz[sampled(catalog)]))
-    once = sky_map.at(np.unique(pixels))
-    given, per_row = sky_map.placeholders, len(catalog) / len(values)
-    # Each pixel counts once, or a large one would pass for a spike.
-    placeholders = np.array(placeholders_in(once) if given is None else given, "f4")
-    marked, counts = np.unique(values[np.isin(values, placeholders)], return_counts=True)
-    left_out = {f"{name} == {as_typed(v):g}": n for v, n in zip(marked, counts, strict=True)}
-    left_out = {key: round(n * per_row) for key, n in left_out.items()}
+    pixels, given = sky_map.pixels(catalog.xyz[sampled(catalog)]), sky_map.placeholders
+    # Each pixel counts once, or a full one would pass for a spike.
+    wanted = placeholders_in(sky_map.at(np.unique(pixels))) if given is None else given
+    column, values = _AtObjects(sky_map, catalog.xyz, np.array(wanted, "f4")), sky_map.at(pixels)
+    is_marked, per_row = np.isin(values, column.placeholders), len(catalog) / len(values)
+    marked = zip(*np.unique(values[is_marked], return_counts=True), strict=True)
+    left_out = {f"{name} == {as_typed(value):g}": round(count * per_row) for value, count in marked}
     if left_out and given is None:
         warn(
             f"{sky_map.label} seems to hold placeholders, so its test leaves out some {kind}: "
@@ -46,22 +46,15 @@ def against_map(name: str, sky_map: SkyMap, kind: str, catalog: Catalog, patches
         )
     if missing := round(np.isnan(values).sum() * per_row):
         left_out["missing"] = missing
-    share, column = (
-        1 - sum(left_out.values()) / len(catalog),
-        _AtObjects(sky_map, catalog.xyz, placeholders),
-    )
-    if share < LEAST_SHARE or not np.ptp(values[np.isfinite(column[sampled(catalog)])]):
-        fault = (
-            "misses the footprint of"
-            if share < LEAST_SHARE or not np.nanmax(abs(values))
-            else "has one value at all of"
-        )
+    known = values[np.isfinite(values) & ~is_marked]
+    if (share := len(known) / len(values)) < LEAST_SHARE or not np.ptp(known):
+        misses = share < LEAST_SHARE or not known.any()
+        fault = "misses the footprint of" if misses else "has one value at all of"
         raise InputError(f"{sky_map.label} {fault} the {kind}. {_remedy(column, catalog)}")
     if share < USUAL_SHARE:
         warn(f"{sky_map.label} covers only {share:.0%} of the {kind}. {_remedy(column, catalog)}")
-    return Against(
-        name, of_values(column, catalog, patches), None, {"left_out": left_out} if left_out else {}
-    )
+    notes = Notes(left_out=left_out) if left_out else Notes()
+    return Against(name, of_values(column, catalog, patches), None, notes)
 
 
 def _remedy(column: _AtObjects, catalog: Catalog) -> str:

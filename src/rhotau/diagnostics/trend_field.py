@@ -14,6 +14,7 @@ from rhotau.correlate.measure import correlate
 from rhotau.diagnostics.binned import Bins, Column, binned_sums, sampled
 from rhotau.diagnostics.binnings import Against
 from rhotau.diagnostics.content import Test, Trend
+from rhotau.diagnostics.members import FEW
 from rhotau.modes.scales import random_rows
 
 BINNING = Binning(0.2, 400, 19)
@@ -21,6 +22,8 @@ MOST_ROWS = 500_000
 """A trend has no shape noise, so a part of the galaxies gives its correlation."""
 TAILS = (0.003, 0.01, 0.03, 0.97, 0.99, 0.997)
 """The test's bins are also cut at these quantiles, since a fault often lies in a tail."""
+STANDS_OUT = 3.0
+"""In σ. Of many members, the others would only add noise."""
 
 
 class _Halves:
@@ -49,7 +52,7 @@ def trend_of(
             galaxies, _Halves(), {"": quantities[test["quantity"]]}, {0: bins}
         ).values()
         totals, shown = sums.totals / responses, shown & sums.weights.all(axis=0)
-        rest = ~shown if shown.sum() == 1 else shown
+        rest = ~shown if 2 * sums.weights[:, shown].sum() < sums.weights.sum() else shown
         level = totals[:, rest].sum() / sums.weights[:, rest].sum()
         means = np.zeros((2, len(bins) + 1))
         means[:, :-1][:, shown] = totals[:, shown] / sums.weights[:, shown] - level
@@ -92,6 +95,9 @@ def _form(galaxies: Catalog, against: Against, test: Test) -> tuple[Bins, NDArra
         against.members.ratios,
     )
     shown, sigma = np.ones(len(labels), bool), max(found["chi2"] - found["dof"], 1) ** 0.5
-    if least == worst or len(found["labels"]) == 2:
-        shown, sigma = labels == found["worst"], abs(found["worst_sigma"])
+    if least == worst and len(found["labels"]) > FEW:
+        offsets = np.subtract(found["mean"], np.median(found["mean"]))
+        stand_out = abs(offsets) > STANDS_OUT * np.array(found["error"], float)
+        shown = np.isin(labels, [found["worst"], *np.array(found["labels"])[stand_out]])
+        sigma = abs(found["worst_sigma"])
     return against.members.bins, np.ones(1) if ratios is None else ratios, shown, sigma

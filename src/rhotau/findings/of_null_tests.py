@@ -121,6 +121,11 @@ def _remarks(group: Group) -> Iterator[str]:
         )
         if worst["untested"]:
             yield f"{worst['untested']} of them lie in too few patches to be tested"
+    if count := group.get("untested_members"):
+        yield (
+            f"Its {count} values lie in too few patches to be tested one by one. If it is a "
+            f"quantity, set categories: {{{group['against']}: false}}"
+        )
     if left_out := group.get("left_out"):
         yield f"It leaves out {', '.join(_counted(left_out))}"
     if response := group.get("response"):
