@@ -13,6 +13,7 @@ MODULES = {
     **{f"io.{name}": f"files.{name}" for name in _FILES},
     **{f"io.tables.{name}": f"files.tables.{name}" for name in (*_FORMATS, "row_lists", "table")},
     **{f"pipeline.{name}": f"files.{name}" for name in ("bundle", "numba_cache", "source_hash")},
+    "covariance.kernels": "released.kernels",
     "io.catalog_store": "catalogs.store",
     "pipeline.batches": "covariance.batches",
     "pipeline.history": "released.history",

@@ -4,11 +4,10 @@ At separations of many degrees a tile reaches much of the survey, and would depo
 of it again.
 """
 
-from collections.abc import Iterator, Sequence
-
 import numpy as np
 from numpy.typing import NDArray
 
+from rhotau import moved
 from rhotau.catalogs.catalog import (
     CHUNK_ROWS,
     INDEX_ORDER,
@@ -18,41 +17,36 @@ from rhotau.catalogs.catalog import (
     run_starts,
 )
 from rhotau.correlate.compiled import borrowing
-from rhotau.correlate.stage import Stage
+
+__getattr__ = moved.released("analysis", "merged_for")
 
 LEAST_GAIN = 4
 
 
 def merged_count(catalog: Catalog, width: float) -> int:
     """About the length of `merged(catalog, width)`."""
-    pixels = len(catalog.cells) * 4 ** (_order(width) - INDEX_ORDER)
+    pixels = np.count_nonzero(np.diff(catalog.offsets)) * 4 ** (_order(width) - INDEX_ORDER)
     return pixels if LEAST_GAIN * pixels < len(catalog) else len(catalog)
 
 
-def merged(catalog: Catalog, width: float) -> Catalog:
-    """Weighted centroids of pixels at most `width` radians wide, if they are far fewer."""
+def merged(catalog: Catalog, width: float, wanted: NDArray | None = None) -> Catalog:
+    """Weighted centroids of pixels at most `width` radians wide, if they are far fewer.
+
+    With a mask of the `wanted` cells, the others are kept but left empty.
+    """
     if not width or merged_count(catalog, width) == len(catalog):
         return catalog
-    groups = np.split(
-        np.arange(len(catalog.cells)), run_starts(catalog.offsets[:-1] // CHUNK_ROWS)[1:]
-    )
-    parts = [_merge(catalog, cells, _order(width)) for cells in groups]
-    counts, xyz, weight, *values = map(np.concatenate, zip(*parts, strict=True))
-    fields = dict(zip(catalog.fields, values, strict=True))
+    cells = np.arange(len(catalog.cells)) if wanted is None else np.flatnonzero(wanted)
+    if not len(cells):
+        return catalog
+    groups = np.split(cells, run_starts(catalog.offsets[cells] // CHUNK_ROWS)[1:])
+    parts = [_merge(catalog, group, _order(width)) for group in groups]
+    found, xyz, weight, *values = map(np.concatenate, zip(*parts, strict=True))
+    fields, counts = dict(zip(catalog.fields, values, strict=True)), np.zeros_like(catalog.cells)
     # Each centroid stays in its objects' cell, and so in their jackknife patch.
-    offsets = np.r_[0, np.cumsum(counts[counts > 0])]
-    return Catalog(xyz, weight, fields, catalog.cells[counts > 0], offsets)
-
-
-def merged_for(
-    stages: Sequence[Stage], first: Catalog, second: Catalog | None, share: float = 1.0
-) -> Iterator[tuple[Stage, tuple[Catalog, Catalog]]]:
-    """Both operands for each stage, merged within a share of its width. The finest comes first,
-    and the others are merged from it."""
-    for stage in sorted(stages, key=lambda stage: stage.merge):
-        first = merged(first, share * stage.merge)
-        second = None if second is None else merged(second, share * stage.merge)
-        yield stage, (first, first if second is None else second)
+    counts[cells] = found
+    kept = counts > 0 if wanted is None else slice(None)
+    return Catalog(xyz, weight, fields, catalog.cells[kept], np.r_[0, np.cumsum(counts[kept])])
 
 
 def _order(width: float) -> int:
@@ -60,7 +54,9 @@ def _order(width: float) -> int:
 
 
 def _merge(catalog: Catalog, cells: NDArray, order: int) -> list[NDArray]:
-    rows = slice(catalog.offsets[cells[0]], catalog.offsets[cells[-1] + 1])
+    rows: slice | NDArray = slice(catalog.offsets[cells[0]], catalog.offsets[cells[-1] + 1])
+    if cells[-1] - cells[0] >= len(cells):
+        rows = catalog.rows_in(cells)
     xyz, weight = catalog.xyz[rows], catalog.weight[rows]
     per_cell, counts = 4 ** (order - INDEX_ORDER), np.diff(catalog.offsets)[cells]
     slots = (

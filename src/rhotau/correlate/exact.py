@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from rhotau.correlate import rings
 from rhotau.correlate.binning import ARCMIN
 from rhotau.correlate.blocks import pack
+from rhotau.correlate.pair_sums import sum_pairs
 from rhotau.correlate.plane import Points
 from rhotau.correlate.simd import LANES
 from rhotau.correlate.terms import Term, in_both_orders, symmetrised
@@ -31,7 +32,7 @@ def ring_row(term: Term, source_field: int) -> int:
 
 
 def products(terms: Sequence[Term]) -> NDArray:
-    """For `rings.sum_pairs`, with the first catalogue as the sources."""
+    """For `sum_pairs`, with the first catalogue as the sources."""
     rows = [(0, rings.WEIGHT_SUM, 1), (0, rings.CHORD_SUM, 1)]
     rows += [(1 + 2 * t.second, ring_row(t, t.first), 2 if t.second_spin else 1) for t in terms]
     return np.array(rows)
@@ -43,7 +44,7 @@ def exact_sums(first: Points, second: Points, edges: NDArray, terms: Sequence[Te
         first, second, terms = second, first, [term.swapped() for term in terms]
     targets, sources = pack(second, LANES), pack(first, LANES)
     work = rings.workspace(targets, sources, first.spins, edges, terms, second.spins)
-    return rings.sum_pairs(targets, sources, work, products(terms))[0]
+    return sum_pairs(targets, sources, work, products(terms))[0]
 
 
 def exact_auto_sums(
@@ -52,7 +53,7 @@ def exact_auto_sums(
     """The same for both orders of the pairs within `owned`, and between it and `others`."""
     both, blocks = in_both_orders(terms), pack(owned, LANES)
     work = rings.workspace(blocks, blocks, owned.spins, edges, both)
-    sums = rings.sum_pairs(blocks, blocks, work._replace(once=True), products(both))[0]
+    sums = sum_pairs(blocks, blocks, work._replace(once=True), products(both))[0]
     if len(others):
         sums += exact_sums(owned, others, edges, both)
     return symmetrised(sums, terms)

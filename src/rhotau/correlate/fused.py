@@ -8,11 +8,10 @@ from numpy.typing import NDArray
 
 from rhotau.catalogs.catalog import Catalog
 from rhotau.correlate.binning import ARCMIN, Binning
-from rhotau.correlate.coarse import merged_for
-from rhotau.correlate.compiled import in_order
 from rhotau.correlate.exact import exact_auto_sums, exact_sums
 from rhotau.correlate.grid import grid_auto_sums, grid_sums
 from rhotau.correlate.plan import Stage, overlap, plan
+from rhotau.correlate.tasks import Task, results
 from rhotau.correlate.terms import FIRST_STATISTIC, WEIGHT_ROW, Term, terms_of
 from rhotau.correlate.tiles import Tile, each_pair_once, tiles, without_own
 
@@ -35,6 +34,14 @@ def fused_sums(
     return staged_sums(first, second, edges, stages, threads=threads, progress=progress)
 
 
+def fused_tasks(
+    first: Catalog, second: Catalog | None, binning: Binning, resolution: float
+) -> list[Task]:
+    edges = binning.edges_arcmin * ARCMIN
+    stages = plan(first, first if second is None else second, edges, resolution)
+    return staged_tasks(first, second, edges, stages)
+
+
 def staged_sums(
     first: Catalog,
     second: Catalog | None,
@@ -44,20 +51,26 @@ def staged_sums(
     threads: int = 1,
     progress: str | None = None,
 ) -> NDArray:
-    terms, auto = terms_of(first, second), second is None
-    work = []
-    for stage, (owned, reached) in merged_for(stages, first, second):
-        found = tiles(owned, reached, stage.side, stage.reach(edges))
-        if auto:  # Two tiles that both put a pair on their grids halve its error's variance.
-            found = list(map(without_own, found) if stage.spacing else each_pair_once(found))
-        work += [(stage, tile) for tile in found]
-    tasks = [partial(_tile_sums, tile, s, s.edges(edges), terms, auto) for s, tile in work]
-    sums = np.zeros((len(edges) - 1, FIRST_STATISTIC + len(terms)))
-    for part, (stage, _) in zip(in_order(tasks, threads, progress), work, strict=True):
-        sums[stage.bins] += part
+    sums = np.zeros((len(edges) - 1, FIRST_STATISTIC + len(terms_of(first, second))))
+    for bins, part in results(staged_tasks(first, second, edges, stages), threads, progress):
+        sums[bins] += part
     other = first if second is None else second
     close = overlap(first, other)[1] * first.mean_weight * other.mean_weight
     return without_ripples(sums, edges, stages, close)
+
+
+def staged_tasks(
+    first: Catalog, second: Catalog | None, edges: NDArray, stages: Sequence[Stage]
+) -> list[Task]:
+    terms, auto, tasks = terms_of(first, second), second is None, []
+    for stage in sorted(stages, key=lambda stage: stage.merge):
+        found = tiles(first, first if second is None else second, stage.side, stage.reach(edges))
+        if auto:  # Two tiles that both put a pair on their grids halve its error's variance.
+            found = list(map(without_own, found) if stage.spacing else each_pair_once(found))
+        run = partial(_tile_sums, stage, stage.edges(edges), terms, auto)
+        about = stage.bins, len(edges), bool(stage.spacing)
+        tasks += [Task(run, tile, about, stage.merge) for tile in found]
+    return tasks
 
 
 def without_ripples(
@@ -78,11 +91,12 @@ def without_ripples(
 
 
 def _tile_sums(
-    tile: Tile, stage: Stage, edges: NDArray, terms: Sequence[Term], auto: bool
-) -> NDArray | float:
-    first, second = tile.points()
-    if len(second) == 0 and not auto:
-        return 0.0
+    stage: Stage, edges: NDArray, terms: Sequence[Term], auto: bool, tile: Tile
+) -> tuple[NDArray, NDArray]:
+    """The numbers of the stage's bins, and their sums."""
+    bins, pair = np.arange(stage.bins.start, stage.bins.stop), tile.points()
+    if not len(pair[0 if auto else 1]):
+        return bins, np.zeros(())
     if stage.spacing:
-        return (grid_auto_sums if auto else grid_sums)(first, second, edges, stage.spacing, terms)
-    return (exact_auto_sums if auto else exact_sums)(first, second, edges, terms)
+        return bins, (grid_auto_sums if auto else grid_sums)(*pair, edges, stage.spacing, terms)
+    return bins, (exact_auto_sums if auto else exact_sums)(*pair, edges, terms)

@@ -11,9 +11,9 @@ import numpy as np
 from ducc0 import fft
 from numpy.typing import NDArray
 
-from rhotau.correlate.compiled import borrowing, inlined
+from rhotau.correlate.compiled import borrowing, inlined, recycled
 from rhotau.correlate.plane import Points
-from rhotau.correlate.simd import add_three, aligned_zeros, item
+from rhotau.correlate.simd import add_three, item
 from rhotau.correlate.stencils import Stencils, stencils
 from rhotau.correlate.terms import Term
 
@@ -44,14 +44,22 @@ class Grid:
         shape = fft.good_size(int(height), False), fft.good_size(int(width), True)
         return cls(np.column_stack([low, high]).ravel(), step, shape, lags)
 
-    def spectra(self, points: Points) -> list[NDArray]:
-        """The Fourier transform of each channel; a scalar's empty one is left empty."""
-        return _transformed(self.images(points), points.spins)
+    def spectra(self, points: Points, use: str | None = None) -> list[NDArray]:
+        """The Fourier transform of each channel; a scalar's empty one is left empty.
+
+        With a `use`, their memory is `recycled`.
+        """
+        return _transformed(self.images(points, self.empty(points, use)), points.spins, use)
+
+    def empty(self, points: Points, use: str | None = None) -> NDArray:
+        # The deposit may add 0 just past the end, where this leaves room.
+        images = recycled(use and "images", len(points.channels), *self.shape)
+        images.fill(0)
+        return images
 
     def images(self, points: Points, onto: NDArray | None = None) -> NDArray:
         """Each channel's deposit, (channels, rows, columns)."""
-        # The deposit may add 0 just past the end, where this leaves room.
-        images = aligned_zeros(len(points.channels), *self.shape) if onto is None else onto
+        images = self.empty(points) if onto is None else onto
         used = np.array(_used(points.spins))
         _deposit(points.x, points.y, points.channels, used, self.box, self.step, images)
         return images
@@ -67,10 +75,9 @@ def _used(spins: Sequence[int]) -> list[int]:
     return [0, *(1 + 2 * i + part for i, spin in enumerate(spins) for part in range(1 + spin // 2))]
 
 
-def _transformed(images: NDArray, spins: Sequence[int]) -> list[NDArray]:
-    spectra = [np.zeros((0, 0), np.complex64)] * len(images)
-    # One block of memory is reused from tile to tile, where many would each be paged in anew.
-    block = np.empty((len(_used(spins)), images.shape[1], images.shape[2] // 2 + 1), np.complex64)
+def _transformed(images: NDArray, spins: Sequence[int], use: str | None) -> list[NDArray]:
+    spectra, (_, height, width) = [np.zeros((0, 0), np.complex64)] * len(images), images.shape
+    block = recycled(use, len(_used(spins)), height, width // 2 + 1, kind=np.complex64)
     for channel, out in zip(_used(spins), block, strict=True):
         spectra[channel] = fft.r2c(images[channel], out=out, nthreads=1)
     return spectra
@@ -82,7 +89,7 @@ def grid_sums(
     """(bins, rows) for chords between `edges`, in radians."""
     rings = stencils(tuple(edges), spacing)
     grid = Grid.around(first, second, spacing, rings.lags)
-    return _sums(grid, rings, grid.spectra(first), grid.spectra(second), terms)
+    return _sums(grid, rings, grid.spectra(first, "first"), grid.spectra(second, "second"), terms)
 
 
 def grid_auto_sums(
@@ -91,10 +98,10 @@ def grid_auto_sums(
     """The same for `owned` with itself and with `others`. It is deposited only once."""
     rings = stencils(tuple(edges), spacing)
     grid = Grid.around(owned, others if len(others) else owned, spacing, rings.lags)
-    images = grid.images(owned)
-    first = second = _transformed(images, owned.spins)
+    images = grid.images(owned, grid.empty(owned, "first"))
+    first = second = _transformed(images, owned.spins, "first")
     if len(others):
-        second = _transformed(grid.images(others, onto=images), owned.spins)
+        second = _transformed(grid.images(others, onto=images), owned.spins, "second")
     return _sums(grid, rings, first, second, terms)
 
 

@@ -6,20 +6,22 @@ field, a ring holds, in the target's axes, what the target's own field is dotted
     WEIGHT_SUM, CHORD_SUM   Σw and Σwθ
     PLUS, PLUS + 1          Σf, carried to the target by parallel transport
     MINUS, MINUS + 1        Σ conj(f) exp(4iφ)
-    TANGENT, TANGENT + 1    −Σf exp(2iφ) for a scalar f; else the tangential part of f, first only
+    TANGENT, TANGENT + 1    −Σ conj(f) exp(2iφ): of a shape, its tangential and minus its cross part
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rhotau import moved
 from rhotau.correlate.blocks import SHRINK, WEIGHT, Blocks, X, Y
 from rhotau.correlate.compiled import borrowing, inner
 from rhotau.correlate.simd import (
     LANES,
     Lanes,
+    align_stack,
     aligned_zeros,
     borrowed,
     broadcast,
@@ -33,9 +35,10 @@ from rhotau.correlate.simd import (
     only,
     sqrt,
     store,
-    total,
 )
 from rhotau.correlate.terms import Term
+
+__getattr__ = moved.names(sum_pairs="rhotau.correlate.pair_sums")
 
 WEIGHT_SUM, CHORD_SUM, PLUS, MINUS, TANGENT, RING_SIZE = 0, 1, 2, 4, 6, 8
 # Where a source's vectors stand in its row of `Workspace.pairs`. The last two are followed by a
@@ -63,8 +66,9 @@ class Workspace(NamedTuple):
         Whether parallel transport matters at these separations, and whether TANGENT is wanted.
     rings
         (bins, fields × RING_SIZE, LANES); only the bins marked in `touched` are current.
-    around_scalars
-        Whether TANGENT is wanted of the sources' shapes too.
+    around_scalars, around_shapes
+        Whether TANGENT is wanted of the sources' shapes, and whether PLUS and MINUS are. With both,
+        that TANGENT has only its first component.
     once
         Whether the targets are the sources too, and each sees only those before it.
     """
@@ -80,6 +84,7 @@ class Workspace(NamedTuple):
     lists: NDArray = np.zeros((2, 0), np.int64)
     around_scalars: bool = False
     once: bool = False
+    around_shapes: bool = True
 
 
 def workspace(
@@ -88,7 +93,7 @@ def workspace(
     spins: tuple[int, ...],
     edges: NDArray,
     terms: Sequence[Term],
-    target_spins: Sequence[int] = (0, 2),
+    target_spins: Collection[int] = (0, 2),
 ) -> Workspace:
     """For sources whose fields have these spins, and chords between `edges`."""
     if targets.data.shape[-1] != LANES:
@@ -110,6 +115,7 @@ def workspace(
         touched=np.zeros(len(edges) - 1, bool),
         lists=np.zeros((2, held), np.int64),
         around_scalars=tangential and 0 in target_spins,
+        around_shapes=2 in target_spins,
     )
 
 
@@ -124,7 +130,7 @@ def _gap(a: NDArray, i: int, b: NDArray, j: int, axis: np.int64) -> float:
 
 
 @inner
-def _nearest(a: NDArray, i: int, b: NDArray, j: int) -> float:
+def nearest(a: NDArray, i: int, b: NDArray, j: int) -> float:
     """The least distance² between two boxes."""
     inline_in_callers()
     dx, dy = _gap(a, i, b, j, np.int64(0)), _gap(a, i, b, j, np.int64(2))
@@ -173,17 +179,21 @@ def _measure_pairs(
         store(pairs, (row + _CHORD,), sqrt(chord2))
         store(pairs, (row + _COS4,), twice * cos2 - 1)
         store(pairs, (row + _SIN4,), twice * sin2)
-        if work.curved | work.tangential:
+        if work.curved:
             # A shape carried along the pair's geodesic changes phase against the plane's axes.
             # The change is 0.005 at most for 250′ in a tile, so its square is dropped.
             twist = lever_x * dy - lever_y * dx
-            bend = 0.5 * twist
             store(pairs, (row + _TWIST,), twist)
-            store(pairs, (row + _COS2,), cos2 + bend * sin2)
-            store(pairs, (row + _SIN2,), sin2 - bend * cos2)
+            if work.tangential:
+                bend = 0.5 * twist
+                store(pairs, (row + _COS2,), cos2 + bend * sin2)
+                store(pairs, (row + _SIN2,), sin2 - bend * cos2)
             if work.around_scalars:
-                store(pairs, (row + _COS2 + LANES,), cos2 - bend * sin2)
-                store(pairs, (row + _SIN2 + LANES,), sin2 + bend * cos2)
+                store(pairs, (row + _COS2 + LANES,), cos2 - 0.5 * twist * sin2)
+                store(pairs, (row + _SIN2 + LANES,), sin2 + 0.5 * twist * cos2)
+        elif work.tangential:
+            store(pairs, (row + _COS2,), cos2)
+            store(pairs, (row + _SIN2,), sin2)
         place = (block * data.shape[1] + WEIGHT) * data.shape[2] + j
         bits = lanes_below(chord2, outer) & (filled & (-2 << j) if own else filled)
         work.lists[_NEAR, np.uint64(held)] = (place << _ROW_BITS | held) << LANES | bits
@@ -237,25 +247,26 @@ def _add_to_rings(data: NDArray, near: int | np.int64, work: Workspace) -> None:
             plus1 = plus2 = minus1 = minus2 = tangent1 = tangent2 = broadcast(0)
             spun = item(work.spins, (field,)) != 0
             # Each loop has four sums at most, which is what the registers of AVX2 hold.
-            for i in range(count if spun else 0):
+            for i in range(count if spun & work.around_shapes else 0):
                 entry = item(lists, (_IN_BIN, i))
                 row, place = _row_and_place(entry)
                 f1 = only(entry, item(data, (0, 0, place + first)))
                 f2 = only(entry, item(data, (0, 0, place + first + step)))
                 cos, sin = load(pairs, (row + _COS4,)), load(pairs, (row + _SIN4,))
                 minus1, minus2 = minus1 + cos * f1 + sin * f2, minus2 + sin * f1 - cos * f2
-                plus1, plus2 = plus1 + f1, plus2 + f2
                 if work.curved:
                     twist = load(pairs, (row + _TWIST,))
-                    plus1, plus2 = plus1 + twist * f2, plus2 - twist * f1
+                    f1, f2 = f1 + twist * f2, f2 - twist * f1
+                plus1, plus2 = plus1 + f1, plus2 + f2
             for i in range(count if spun & work.around_scalars else 0):
                 entry = item(lists, (_IN_BIN, i))
                 row, place = _row_and_place(entry)
-                along = load(pairs, (row + _COS2 + LANES,)) * item(data, (0, 0, place + first))
-                across = load(pairs, (row + _SIN2 + LANES,))
-                tangent1 = tangent1 - only(
-                    entry, along + across * item(data, (0, 0, place + first + step))
-                )
+                row += LANES * work.curved
+                cos, sin = load(pairs, (row + _COS2,)), load(pairs, (row + _SIN2,))
+                f1, f2 = item(data, (0, 0, place + first)), item(data, (0, 0, place + first + step))
+                tangent1 = tangent1 - only(entry, cos * f1 + sin * f2)
+                if not work.around_shapes:
+                    tangent2 = tangent2 - only(entry, sin * f1 - cos * f2)
             for i in range(0 if spun else count):
                 entry = item(lists, (_IN_BIN, i))
                 row, place = _row_and_place(entry)
@@ -274,6 +285,7 @@ def fill_rings(
     targets: Blocks, target: int, sources: Blocks, region: int | np.int64, work: Workspace
 ) -> None:
     """Sum the sources of one region around the targets of one block."""
+    align_stack()
     targets, sources, work = borrowed((targets, sources, work))
     for k in range(len(work.touched)):
         work.touched[k] = False
@@ -284,7 +296,7 @@ def fill_rings(
         start, stop = item(sources.strips, (strip,)), item(sources.strips, (strip + 1,))
         if start >= end:
             break
-        if _nearest(targets.boxes, target, sources.strip_boxes, strip) >= work.reach2:
+        if nearest(targets.boxes, target, sources.strip_boxes, strip) >= work.reach2:
             continue
         beyond = stop = stop if stop < end else end
         while start < beyond:
@@ -300,65 +312,3 @@ def fill_rings(
                     _add_to_rings(sources.data, held, work)
                     held = np.int64(0)
     _add_to_rings(sources.data, held, work)
-
-
-def sum_pairs(
-    targets: Blocks,
-    sources: Blocks,
-    work: Workspace,
-    products: NDArray,
-    split: tuple[NDArray, NDArray, NDArray] | None = None,
-) -> NDArray:
-    """Sums over all pairs, as (source regions, bins, len(products)).
-
-    A row of `products` is a target channel, the ring row that it multiplies, and how many
-    consecutive ones do so. With `split = slots, labels, by_slot`, the pairs of target i with a
-    region are also added to `by_slot[slots[region, labels[i]]]`.
-    """
-    by_region = np.zeros((len(sources.region_boxes), len(work.rings), len(products)))
-    slots, labels, by_slot = targets.members, targets.members, by_region[:0]
-    if split:
-        # An empty place takes its block's first label, so most blocks have only one.
-        members = np.where(targets.members < 0, targets.members[:, :1], targets.members)
-        slots, labels, by_slot = split[0], split[1][members], split[2]
-    _sum_pairs(targets, sources, work, products, by_region, slots, labels, by_slot)
-    return by_region
-
-
-@borrowing
-def _sum_pairs(
-    targets: Blocks,
-    sources: Blocks,
-    work: Workspace,
-    products: NDArray,
-    by_region: NDArray,
-    slots: NDArray,
-    labels: NDArray,
-    by_slot: NDArray,
-) -> None:
-    targets, sources, work, products = borrowed((targets, sources, work, products))
-    by_region, slots, labels, by_slot = borrowed((by_region, slots, labels, by_slot))
-    for target in range(len(targets.data)):
-        for region in range(len(by_region)):
-            if _nearest(targets.boxes, target, sources.region_boxes, region) >= work.reach2:
-                continue
-            fill_rings(targets, target, sources, region, work)
-            start = 0
-            while start < LANES:  # each run of targets with one label
-                stop = start + 1 if len(by_slot) else LANES
-                while stop < LANES and item(labels, (target, stop)) == item(
-                    labels, (target, start)
-                ):
-                    stop += 1
-                slot = item(slots, (region, item(labels, (target, start)))) if len(by_slot) else 0
-                for k in range(len(work.touched)):
-                    for row in range(len(products) if work.touched[k] else 0):
-                        term, channel, ring = broadcast(0), products[row, 0], products[row, 1]
-                        for part in range(products[row, 2]):
-                            own = load(targets.data, (target, WEIGHT + channel + part, 0))
-                            term += own * load(work.rings, (k, ring + part, 0))
-                        found = total(only((1 << stop) - (1 << start), term))
-                        by_region[region, k, row] += found
-                        if len(by_slot):
-                            by_slot[np.uint64(slot), k, row] += found
-                start = stop

@@ -18,8 +18,6 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 from numpy.typing import NDArray
 
-from rhotau import moved
-
 if TYPE_CHECKING:
     from numba.core.base import BaseContext as Context
     from numba.core.datamodel import DataModelManager
@@ -28,9 +26,6 @@ if TYPE_CHECKING:
 
     Values = Sequence[ir.Value]
     Definition = tuple[Signature, Callable[[Context, ir.IRBuilder, Signature, Values], ir.Value]]
-
-__getattr__ = moved.released("analysis", "if_between")
-
 
 # Callers do not pass an intrinsic's first argument, which numba's annotations do not know.
 intrinsic: Callable[..., Any] = extending.intrinsic
@@ -104,7 +99,7 @@ def _define(operation: Callable[..., object], instruction: str) -> None:
     """Without `overload`, which would compile a function for each pair of types."""
 
     def emit(builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
-        return getattr(builder, instruction)(a, b, flags=["contract"])
+        return getattr(builder, instruction)(a, b, flags=["contract", "nsz"])
 
     type_callable(operation)(lambda typing: lambda a, b: lanes if lanes in (a, b) else None)
     for kinds in ((lanes, lanes), (lanes, types.Number), (types.Number, lanes)):
@@ -153,6 +148,22 @@ def lanes_below(typing: Typing, value: types.Type, limit: types.Type) -> Definit
         return builder.zext(bits, ir.IntType(64))
 
     return _on_vectors(types.int64, (value, limit), emit)
+
+
+@intrinsic
+def if_between(
+    typing: Typing, value: types.Type, low: types.Type, high: types.Type, then: types.Type
+) -> Definition:
+    """`then` where low ≤ value < high, and 0 elsewhere, even where `then` is not finite."""
+
+    def emit(
+        builder: ir.IRBuilder, value: ir.Value, low: ir.Value, high: ir.Value, then: ir.Value
+    ) -> ir.Value:
+        above = builder.fcmp_ordered(">=", value, low)
+        inside = builder.and_(above, builder.fcmp_ordered("<", value, high))
+        return builder.select(inside, then, _VECTOR([0.0] * LANES))
+
+    return _on_vectors(lanes, (value, low, high, then), emit)
 
 
 def _mask(builder: ir.IRBuilder, bits: ir.Value) -> ir.Value:
@@ -291,6 +302,42 @@ def store_only(
 
 
 @intrinsic
+def transpose(
+    typing: Typing, source: types.Array, places: types.Array, first: types.Type, out: types.Array
+) -> Definition:
+    """`out[i, first + j] = source.flat[places[first + j] + i]` for i and j below LANES."""
+
+    def generate(
+        context: Context, builder: ir.IRBuilder, signature: Signature, values: Values
+    ) -> ir.Value:
+        long, first = ir.IntType(64), values[2]
+        source, places, out = (
+            cgutils.create_struct_proxy(signature.args[i])(context, builder, value=values[i])
+            for i in (0, 1, 3)
+        )
+
+        def vector_at(data: ir.Value, offset: ir.Value) -> ir.Value:
+            return builder.bitcast(builder.gep(data, [offset]), _VECTOR.as_pointer())
+
+        starts = (builder.gep(places.data, [builder.add(first, long(j))]) for j in range(LANES))
+        rows = [
+            builder.load(vector_at(source.data, builder.load(one)), align=4, typ=_VECTOR)
+            for one in starts
+        ]
+        half = LANES // 2
+        zips = [[at + i // 2 + i % 2 * LANES for i in range(LANES)] for at in (0, half)]
+        for _ in range(half.bit_length()):
+            pairs = zip(rows[:half], rows[half:], strict=True)
+            rows = [builder.shuffle_vector(a, b, _INDICES(z)) for a, b in pairs for z in zips]
+        step = _items(builder, out.shape)[1]
+        for i, row in enumerate(rows):
+            offset = builder.add(builder.mul(step, long(i)), first)
+            builder.store(row, vector_at(out.data, offset), align=4)
+
+    return types.none(source, places, types.int64, out), generate
+
+
+@intrinsic
 def add_three(
     typing: Typing, array: types.Array, index: types.Type, shares: types.Type, factor: types.Type
 ) -> Definition:
@@ -346,3 +393,13 @@ def inline_in_callers(typing: Typing) -> Definition:
     return types.none(), lambda context, builder, *_: builder.function.attributes.add(
         "alwaysinline"
     )
+
+
+@intrinsic
+def align_stack(typing: Typing) -> Definition:
+    """Vectors that leave their registers would otherwise lie across cache lines."""
+
+    def generate(context: Context, builder: ir.IRBuilder, *_: object) -> None:
+        builder.function.attributes.alignstack = 4 * LANES
+
+    return types.none(), generate

@@ -16,6 +16,7 @@ from rhotau.files.atomic import PathLike
 
 if TYPE_CHECKING:
     from rhotau.catalogs.properties import Properties
+    from rhotau.correlate.tasks import Task
     from rhotau.mocks.redshifts import Redshifts
 
 Found = TypeVar("Found")
@@ -101,6 +102,12 @@ class Survey(Settings, Known):
             return joined([part for part in (below, self.correlation(statistic), above) if part])
 
         return self.once(name, widened if wide else lambda: self._measure(name, self.binning))
+
+    def passes(self, statistic: str) -> list[list[Task]]:
+        """Those of `correlation`."""
+        from rhotau.correlate.fused import fused_tasks
+
+        return [fused_tasks(*self.operands(statistic), self.binning, self.resolution)]
 
     def _measure(self, name: str, binning: Binning) -> Correlation:
         from rhotau.correlate.measure import (

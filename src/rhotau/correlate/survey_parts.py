@@ -86,6 +86,7 @@ class Known:
     xi: _Entry[Correlation | None] = _Entry()
     patches: _Entry[Patchings | None] = _Entry()
     spectra: _Entry[Spectra | None] = _Entry()
+    conditional: _Entry[Covariance | None] = _Entry()
     batches: _Entry[Mocks | None] = _Entry()
     whole: _Entry[Survey | None] = _Entry()
     joint_batch: _Entry[Mocks | None] = _Entry()

@@ -28,11 +28,14 @@ class Tile:
     def points(self) -> tuple[Points, Points]:
         """The tile's own objects, and those of the other catalogue in and around it."""
         owned = project(self.first, self.owned, self.frame)
+        return owned, self.reached(owned) if len(owned) else owned
+
+    def reached(self, owned: Points) -> Points:
         box = owned.box()
         farthest = np.hypot(np.abs(box[:2]).max(), np.abs(box[2:]).max())
         angle = farthest + 2 * np.arcsin(self.reach / 2)
         stretch = 1 / np.cos(min(angle, 3.0) / 2) ** 2
-        return owned, project(self.second, self.nearby, self.frame, owned.box(self.reach * stretch))
+        return project(self.second, self.nearby, self.frame, owned.box(self.reach * stretch))
 
 
 def tiles(first: Catalog, second: Catalog, side: float, reach: float) -> list[Tile]:

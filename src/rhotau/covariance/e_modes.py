@@ -18,6 +18,9 @@ from rhotau.mocks.cap import degrees, highest_m, polar_rings
 
 PIXELS_PER_MULTIPOLE = 0.75
 """nside / ℓmax."""
+AMPLE_NSIDE = 1024
+"""A large footprint's maps get no more than this, or ℓmax / 2. Finer scales hardly count."""
+LARGE_CELLS = 4000
 
 
 class PolarCap:
@@ -33,7 +36,10 @@ class PolarCap:
         central = centres if around is None else pixel_centres(around.cells, INDEX_ORDER)
         west, north, middle = frame_at(central.sum(axis=0))
         self.rotation = np.array([north, west, middle])
-        self.healpix = Healpix_Base(max(int(PIXELS_PER_MULTIPOLE * lmax), 64), "RING")
+        nside = max(int(PIXELS_PER_MULTIPOLE * lmax), 64)
+        if len(centres) > LARGE_CELLS:
+            nside = min(nside, max(AMPLE_NSIDE, lmax // 2))
+        self.healpix = Healpix_Base(nside, "RING")
         radius = np.arccos(np.clip((centres @ middle).min(), -1, 1)) + CELL_RADIUS
         self.radius = radius + 2 * self.healpix.max_pixrad()
         self.rings = polar_rings(self.healpix.nside(), self.radius)

@@ -1,6 +1,6 @@
 """The jackknife covariance, averaged over many patchings of the sky."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -11,8 +11,14 @@ from rhotau.catalogs.catalog import Catalog
 from rhotau.correlate.binning import Binning
 from rhotau.correlate.plan import DEFAULT_RESOLUTION, wide_resolution
 from rhotau.correlate.survey import Survey
+from rhotau.correlate.tasks import Task
 from rhotau.correlate.terms import FIRST_STATISTIC, WEIGHT_ROW, terms_of
-from rhotau.covariance.patch_sums import MOST_HELD_BYTES, PatchSums, sums_by_repeat
+from rhotau.covariance.patch_sums import (
+    MOST_HELD_BYTES,
+    PatchSums,
+    passes_by_repeat,
+    sums_by_repeat,
+)
 from rhotau.covariance.patches import Patchings, patchings_of
 from rhotau.covariance.result import Covariance, joint_statistics
 from rhotau.covariance.sampling import sampling_noise
@@ -43,6 +49,13 @@ def estimate(survey: Survey, of: str = "tau") -> Covariance:
     options["resolution"] = wide_resolution(survey.resolution)  # noise needs no sharp bins
     noise = sampling_noise(survey.distinct_stars, survey.binning, patchings_of(survey), **options)
     return replace(found, sampling=noise)
+
+
+def passes(survey: Survey) -> Iterator[list[Task]]:
+    """Those of τ's."""
+    shared = survey.binning, patchings_of(survey), MOST_HELD_BYTES / len(survey.samples)
+    for sample in survey.samples.values():
+        yield from passes_by_repeat(sample, survey.stars, *shared, survey.resolution)
 
 
 def joint_jackknife_covariance(

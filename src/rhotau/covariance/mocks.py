@@ -4,6 +4,7 @@ import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +23,10 @@ from rhotau.mocks.sampling import concatenate
 from rhotau.mocks.spectra import Spectra, spectra_of
 from rhotau.models import Statistic
 
+if TYPE_CHECKING:
+    from rhotau.correlate.tasks import Task
+    from rhotau.covariance.mocks_on_data import OnData
+
 MAX_ROWS_IN_MEMORY = 1 << 24
 """A larger mock passes through a scratch file. This many take 1.2 GB while they are joined."""
 
@@ -34,7 +39,10 @@ def estimate(survey: Survey) -> Covariance:
 
 
 def batch(survey: Survey, indices: range) -> tuple[tuple[Statistic, ...], NDArray]:
-    """The τ of some mocks: the rows of one sample, then those of the next."""
+    """The τ of some mocks: the rows of one sample, then those of the next.
+
+    On the data, the first batch also gives the survey its `conditional` covariance.
+    """
     if survey.joint_batch:
         (statistics, rows), (position, count) = survey.joint_batch, survey.place
         return statistics, np.split(rows, count)[position]
@@ -45,10 +53,26 @@ def batch(survey: Survey, indices: range) -> tuple[tuple[Statistic, ...], NDArra
         options["engine"], each = survey.engine, zip(samples, survey.redshifts, strict=True)
         found = [mock_tau(one, survey.stars, spectra, nz, **options) for one, nz in each]
         return found[0][0], np.concatenate([rows for _, rows in found])
-    from rhotau.covariance.mocks_on_data import mock_tau_on_data  # numba is slow to import
+    from rhotau.covariance import conditional  # numba is slow to import
 
-    statistics, rows = mock_tau_on_data(samples, survey.stars, spectra, survey.redshifts, **options)
-    return statistics, np.concatenate(rows)
+    mocks, effort = _on_data(survey, indices), (survey.threads, survey.scratch, options["progress"])
+    rows, sums = mocks.measure(survey.redshifts, *effort)
+    if indices[0] == 0:
+        given = mocks.kernels, sums, conditional.shear_spectra(survey), survey.threads
+        survey.conditional = conditional.from_sums(survey.names, *given)
+    return mocks.statistics, np.concatenate(rows)
+
+
+def passes(survey: Survey, indices: range) -> list[list["Task"]]:
+    """Those of a batch on the data."""
+    return [_on_data(survey, indices).kernels.tasks]
+
+
+def _on_data(survey: Survey, indices: range) -> "OnData":
+    from rhotau.covariance.mocks_on_data import OnData
+
+    given = survey.stars, spectra_of(survey), survey.binning, indices, survey.seed
+    return OnData([*survey.samples.values()], *given, survey.resolution)
 
 
 def mock_tau(

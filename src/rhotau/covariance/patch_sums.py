@@ -4,6 +4,7 @@ Pairs are summed per pair of sky cells. Only cells that share a patch in some re
 their own; for the others the totals per cell are enough.
 """
 
+import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -18,12 +19,13 @@ from rhotau.catalogs.catalog import INDEX_ORDER, Catalog, run_starts
 from rhotau.correlate import exact
 from rhotau.correlate.binning import ARCMIN, Binning
 from rhotau.correlate.blocks import Blocks, pack
-from rhotau.correlate.coarse import merged_for
-from rhotau.correlate.compiled import borrowing, in_order
+from rhotau.correlate.compiled import borrowing
+from rhotau.correlate.pair_sums import sum_pairs
 from rhotau.correlate.plan import Stage, overlap
 from rhotau.correlate.plane import Points
-from rhotau.correlate.rings import sum_pairs, workspace
+from rhotau.correlate.rings import workspace
 from rhotau.correlate.simd import LANES
+from rhotau.correlate.tasks import Task, results
 from rhotau.correlate.terms import (
     FIRST_STATISTIC,
     WEIGHT_ROW,
@@ -79,11 +81,50 @@ def sums_by_repeat(
     **effort: Unpack[Effort],
 ) -> Iterator[PatchSums]:
     """One repeat at a time. The pairs are passed again for each `most_bytes` of repeats."""
-    rows = FIRST_STATISTIC + len(terms_of(first, second))
-    at_once = max(int(most_bytes / (8 * patchings.patches * binning.bins * rows)), 1)
-    for start in range(0, len(patchings.labels), at_once):
-        some = replace(patchings, labels=patchings.labels[start : start + at_once])
+    for some in _in_passes(first, second, binning, patchings, most_bytes):
         yield from _one_pass(first, second, binning, some, **effort)
+
+
+def passes_by_repeat(
+    first: Catalog,
+    second: Catalog | None,
+    binning: Binning,
+    patchings: Patchings,
+    most_bytes: float,
+    resolution: float,
+) -> Iterator[list[Task]]:
+    """Those of `sums_by_repeat`."""
+    for some in _in_passes(first, second, binning, patchings, most_bytes):
+        yield _tasks(first, second, binning, some, resolution)
+
+
+def _in_passes(
+    first: Catalog, second: Catalog | None, binning: Binning, patchings: Patchings, most: float
+) -> Iterator[Patchings]:
+    rows = FIRST_STATISTIC + len(terms_of(first, second))
+    at_once = max(int(most / (8 * patchings.patches * binning.bins * rows)), 1)
+    for start in range(0, len(patchings.labels), at_once):
+        yield replace(patchings, labels=patchings.labels[start : start + at_once])
+
+
+def _tasks(
+    first: Catalog,
+    second: Catalog | None,
+    binning: Binning,
+    patchings: Patchings,
+    resolution: float,
+) -> list[Task]:
+    terms, edges, tasks = terms_of(first, second), binning.edges_arcmin * ARCMIN, []
+    members, repeats = _membership(patchings), zlib.crc32(patchings.labels.tobytes())
+    together = (members.T @ members).astype(bool).tocsr()
+    for stage, tile in _work(first, second, edges, resolution, CHEAP_PAIRS, patchings, terms):
+        sums = (stage.bins.stop - stage.bins.start) * (FIRST_STATISTIC + len(terms))
+        for part in _parts(tile, together, sums):
+            run = partial(
+                _cell_sums, stage, edges, terms, patchings, together, part, second is None
+            )
+            tasks.append(Task(run, tile, (stage.bins, part, repeats), _pixel(stage, patchings)))
+    return tasks
 
 
 def _one_pass(
@@ -96,36 +137,15 @@ def _one_pass(
     threads: int = 1,
     progress: str | None = None,
 ) -> Iterator[PatchSums]:
-    terms, once = terms_of(first, second), second is None
-    edges, patches = binning.edges_arcmin * ARCMIN, patchings.patches
-    members = _membership(patchings)
-    together = (members.T @ members).astype(bool).tocsr()
-    shape = (binning.bins, FIRST_STATISTIC + len(terms))
-    work = [
-        (stage, tile, part)
-        for stage, tile in _work(first, second, edges, resolution, CHEAP_PAIRS, patchings, terms)
-        for part in _parts(tile, together, (stage.bins.stop - stage.bins.start) * shape[1])
-    ]
-    tasks = [
-        partial(
-            _cell_sums,
-            tile,
-            stage.edges(edges),
-            stage.merge,
-            terms,
-            patchings,
-            together,
-            part,
-            once,
-        )
-        for stage, tile, part in work
-    ]
+    patches, members = patchings.patches, _membership(patchings)
+    shape = (binning.bins, FIRST_STATISTIC + len(terms_of(first, second)))
     touching = np.zeros((len(patchings.cells), *shape))
     inside = np.zeros((len(patchings.labels), patches, *shape))
     labels = np.ascontiguousarray(patchings.labels.T)
-    for found, (stage, *_) in zip(in_order(tasks, threads, progress), work, strict=True):
-        for sums in found:
-            _add_to_patches(sums, labels, stage.bins.start, touching, inside)
+    tasks = _tasks(first, second, binning, patchings, resolution)
+    for first_bin, *found in results(tasks, threads, progress):
+        for sums in zip(*[iter(found)] * 5, strict=True):
+            _add_to_patches(sums, labels, int(first_bin), touching, inside)
     total, by_cell = touching.sum(axis=0) / 2, touching.reshape(len(touching), -1)
     for repeat, own in enumerate(inside):
         per_patch = members[repeat * patches : (repeat + 1) * patches] @ by_cell
@@ -150,13 +170,19 @@ def sums_by_cell(
     """
     terms, edges = terms_of(first, second), binning.edges_arcmin * ARCMIN
     work = _work(first, second, edges, resolution, 0, patchings, terms)
-    tasks = [partial(_cell_sums, t, s.edges(edges), s.merge, terms, patchings) for s, t in work]
+    tasks = [
+        Task(
+            partial(_cell_sums, stage, edges, terms, patchings, None, (0, 1), False),
+            *(tile, stage.bins, _pixel(stage, patchings)),
+        )
+        for stage, tile in work
+    ]
     by_cell = np.zeros(
         (min(len(patchings.cells), most), binning.bins, FIRST_STATISTIC + len(terms))
     )
-    for found, (stage, _) in zip(in_order(tasks, threads, progress), work, strict=True):
-        for sums in found:
-            np.add.at(by_cell[:, stage.bins], sums[0] % most, sums[1])
+    for (_, *found), (stage, _) in zip(results(tasks, threads, progress), work, strict=True):
+        if found:
+            np.add.at(by_cell[:, stage.bins], found[0] % most, found[1])
     return by_cell
 
 
@@ -173,15 +199,18 @@ def _work(
     work, of_sky = [], 8 * len(patchings.cells) * (FIRST_STATISTIC + len(terms))
     other = first if second is None else second
     stages = _stages(first, other, edges, MERGE_WIDTH * resolution, cheap_pairs)
-    share = PIXEL_SHARE if patchings.order <= INDEX_ORDER else 0
-    for stage, operands in merged_for(stages, first, second, share):
-        found = tiles(*operands, stage.side, stage.reach(edges))
+    for stage in stages:
+        found = tiles(first, other, stage.side, stage.reach(edges))
         for tile in each_pair_once(found) if second is None else found:
             step = max(int(TASK_BYTES / max(of_sky * _reached(tile), 1)), 1)
             for start in range(stage.bins.start, stage.bins.stop, step):
                 bins = slice(start, min(start + step, stage.bins.stop))
                 work.append((replace(stage, bins=bins), tile))
     return work
+
+
+def _pixel(stage: Stage, patchings: Patchings) -> float:
+    return PIXEL_SHARE * stage.merge if patchings.order <= INDEX_ORDER else 0
 
 
 def _reached(tile: Tile) -> float:
@@ -231,35 +260,42 @@ def _stages(
 
 
 def _cell_sums(
-    tile: Tile,
+    stage: Stage,
     edges: NDArray,
-    merge: float,
     terms: Sequence[Term],
     patchings: Patchings,
-    together: "scipy.sparse.csr_array | None" = None,
-    part: tuple[int, int] = (0, 1),
-    once: bool = False,
-) -> list[tuple[NDArray, ...]]:
-    """The cells of the first points, and the sums by them. With `together`, the slots' too.
+    together: "scipy.sparse.csr_array | None",
+    part: tuple[int, int],
+    once: bool,
+    tile: Tile,
+) -> list[NDArray]:
+    """The stage's first bin. Then, for each set of second points, the cells of the first points and
+    the sums by them; with `together`, the slots' too.
 
     With `once`, the tile is one of `each_pair_once`.
     """
-    first, second = tile.points()
+    (first, second), edges, merge = tile.points(), stage.edges(edges), stage.merge
+    found = [np.array(stage.bins.start)]
+    if not len(first):
+        return found
     others = [second]
     if part[1] > 1:
         cell = patchings.cells_of(tile.first, first.rows)
         own = np.array_split(np.unique(cell), part[1])[part[0]]
         if len(own) == 0:
-            return []
+            return found
         others += [first.take(np.flatnonzero(cell > own[-1]))] if once else []
         first = first.take(np.flatnonzero(np.isin(cell, own)))
     sources = _Cells.of(first, tile.first, patchings, merge)
     targets = [_Cells.of(one, tile.second, patchings, merge) for one in others if len(one)]
     if not once:
-        return [_pair_sums(sources, one, edges, terms, together) for one in targets]
-    both = in_both_orders(terms)
-    found = (_pair_sums(sources, one, edges, both, together) for one in (sources, *targets))
-    return [(a, symmetrised(b, terms), c, d, symmetrised(e, terms)) for a, b, c, d, e in found]
+        return found + [
+            a for one in targets for a in _pair_sums(sources, one, edges, terms, together)
+        ]
+    for one in (sources, *targets):
+        a, b, c, d, e = _pair_sums(sources, one, edges, in_both_orders(terms), together)
+        found += [a, symmetrised(b, terms), c, d, symmetrised(e, terms)]
+    return found
 
 
 @dataclass(frozen=True, eq=False)
@@ -307,7 +343,8 @@ def _pair_sums(
 
     by_slot = np.zeros((len(slot_first), len(edges) - 1, len(products)))
     by_first = sum_pairs(*arguments, (slots, second.labels, by_slot))
-    return first.cells, by_first, slot_first, slot_second, by_slot
+    used = np.flatnonzero(by_slot[..., WEIGHT_ROW].any(axis=1))
+    return first.cells, by_first, slot_first[used], slot_second[used], by_slot[used]
 
 
 def _merged(points: Points, starts: NDArray, width: float) -> tuple[Points, NDArray]:

@@ -1,10 +1,11 @@
 """The galaxies' mean shear, and the object-wise leakage e_i = Σ_j a_ij p_j + c_i."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
-from rhotau.catalogs.catalog import Catalog
+from rhotau.catalogs.catalog import Catalog, run_starts
 from rhotau.diagnostics.binned import Means, Sums
 from rhotau.diagnostics.patch_test import Evidence, Patches, errors
 from rhotau.models import SHAPE
@@ -40,12 +41,16 @@ def leakage_matrix(galaxies: Catalog, patches: Patches) -> Leakage | None:
         return None
     moments = np.zeros((len(patches), 3, 5))
     for rows in galaxies.chunks():
-        psf = np.array([galaxies.extras[f"e{i}_model"][rows] for i in "12"], float)
-        known, shape = np.isfinite(psf).all(axis=0), galaxies.fields[SHAPE][rows]
-        columns = np.array([*np.where(known, psf, 0), known, shape.real, shape.imag])
-        patch, weighted = patches.of_rows(galaxies, rows), columns[:3] * galaxies.weight[rows]
-        for i, j in np.ndindex(3, 5):
-            moments[:, i, j] += np.bincount(patch, weighted[i] * columns[j], len(patches))
+        patch, psf = (
+            patches.of_rows(galaxies, rows),
+            [galaxies.extras[f"e{i}_model"][rows] for i in "12"],
+        )
+        shape, weight = galaxies.fields[SHAPE][rows], galaxies.weight[rows]
+        given = *psf, np.isfinite(psf[0]) & np.isfinite(psf[1]), shape.real, shape.imag
+        for start, stop in pairwise(np.r_[run_starts(patch), len(patch)]):
+            columns = np.array([one[start:stop] for one in given], float)
+            columns[:2, columns[2] == 0] = 0
+            moments[patch[start]] += (columns[:3] * weight[start:stop]) @ columns.T
     systems = moments.sum(axis=0) - np.concatenate([np.zeros((1, 3, 5)), moments])
     if not (np.linalg.cond(systems[..., :3]) < 1e12).all():
         return None

@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from rhotau.catalogs.catalog import Catalog, pixel_centres
+from rhotau.catalogs.catalog import Catalog, nested_pixels, pixel_centres
 from rhotau.covariance.patches import Patchings, make_patchings
 
 MOST_PATCHES = 500
@@ -75,10 +75,11 @@ class Patches:
 
     def nearest(self, xyz: NDArray) -> NDArray:
         """The patch of any place, which need not hold an object."""
-        sky = self.patchings
-        return sky.labels[
-            0, scipy.spatial.KDTree(pixel_centres(sky.cells, sky.order)).query(xyz)[1]
-        ]
+        sky, pixels = self.patchings, nested_pixels(xyz, self.patchings.order)
+        cell = np.searchsorted(sky.cells, pixels).clip(max=len(sky.cells) - 1)
+        outside, centres = sky.cells[cell] != pixels, pixel_centres(sky.cells, sky.order)
+        cell[outside] = scipy.spatial.KDTree(centres).query(xyz[outside])[1]
+        return sky.labels[0, cell]
 
     def for_bins(self, weights: NDArray, squares: NDArray) -> "Patches":
         """Without neighbours, if the objects fall into some bins regardless of their place.

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
-import scipy
 from ducc0.healpix import Healpix_Base
 from numpy.typing import NDArray
 
@@ -13,15 +13,16 @@ from rhotau.catalogs.catalog import INDEX_ORDER, Catalog, nested_pixels, pixel_c
 from rhotau.catalogs.extras import AROUND_STARS
 from rhotau.catalogs.footprint import pixel_area_deg2
 from rhotau.catalogs.traits import traits_of
+from rhotau.correlate.around import Layout, Surroundings, laid_out
 from rhotau.correlate.binning import ARCMIN, Binning
-from rhotau.correlate.fused import fused_sums
+from rhotau.correlate.compiled import in_order
 from rhotau.correlate.plan import DEFAULT_RESOLUTION
-from rhotau.correlate.terms import FIRST_STATISTIC
-from rhotau.correlate.tiles import CELL_RADIUS
+from rhotau.correlate.terms import Term
+from rhotau.correlate.tiles import Tile
 from rhotau.diagnostics.binned import Sums, in_trend
 from rhotau.diagnostics.content import Test
 from rhotau.diagnostics.patch_test import Patches, errors
-from rhotau.models import SHAPE
+from rhotau.models import SHAPE, Statistic
 from rhotau.modes.scales import random_rows
 
 QUANTITIES = ("tangential", "cross")
@@ -31,7 +32,9 @@ RANDOMS_PER_POINT, PLENTY = 10, 100_000
 SIDE_SHARE = 0.2
 """Of the root of the area. The patches cannot give the errors of larger angles."""
 ROWS_PER_PIXEL = 8
+POINTS_AT_ONCE = 4096
 _FINE_ORDER = 24
+_AROUND = Term(Statistic("points", SHAPE), first=0, second=0, first_spin=0, second_spin=2)
 
 
 def stars_by_brightness(stars: Catalog, bright_share: float) -> dict[str, NDArray]:
@@ -125,27 +128,29 @@ def sums_by_patch(
 ) -> NDArray:
     """Σw·γ_t, Σw·γ_× and Σw over pairs: (3, sets, patches, bins), by the patch of the point."""
     xyz = np.concatenate(sets)
-    owner, patch_of = np.arange(len(sets)).repeat([*map(len, sets)]), patches.nearest(xyz)
-    cells = scipy.spatial.KDTree(pixel_centres(galaxies.cells, INDEX_ORDER))
-    found = np.zeros((len(patches), binning.bins, len(sets), 3))
-    for patch in np.unique(patch_of):
-        own = np.flatnonzero(patch_of == patch)
-        centre = xyz[own].mean(axis=0)
-        reach = np.linalg.norm(xyz[own] - centre, axis=1).max() + binning.max_arcmin * ARCMIN
-        if near := cells.query_ball_point(centre, reach + CELL_RADIUS, return_sorted=True):
-            is_of = {str(number): owner[own] == number for number in range(len(sets))}
-            pair = Catalog.from_vectors(xyz[own], is_of), _sources(galaxies, np.array(near))
-            sums = fused_sums(*pair, binning, resolution=DEFAULT_RESOLUTION, threads=threads)
-            found[patch] = sums[:, FIRST_STATISTIC:].reshape(found.shape[1:])
-    return found.transpose(3, 2, 0, 1)
-
-
-def _sources(galaxies: Catalog, cells: NDArray) -> Catalog:
-    """Those in some of their cells. The engine finds tangential parts, so a shape is turned too."""
-    rows = galaxies.rows_in(cells)
-    shapes = galaxies.values(SHAPE, rows).astype(np.complex64)
-    fields = {"tangential": shapes, "cross": -1j * shapes, "weight": np.ones(len(rows), np.float32)}
-    offsets = np.r_[0, np.cumsum(galaxies.offsets[cells + 1] - galaxies.offsets[cells])]
-    return Catalog(
-        galaxies.xyz[rows], galaxies.weight[rows], fields, galaxies.cells[cells], offsets
+    owner = np.arange(len(sets)).repeat([*map(len, sets)]) * len(patches) + patches.nearest(xyz)
+    points, shapes = (
+        Catalog.from_vectors(xyz, {}, None, {"label": owner}),
+        galaxies.with_fields([SHAPE]),
     )
+    layout, found, _ = laid_out(points, shapes, binning.edges_arcmin * ARCMIN, DEFAULT_RESOLUTION)
+    tasks = [partial(_tile_sums, tile, layout, len(sets) * len(patches)) for tile in found]
+    sums = sum(in_order(tasks, threads), np.zeros(()))
+    (tangential, weight), (across, _) = sums.transpose(1, 3, 0, 2)
+    return np.reshape([tangential, -across, weight], (3, len(sets), len(patches), -1))
+
+
+def _tile_sums(tile: Tile, layout: Layout, labels: int) -> NDArray:
+    """(labels, components, bins, the shear and the weight)."""
+    (points, galaxies), bins = tile.points(), len(layout.edges) - 1
+    sums = np.zeros((labels, 2, 2 * bins))
+    if len(galaxies):
+        around = Surroundings(points, galaxies, layout, [_AROUND])
+        for batch in around.batches(points, POINTS_AT_ONCE):
+            own, table = (
+                tile.first.extras["label"][points.rows[batch.targets]],
+                around.table(labels),
+            )
+            batch.add(own[None], np.ones((1, len(own))), table)
+            sums += table[..., : 2 * bins]
+    return sums.reshape(labels, 2, bins, 2)

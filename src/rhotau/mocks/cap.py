@@ -3,6 +3,9 @@
 Each shell is its Gaussian field, which is drawn as harmonics of the whole sky, plus the rest of the
 lognormal one. Only that rest needs a map. It has little power on large scales, so it is kept only
 over the footprint and a margin.
+
+A large footprint averages over so many small patches that they add up to a Gaussian. There a shell
+is lognormal only up to some ℓ, and independent modes make up the spectrum that it then lacks.
 """
 
 from collections.abc import Sequence
@@ -18,6 +21,8 @@ from rhotau.mocks.spectra import Spectra, shear_spectrum
 
 MARGIN_DEG, MARGIN_WAVES = 2.0, 3.0
 """The margin is this wide, plus so many of the shortest wavelength."""
+LOGNORMAL_MODES = 2000
+"""The footprint holds at least so many modes up to that ℓ."""
 
 
 def polar_rings(nside: int, radius: float) -> dict[str, NDArray]:
@@ -49,29 +54,56 @@ def variance_of(spectrum: NDArray) -> float:
     return float(spectrum @ (2 * np.arange(len(spectrum)) + 1) / (4 * np.pi))
 
 
-class CapShear:
-    """For galaxies within `radius` radians of the pole. Any radius and n(z) see the same matter."""
+def lognormal_lmax(spectra: Spectra, area: float) -> int:
+    """For an area in steradians. It is a power of two, so that similar ones see the same matter."""
+    return min(spectra.lmax, 1 << int(np.ceil(np.log2(LOGNORMAL_MODES * 4 * np.pi / area) / 2)))
 
-    def __init__(self, spectra: Spectra, redshifts: Sequence[Redshifts], radius: float) -> None:
-        lmax, self.spectra = spectra.lmax, spectra
+
+def _realised(gaussian: NDArray) -> NDArray:
+    """The spectrum of the lognormal field whose logarithm has this one."""
+    import transformcl
+
+    correlation = transformcl.cltocorr(np.pad(gaussian, (0, 2 * len(gaussian))))
+    return transformcl.corrtocl(np.expm1(correlation))[: len(gaussian)]
+
+
+class CapShear:
+    """For galaxies within `radius` radians of the pole. Any radius and n(z) see the same matter.
+
+    With `lmax`, the shells are lognormal only so far, and `lacking` is (shells, ℓ) of the rest.
+    `places` says where its modes stand among all of the cap's.
+    """
+
+    def __init__(
+        self,
+        spectra: Spectra,
+        redshifts: Sequence[Redshifts],
+        radius: float,
+        lmax: int | None = None,
+    ) -> None:
+        lmax, self.spectra = lmax or spectra.lmax, spectra
         reach = radius + np.radians(MARGIN_DEG) + MARGIN_WAVES * 2 * np.pi / lmax
-        self.rings = polar_rings(spectra.nside, reach)
+        self.rings, self.gaussian = polar_rings(lmax // 2, reach), spectra.gaussian[:, : lmax + 1]
         self.lmax, self.mmax, self.kept_m = lmax, highest_m(lmax, reach), highest_m(lmax, radius)
         self.ell = degrees(lmax, self.mmax)
         weights = np.array([spectra.shell_weights(nz) for nz in redshifts])
         convergence = weights**2 @ spectra.matter
         shear = np.array([shear_spectrum(spectra, nz) for nz in redshifts])
-        roots = np.sqrt(shear / np.where(convergence > 0, convergence, np.inf), dtype=np.float32)
         # In HEALPix's convention, the E mode of the shear has the opposite sign to the convergence.
-        self.to_shear = -roots.take(degrees(lmax, self.kept_m), axis=1)
+        self.roots = -np.sqrt(shear / np.where(convergence > 0, convergence, np.inf), dtype="f4")
+        self.to_shear = self.roots.take(degrees(lmax, self.kept_m), axis=1)
         self.weights = weights.astype(np.float32)
+        self.places = np.flatnonzero(degrees(spectra.lmax, self.kept_m) <= lmax)
+        self.lacking = spectra.matter.copy() if lmax < spectra.lmax else None
+        if self.lacking is not None:
+            self.lacking[:, : lmax + 1] -= [*map(_realised, self.gaussian)]
 
     def modes(self, seed: int, index: int) -> NDArray:
         """The E modes of mock number `index`, (samples, modes up to `highest_m` of the radius)."""
         total = np.zeros(self.to_shear.shape, np.complex64)
         rest = np.zeros((len(total), int(self.rings["nphi"].sum())), np.float32)
         options = {"lmax": self.lmax, "spin": 0, **self.rings}
-        for shell, spectrum in enumerate(self.spectra.gaussian):
+        for shell, spectrum in enumerate(self.gaussian):
             # A stream for each shell, so that a wider cap only draws further modes.
             alm = gaussian_harmonics(spectrum, self.ell, stream(seed, index, 2, shell))
             (field,) = sht.synthesis(alm=alm[None], mmax=self.mmax, **options)
@@ -80,4 +112,22 @@ class CapShear:
                 total[sample] += weight * alm[: total.shape[1]]
                 rest[sample] += weight * beyond
         found = sht.adjoint_synthesis(map=rest[:, None], mmax=self.kept_m, **options)[:, 0]
-        return (total + np.pi / 3 / self.spectra.nside**2 * found) * self.to_shear
+        return (total + np.pi / 3 / (self.lmax // 2) ** 2 * found) * self.to_shear
+
+    def keys(self, seed: int, indices: Sequence[int]) -> NDArray:
+        """(mocks, shells), for the signs of the `amplitudes`."""
+        shells = len(self.gaussian)
+        return np.array([stream(seed, i, 4).integers(2**63, size=shells) for i in indices], "u8")
+
+    def amplitudes(self, sample: int, ell: NDArray, first: int) -> NDArray:
+        """Of what is `lacking` in the cap's modes from the `first` on: (shells, 2 × modes), for
+        their real and imaginary parts."""
+        assert self.lacking is not None
+        of_ell = (
+            self.weights[sample, :, None] * self.roots[sample] * (self.lacking.clip(0) / 2) ** 0.5
+        )
+        found = of_ell.astype(np.float32).take(ell, axis=1) * np.complex64(1 + 1j)
+        found[:, : max(self.spectra.lmax + 1 - first, 0)] *= np.complex64(
+            (1 - 1j) / 2**0.5
+        )  # m = 0
+        return found.view(np.float32)

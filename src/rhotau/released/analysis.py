@@ -1,7 +1,7 @@
 """Steps of the analysis."""
 
-from collections.abc import Iterable
-from typing import Any, cast
+from collections.abc import Iterable, Iterator, Sequence
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,10 +12,13 @@ from rhotau.catalogs.recipe import Templates, open_parts
 from rhotau.catalogs.sign import ShearPairs, leakage_on_maps
 from rhotau.catalogs.source import DEFAULT_FIELDS, Source
 from rhotau.correlate.binning import Binning
+from rhotau.correlate.coarse import merged
 from rhotau.correlate.plan import DEFAULT_RESOLUTION
-from rhotau.correlate.simd import _VECTOR, LANES, _on_vectors, intrinsic, lanes
+from rhotau.correlate.stage import Stage
 from rhotau.covariance.conditional import joint_conditional_covariance
+from rhotau.covariance.e_modes import PolarCap
 from rhotau.covariance.jackknife import joint_jackknife_covariance
+from rhotau.covariance.kernel_sums import KernelPass, KernelSums, Noise
 from rhotau.covariance.patch_sums import PatchSums, sums_by_repeat
 from rhotau.covariance.patches import Patchings
 from rhotau.covariance.result import Covariance
@@ -76,6 +79,33 @@ def conditional_covariance(
     return joint_conditional_covariance({"": galaxies}, stars, binning, spectra, **options)
 
 
+def kernel_sums(
+    galaxies: Catalog,
+    stars: Catalog,
+    binning: Binning,
+    cap: PolarCap,
+    noise_of: Noise,
+    *,
+    resolution: float,
+    threads: int,
+    scratch: PathLike | None,
+    progress: str | None,
+) -> KernelSums:
+    kernels = KernelPass([galaxies], stars, binning, cap, [noise_of], resolution)
+    return kernels.sums(threads, scratch, progress)[0]
+
+
+def merged_for(
+    stages: Sequence[Stage], first: Catalog, second: Catalog | None, share: float = 1.0
+) -> Iterator[tuple[Stage, tuple[Catalog, Catalog]]]:
+    """Both operands for each stage, merged within a share of its width. The finest comes first,
+    and the others are merged from it."""
+    for stage in sorted(stages, key=lambda stage: stage.merge):
+        first = merged(first, share * stage.merge)
+        second = None if second is None else merged(second, share * stage.merge)
+        yield stage, (first, first if second is None else second)
+
+
 def jackknife_covariance(
     first: Catalog,
     second: Catalog | None,
@@ -123,17 +153,3 @@ def xi_from_spectrum(cl: NDArray, theta_arcmin: ArrayLike) -> tuple[NDArray, NDA
 def answer_lines(summary: Record | Findings) -> list[str]:
     """The headline fit in words."""
     return Findings(summary.unit, "", cast(UnitSettings, summary.settings), summary.results).answer
-
-
-@intrinsic
-def if_between(typing: Any, value: Any, low: Any, high: Any, then: Any) -> Any:
-    """`then` where low ≤ value < high, and 0 elsewhere, even where `then` is not finite."""
-
-    def emit(builder: Any, value: Any, low: Any, high: Any, then: Any) -> Any:
-        above, below = (
-            builder.fcmp_ordered(">=", value, low),
-            builder.fcmp_ordered("<", value, high),
-        )
-        return builder.select(builder.and_(above, below), then, _VECTOR([0.0] * LANES))
-
-    return _on_vectors(lanes, (value, low, high, then), emit)

@@ -1,0 +1,89 @@
+"""A pass over the pairs as a list of tasks, one for each tile. Regions of the sky can share it out.
+
+A region's job stores the results of its tasks. The job of the whole takes each one from there, and
+adds them in the usual order, so the regions change no bit.
+"""
+
+import hashlib
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextvars import ContextVar
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rhotau.correlate.coarse import merged
+from rhotau.correlate.compiled import in_order
+from rhotau.correlate.tiles import Tile
+from rhotau.files.shelf import Shelf
+
+done_by_regions: ContextVar[Shelf | None] = ContextVar("done_by_regions", default=None)
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """`run` gets the tile, with its objects merged within `merge` radians where that pays.
+
+    `about` tells it from any other task on that tile in the same job, by its text.
+    """
+
+    run: Callable[[Tile], Sequence[NDArray]]
+    tile: Tile
+    about: object
+    merge: float = 0.0
+
+    @property
+    def name(self) -> str:
+        """A node that rounds otherwise may cut other tiles, which must not pass for these."""
+        tile, digest = self.tile, hashlib.sha256(repr(self.about).encode())
+        for catalog, cells in (tile.first, tile.owned), (tile.second, tile.nearby):
+            digest.update(repr((len(catalog), len(cells), *catalog.fields)).encode())
+            digest.update(catalog.xyz[:1].tobytes() + cells.tobytes())
+        return digest.hexdigest()[:32]
+
+    @property
+    def place(self) -> float:
+        """The share of the first catalogue's rows that lie before the tile's middle."""
+        first, owned = self.tile.first, self.tile.owned
+        return first.offsets[owned[len(owned) // 2]] / len(first)
+
+
+def results(
+    tasks: Sequence[Task], threads: int, progress: str | None = None
+) -> Iterator[Sequence[NDArray]]:
+    """In their order. All are on the same two catalogues."""
+    shelf = done_by_regions.get()
+    names = [task.name if shelf and task.name in shelf else None for task in tasks]
+    to_do = [task for task, name in zip(tasks, names, strict=True) if not name]
+    found = in_order(_on_merged(to_do), threads, progress if to_do else None)
+    for name in names:
+        yield shelf[name] if shelf and name else next(found)
+    yield from found  # nothing, but it ends the threads
+
+
+def of_region(
+    passes: Iterable[Sequence[Task]], region: int, regions: int, threads: int
+) -> Iterator[tuple[str, Sequence[NDArray]]]:
+    """The results of one region, counted from 0, by their names. Each has about as many rows."""
+    for tasks in passes:
+        own = [task for task in tasks if int(task.place * regions) == region]
+        yield from zip((task.name for task in own), results(own, threads), strict=True)
+
+
+def _on_merged(tasks: Sequence[Task]) -> list[Callable[[], Sequence[NDArray]]]:
+    """Only the cells that the tasks reach are merged, each width from the next finer one."""
+    by_width = {}
+    if tasks:
+        first, second = tasks[0].tile.first, tasks[0].tile.second
+    for width in sorted({task.merge for task in tasks}):
+        coarse = [task.tile for task in tasks if task.merge >= width]
+        owned, reached = (np.zeros(len(one.cells), bool) for one in (first, second))
+        for tile in coarse if width else ():
+            owned[tile.owned] = reached[tile.nearby] = True
+        if second is first:
+            first = second = merged(first, width, owned | reached)
+        else:
+            first, second = merged(first, width, owned), merged(second, width, reached)
+        by_width[width] = {"first": first, "second": second}
+    return [partial(task.run, replace(task.tile, **by_width[task.merge])) for task in tasks]
