@@ -6,4 +6,5 @@ with job(snakemake, "mock_batch") as record:
     from rhotau.pipeline.operands import open_survey
 
     indices = range(int(snakemake.wildcards.first), int(snakemake.wildcards.last) + 1)
-    write_batch(snakemake.output.batch, *batch(open_survey(snakemake, record), indices))
+    survey = open_survey(snakemake, record)
+    write_batch(snakemake.output.batch, *batch(survey, indices), survey.conditional)

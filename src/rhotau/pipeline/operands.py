@@ -23,6 +23,7 @@ READERS = {
     "patches": "rhotau.covariance.patches:read_patchings",
     "spectra": "rhotau.mocks.spectra:read_spectra",
     "batches": "rhotau.covariance.batches:read_batches",
+    "conditional": "rhotau.covariance.batches:read_conditional",
     "joint_batch": "rhotau.covariance.batches:read_batch",
     "joint_covariance": "rhotau.io.statistics:read_covariance",
     **dict.fromkeys(CORRELATIONS, "rhotau.io.statistics:read_correlation"),

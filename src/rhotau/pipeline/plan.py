@@ -74,6 +74,9 @@ class Plan:
         # The semi-analytical covariance is made from the measured ξ±.
         return [name for name in wanted if name != "analytic" or not unit.blind] or wanted
 
+    def mocks_on_data(self, unit: Unit) -> bool:
+        return "mocks" in self.covariances(unit) and self.config["mocks"]["positions"] == "data"
+
     def joint_covariances(self, unit: Unit) -> list[str]:
         made = self.covariances(unit) if unit.bins and unit.catalogs else []
         return [name for name in JOINT_COVARIANCES if name in made]

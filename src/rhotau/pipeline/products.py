@@ -61,6 +61,8 @@ def covariance_inputs(plan: Plan, unit: Unit, name: str, joint: bool) -> dict:
     method, dataset = METHODS[name], plan.binned_in(unit)
     if dataset and method.joint and "batches" not in method.inputs:
         return {"joint_covariance": plan.work(dataset, f"joint_{name}.npz")}
+    if name == "conditional" and plan.mocks_on_data(unit):  # their first batch has made it
+        return {name: plan.work(unit, f"{'joint_' * joint}mocks/{plan.batches[0]}.npz")}
     return input_files(plan, unit, method.inputs, joint)
 
 
