@@ -40,7 +40,9 @@ def products(terms: Sequence[Term]) -> NDArray:
 
 def exact_sums(first: Points, second: Points, edges: NDArray, terms: Sequence[Term]) -> NDArray:
     """(bins, rows) for chords between `edges`, in radians."""
-    if _density(first) > _density(second):  # the denser make more compact blocks of targets
+    # One shape is the cheapest source. Else the denser make more compact blocks of targets.
+    ours, theirs = ((one.spins != (2,), _density(one)) for one in (first, second))
+    if ours > theirs:
         first, second, terms = second, first, [term.swapped() for term in terms]
     targets, sources = pack(second, LANES), pack(first, LANES)
     work = rings.workspace(targets, sources, first.spins, edges, terms, second.spins)

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from rhotau.correlate.blocks import WEIGHT, Blocks
 from rhotau.correlate.compiled import borrowing, inner
+from rhotau.correlate.dense import fill_around, list_blocks
 from rhotau.correlate.rings import Workspace, fill_rings, nearest
 from rhotau.correlate.simd import (
     LANES,
@@ -20,8 +21,10 @@ from rhotau.correlate.simd import (
     total,
 )
 
-BLOCKS_AT_ONCE = 32
-"""So many are added in single precision, lane by lane."""
+RUNS_AT_ONCE = 64
+"""Of targets. So many are added in single precision, lane by lane."""
+DENSER, LEAST_BLOCKS = 1.7, 2
+"""The loop of `dense` pays for sources so much denser, whose regions have so many blocks."""
 
 
 def sum_pairs(
@@ -44,8 +47,21 @@ def sum_pairs(
         members = np.where(targets.members < 0, targets.members[:, :1], targets.members)
         slots, labels, by_slot = split[0], split[1][members], split[2]
     waiting = aligned_zeros(*by_region.shape[1:], LANES), np.zeros(len(work.rings), bool)
-    _sum_pairs(targets, sources, work, products, slots, labels, (*waiting, by_region, by_slot))
+    factors = aligned_zeros(targets.data.shape[1] - WEIGHT, LANES)
+    room = (len(sources.data) + 4 * LANES) * _is_dense(targets, sources, work)
+    near, sums = (np.zeros(room, np.int64), aligned_zeros(4, room)), (*waiting, by_region, by_slot)
+    _sum_pairs(targets, sources, work, products, slots, labels, factors, near, sums)
     return by_region
+
+
+def _is_dense(targets: Blocks, sources: Blocks, work: Workspace) -> bool:
+    def area(blocks: Blocks) -> float:
+        left, right, bottom, top = blocks.boxes.T
+        return (right - left) @ (top - bottom) / blocks.counts.sum()
+
+    suits = [*work.spins] == [2] and sources.data.shape[-1] == LANES and not work.once
+    filled = len(sources.data) >= LEAST_BLOCKS * len(sources.region_boxes)
+    return bool(suits and filled and DENSER * area(sources) < area(targets))
 
 
 @inner
@@ -62,6 +78,24 @@ def _flush(sums: tuple[NDArray, ...], region: int, slot: np.int64) -> None:
         waiting[k] = False
 
 
+@inner
+def _add_products(
+    factors: NDArray, work: Workspace, products: NDArray, lanes: NDArray, waiting: NDArray
+) -> None:
+    inline_in_callers()
+    for k in range(len(waiting)):
+        if not work.touched[k]:
+            continue
+        waiting[k] = True
+        for row in range(len(products)):
+            channel, ring = item(products, (row, 0)), item(products, (row, 1))
+            term = load(lanes, (k, row, 0))
+            term += load(factors, (channel, 0)) * load(work.rings, (k, ring, 0))
+            if item(products, (row, 2)) > 1:
+                term += load(factors, (channel + 1, 0)) * load(work.rings, (k, ring + 1, 0))
+            store(lanes, (k, row, 0), term)
+
+
 @borrowing
 def _sum_pairs(
     targets: Blocks,
@@ -70,12 +104,14 @@ def _sum_pairs(
     products: NDArray,
     slots: NDArray,
     labels: NDArray,
+    factors: NDArray,
+    near: tuple[NDArray, NDArray],
     sums: tuple[NDArray, ...],
 ) -> None:
     align_stack()
     targets, sources, work, products = borrowed((targets, sources, work, products))
-    slots, labels, sums = borrowed((slots, labels, sums))
-    lanes, waiting, by_region, by_slot = sums
+    slots, labels, factors, near, sums = borrowed((slots, labels, factors, near, sums))
+    (lanes, waiting, by_region, by_slot), dense = sums, len(near[0]) > 0
     for own in range(len(targets.region_boxes)):
         first, last = targets.strips[targets.regions[own]], targets.strips[targets.regions[own + 1]]
         for region in range(len(by_region)):
@@ -85,28 +121,30 @@ def _sum_pairs(
             for target in range(first, last):
                 if nearest(targets.boxes, target, sources.region_boxes, region) >= work.reach2:
                     continue
-                fill_rings(targets, target, sources, region, work)
-                start = 0
-                while start < LANES:  # each run of targets with one label
+                start, count = 0, np.int64(0)
+                if dense:
+                    count = list_blocks(targets, target, sources, region, work, near)
+                else:
+                    fill_rings(targets, target, sources, region, work)
+                while start < targets.counts[target]:  # each run of targets with one label
                     label, stop = item(labels, (target, start)), start + 1
-                    while stop < LANES and item(labels, (target, stop)) == label:
+                    if dense:
+                        fill_around(targets, target, start, sources, work, near, count)
+                    elif not len(by_slot):
+                        stop = LANES
+                    while not dense and stop < LANES and item(labels, (target, stop)) == label:
                         stop += 1
-                    stop = stop if len(by_slot) else LANES
                     its_slot = item(slots, (region, label)) if len(by_slot) else slot
-                    if added == BLOCKS_AT_ONCE or its_slot != slot:
+                    if added == RUNS_AT_ONCE or its_slot != slot:
                         _flush(sums, region, slot)
                         slot, added = its_slot, 0
-                    chosen, start, added = only((1 << stop) - (1 << start), 1), stop, added + 1
-                    for k in range(len(waiting)):
-                        if not work.touched[k]:
-                            continue
-                        waiting[k] = True
-                        for row in range(len(products)):
-                            channel, ring = item(products, (row, 0)), item(products, (row, 1))
-                            term = load(targets.data, (target, WEIGHT + channel, 0))
-                            term = term * load(work.rings, (k, ring, 0))
-                            if item(products, (row, 2)) > 1:
-                                second = load(targets.data, (target, WEIGHT + channel + 1, 0))
-                                term += second * load(work.rings, (k, ring + 1, 0))
-                            store(lanes, (k, row, 0), load(lanes, (k, row, 0)) + chosen * term)
+                    for i in range(len(factors)):
+                        if dense:
+                            factor = broadcast(item(targets.data, (target, WEIGHT + i, start)))
+                        else:
+                            factor = load(targets.data, (target, WEIGHT + i, 0))
+                            factor = only((1 << stop) - (1 << start), factor)
+                        store(factors, (i, 0), factor)
+                    _add_products(factors, work, products, lanes, waiting)
+                    start, added = stop, added + 1
             _flush(sums, region, slot)

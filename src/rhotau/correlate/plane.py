@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rhotau.catalogs.catalog import Catalog
-from rhotau.correlate.compiled import borrowing, inlined
+from rhotau.correlate.compiled import borrowing
 
 WHOLE_PLANE = np.array([-np.inf, np.inf, -np.inf, np.inf])
 
@@ -65,7 +65,7 @@ def project(catalog: Catalog, cells: NDArray, frame: NDArray, box: NDArray = WHO
     """The objects of some cells (indices into `catalog.cells`) that fall in a box."""
     starts, stops = catalog.offsets[cells], catalog.offsets[cells + 1]
     x, y, turn, rows = _projected(catalog.xyz, starts, stops, frame, box)
-    channels = np.zeros((1 + 2 * len(catalog.fields), len(rows)), np.float32)
+    channels = np.empty((1 + 2 * len(catalog.fields), len(rows)), np.float32)
     np.take(catalog.weight, rows, out=channels[0], mode="clip")
     for number, (name, values) in enumerate(catalog.fields.items()):
         if catalog.spin(name):
@@ -73,6 +73,7 @@ def project(catalog: Catalog, cells: NDArray, frame: NDArray, box: NDArray = WHO
             _weigh_shapes(values, mean, rows, turn, channels, 1 + 2 * number)
         else:
             channels[1 + 2 * number] = channels[0] * catalog.values(name, rows)
+            channels[2 + 2 * number] = 0
     return Points(x, y, channels, tuple(map(catalog.spin, catalog.fields)), rows)
 
 
@@ -81,17 +82,19 @@ def turn_to_plane(xyz: NDArray, frame: NDArray) -> NDArray:
     return _projected(xyz, np.array([0]), np.array([len(xyz)]), frame, WHOLE_PLANE)[2]
 
 
+def within(xyz: NDArray, frame: NDArray, box: NDArray) -> NDArray:
+    """The indices of the unit vectors that fall in a box."""
+    return _projected(xyz, np.array([0]), np.array([len(xyz)]), frame, box)[3]
+
+
 def _projected(
     xyz: NDArray, starts: NDArray, stops: NDArray, frame: NDArray, box: NDArray
 ) -> list[NDArray]:
     found = [np.empty((stops - starts).sum(), kind) for kind in (float, float, "c8", np.int64)]
-    count = _project(xyz, starts, stops, frame, box, *found)
+    x, y, turn, rows = found
+    flat, axes = np.ascontiguousarray(xyz, float).ravel(), tuple(frame.ravel().tolist())
+    count = _project(flat, starts, stops, axes, box, x, y, turn.view(np.float32), rows)
     return [values[:count] for values in found]
-
-
-@inlined
-def _along(frame: NDArray, axis: int, x: float, y: float, z: float) -> float:
-    return frame[axis, 0] * x + frame[axis, 1] * y + frame[axis, 2] * z
 
 
 @borrowing
@@ -99,33 +102,43 @@ def _project(
     xyz: NDArray,
     starts: NDArray,
     stops: NDArray,
-    frame: NDArray,
+    frame: tuple[float, ...],
     box: NDArray,
     plane_x: NDArray,
     plane_y: NDArray,
     turn: NDArray,
     rows: NDArray,
 ) -> int:
-    n = 0
+    """All are flat and real. The first loop over a run has no branch, and so is vectorised."""
+    (west_x, west_y, west_z, north_x, north_y, north_z, out_x, out_y, out_z), n = frame, 0
     for run in range(len(starts)):
-        for row in range(starts[run], stops[run]):
-            x, y, z = xyz[row, 0], xyz[row, 1], xyz[row, 2]
-            scale = 1 / (1 + _along(frame, 2, x, y, z))
-            u, v = scale * _along(frame, 0, x, y, z), scale * _along(frame, 1, x, y, z)
-            if not (box[0] <= 2 * u <= box[1] and box[2] <= 2 * v <= box[3]):
-                continue
-            if x == 0 and y == 0:  # a pole takes the axes of RA = 0
-                x = 1e-17
+        start, count = starts[run], stops[run] - starts[run]
+        own, us, vs, turns = xyz[3 * start :], plane_x[n:], plane_y[n:], turn[2 * n :]
+        for i in range(count):
+            x, y, z = own[3 * i], own[3 * i + 1], own[3 * i + 2]
+            scale = 1 / (1 + out_x * x + out_y * y + out_z * z)
+            u = scale * (west_x * x + west_y * y + west_z * z)
+            us[i], vs[i] = 2 * u, 2 * scale * (north_x * x + north_y * y + north_z * z)
+            x = 1e-17 if (x == 0) & (y == 0) else x  # a pole takes the axes of RA = 0
             # The plane's first axis at this object, and its west and north components.
-            axis_x = frame[0, 0] - u * (x + frame[2, 0])
-            axis_y = frame[0, 1] - u * (y + frame[2, 1])
-            axis_z = frame[0, 2] - u * (z + frame[2, 2])
+            axis_x, axis_y = west_x - u * (x + out_x), west_y - u * (y + out_y)
             west = axis_x * y - axis_y * x
-            north = (x * x + y * y) * axis_z - z * (axis_x * x + axis_y * y)
+            north = (x * x + y * y) * (west_z - u * (z + out_z)) - z * (axis_x * x + axis_y * y)
             norm = 1 / (west * west + north * north)
-            turn[n] = complex((west * west - north * north) * norm, -2 * west * north * norm)
-            plane_x[n], plane_y[n], rows[n] = 2 * u, 2 * v, row
-            n += 1
+            turns[2 * i] = (west * west - north * north) * norm
+            turns[2 * i + 1] = -2 * west * north * norm
+        first, kept = n, np.uint64(0)
+        if np.isinf(box[0]):
+            for i in range(count):
+                rows[np.uint64(first + i)] = start + i
+            n += count
+            continue
+        for i in range(count):
+            u, v = us[kept], vs[kept] = us[i], vs[i]
+            turns[kept + kept], turns[kept + kept + np.uint64(1)] = turns[2 * i], turns[2 * i + 1]
+            rows[np.uint64(first) + kept] = start + i
+            kept += np.uint64((box[0] <= u) & (u <= box[1]) & (box[2] <= v) & (v <= box[3]))
+        n += np.int64(kept)
     return n
 
 
@@ -133,7 +146,7 @@ def _project(
 def _weigh_shapes(
     shapes: NDArray, mean: np.complex64, rows: NDArray, turn: NDArray, channels: NDArray, first: int
 ) -> None:
+    weight, real, imaginary = channels[0], channels[first], channels[first + 1]
     for i in range(len(rows)):
-        turned = (shapes[rows[i]] - mean) * turn[i]
-        channels[first, i] = channels[0, i] * turned.real
-        channels[first + 1, i] = channels[0, i] * turned.imag
+        turned = (shapes[np.uint64(rows[i])] - mean) * turn[i]
+        real[i], imaginary[i] = weight[i] * turned.real, weight[i] * turned.imag

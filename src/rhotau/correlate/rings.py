@@ -138,6 +138,28 @@ def nearest(a: NDArray, i: int, b: NDArray, j: int) -> float:
 
 
 @inner
+def blocks_in_reach(
+    targets: Blocks, target: int, sources: Blocks, strip: int, work: Workspace
+) -> tuple[int, int]:
+    """The range of a strip's blocks that a block of targets may have pairs with."""
+    inline_in_callers()
+    start, stop = item(sources.strips, (strip,)), item(sources.strips, (strip + 1,))
+    stop = target + 1 if work.once & (target < stop) else stop
+    if start >= stop or nearest(targets.boxes, target, sources.strip_boxes, strip) >= work.reach2:
+        return start, start
+    gap = _gap(targets.boxes, target, sources.strip_boxes, strip, np.int64(2))
+    reach, beyond = np.sqrt(work.reach2 - gap * gap), stop
+    left, right = item(targets.boxes, (target, 0)) - reach, item(targets.boxes, (target, 1)) + reach
+    while start < beyond:
+        middle = (start + beyond) >> 1
+        passed = item(sources.boxes, (middle, 1)) < left
+        start, beyond = middle + 1 if passed else start, beyond if passed else middle
+    while beyond < stop and item(sources.boxes, (beyond, 0)) <= right:
+        beyond += 1
+    return start, beyond
+
+
+@inner
 def _measure_pairs(
     targets: Blocks,
     target: int,
@@ -208,7 +230,7 @@ def _row_and_place(entry: int) -> tuple[int, int]:
 
 
 @inner
-def _add(
+def add_to_ring(
     rings: NDArray, k: int, row: int | np.int64, first: Lanes, second: Lanes, keep: int
 ) -> None:
     inline_in_callers()
@@ -240,7 +262,7 @@ def _add_to_rings(data: NDArray, near: int | np.int64, work: Workspace) -> None:
             continue
         keep = _ALL_LANES * item(work.touched, (k,))
         work.touched[k] = True
-        _add(rings, k, np.int64(WEIGHT_SUM), weight, chord, keep)
+        add_to_ring(rings, k, np.int64(WEIGHT_SUM), weight, chord, keep)
 
         for field in range(len(work.spins)):
             first, ring = (1 + 2 * field) * step, field * RING_SIZE
@@ -274,10 +296,10 @@ def _add_to_rings(data: NDArray, near: int | np.int64, work: Workspace) -> None:
                 plus1 += f1
                 tangent1 = tangent1 - f1 * load(pairs, (row + _COS2,))
                 tangent2 = tangent2 - f1 * load(pairs, (row + _SIN2,))
-            _add(rings, k, ring + PLUS, plus1, plus2, keep)
-            _add(rings, k, ring + MINUS, minus1, minus2, keep)
+            add_to_ring(rings, k, ring + PLUS, plus1, plus2, keep)
+            add_to_ring(rings, k, ring + MINUS, minus1, minus2, keep)
             if work.tangential:
-                _add(rings, k, ring + TANGENT, tangent1, tangent2, keep)
+                add_to_ring(rings, k, ring + TANGENT, tangent1, tangent2, keep)
 
 
 @borrowing
@@ -289,23 +311,10 @@ def fill_rings(
     targets, sources, work = borrowed((targets, sources, work))
     for k in range(len(work.touched)):
         work.touched[k] = False
-    end = target + 1 if work.once else len(sources.data)
-    held, reach = np.int64(0), np.sqrt(work.reach2)
-    left, right = item(targets.boxes, (target, 0)) - reach, item(targets.boxes, (target, 1)) + reach
+    held = np.int64(0)
     for strip in range(sources.regions[region], sources.regions[region + 1]):
-        start, stop = item(sources.strips, (strip,)), item(sources.strips, (strip + 1,))
-        if start >= end:
-            break
-        if nearest(targets.boxes, target, sources.strip_boxes, strip) >= work.reach2:
-            continue
-        beyond = stop = stop if stop < end else end
-        while start < beyond:
-            middle = (start + beyond) >> 1
-            passed = item(sources.boxes, (middle, 1)) < left
-            start, beyond = middle + 1 if passed else start, beyond if passed else middle
+        start, stop = blocks_in_reach(targets, target, sources, strip, work)
         for block in range(start, stop):
-            if item(sources.boxes, (block, 0)) > right:
-                break
             for first in range(0, item(sources.counts, (block,)), LANES):
                 held = _measure_pairs(targets, target, sources, block, first, held, work)
                 if held >= SOURCES_AT_ONCE:

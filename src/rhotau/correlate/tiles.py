@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from rhotau.catalogs.catalog import INDEX_ORDER, Catalog, pixel_centres
 from rhotau.correlate.binning import ARCMIN
-from rhotau.correlate.plane import Points, frame_at, project
+from rhotau.correlate.plane import Points, frame_at, project, within
 
 CELL_RADIUS = 7.3 * ARCMIN
 """No object is farther than this from the centre of its catalogue cell."""
@@ -33,9 +33,11 @@ class Tile:
     def reached(self, owned: Points) -> Points:
         box = owned.box()
         farthest = np.hypot(np.abs(box[:2]).max(), np.abs(box[2:]).max())
-        angle = farthest + 2 * np.arcsin(self.reach / 2)
+        angle = farthest + 2 * np.arcsin(self.reach / 2) + CELL_RADIUS
         stretch = 1 / np.cos(min(angle, 3.0) / 2) ** 2
-        return project(self.second, self.nearby, self.frame, owned.box(self.reach * stretch))
+        centres = pixel_centres(self.second.cells[self.nearby], INDEX_ORDER)
+        cells = within(centres, self.frame, owned.box((self.reach + CELL_RADIUS) * stretch))
+        return project(self.second, self.nearby[cells], self.frame, owned.box(self.reach * stretch))
 
 
 def tiles(first: Catalog, second: Catalog, side: float, reach: float) -> list[Tile]:
