@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from rhotau.analysis.b_modes import PARTS, BModes
 from rhotau.correlate.survey import Survey
@@ -14,7 +15,11 @@ from rhotau.harmonic.measure import measure_spectra
 from rhotau.inference.joint import joint_draws
 from rhotau.inference.options import FitOptions
 from rhotau.model_specs import from_spec
+from rhotau.models import SHAPE
 from rhotau.results import Results
+
+if TYPE_CHECKING:
+    from rhotau.correlate.tasks import Task
 
 
 def with_cosebis(found: BModes, survey: Survey, *, is_sample: bool = False) -> BModes:
@@ -30,6 +35,19 @@ def with_cosebis(found: BModes, survey: Survey, *, is_sample: bool = False) -> B
         sign = check_sign(survey.samples, cosebis, threads=survey.threads)
         found = replace(found, cosebis=cosebis, sign_of_e2=sign)
     return replace(found, left_out=left_out)
+
+
+def cosebis_passes(survey: Survey) -> list[list["Task"]]:
+    """Those of `with_cosebis`, which itself says why there are none."""
+    from rhotau.modes.fine import fine_tasks  # numba is slow to import
+    from rhotau.modes.scales import choose_scales
+
+    galaxies = [one.with_fields([SHAPE]) for one in survey.samples.values()]
+    try:
+        scales = choose_scales(galaxies, **survey.cosebis_scales)
+    except InputError:
+        return []
+    return [fine_tasks(galaxies, scales.binning, survey.resolution)]
 
 
 def with_spectra(found: BModes, survey: Survey, *, is_sample: bool = False) -> BModes:

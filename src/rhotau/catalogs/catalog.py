@@ -16,6 +16,7 @@ INDEX_ORDER = 9
 """Rows are grouped by nested HEALPix pixel of this order: "cells", 6.9′ wide."""
 CHUNK_ROWS = 1 << 20
 CACHED_ROWS = 1 << 13
+_ROW_BITS = 40
 
 
 def unit_vectors(ra_deg: ArrayLike, dec_deg: ArrayLike) -> NDArray:
@@ -58,6 +59,24 @@ def pixel_centres(pixels: NDArray, order: int) -> NDArray:
 def run_starts(keys: NDArray) -> NDArray:
     """Where each run of equal keys starts."""
     return np.flatnonzero(np.r_[len(keys) > 0, keys[1:] != keys[:-1]])
+
+
+def _by_cell(xyz: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+    """The stable order of the rows, and the `cells` and `offsets` of a catalogue.
+
+    One array holds each row's cell above its number, since new memory is slow to page in.
+    """
+    keys = np.arange(len(xyz))
+    for start in range(0, len(xyz), CACHED_ROWS):
+        part = slice(start, start + CACHED_ROWS)
+        keys[part] += nested_pixels(xyz[part], INDEX_ORDER) << _ROW_BITS
+    keys.sort()
+    pixels = (part >> _ROW_BITS for part in np.array_split(keys, len(keys) // CACHED_ROWS + 1))
+    cells = np.concatenate([part[run_starts(part)] for part in pixels])
+    cells = cells[run_starts(cells)]
+    offsets = np.r_[np.searchsorted(keys, cells << _ROW_BITS), len(keys)]
+    keys &= (1 << _ROW_BITS) - 1
+    return keys, cells, offsets
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,12 +138,7 @@ class Catalog:
         weight: ArrayLike | None = None,
         extras: Mapping[str, ArrayLike] | None = None,
     ) -> "Catalog":
-        pixels = nested_pixels(xyz, INDEX_ORDER).astype(np.int32)
-        # numpy sorts 16 bits by radix, which is stable and the fastest on every processor.
-        rows = np.lexsort((pixels.astype(np.uint16), (pixels >> 16).astype(np.uint8)))
-        first = pixels.min(initial=12 << 2 * INDEX_ORDER)
-        counts = np.bincount(pixels - first)
-        cells = np.flatnonzero(counts)
+        rows, cells, offsets = _by_cell(xyz)
 
         def ordered(values: ArrayLike) -> NDArray:
             kind = np.complex64 if np.iscomplexobj(values) else np.float32
@@ -134,8 +148,8 @@ class Catalog:
             xyz=np.take(xyz, rows, axis=0),
             weight=np.ones(len(xyz), np.float32) if weight is None else ordered(weight),
             fields={name: ordered(values) for name, values in fields.items()},
-            cells=cells + first,
-            offsets=np.r_[0, np.cumsum(counts[cells])],
+            cells=cells,
+            offsets=offsets,
             extras={name: ordered(values) for name, values in (extras or {}).items()},
         )
 

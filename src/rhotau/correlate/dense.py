@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from rhotau.correlate.blocks import SHRINK, WEIGHT, Blocks, X, Y
 from rhotau.correlate.compiled import inner
 from rhotau.correlate.rings import (
+    BEYOND_ALL,
     MINUS,
     PLUS,
     TANGENT,
@@ -36,7 +37,6 @@ from rhotau.correlate.simd import (
 
 BLOCKS_AT_ONCE = 63
 """Each has a bit in an integer."""
-_BEYOND_ALL = 9
 _LEFT, _RIGHT, _BOTTOM, _TOP = range(4)
 # Where a block's vectors stand in its row of `Workspace.pairs`.
 _CHORD2, _WEIGHT, _CHORD, _PLUS, _MINUS, _TANGENT, _ROW_SIZE = (
@@ -115,7 +115,7 @@ def fill_around(
             dy = _row(sources, block, Y) + (item(boxes, (_BOTTOM, at)) - y)
             distance2 = dx * dx + (dy * dy + 1e-30)
             chord2 = distance2 * (_row(sources, block, SHRINK) * shrink)
-            empty = if_between(lane_numbers(), item(sources.counts, (block,)), LANES, _BEYOND_ALL)
+            empty = if_between(lane_numbers(), item(sources.counts, (block,)), LANES, BEYOND_ALL)
             store(pairs, (row + _CHORD2,), chord2 + empty)
             weight = _row(sources, block, WEIGHT)
             store(pairs, (row + _WEIGHT,), weight)

@@ -53,11 +53,11 @@ def exact_auto_sums(
     owned: Points, others: Points, edges: NDArray, terms: Sequence[Term]
 ) -> NDArray:
     """The same for both orders of the pairs within `owned`, and between it and `others`."""
-    both, blocks = in_both_orders(terms), pack(owned, LANES)
-    work = rings.workspace(blocks, blocks, owned.spins, edges, both)
-    sums = sum_pairs(blocks, blocks, work._replace(once=True), products(both))[0]
-    if len(others):
-        sums += exact_sums(owned, others, edges, both)
+    both, blocks, sums = in_both_orders(terms), pack(owned, LANES), np.zeros(())
+    for sources in (blocks, *([pack(others, LANES)] if len(others) else [])):
+        work = rings.workspace(blocks, sources, owned.spins, edges, both)
+        work = work._replace(once=sources is blocks)
+        sums = sums + sum_pairs(blocks, sources, work, products(both))[0]
     return symmetrised(sums, terms)
 
 

@@ -54,8 +54,7 @@ def staged_sums(
     sums = np.zeros((len(edges) - 1, FIRST_STATISTIC + len(terms_of(first, second))))
     for bins, part in results(staged_tasks(first, second, edges, stages), threads, progress):
         sums[bins] += part
-    other = first if second is None else second
-    close = overlap(first, other)[1] * first.mean_weight * other.mean_weight
+    close = close_weight(first, first if second is None else second)
     return without_ripples(sums, edges, stages, close)
 
 
@@ -64,13 +63,25 @@ def staged_tasks(
 ) -> list[Task]:
     terms, auto, tasks = terms_of(first, second), second is None, []
     for stage in sorted(stages, key=lambda stage: stage.merge):
-        found = tiles(first, first if second is None else second, stage.side, stage.reach(edges))
-        if auto:  # Two tiles that both put a pair on their grids halve its error's variance.
-            found = list(map(without_own, found) if stage.spacing else each_pair_once(found))
+        if second is None:
+            found = auto_tiles(first, stage, edges)
+        else:
+            found = tiles(first, second, stage.side, stage.reach(edges))
         run = partial(_tile_sums, stage, stage.edges(edges), terms, auto)
         about = stage.bins, len(edges), bool(stage.spacing)
         tasks += [Task(run, tile, about, stage.merge) for tile in found]
     return tasks
+
+
+def auto_tiles(catalog: Catalog, stage: Stage, edges: NDArray) -> list[Tile]:
+    """Two tiles that both put a pair on their grids halve its error's variance."""
+    found = tiles(catalog, catalog, stage.side, stage.reach(edges))
+    return list(map(without_own, found) if stage.spacing else each_pair_once(found))
+
+
+def close_weight(first: Catalog, second: Catalog) -> float:
+    """That of close pairs, per area of ring."""
+    return overlap(first, second)[1] * first.mean_weight * second.mean_weight
 
 
 def without_ripples(
@@ -78,7 +89,7 @@ def without_ripples(
 ) -> NDArray:
     """Empties the bins that hold only what a grid spills into them.
 
-    `close` is the weight of close pairs per area of ring, as even the first bin may be empty.
+    `close` is their `close_weight`, as even the first bin may be empty.
     """
     density = sums[:, WEIGHT_ROW] / np.diff(edges**2)
     for stage in stages:

@@ -6,16 +6,18 @@ does not grow with the number of pairs.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from ducc0 import fft
 from numpy.typing import NDArray
 
 from rhotau.correlate.compiled import borrowing, inlined, recycled
-from rhotau.correlate.plane import Points
+from rhotau.correlate.plane import Points, positions
 from rhotau.correlate.simd import add_three, item
 from rhotau.correlate.stencils import Stencils, stencils
 from rhotau.correlate.terms import Term
+from rhotau.models import pairs_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,9 +68,15 @@ class Grid:
 
     def waves(self, wave: np.ufunc, axis: int) -> NDArray:
         """cos or sin of wavenumber × lag, as (lags, wavenumbers from 0 to Nyquist)."""
-        size = self.shape[axis]
-        turns = np.outer(np.arange(self.lags), np.arange(size // 2 + 1)) % size
-        return wave(2 * np.pi / size * np.arange(size)).astype(np.float32)[turns]
+        return _waves(wave, self.shape[axis], self.lags)
+
+
+@lru_cache(maxsize=64)
+def _waves(wave: np.ufunc, size: int, lags: int) -> NDArray:
+    turns = np.outer(np.arange(lags), np.arange(size // 2 + 1)) % size
+    found = wave(2 * np.pi / size * np.arange(size)).astype(np.float32)[turns]
+    found.flags.writeable = False
+    return found
 
 
 def _used(spins: Sequence[int]) -> list[int]:
@@ -96,13 +104,27 @@ def grid_auto_sums(
     owned: Points, others: Points, edges: NDArray, spacing: float, terms: Sequence[Term]
 ) -> NDArray:
     """The same for `owned` with itself and with `others`. It is deposited only once."""
-    rings = stencils(tuple(edges), spacing)
-    grid = Grid.around(owned, others if len(others) else owned, spacing, rings.lags)
-    images = grid.images(owned, grid.empty(owned, "first"))
-    first = second = _transformed(images, owned.spins, "first")
-    if len(others):
-        second = _transformed(grid.images(others, onto=images), owned.spins, "second")
-    return _sums(grid, rings, first, second, terms)
+    return grid_joint_sums([owned], [others], edges, spacing, terms)[0]
+
+
+def grid_joint_sums(
+    owned: Sequence[Points],
+    others: Sequence[Points],
+    edges: NDArray,
+    spacing: float,
+    terms: Sequence[Term],
+) -> NDArray:
+    """The same for each of the `pairs_of` some samples. A sample's transforms are made once."""
+    rings, area, around = stencils(tuple(edges), spacing), positions(owned), positions(others)
+    grid = Grid.around(area, around if len(around) else area, spacing, rings.lags)
+    reached, sums = {}, {}
+    for i, (own, more) in reversed([*enumerate(zip(owned, others, strict=True))]):
+        images, use = grid.images(own, grid.empty(own, "first")), f"second {i}"
+        first = reached[i] = _transformed(images, own.spins, "first" if len(more) else use)
+        if len(more):
+            reached[i] = _transformed(grid.images(more, onto=images), own.spins, use)
+        sums |= {(i, j): _sums(grid, rings, first, second, terms) for j, second in reached.items()}
+    return np.array([sums[pair] for pair in pairs_of(len(owned))])
 
 
 def _sums(

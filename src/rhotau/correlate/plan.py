@@ -58,7 +58,7 @@ def plan(first: Catalog, second: Catalog, edges: NDArray, resolution: float) -> 
             )
         cheapest[start] = min(options, key=lambda option: option[0])
 
-    fields = max(len(min(first, second, key=len).fields), 1)  # the loop's sources
+    fields = max(min(len(first.fields), len(second.fields)), 1)  # the loop's sources
 
     def total_cost(split: int) -> float:
         pairs = min(pair_density * np.pi * edges[split] ** 2, len(first) * len(second))

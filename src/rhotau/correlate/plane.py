@@ -4,7 +4,8 @@ The projection is conformal, and its axes at a point are those of the centre car
 parallel transport. Chords and bearings have closed forms in it, so nothing assumes a flat sky.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -49,6 +50,14 @@ class Points:
     def take(self, index: NDArray) -> "Points":
         channels = np.take(self.channels, index, axis=1)
         return Points(self.x[index], self.y[index], channels, self.spins, self.rows[index])
+
+
+def positions(samples: Sequence[Points]) -> Points:
+    """Of several together. Only their `x`, `y` and `box` are of use."""
+    if len(samples) == 1:
+        return samples[0]
+    x, y = (np.concatenate([vars(one)[axis] for one in samples]) for axis in "xy")
+    return replace(samples[0], x=x, y=y)
 
 
 def frame_at(direction: NDArray) -> NDArray:

@@ -25,6 +25,7 @@ from rhotau.correlate.simd import (
     aligned_zeros,
     borrowed,
     broadcast,
+    if_between,
     inline_in_callers,
     item,
     lane_numbers,
@@ -53,6 +54,8 @@ _NEAR, _IN_BIN = 0, 1
 _ALL_LANES, _ROW_BITS = (1 << LANES) - 1, 9
 SOURCES_AT_ONCE = 1 << (_ROW_BITS - 1)
 NEGLIGIBLE_TWIST = 1e-4
+BEYOND_ALL = 9
+"""A chord² that no bin holds."""
 
 
 class Workspace(NamedTuple):
@@ -197,6 +200,8 @@ def _measure_pairs(
         inverse = 2 / distance2
         cos2, sin2 = dx * dx * inverse - 1, dx * dy * inverse
         twice = cos2 + cos2
+        if own:
+            chord2 += only((2 << j) - 1, BEYOND_ALL)
         store(pairs, (row + _CHORD2,), chord2)
         store(pairs, (row + _CHORD,), sqrt(chord2))
         store(pairs, (row + _COS4,), twice * cos2 - 1)
@@ -217,7 +222,7 @@ def _measure_pairs(
             store(pairs, (row + _COS2,), cos2)
             store(pairs, (row + _SIN2,), sin2)
         place = (block * data.shape[1] + WEIGHT) * data.shape[2] + j
-        bits = lanes_below(chord2, outer) & (filled & (-2 << j) if own else filled)
+        bits = lanes_below(chord2, outer) & filled
         work.lists[_NEAR, np.uint64(held)] = (place << _ROW_BITS | held) << LANES | bits
         held += 1
     return held
@@ -239,9 +244,42 @@ def add_to_ring(
 
 
 @inner
+def _add_one_shape(data: NDArray, near: int | np.int64, work: Workspace) -> None:
+    """As `_add_to_rings`, with all sums in one loop."""
+    inline_in_callers()
+    pairs, lists, rings, k = work.pairs, work.lists, work.rings, len(work.rings)
+    while near and k:
+        k -= 1
+        low, high, listed, near = item(work.edges2, (k,)), item(work.edges2, (k + 1,)), near, 0
+        weight = chord = plus1 = plus2 = minus1 = minus2 = broadcast(0)
+        for i in range(listed):
+            entry = item(lists, (_NEAR, i))
+            row, place = _row_and_place(entry)
+            chord2, lists[_NEAR, np.uint64(near)] = load(pairs, (row + _CHORD2,)), entry
+            near += lanes_below(chord2, low) & entry != 0
+            w = if_between(chord2, low, high, item(data, (0, 0, place)))
+            f1 = if_between(chord2, low, high, item(data, (0, 0, place + LANES)))
+            f2 = if_between(chord2, low, high, item(data, (0, 0, place + 2 * LANES)))
+            weight, chord = weight + w, chord + w * load(pairs, (row + _CHORD,))
+            cos, sin = load(pairs, (row + _COS4,)), load(pairs, (row + _SIN4,))
+            minus1, minus2 = minus1 + cos * f1 + sin * f2, minus2 + sin * f1 - cos * f2
+            if work.curved:
+                twist = load(pairs, (row + _TWIST,))
+                f1, f2 = f1 + twist * f2, f2 - twist * f1
+            plus1, plus2 = plus1 + f1, plus2 + f2
+        keep, work.touched[k] = _ALL_LANES * item(work.touched, (k,)), True
+        add_to_ring(rings, k, np.int64(WEIGHT_SUM), weight, chord, keep)
+        add_to_ring(rings, k, np.int64(PLUS), plus1, plus2, keep)
+        add_to_ring(rings, k, np.int64(MINUS), minus1, minus2, keep)
+
+
+@inner
 def _add_to_rings(data: NDArray, near: int | np.int64, work: Workspace) -> None:
     """From the outermost bin inwards, each over only the sources that have a pair in it."""
     inline_in_callers()
+    if len(work.spins) == 1 and not work.tangential and work.spins[0] and data.shape[2] == LANES:
+        _add_one_shape(data, near, work)
+        return
     pairs, lists, rings, step = work.pairs, work.lists, work.rings, data.shape[2]
     k = len(rings)
     while near and k:

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,13 +26,15 @@ done_by_regions: ContextVar[Shelf | None] = ContextVar("done_by_regions", defaul
 class Task:
     """`run` gets the tile, with its objects merged within `merge` radians where that pays.
 
-    `about` tells it from any other task on that tile in the same job, by its text.
+    `about` tells it from any other task on that tile in the same job, by its text. With `parts`,
+    one for each of several samples, it gets those instead.
     """
 
-    run: Callable[[Tile], Sequence[NDArray]]
+    run: Callable[..., Sequence[NDArray]]
     tile: Tile
     about: object
     merge: float = 0.0
+    parts: Sequence[Tile] = ()
 
     @property
     def name(self) -> str:
@@ -52,7 +55,7 @@ class Task:
 def results(
     tasks: Sequence[Task], threads: int, progress: str | None = None
 ) -> Iterator[Sequence[NDArray]]:
-    """In their order. All are on the same two catalogues."""
+    """In their order. All are on the same catalogues."""
     shelf = done_by_regions.get()
     names = [task.name if shelf and task.name in shelf else None for task in tasks]
     to_do = [task for task, name in zip(tasks, names, strict=True) if not name]
@@ -72,18 +75,22 @@ def of_region(
 
 
 def _on_merged(tasks: Sequence[Task]) -> list[Callable[[], Sequence[NDArray]]]:
-    """Only the cells that the tasks reach are merged, each width from the next finer one."""
-    by_width = {}
-    if tasks:
-        first, second = tasks[0].tile.first, tasks[0].tile.second
-    for width in sorted({task.merge for task in tasks}):
-        coarse = [task.tile for task in tasks if task.merge >= width]
+    widths, by_sample = [task.merge for task in tasks], (t.parts or [t.tile] for t in tasks)
+    found = zip(*(_merged(tiles, widths) for tiles in zip(*by_sample, strict=True)), strict=True)
+    return [partial(task.run, *tiles) for task, tiles in zip(tasks, found, strict=True)]
+
+
+def _merged(tiles: Sequence[Tile], widths: Sequence[float]) -> list[Tile]:
+    """Only the cells that the tiles reach are merged, each width from the next finer one."""
+    first, second, found = tiles[0].first, tiles[0].second, [*tiles]
+    for width in sorted({*widths} - {0}):
         owned, reached = (np.zeros(len(one.cells), bool) for one in (first, second))
-        for tile in coarse if width else ():
+        for tile in compress(tiles, np.greater_equal(widths, width)):
             owned[tile.owned] = reached[tile.nearby] = True
         if second is first:
             first = second = merged(first, width, owned | reached)
         else:
             first, second = merged(first, width, owned), merged(second, width, reached)
-        by_width[width] = {"first": first, "second": second}
-    return [partial(task.run, replace(task.tile, **by_width[task.merge])) for task in tasks]
+        for i in np.flatnonzero(np.equal(widths, width)):
+            found[i] = replace(tiles[i], first=first, second=second)
+    return found

@@ -8,7 +8,7 @@ Here it is left without its denominator. All samples share the stars' grids.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -22,7 +22,8 @@ from rhotau.correlate.compiled import in_order
 from rhotau.correlate.fused import without_ripples
 from rhotau.correlate.measure import normalise
 from rhotau.correlate.plan import overlap
-from rhotau.correlate.plane import Points, project, turn_to_plane
+from rhotau.correlate.plane import Points, positions, project, turn_to_plane
+from rhotau.correlate.samples import cells_in, outline
 from rhotau.correlate.simd import LANES
 from rhotau.correlate.tasks import Task, results
 from rhotau.correlate.terms import terms_of
@@ -73,7 +74,7 @@ class KernelPass:
             binning.edges_arcmin * ARCMIN,
             [one.mean_weight for one in (stars, *samples)],
         )
-        layout, found, self.stages = laid_out(_outline(samples), stars, self.edges, resolution)
+        layout, found, self.stages = laid_out(outline(samples), stars, self.edges, resolution)
         self.tasks = [Task(partial(self._of_tile, layout), tile, "kernels") for tile in found]
 
     def sums(
@@ -126,16 +127,13 @@ class KernelPass:
 
     def _of_tile(self, layout: Layout, tile: Tile) -> list[NDArray]:
         """The numbers of the samples that are in it, and then four arrays for each."""
-        cells = tile.first.cells[tile.owned]
         each = [
-            project(one, np.flatnonzero(np.isin(one.cells, cells, kind="table")), tile.frame)
-            for one in self.samples
+            project(one, cells_in(one, tile.first, tile.owned), tile.frame) for one in self.samples
         ]
-        x, y = (np.concatenate([vars(one)[axis] for one in each]) for axis in "xy")
-        area = Points(x, y, each[0].channels[:0], (), each[0].rows[:0])
-        stars = tile.reached(area)
+        stars = tile.reached(area := positions(each))
         if not len(stars):  # its galaxies still count in the mean shape
-            stars = Points(x[:1], y[:1], np.zeros((len(stars.channels), 1), "f4"), stars.spins, x)
+            nothing = np.zeros((len(stars.channels), 1), np.float32)
+            stars = replace(stars, x=area.x[:1], y=area.y[:1], channels=nothing)
         # Weights of mean 1 keep the products of four of them within float32.
         for points, mean in zip((stars, *each), self.mean_weights, strict=True):
             points.channels[:] /= mean
@@ -198,15 +196,6 @@ class KernelPass:
 
 
 _FIXED_KEY = np.zeros(1, np.uint64)
-
-
-def _outline(samples: Sequence[Catalog]) -> Catalog:
-    """Of all together, only how many lie in each cell."""
-    cells, index = np.unique(np.concatenate([one.cells for one in samples]), return_inverse=True)
-    counts = np.bincount(index, np.concatenate([np.diff(one.offsets) for one in samples]))
-    offsets = np.r_[0, np.cumsum(counts, dtype=np.int64)]
-    weight = np.broadcast_to(np.float32(1), offsets[-1])
-    return Catalog(samples[0].xyz[:1], weight, samples[0].fields, cells, offsets)
 
 
 def _numbered(pixels: NDArray) -> tuple[NDArray, NDArray]:

@@ -1,5 +1,6 @@
 """Correlations in the fine bins of COSEBIs, and their shape noise."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -19,8 +20,10 @@ from rhotau.correlate.plan import (
     overlap,
 )
 from rhotau.correlate.result import Correlation
+from rhotau.correlate.samples import joint_sums, joint_tasks, outline
 from rhotau.correlate.stage import Stage
-from rhotau.models import SHAPE
+from rhotau.correlate.tasks import Task
+from rhotau.models import SHAPE, pairs_of
 from rhotau.modes.scales import random_rows
 
 NEIGHBOURS = 100
@@ -46,8 +49,33 @@ def finely(
     return normalise(first, second, binning, sums)
 
 
-def _stages(first: Catalog, second: Catalog, edges: NDArray, resolution: float) -> list[Stage]:
-    """From the largest separations down.
+def finely_each(
+    samples: Sequence[Catalog], binning: Binning, resolution: float, threads: int
+) -> list[Correlation]:
+    """The same for each of the `pairs_of` some samples of galaxies."""
+    sums = joint_sums(samples, *_joint_stages(samples, binning, resolution), threads)
+    return [
+        normalise(samples[i], None if i == j else samples[j], binning, own)
+        for (i, j), own in zip(pairs_of(len(samples)), sums, strict=True)
+    ]
+
+
+def fine_tasks(samples: Sequence[Catalog], binning: Binning, resolution: float) -> list[Task]:
+    """Those of `finely_each`."""
+    return joint_tasks(samples, *_joint_stages(samples, binning, resolution))
+
+
+def _joint_stages(
+    samples: Sequence[Catalog], binning: Binning, resolution: float
+) -> tuple[NDArray, list[Stage]]:
+    whole, edges = outline(samples), binning.edges_arcmin * ARCMIN
+    return edges, _stages(whole, whole, edges, resolution, len(samples))
+
+
+def _stages(
+    first: Catalog, second: Catalog, edges: NDArray, resolution: float, samples: int = 1
+) -> list[Stage]:
+    """From the largest separations down. A grid costs more for several `samples`.
 
     Narrow bins make the pair loop ten times slower, so grids start earlier than the engine's own
     plan has it. A grid blurs the bins, which only matters at the filters' sharp outer end.
@@ -55,7 +83,7 @@ def _stages(first: Catalog, second: Catalog, edges: NDArray, resolution: float) 
     (area, pair_density), count = overlap(first, second), (len(first) * len(second)) ** 0.5
     coarseness, per_fold = resolution / DEFAULT_RESOLUTION, 1 / np.log(edges[1] / edges[0])
     neighbours = np.minimum(np.pi * edges**2 * pair_density / count, count)
-    exact = int(np.sum(coarseness * neighbours[1:] < NEIGHBOURS))
+    exact = int(np.sum(coarseness * neighbours[1:] < NEIGHBOURS * samples**0.5))
     stages, stop = list[Stage](), len(edges) - 1
     while stop > exact:
         bins = min(int(per_fold * np.log(RATIO if stages else LAST_RATIO)), MOST_BINS)

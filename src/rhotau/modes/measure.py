@@ -10,7 +10,7 @@ from rhotau.correlate.plan import DEFAULT_RESOLUTION
 from rhotau.errors import InputError
 from rhotau.models import SHAPE, pairs_of
 from rhotau.modes.covariance import covariances
-from rhotau.modes.fine import finely, noise_excess, noisiness
+from rhotau.modes.fine import finely_each, noise_excess, noisiness
 from rhotau.modes.leakage import traces
 from rhotau.modes.result import ShearCosebis
 from rhotau.modes.scales import TooSmall, choose_scales, require_filled
@@ -54,8 +54,8 @@ def measure_cosebis(
         raise InputError(f"{who} all have the same shape. Check their columns e1 and e2.")
 
     xi, variances, noisy, binning = [], [], list(map(noisiness, galaxies)), scales.binning
-    for i, j in pairs_of(len(names)):
-        found = finely(galaxies[i], None if i == j else galaxies[j], binning, resolution, threads)
+    each = finely_each(galaxies, binning, resolution, threads)
+    for (i, j), found in zip(pairs_of(len(names)), each, strict=True):
         who = f"The galaxies {' and '.join(dict.fromkeys([names[i], names[j]]))}".strip()
         try:
             require_filled(np.asarray(found.pairs), binning, who)

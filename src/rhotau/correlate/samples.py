@@ -1,0 +1,83 @@
+"""Every pair of several samples with one shape each, from one pass over their common tiles."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rhotau.catalogs.catalog import Catalog
+from rhotau.correlate.exact import exact_auto_sums, exact_sums
+from rhotau.correlate.fused import auto_tiles, close_weight, without_ripples
+from rhotau.correlate.grid import grid_joint_sums
+from rhotau.correlate.plane import positions, project
+from rhotau.correlate.stage import Stage
+from rhotau.correlate.tasks import Task, results
+from rhotau.correlate.terms import FIRST_STATISTIC, Term, terms_of
+from rhotau.correlate.tiles import Tile
+from rhotau.models import pairs_of
+
+
+def outline(samples: Sequence[Catalog]) -> Catalog:
+    """Of all together, only how many lie in each cell."""
+    cells, index = np.unique(np.concatenate([one.cells for one in samples]), return_inverse=True)
+    counts = np.bincount(index, np.concatenate([np.diff(one.offsets) for one in samples]))
+    offsets = np.r_[0, np.cumsum(counts, dtype=np.int64)]
+    weight = np.broadcast_to(np.float32(1), offsets[-1])
+    return Catalog(samples[0].xyz[:1], weight, samples[0].fields, cells, offsets)
+
+
+def cells_in(sample: Catalog, of: Catalog, chosen: NDArray) -> NDArray:
+    """The indices of a sample's cells that are among the `chosen` ones `of` another catalogue."""
+    found = np.searchsorted(sample.cells, wanted := of.cells[chosen])
+    return found[sample.cells.take(found, mode="clip") == wanted]
+
+
+def joint_tasks(samples: Sequence[Catalog], edges: NDArray, stages: Sequence[Stage]) -> list[Task]:
+    whole, terms, tasks = outline(samples), terms_of(samples[0], None), []
+
+    def part(tile: Tile, sample: Catalog) -> Tile:
+        owned, nearby = (cells_in(sample, whole, one) for one in (tile.owned, tile.nearby))
+        return replace(tile, first=sample, second=sample, owned=owned, nearby=nearby)
+
+    for stage in sorted(stages, key=lambda stage: stage.merge):
+        run = partial(_tile_sums, stage, stage.edges(edges), terms)
+        for tile in auto_tiles(whole, stage, edges):
+            parts = [part(tile, sample) for sample in samples]
+            tasks.append(Task(run, tile, (stage.bins, len(edges)), stage.merge, parts))
+    return tasks
+
+
+def joint_sums(
+    samples: Sequence[Catalog], edges: NDArray, stages: Sequence[Stage], threads: int
+) -> NDArray:
+    """`staged_sums` for each of their `pairs_of`."""
+    pairs, rows = pairs_of(len(samples)), FIRST_STATISTIC + len(terms_of(samples[0], None))
+    sums = np.zeros((len(pairs), len(edges) - 1, rows))
+    for bins, part in results(joint_tasks(samples, edges, stages), threads):
+        sums[:, bins] += part
+    for own, (i, j) in zip(sums, pairs, strict=True):
+        without_ripples(own, edges, stages, close_weight(samples[i], samples[j]))
+    return sums
+
+
+def _tile_sums(
+    stage: Stage, edges: NDArray, terms: Sequence[Term], *tiles: Tile
+) -> tuple[NDArray, NDArray]:
+    bins = np.arange(stage.bins.start, stage.bins.stop)
+    owned = [project(tile.first, tile.owned, tile.frame) for tile in tiles]
+    if not len(area := positions(owned)):
+        return bins, np.zeros(())
+    others = [tile.reached(area) for tile in tiles]
+    if stage.spacing:
+        return bins, grid_joint_sums(owned, others, edges, stage.spacing, terms)
+    pairs = pairs_of(len(tiles))
+    sums = np.zeros((len(pairs), len(bins), FIRST_STATISTIC + len(terms)))
+    for own, (i, j) in zip(sums, pairs, strict=True):
+        if i == j:
+            own += exact_auto_sums(owned[i], others[i], edges, terms) if len(owned[i]) else 0
+            continue
+        for a, b in (owned[i], owned[j]), (owned[i], others[j]), (others[i], owned[j]):
+            own += exact_sums(a, b, edges, terms) if len(a) and len(b) else 0
+    return bins, sums
