@@ -27,6 +27,8 @@ seed: 1                            # The seed of the patches, the mocks, the sam
 engine: fused                      # What measures ρ, τ, ξ and the mocks. [fused, treecorr]
 resolution: 0.04                   # The engine's widest cell, as a fraction of a bin's inner edge.
                                    # 0 is exact. [from 0 up to 0.08]
+regions: 1                         # The jobs that share each long pass over the galaxies, by sky.
+                                   # It changes no number. [from 1 up to 1000]
 
 binning:                           # Logarithmic bins of separation.
   min_arcmin: 0.1                  # The inner edge of the first bin. [from 0.001]

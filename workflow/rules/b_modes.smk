@@ -1,7 +1,7 @@
 rule cosebis:
     """E and B of each pair of redshift bins, from a finely binned ξ±."""
     input:
-        reads(by_bin(inputs, "galaxies"), after=CHECKED),
+        reads(by_bin(inputs, "galaxies"), of_unit(products.in_regions, "cosebis"), after=CHECKED),
     output:
         **writes(folder=directory(f"{WORK}/cosebis"), record=f"{WORK}/cosebis.json"),
     log:

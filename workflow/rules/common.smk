@@ -78,7 +78,24 @@ def as_ingested(wildcards):
 def measure_inputs(wildcards):
     statistic, wide, _ = wildcards.statistic.partition("_wide")
     names = [*catalogs_of(statistic), statistic] if wide else catalogs_of(statistic)
-    return products.input_files(plan, unit(wildcards), names)
+    files = products.input_files(plan, unit(wildcards), names)
+    splits = wildcards.statistic in ("tau", "xi") and plan.config["engine"] == "fused"
+    return files | (products.in_regions(plan, unit(wildcards), statistic) if splits else {})
+
+
+def split_job(wildcards):
+    """The job that a region does a part of."""
+    return ours.maker(plan.work(wildcards.unit, f"{wildcards.job}.json"))
+
+
+def region_inputs(wildcards):
+    return {name: one for name, one in split_job(wildcards).inputs.items() if name != "regions"}
+
+
+def region_settings(wildcards):
+    job = split_job(wildcards)
+    own = {"regions": plan.config["regions"], "code": job.rule.code}
+    return job.rule.settings(job.wildcards) | own
 
 
 def batch_inputs(joint):
@@ -149,7 +166,8 @@ def size_of(stage, input):
     if stage in ("ingest", "extras"):
         return costs.Size(costs.millions("galaxies", input.files))
     rows = (costs.millions(kind, input.get(kind, [])) for kind in ("galaxies", "stars"))
-    return costs.Size(*rows, maps)
+    galaxies, stars = rows
+    return costs.Size(galaxies / (plan.config["regions"] if stage == "region" else 1), stars, maps)
 
 
 def threads_for(stage):
@@ -167,7 +185,7 @@ def resources_for(stage, times=1):
         return stage == "jackknife" and input.get("patches")
 
     def memory(wildcards, input, attempt, threads):
-        needed = costs.memory_mb(stage, size_of(stage, input), attempt)
+        needed = costs.memory_mb(stage, size_of(stage, input), attempt, threads=threads)
         if has_patches(input):
             needed += costs.jackknife_mb(*jackknife_shape(wildcards, input), threads)
         return needed

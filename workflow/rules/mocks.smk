@@ -7,6 +7,9 @@ for joint, stem, folder in (False, "mock_batch", "mocks"), (
     "joint_mock_batch",
     "joint_mocks",
 ):
+    BATCH = f"{WORK}/{folder}/{{first}}-{{last}}"
+    OF_WHOLE = {"unbinned": f"{BATCH}_unbinned.npz"} if joint else {}
+    KEYS = *MOCK_SETTINGS, "mocks.positions", "unbinned_nz" if joint else "place"
 
     rule:
         """The τ of some mocks. Neither their count nor the batch size enters."""
@@ -15,10 +18,7 @@ for joint, stem, folder in (False, "mock_batch", "mocks"), (
         input:
             reads(batch_inputs(joint), after=of_unit(products.measured_first, joint)),
         output:
-            **writes(
-                batch=f"{WORK}/{folder}/{{first}}-{{last}}.npz",
-                record=f"{WORK}/{folder}/{{first}}-{{last}}.json",
-            ),
+            **writes(batch=f"{BATCH}.npz", **OF_WHOLE, record=f"{BATCH}.json"),
         log:
             f"{LOGS}/{folder}/{{first}}-{{last}}.log",
         conda:
@@ -27,7 +27,7 @@ for joint, stem, folder in (False, "mock_batch", "mocks"), (
         resources:
             **resources_for(MOCK_COST, times=MOCK_TIMES),
         params:
-            **runs("mock_batch", settings(*MOCK_SETTINGS, "mocks.positions", "place", joint=joint)),
+            **runs("mock_batch", settings(*KEYS, joint=joint)),
         script:
             "../../scripts/mock_batch.py"
 

@@ -17,6 +17,28 @@ rule measure:
         "../../scripts/measure.py"
 
 
+rule region:
+    """The sums over the pairs in one region of the sky, for a job that adds up those of all."""
+    input:
+        reads(region_inputs),
+    output:
+        **writes(
+            sums=f"{WORK}/regions/{{job}}/{{region}}.npz",
+            record=f"{WORK}/regions/{{job}}/{{region}}.json",
+        ),
+    log:
+        f"{LOGS}/regions/{{job}}/{{region}}.log",
+    conda:
+        ENVIRONMENT
+    threads: threads_for("region")
+    resources:
+        **resources_for("region"),
+    params:
+        **runs("region", region_settings),
+    script:
+        "../../scripts/region.py"
+
+
 rule table:
     """A measurement in the published layout."""
     input:

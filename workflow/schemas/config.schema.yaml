@@ -208,6 +208,12 @@ properties:
     maximum: 0.08  # beyond it a stencil's ripple would reach zero lag
     default: 0.04
     description: The engine's widest cell, as a fraction of a bin's inner edge. 0 is exact.
+  regions:
+    type: integer
+    minimum: 1
+    maximum: 1000
+    default: 1
+    description: The jobs that share each long pass over the galaxies, by sky. It changes no number.
   binning:
     <<: *block
     description: Logarithmic bins of separation.

@@ -16,7 +16,7 @@ from rhotau.errors import InputError
 from rhotau.mocks.redshifts import Redshifts
 from rhotau.settings import checked, default, refuse_unknown
 
-_MEASURING = {"binning", "engine", "match_stars", "resolution", "subtract_mean"}
+_MEASURING = {"binning", "engine", "match_stars", "regions", "resolution", "subtract_mean"}
 
 
 def covariance(

@@ -16,6 +16,7 @@ from rhotau.catalogs.catalog import INDEX_ORDER, Catalog
 from rhotau.catalogs.described import Described
 from rhotau.errors import InputError
 from rhotau.files.atomic import PathLike, replacing
+from rhotau.files.mapped import mapped
 
 FORMAT = 1
 BAND_ROWS = 1 << 22
@@ -127,8 +128,7 @@ def _group(path: PathLike, file: h5py.File, name: str) -> dict[str, NDArray]:
 def _mapped(path: PathLike, dataset: h5py.Dataset) -> NDArray:
     if dataset.size == 0:
         return dataset[()]
-    # Copy-on-write leaves the file alone, and spares numba a read-only variant.
-    return np.asarray(np.memmap(path, dataset.dtype, "c", dataset.id.get_offset(), dataset.shape))
+    return mapped(path, dataset.dtype, dataset.id.get_offset(), dataset.shape)
 
 
 def read_catalog_notes(path: PathLike) -> dict[str, Any]:

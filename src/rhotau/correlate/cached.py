@@ -3,16 +3,19 @@
 Left to itself, numba misses an edit to an inlined module. It also numbers a function's variants in
 one index, so two processes that compile at once can leave it pointing at each other's code. Here
 the folder is named after the source, and each variant has an index of its own: all who write to
-one write the same, and need no lock.
+one write the same, so their safety rests on no lock.
 """
 
+import fcntl
 import hashlib
 import inspect
+import os
 import shutil
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache, update_wrapper
 from pathlib import Path
@@ -32,6 +35,7 @@ if TYPE_CHECKING:
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
+LONGEST_WAIT_SECONDS = 30
 _USUAL_LOCATORS = "UserProvidedCacheLocator,InTreeCacheLocator,UserWideCacheLocator"
 _compiling = threading.RLock()
 _folders: dict[Callable, Path] = {}
@@ -74,12 +78,29 @@ class Cached(Generic[Arguments, Result]):
         with _kept_in(folder, self.function):
             variant = numba.njit(**options)(self.function)
         try:
-            variant.compile(signature)
+            with _in_turn(folder):
+                variant.compile(signature)
         except Exception:  # a damaged file can raise anything; a fault of the code comes up again
             if not variant.signatures:  # else only the saving failed
                 shutil.rmtree(folder, ignore_errors=True)
                 return self.uncached
         return variant
+
+
+@contextmanager
+def _in_turn(folder: Path) -> Iterator[None]:
+    """Wait for a process that is compiling the same, so as to load its code. It only saves time, so
+    a folder without locks, or a process that hangs, holds nobody up."""
+    with ExitStack() as stack:
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            stack.callback(os.close, descriptor := os.open(folder, os.O_RDONLY))
+            for _ in range(10 * LONGEST_WAIT_SECONDS):
+                with suppress(BlockingIOError):
+                    fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    break
+                time.sleep(0.1)
+        yield
 
 
 @typeof_impl.register(Cached)

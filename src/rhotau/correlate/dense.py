@@ -59,13 +59,13 @@ def list_blocks(
     region: int,
     work: Workspace,
     near: tuple[NDArray, NDArray],
-) -> np.int64:
+) -> int:
     """Count the region's blocks within reach of a block of targets.
 
     `near` gets their numbers, and their boxes from its corner as (4, blocks).
     """
     inline_in_callers()
-    (numbers, boxes), count = near, np.int64(0)
+    (numbers, boxes), count = near, 0
     left, bottom = item(targets.boxes, (target, _LEFT)), item(targets.boxes, (target, _BOTTOM))
     for strip in range(sources.regions[region], sources.regions[region + 1]):
         start, stop = blocks_in_reach(targets, target, sources, strip, work)
@@ -86,7 +86,7 @@ def fill_around(
     sources: Blocks,
     work: Workspace,
     near: tuple[NDArray, NDArray],
-    count: np.int64,
+    count: int,
 ) -> None:
     """Sum the `count` blocks that are `near` around one target of a block."""
     inline_in_callers()
@@ -106,7 +106,7 @@ def fill_around(
             u, v = minimum(u, 0), minimum(v, 0)
             reached |= lanes_below(u * u + v * v, work.reach2) << i
         reached &= (1 << (count - first if count - first < BLOCKS_AT_ONCE else BLOCKS_AT_ONCE)) - 1
-        held = np.int64(0)
+        held = 0
         while reached:
             at, row = first + lowest_lane(reached), held * _ROW_SIZE
             reached &= reached - 1
@@ -142,7 +142,7 @@ def _add_to_rings(held: int, work: Workspace) -> None:
     while held and k:
         k -= 1
         low, high = item(work.edges2, (k,)), item(work.edges2, (k + 1,))
-        listed, held = held, np.int64(0)
+        listed, held = held, 0
         weight = chord = plus1 = plus2 = minus1 = minus2 = tangent = broadcast(0)
         while listed:
             row, bit = lowest_lane(listed) * _ROW_SIZE, listed & -listed

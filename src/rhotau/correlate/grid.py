@@ -117,7 +117,8 @@ def grid_joint_sums(
     """The same for each of the `pairs_of` some samples. A sample's transforms are made once."""
     rings, area, around = stencils(tuple(edges), spacing), positions(owned), positions(others)
     grid = Grid.around(area, around if len(around) else area, spacing, rings.lags)
-    reached, sums = {}, {}
+    reached: dict[int, list[NDArray]] = {}
+    sums: dict[tuple[int, int], NDArray] = {}
     for i, (own, more) in reversed([*enumerate(zip(owned, others, strict=True))]):
         images, use = grid.images(own, grid.empty(own, "first")), f"second {i}"
         first = reached[i] = _transformed(images, own.spins, "first" if len(more) else use)

@@ -117,11 +117,11 @@ def _sum_pairs(
         for region in range(len(by_region)):
             if nearest(targets.region_boxes, own, sources.region_boxes, region) >= work.reach2:
                 continue
-            slot = added = np.int64(0)
+            slot, added = np.int64(0), 0
             for target in range(first, last):
                 if nearest(targets.boxes, target, sources.region_boxes, region) >= work.reach2:
                     continue
-                start, count = 0, np.int64(0)
+                start = count = 0
                 if dense:
                     count = list_blocks(targets, target, sources, region, work, near)
                 else:

@@ -147,7 +147,7 @@ def _project(
             turns[kept + kept], turns[kept + kept + np.uint64(1)] = turns[2 * i], turns[2 * i + 1]
             rows[np.uint64(first) + kept] = start + i
             kept += np.uint64((box[0] <= u) & (u <= box[1]) & (box[2] <= v) & (v <= box[3]))
-        n += np.int64(kept)
+        n += int(np.int64(kept))
     return n
 
 

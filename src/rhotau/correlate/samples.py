@@ -19,13 +19,19 @@ from rhotau.correlate.tiles import Tile
 from rhotau.models import pairs_of
 
 
-def outline(samples: Sequence[Catalog]) -> Catalog:
-    """Of all together, only how many lie in each cell."""
-    cells, index = np.unique(np.concatenate([one.cells for one in samples]), return_inverse=True)
-    counts = np.bincount(index, np.concatenate([np.diff(one.offsets) for one in samples]))
-    offsets = np.r_[0, np.cumsum(counts, dtype=np.int64)]
+def outline(*groups: Sequence[Catalog]) -> Catalog:
+    """Of some samples together, only how many lie in each cell.
+
+    Several groups of samples are the same galaxies again, so a cell has the most of any group.
+    """
+    cells = np.unique(np.concatenate([one.cells for group in groups for one in group]))
+    counts, first = np.zeros((len(groups), len(cells)), np.int64), groups[0][0]
+    for own, group in zip(counts, groups, strict=True):
+        for one in group:
+            own[np.searchsorted(cells, one.cells)] += np.diff(one.offsets)
+    offsets = np.r_[0, np.cumsum(counts.max(axis=0))]
     weight = np.broadcast_to(np.float32(1), offsets[-1])
-    return Catalog(samples[0].xyz[:1], weight, samples[0].fields, cells, offsets)
+    return Catalog(first.xyz[:1], weight, first.fields, cells, offsets, first.subtracted)
 
 
 def cells_in(sample: Catalog, of: Catalog, chosen: NDArray) -> NDArray:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from operator import getitem
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -74,6 +74,15 @@ class Survey(Settings, Known):
     def redshifts(self) -> Sequence[Redshifts]:
         return self["bin_nz"] if "bins" in self.settings else [self.nz]
 
+    @property
+    def with_unbinned(self) -> list[Survey]:
+        """Itself, and the survey of its `unbinned` galaxies if it has them."""
+        if self.unbinned is None:
+            return [self]
+        settings = {key: one for key, one in self.settings.items() if key != "bins"}
+        known = self.known | {"galaxies": [self.unbinned], "unbinned": None}
+        return [self, replace(self, settings=settings | {"nz": self["unbinned_nz"]}, known=known)]
+
     def once(self, name: str, compute: Callable[[], Found]) -> Found:
         if self.known.get(name) is None:
             self.known[name] = compute()
@@ -107,7 +116,8 @@ class Survey(Settings, Known):
         """Those of `correlation`."""
         from rhotau.correlate.fused import fused_tasks
 
-        return [fused_tasks(*self.operands(statistic), self.binning, self.resolution)]
+        given = *self.operands(statistic), self.binning, self.resolution
+        return [fused_tasks(*given)] if self.engine == "fused" else []
 
     def _measure(self, name: str, binning: Binning) -> Correlation:
         from rhotau.correlate.measure import (

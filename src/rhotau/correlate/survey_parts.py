@@ -68,7 +68,7 @@ class Settings:
     bands: _Key[Config] = _Key("angular_spectra")
     nz: _Key[Redshifts] = _Key("nz")
     area_deg2: _Key[float | None] = _Key("area_deg2")
-    place: _Key[tuple[int, int]] = _Key("place")
+    place: _Key[tuple[int, int] | None] = _Key("place")
 
 
 class Known:
@@ -76,6 +76,7 @@ class Known:
 
     Where there is a `matching`, the `stars` already have its weights. A redshift bin may know the
     survey of the `whole`, or what was made of all bins at once: `joint_batch`, `joint_covariance`.
+    A survey of redshift bins may know the galaxies of the whole catalogue, as `unbinned`.
     """
 
     stars: _Entry[Catalog] = _Entry()
@@ -87,6 +88,7 @@ class Known:
     patches: _Entry[Patchings | None] = _Entry()
     spectra: _Entry[Spectra | None] = _Entry()
     conditional: _Entry[Covariance | None] = _Entry()
+    unbinned: _Entry[Catalog | None] = _Entry()
     batches: _Entry[Mocks | None] = _Entry()
     whole: _Entry[Survey | None] = _Entry()
     joint_batch: _Entry[Mocks | None] = _Entry()

@@ -6,7 +6,6 @@ adds them in the usual order, so the regions change no bit.
 
 import hashlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import compress
@@ -17,9 +16,7 @@ from numpy.typing import NDArray
 from rhotau.correlate.coarse import merged
 from rhotau.correlate.compiled import in_order
 from rhotau.correlate.tiles import Tile
-from rhotau.files.shelf import Shelf
-
-done_by_regions: ContextVar[Shelf | None] = ContextVar("done_by_regions", default=None)
+from rhotau.files.shelf import of_regions
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +39,9 @@ class Task:
         tile, digest = self.tile, hashlib.sha256(repr(self.about).encode())
         for catalog, cells in (tile.first, tile.owned), (tile.second, tile.nearby):
             digest.update(repr((len(catalog), len(cells), *catalog.fields)).encode())
-            digest.update(catalog.xyz[:1].tobytes() + cells.tobytes())
+            for values in (catalog.xyz, *catalog.fields.values()):
+                digest.update(values[:8].tobytes())
+            digest.update(cells.tobytes())
         return digest.hexdigest()[:32]
 
     @property
@@ -56,12 +55,12 @@ def results(
     tasks: Sequence[Task], threads: int, progress: str | None = None
 ) -> Iterator[Sequence[NDArray]]:
     """In their order. All are on the same catalogues."""
-    shelf = done_by_regions.get()
+    shelf = of_regions.get()
     names = [task.name if shelf and task.name in shelf else None for task in tasks]
     to_do = [task for task, name in zip(tasks, names, strict=True) if not name]
     found = in_order(_on_merged(to_do), threads, progress if to_do else None)
     for name in names:
-        yield shelf[name] if shelf and name else next(found)
+        yield shelf.take(name) if shelf and name else next(found)
     yield from found  # nothing, but it ends the threads
 
 
@@ -91,6 +90,6 @@ def _merged(tiles: Sequence[Tile], widths: Sequence[float]) -> list[Tile]:
             first = second = merged(first, width, owned | reached)
         else:
             first, second = merged(first, width, owned), merged(second, width, reached)
-        for i in np.flatnonzero(np.equal(widths, width)):
+        for i in np.flatnonzero(np.equal(widths, width)).tolist():
             found[i] = replace(tiles[i], first=first, second=second)
     return found

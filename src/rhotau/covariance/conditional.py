@@ -78,7 +78,7 @@ def _kernels(
     samples: Sequence[Catalog], stars: Catalog, binning: Binning, lmax: int, resolution: float
 ) -> KernelPass:
     cap = PolarCap(samples, max(lmax, 2), around=stars)
-    return KernelPass(samples, stars, binning, cap, [_squares] * len(samples), resolution)
+    return KernelPass([samples], stars, binning, cap, [_squares] * len(samples), resolution)
 
 
 def from_sums(

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from rhotau.catalogs.catalog import INDEX_ORDER, Catalog, pixel_centres
 from rhotau.correlate.plane import frame_at, turn_to_plane
 from rhotau.correlate.tiles import CELL_RADIUS
-from rhotau.mocks.cap import degrees, highest_m, polar_rings
+from rhotau.mocks.cap import degrees, highest_m, polar_rings, reaching
 
 PIXELS_PER_MULTIPOLE = 0.75
 """nside / ℓmax."""
@@ -26,7 +26,8 @@ LARGE_CELLS = 4000
 class PolarCap:
     """The HEALPix rings around some catalogues, in coordinates with their middle at the pole.
 
-    With `around`, the pole is in the middle of that catalogue instead.
+    With `around`, the pole is in the middle of that catalogue instead, and the modes are only those
+    `reaching` the cap.
     """
 
     def __init__(
@@ -45,7 +46,8 @@ class PolarCap:
         self.rings = polar_rings(self.healpix.nside(), self.radius)
         self.size = int(self.rings["nphi"].sum())
         self.lmax, self.mmax = lmax, highest_m(lmax, self.radius)
-        self.ell = degrees(lmax, self.mmax)
+        self.kept = slice(None) if around is None else reaching(lmax, self.mmax, self.radius)
+        self.ell = degrees(lmax, self.mmax)[self.kept]
         self.multiplicity = np.where(np.arange(len(self.ell)) > lmax, 2.0, 1.0)
 
     def pixels(self, xyz: NDArray) -> NDArray:
@@ -61,4 +63,4 @@ class PolarCap:
         image[0] *= -1  # from (west, north) to (θ, φ)
         return sht.adjoint_synthesis(
             map=image, spin=2, lmax=self.lmax, mmax=self.mmax, mode="GRAD_ONLY", **self.rings
-        )[0]
+        )[0, self.kept]

@@ -57,24 +57,25 @@ class KernelSums:
 
 
 class KernelPass:
-    """For samples of galaxies, each with what its kernels add to its noise."""
+    """For samples of galaxies, each with what its kernels add to its noise.
+
+    They come in the `groups` of `outline`, and are then numbered through.
+    """
 
     def __init__(
         self,
-        samples: Sequence[Catalog],
+        groups: Sequence[Sequence[Catalog]],
         stars: Catalog,
         binning: Binning,
         cap: PolarCap,
         noises: Sequence[Noise],
         resolution: float,
     ) -> None:
-        self.samples, self.stars, self.binning = samples, stars, binning
-        self.cap, self.noises, self.terms = cap, noises, terms_of(samples[0], stars)
-        self.edges, self.mean_weights = (
-            binning.edges_arcmin * ARCMIN,
-            [one.mean_weight for one in (stars, *samples)],
-        )
-        layout, found, self.stages = laid_out(outline(samples), stars, self.edges, resolution)
+        self.samples = [one for group in groups for one in group]
+        self.stars, self.binning, self.edges = stars, binning, binning.edges_arcmin * ARCMIN
+        self.cap, self.noises, self.terms = cap, noises, terms_of(self.samples[0], stars)
+        self.mean_weights = [one.mean_weight for one in (stars, *self.samples)]
+        layout, found, self.stages = laid_out(outline(*groups), stars, self.edges, resolution)
         self.tasks = [Task(partial(self._of_tile, layout), tile, "kernels") for tile in found]
 
     def sums(

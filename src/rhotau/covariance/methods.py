@@ -27,6 +27,8 @@ class Method:
         The name of its rule, where that is not the method's.
     joint
         Whether it can take several tomographic bins at once. A bin then has its block of that.
+    splits
+        Whether regions of the sky can share its pass over the pairs, by its module's `passes`.
     realisations
         The setting that is the N of its Hartlap factor.
     gives
@@ -40,6 +42,7 @@ class Method:
     cost: str = "measure"
     rule: str | None = None
     joint: bool = False
+    splits: bool = False
     realisations: str | None = None
     gives: tuple[str, ...] = ()
 
@@ -63,6 +66,7 @@ METHODS = {
         cost="jackknife",
         rule="jackknife_tau",
         joint=True,
+        splits=True,
         realisations="jackknife.patches",
     ),
     "mocks": Method(
@@ -83,6 +87,7 @@ METHODS = {
         settings=(*Method.settings, "nz"),
         cost="conditional",
         joint=True,
+        splits=True,
         gives=("spectrum",),
     ),
 }
@@ -94,5 +99,5 @@ def trust(name: str) -> int:
 
 def estimate(name: str, survey: "Survey") -> "Covariance":
     if survey.joint_covariance:
-        return survey.joint_covariance.of_sample(*survey.place)
+        return survey.joint_covariance.of_sample(*survey.place or (0, 1))
     return resolve_name(f"rhotau.covariance.{name}").estimate(survey)

@@ -1,10 +1,10 @@
 """The covariance of τ over lognormal mock galaxies, correlated with the real stars."""
 
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +24,7 @@ from rhotau.mocks.spectra import Spectra, spectra_of
 from rhotau.models import Statistic
 
 if TYPE_CHECKING:
+    from rhotau.correlate.survey_parts import Mocks
     from rhotau.correlate.tasks import Task
     from rhotau.covariance.mocks_on_data import OnData
 
@@ -38,41 +39,52 @@ def estimate(survey: Survey) -> Covariance:
     return mock_covariance(joint_statistics(survey.names, statistics), side_by_side, survey.binning)
 
 
-def batch(survey: Survey, indices: range) -> tuple[tuple[Statistic, ...], NDArray]:
+def batch(survey: Survey, indices: range) -> "Mocks":
     """The τ of some mocks: the rows of one sample, then those of the next.
 
     On the data, the first batch also gives the survey its `conditional` covariance.
     """
+    return batches([survey], indices)[0]
+
+
+def batches(surveys: Sequence[Survey], indices: range) -> list["Mocks"]:
+    """For redshift bins and then their whole, which share the stars' grids and the shells."""
+    survey = surveys[0]
     if survey.joint_batch:
-        (statistics, rows), (position, count) = survey.joint_batch, survey.place
-        return statistics, np.split(rows, count)[position]
-    samples, spectra = list(survey.samples.values()), spectra_of(survey)
+        (statistics, rows), (position, count) = survey.joint_batch, survey.place or (0, 1)
+        return [(statistics, np.split(rows, count)[position])]
     options = survey.effort(f"mocks {indices[0]} to {indices[-1]}", scratch=survey.scratch)
-    options |= {"seed": survey.seed, "indices": indices, "binning": survey.binning}
     if survey.mock_positions == "drawn":
-        options["engine"], each = survey.engine, zip(samples, survey.redshifts, strict=True)
-        found = [mock_tau(one, survey.stars, spectra, nz, **options) for one, nz in each]
-        return found[0][0], np.concatenate([rows for _, rows in found])
+        return [_drawn(one, indices=indices, **options) for one in surveys]
     from rhotau.covariance import conditional  # numba is slow to import
 
-    mocks, effort = _on_data(survey, indices), (survey.threads, survey.scratch, options["progress"])
-    rows, sums = mocks.measure(survey.redshifts, *effort)
-    if indices[0] == 0:
-        given = mocks.kernels, sums, conditional.shear_spectra(survey), survey.threads
-        survey.conditional = conditional.from_sums(survey.names, *given)
-    return mocks.statistics, np.concatenate(rows)
+    mocks, redshifts = _on_data(surveys, indices), [nz for one in surveys for nz in one.redshifts]
+    rows, sums = mocks.measure(redshifts, survey.threads, survey.scratch, options["progress"])
+    parts = [slice(len(survey.names)), slice(len(survey.names), None)][: len(surveys)]
+    for one, own in zip(surveys, parts, strict=True) if indices[0] == 0 else ():
+        given = mocks.kernels, sums[own], conditional.shear_spectra(one), survey.threads
+        one.conditional = conditional.from_sums(one.names, *given)
+    return [(mocks.statistics, np.concatenate(rows[own])) for own in parts]
 
 
 def passes(survey: Survey, indices: range) -> list[list["Task"]]:
-    """Those of a batch on the data."""
-    return [_on_data(survey, indices).kernels.tasks]
+    """Those of `batches` on the data."""
+    return [_on_data(survey.with_unbinned, indices).kernels.tasks]
 
 
-def _on_data(survey: Survey, indices: range) -> "OnData":
+def _on_data(surveys: Sequence[Survey], indices: range) -> "OnData":
     from rhotau.covariance.mocks_on_data import OnData
 
+    survey = surveys[0]
     given = survey.stars, spectra_of(survey), survey.binning, indices, survey.seed
-    return OnData([*survey.samples.values()], *given, survey.resolution)
+    return OnData([[*one.samples.values()] for one in surveys], *given, survey.resolution)
+
+
+def _drawn(survey: Survey, **options: Any) -> "Mocks":
+    options |= {"seed": survey.seed, "binning": survey.binning, "engine": survey.engine}
+    each = zip(survey.samples.values(), survey.redshifts, strict=True)
+    found = [mock_tau(one, survey.stars, spectra_of(survey), nz, **options) for one, nz in each]
+    return found[0][0], np.concatenate([rows for _, rows in found])
 
 
 def mock_tau(

@@ -24,7 +24,7 @@ from rhotau.covariance.kernel_sums import MODES_AT_ONCE, KernelPass, KernelSums
 from rhotau.covariance.phases import phases as phases
 from rhotau.covariance.phases import signed_sums
 from rhotau.files.atomic import PathLike
-from rhotau.mocks.cap import CapShear, lognormal_lmax
+from rhotau.mocks.cap import CapShear, lognormal_lmax, reaching
 from rhotau.mocks.redshifts import Redshifts
 from rhotau.mocks.sampling import fingerprint, stream
 from rhotau.mocks.spectra import Spectra
@@ -50,16 +50,19 @@ def mock_tau_on_data(
     progress: str | None = None,
 ) -> tuple[tuple[Statistic, ...], NDArray]:
     """As `mocks.mock_tau`, but (samples, mocks, entries). The shells are drawn once for all."""
-    mocks = OnData(samples, stars, spectra, binning, [*indices], seed, resolution)
+    mocks = OnData([samples], stars, spectra, binning, [*indices], seed, resolution)
     return mocks.statistics, mocks.measure(redshifts, threads, scratch, progress)[0]
 
 
 class OnData:
-    """Some mocks, and the pass over the kernels that they share with the conditional covariance."""
+    """Some mocks, and the pass over the kernels that they share with the conditional covariance.
+
+    Each of the `groups` holds samples without a galaxy in common, such as all redshift bins.
+    """
 
     def __init__(
         self,
-        samples: Sequence[Catalog],
+        groups: Sequence[Sequence[Catalog]],
         stars: Catalog,
         spectra: Spectra,
         binning: Binning,
@@ -67,11 +70,12 @@ class OnData:
         seed: int,
         resolution: float,
     ) -> None:
+        samples = [one for group in groups for one in group]
         self.spectra, self.indices, self.seed = spectra, indices, seed
         self.statistics = tuple(term.statistic for term in terms_of(samples[0], stars))
         self.cap = PolarCap(samples, spectra.lmax, around=stars)
         noises = [partial(_noise, phase_keys(one, seed, indices)) for one in samples]
-        self.kernels = KernelPass(samples, stars, binning, self.cap, noises, resolution)
+        self.kernels = KernelPass(groups, stars, binning, self.cap, noises, resolution)
 
     def measure(
         self,
@@ -84,17 +88,18 @@ class OnData:
         area, count = min(overlap(one, one)[0] for one in self.kernels.samples), len(self.indices)
         lmax = lognormal_lmax(self.spectra, area)
         shear = CapShear(self.spectra, redshifts, self.cap.radius, lmax)
-        at_once = int(np.clip(HELD_BYTES // (2 * shear.to_shear.nbytes), 1, PHASES_AT_ONCE))
+        kept = reaching(lmax, shear.kept_m, self.cap.radius)
+        at_once = int(np.clip(HELD_BYTES // (8 * len(kept) * len(redshifts)), 1, PHASES_AT_ONCE))
         with tqdm(total=count, desc=progress, unit="mock", disable=progress is None) as bar:
             sums = self.kernels.sums(threads, scratch, progress)
             # The phases carry |e|, not its share per component.
             raw = np.sqrt(2) * np.array([sample.noise[:count] for sample in sums])
             for start in range(0, count, at_once):
                 some = self.indices[start : start + at_once]
-                modes = np.empty((len(sums), len(some), shear.to_shear.shape[1]), np.complex64)
+                modes = np.empty((len(sums), len(some), len(kept)), np.complex64)
                 draws = [partial(shear.modes, self.seed, index) for index in some]
                 for number, drawn in enumerate(in_order(draws, threads)):
-                    modes[:, number] = drawn
+                    modes[:, number] = drawn[:, kept]
                     bar.update()
                 keys = shear.keys(self.seed, some)
                 parts = range(0, len(self.cap.ell), MODES_AT_ONCE)
@@ -113,14 +118,16 @@ class OnData:
     ) -> NDArray:
         """What some of the cap's modes add to the raw τ."""
         part, found = slice(first, first + MODES_AT_ONCE), []
-        own = slice(*np.searchsorted(shear.places, [part.start, part.stop]))
+        places = np.flatnonzero(self.cap.ell[part] <= shear.lmax)  # of the lognormal ones
+        before = np.count_nonzero(self.cap.ell[:first] <= shear.lmax)
+        own = slice(before, before + len(places))
         multiplicity = self.cap.multiplicity[part].astype(np.float32)
         for number, sample in enumerate(sums):
             drawn = modes[number, :, own]
             if shear.lacking is not None:
                 amplitudes = shear.amplitudes(number, self.cap.ell[part], first)
                 drawn = signed_sums(amplitudes, 2 * first, keys).view(np.complex64)
-                drawn[:, shear.places[own] - first] += modes[number, :, own]
+                drawn[:, places] += modes[number, :, own]
             theirs = sample.modes.columns(part) * multiplicity
             found.append(drawn.view(np.float32) @ theirs.view(np.float32).T)
         return np.array(found)

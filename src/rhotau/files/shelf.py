@@ -1,12 +1,14 @@
 """Named groups of arrays in .npz files, written and read one group at a time."""
 
 import zipfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rhotau.errors import InputError
+from rhotau.errors import InputError, warn
 from rhotau.files.atomic import PathLike, replacing
 
 
@@ -19,22 +21,48 @@ def write_shelf(path: PathLike, groups: Iterable[tuple[str, Sequence[NDArray]]])
 
 
 class Shelf:
-    """The groups of several files. `unread` has the names that nobody has asked for."""
+    """The groups of several files. Each can be taken once."""
 
-    def __init__(self, paths: Iterable[PathLike]) -> None:
-        self._files = {}
+    def __init__(self, paths: Iterable[PathLike] = ()) -> None:
+        self._files: dict[str, tuple[PathLike, Mapping[str, NDArray]]] = {}
         for path in paths:
-            try:
+            with _reading(path):
                 file = np.load(path, allow_pickle=False)
-            except (OSError, EOFError, ValueError, zipfile.BadZipFile) as error:
-                raise InputError(f"{path} cannot be read ({error}). Delete it.") from error
-            self._files |= dict.fromkeys((key.partition(".")[0] for key in file), file)
-        self.unread = set(self._files)
+            self._files |= dict.fromkeys((key.partition(".")[0] for key in file), (path, file))
+
+    def __len__(self) -> int:
+        return len(self._files)
 
     def __contains__(self, name: str) -> bool:
         return name in self._files
 
-    def __getitem__(self, name: str) -> list[NDArray]:
-        self.unread.discard(name)
-        file = self._files[name]
-        return [file[f"{name}.{1 + number}"] for number in range(file[f"{name}.0"])]
+    def take(self, name: str) -> list[NDArray]:
+        path, file = self._files.pop(name)
+        with _reading(path):
+            return [file[f"{name}.{1 + number}"] for number in range(file[f"{name}.0"])]
+
+
+of_regions: ContextVar[Shelf | None] = ContextVar("of_regions", default=None)
+"""What regions of the sky have done for the running job."""
+
+
+@contextmanager
+def from_regions(paths: Iterable[PathLike]) -> Iterator[None]:
+    token = of_regions.set(shelf := Shelf(paths))
+    try:
+        yield
+    finally:
+        of_regions.reset(token)
+    if shelf:
+        warn(
+            f"{len(shelf)} tiles that the regions had summed were summed again, since the nodes "
+            "cut the sky differently. The result is right. Nodes of one kind would be faster."
+        )
+
+
+@contextmanager
+def _reading(path: PathLike) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, EOFError, ValueError, KeyError, zipfile.BadZipFile) as error:
+        raise InputError(f"{path} cannot be read ({error}). Delete it, and run again.") from error

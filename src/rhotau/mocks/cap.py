@@ -44,6 +44,13 @@ def degrees(lmax: int, mmax: int) -> NDArray:
     return np.concatenate([np.arange(m, lmax + 1, dtype=np.int32) for m in range(mmax + 1)])
 
 
+def reaching(lmax: int, mmax: int, radius: float) -> NDArray:
+    """The indices of those `degrees` whose m is not beyond their own `highest_m`."""
+    orders = np.arange(mmax + 1, dtype=np.int32).repeat(lmax + 1 - np.arange(mmax + 1))
+    highest = np.array([highest_m(ell, radius) for ell in range(lmax + 1)], np.int32)
+    return np.flatnonzero(orders <= highest[degrees(lmax, mmax)])
+
+
 def gaussian_harmonics(spectrum: NDArray, ell: NDArray, rng: np.random.Generator) -> NDArray:
     """A draw of the coefficients with these `degrees`."""
     return _harmonics(spectrum, ell, rng.standard_normal(2 * len(ell), np.float32))
@@ -88,7 +95,6 @@ class CapShear:
     """For galaxies within `radius` radians of the pole. Any radius and n(z) see the same matter.
 
     With `lmax`, the shells are lognormal only so far, and `lacking` is (shells, ℓ) of the rest.
-    `places` says where its modes stand among all of the cap's.
     """
 
     def __init__(
@@ -110,25 +116,24 @@ class CapShear:
         self.roots = -np.sqrt(shear / np.where(convergence > 0, convergence, np.inf), dtype="f4")
         self.to_shear = self.roots.take(degrees(lmax, self.kept_m), axis=1)
         self.weights = weights.astype(np.float32)
-        self.places = np.flatnonzero(degrees(spectra.lmax, self.kept_m) <= lmax)
         self.lacking = spectra.matter.copy() if lmax < spectra.lmax else None
         if self.lacking is not None:
             self.lacking[:, : lmax + 1] -= [*map(_realised, self.gaussian)]
 
     def modes(self, seed: int, index: int) -> NDArray:
         """The E modes of mock number `index`, (samples, modes up to `highest_m` of the radius)."""
-        total = np.zeros(self.to_shear.shape, np.complex64)
-        rest = np.zeros((len(total), int(self.rings["nphi"].sum())), np.float32)
+        linear = np.empty((len(self.gaussian), self.to_shear.shape[1]), np.complex64)
+        beyond = np.empty((len(linear), int(self.rings["nphi"].sum())), np.float32)
         options = {"lmax": self.lmax, "spin": 0, **self.rings}
         for shell, spectrum in enumerate(self.gaussian):
             # A stream for each shell, so that a wider cap only draws further modes.
             normals = _tabulated_normals(2 * len(self.ell), stream(seed, index, 2, shell))
             alm = _harmonics(spectrum, self.ell, normals)
             (field,) = sht.synthesis(alm=alm[None], mmax=self.mmax, **options)
-            beyond = np.exp(field - variance_of(spectrum) / 2) - 1 - field
-            for sample, weight in enumerate(self.weights[:, shell]):
-                total[sample] += weight * alm[: total.shape[1]]
-                rest[sample] += weight * beyond
+            linear[shell] = alm[: linear.shape[1]]
+            beyond[shell] = np.exp(field - variance_of(spectrum) / 2) - 1 - field
+        total = (self.weights @ linear.view(np.float32)).view(np.complex64)
+        rest = self.weights @ beyond
         found = sht.adjoint_synthesis(map=rest[:, None], mmax=self.kept_m, **options)[:, 0]
         return (total + np.pi / 3 / (self.lmax // 2) ** 2 * found) * self.to_shear
 
@@ -145,7 +150,6 @@ class CapShear:
             self.weights[sample, :, None] * self.roots[sample] * (self.lacking.clip(0) / 2) ** 0.5
         )
         found = of_ell.astype(np.float32).take(ell, axis=1) * np.complex64(1 + 1j)
-        found[:, : max(self.spectra.lmax + 1 - first, 0)] *= np.complex64(
-            (1 - 1j) / 2**0.5
-        )  # m = 0
+        real = slice(max(self.spectra.lmax + 1 - first, 0))  # m = 0
+        found[:, real] *= np.complex64((1 - 1j) / 2**0.5)
         return found.view(np.float32)

@@ -65,7 +65,8 @@ def job(rule: Any, stage: str) -> Iterator[Record]:
             with _enrolled(record, rule, output), _gathering_warnings(record, log):
                 os.environ.update(dict.fromkeys(THREAD_VARIABLES, str(rule.threads)))
                 os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")  # the run has its own
-                yield record
+                with _with_its_files(rule):
+                    yield record
             pools = ", ".join(f"{name} {count}" for name, count in thread_counts().items())
             print(f"Threads by library: {pools or 'none loaded'}", file=log)
             record.libraries = _library_versions()
@@ -80,6 +81,15 @@ def job(rule: Any, stage: str) -> Iterator[Record]:
             print(f"{ERROR_MARK}{_explain(error, str(rule.log))}", file=log)
             raise SystemExit(1) from None
     gc.freeze()  # the process ends here, and need not search its modules for cycles
+
+
+@contextmanager
+def _with_its_files(rule: Any) -> Iterator[None]:
+    from rhotau.files.mapped import releasing  # numpy, once its threads are set
+    from rhotau.files.shelf import from_regions
+
+    with releasing(), from_regions(getattr(getattr(rule, "input", None), "regions", ())):
+        yield
 
 
 @contextmanager

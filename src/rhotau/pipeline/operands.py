@@ -35,6 +35,8 @@ def open_survey(rule: Any, record: Record) -> Survey:
     files, settings = dict(rule.input.items()), record.settings
     known = {name: resolve_name(READERS[name])(files[name]) for name in files if name in READERS}
     known["galaxies"] = [read_galaxies(path, settings) for path in files.get("galaxies", ())]
+    if "unbinned" in files:
+        known["unbinned"] = read_galaxies(files["unbinned"], settings)
     if files.get("stars"):
         stars = with_extensions(read_catalog(files["stars"]))
         stars = known["matching"].apply(stars) if "matching" in known else stars

@@ -308,7 +308,7 @@ class Plan:
             "maps": unit.maps,
             "centres": unit.centres,
             "has_stars": unit.has_stars,
-            "nz": unit.nz,
+            **dict.fromkeys(["nz", "unbinned_nz"], unit.nz),
             "area_deg2": unit.area_deg2,
             "truth": unit.truth,
             "statistics": unit.statistics,

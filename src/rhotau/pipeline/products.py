@@ -62,16 +62,37 @@ def covariance_inputs(plan: Plan, unit: Unit, name: str, joint: bool) -> dict:
     if dataset and method.joint and "batches" not in method.inputs:
         return {"joint_covariance": plan.work(dataset, f"joint_{name}.npz")}
     if name == "conditional" and plan.mocks_on_data(unit):  # their first batch has made it
-        return {name: plan.work(unit, f"{'joint_' * joint}mocks/{plan.batches[0]}.npz")}
-    return input_files(plan, unit, method.inputs, joint)
+        return {name: _batch_made(plan, unit, plan.batches[0], joint)}
+    split = in_regions(plan, unit, f"{'joint' if joint else 'cov_tau'}_{name}")
+    return input_files(plan, unit, method.inputs, joint) | (split if method.splits else {})
 
 
 def batch_inputs(plan: Plan, unit: Unit, batch: str, joint: bool) -> dict:
-    """Tomographic bins draw their shells together, unless each mock needs galaxies of its own."""
-    dataset = plan.binned_in(unit)
-    if dataset and plan.config["mocks"]["positions"] == "data":
-        return {"joint_batch": plan.work(dataset, f"joint_mocks/{batch}.npz")}
-    return input_files(plan, unit, ["stars", "galaxies", "spectra", "nz"], joint)
+    """Tomographic bins and their dataset draw their shells together, unless each mock needs
+    galaxies of its own."""
+    files = input_files(plan, unit, ["stars", "galaxies", "spectra", "nz"], joint)
+    if joint:
+        whole = input_files(plan, unit, ["galaxies", "nz"])
+        files |= {"unbinned": whole["galaxies"][0], "nz": _distinct([files["nz"], whole["nz"]])}
+    if plan.config["mocks"]["positions"] != "data":
+        return files
+    if dataset := plan.binned_in(unit):
+        return {"joint_batch": _batch_made(plan, dataset, batch, joint=True)}
+    if unit.bins and not joint:
+        return {"joint_batch": _batch_made(plan, unit, batch, joint=False)}
+    return files | in_regions(plan, unit, f"{'joint_' * joint}mocks/{batch}")
+
+
+def _batch_made(plan: Plan, unit: Unit, batch: str, joint: bool) -> str:
+    """The file of the job that draws a dataset's mocks on the data."""
+    name = f"joint_mocks/{batch}{'' if joint else '_unbinned'}" if unit.bins else f"mocks/{batch}"
+    return plan.work(unit, f"{name}.npz")
+
+
+def in_regions(plan: Plan, unit: Unit, job: str) -> dict[str, list[str]]:
+    """What the regions of the sky have summed for the job whose record has that name."""
+    files = [plan.work(unit, f"regions/{job}/{i}.npz") for i in range(plan.config["regions"])]
+    return {"regions": files} if len(files) > 1 else {}
 
 
 def measured(unit: Unit) -> list[str]:

@@ -21,6 +21,7 @@ class Cost:
     cpu_seconds: tuple[float, float, float, float]
     memory_mb: tuple[float, float, float, float]
     most_threads: int = 1
+    thread_mb: float = 0
 
 
 # From the runs in docs/performance.md. Memory counts the mapped catalogues, with room to spare.
@@ -39,6 +40,7 @@ COSTS = {
     "checks":      Cost((   5,  0.3,    1,    0), (1500,  40,  250,    0)),
     "null_tests":  Cost((  10,    2,    2,    0), (2500,  50,  250,    0), 16),
     "measure":     Cost((  10,  1.5,    5,    0), (1500,  50,  250,    0), 16),
+    "region":      Cost((  10,    2,    1,    0), (1500,   0,  250,    0), 16, 500),
     "cosebis":     Cost((  10,    2,    0,    0), (1500,  50,    0,    0), 16),
     "harmonic":    Cost((  10,    1,    3,    0), (3000,  50,  250,    0), 16),
     "b_modes":     Cost((  30,    0,   10,    0), (2000,   0,  250,    0)),
@@ -85,8 +87,9 @@ def threads(stage: str, size: Size, attempt: int = 1) -> int:
     return min(wanted * attempt, cost.most_threads)
 
 
-def memory_mb(stage: str, size: Size, attempt: int = 1) -> int:
-    return math.ceil(_total(COSTS[stage].memory_mb, size)) << (attempt - 1)
+def memory_mb(stage: str, size: Size, attempt: int = 1, *, threads: int = 1) -> int:
+    cost = COSTS[stage]
+    return math.ceil(_total(cost.memory_mb, size) + threads * cost.thread_mb) << (attempt - 1)
 
 
 def jackknife_mb(

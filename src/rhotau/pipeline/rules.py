@@ -110,8 +110,9 @@ class Rules:
             "table": "rho|tau|xi",
             "statistic": "(rho|tau|xi)(_wide)?",
             "matrix": f"cov_rho|mock_tau|(tomography/)?cov_tau_({'|'.join(METHODS)})",
+            "job": r"\w+|\w+/\d+-\d+",
             **dict.fromkeys(["model", "covariance"], NAME),
-            **dict.fromkeys(["first", "last"], r"\d+"),
+            **dict.fromkeys(["first", "last", "region"], r"\d+"),
         }
         self._rules: list[_Rule] = []
         self._patterns: list[tuple[re.Pattern, _Rule]] = []

@@ -91,7 +91,7 @@ def kernel_sums(
     scratch: PathLike | None,
     progress: str | None,
 ) -> KernelSums:
-    kernels = KernelPass([galaxies], stars, binning, cap, [noise_of], resolution)
+    kernels = KernelPass([[galaxies]], stars, binning, cap, [noise_of], resolution)
     return kernels.sums(threads, scratch, progress)[0]
 
 

@@ -1,0 +1,54 @@
+"""Arrays that are mapped from files, and need not fit in memory."""
+
+import mmap
+import sys
+import threading
+import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rhotau.files.atomic import PathLike
+
+RELEASE_SECONDS = 0.2
+_NO_RESERVE = getattr(mmap, "MAP_NORESERVE", 0x4000 if sys.platform == "linux" else 0)
+"""Without it, Linux refuses a private map that is larger than its memory."""
+_maps: list[weakref.ref[mmap.mmap]] = []
+
+
+def mapped(path: PathLike, dtype: np.dtype, offset: int, shape: tuple[int, ...]) -> NDArray:
+    """Copy-on-write leaves the file alone, and spares numba a read-only variant."""
+    before = offset % mmap.ALLOCATIONGRANULARITY
+    size, flags = before + dtype.itemsize * int(np.prod(shape)), mmap.MAP_PRIVATE | _NO_RESERVE
+    with Path(path).open("rb") as file:
+        memory = mmap.mmap(file.fileno(), size, flags, offset=offset - before)
+    _maps.append(weakref.ref(memory, _maps.remove))
+    return np.frombuffer(memory, dtype, offset=before).reshape(shape)
+
+
+def _release_all() -> None:
+    for one in [*_maps]:
+        if (memory := one()) is not None:
+            memory.madvise(mmap.MADV_DONTNEED)
+
+
+@contextmanager
+def releasing() -> Iterator[None]:
+    """Keep handing the pages of all maps back, which a scheduler would count as the job's memory.
+
+    That would undo a change to a mapped array, so none may be made meanwhile.
+    """
+    done = threading.Event()
+
+    def release() -> None:
+        while not done.wait(RELEASE_SECONDS):
+            _release_all()
+
+    threading.Thread(target=release, daemon=True).start()
+    try:
+        yield
+    finally:
+        done.set()
