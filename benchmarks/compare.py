@@ -59,8 +59,10 @@ def sides(case: str, folder: Path, peer_python: str, stars: Path) -> Iterator[Si
         survey = survey_of(500 if case.startswith("mock") else 100)
     if case in ours.OPERANDS:
         exact = alone(ours.yardstick, survey, case)
-        for name, side in (("rhotau", ours), ("TreeCorr", peers)):
-            cost = alone(side.measure, survey, case)
+        works = {"rhotau": ours.measure, "TreeCorr": peers.measure}
+        works |= {"rhotau's API": ours.through_api} if survey == RealStars(stars) else {}
+        for name, work in works.items():
+            cost = alone(work, survey, case)
             found = cost.result
             values = [found[one if one in found else one.swapped()] for one in exact.statistics]
             errors = difference_in_sigma(replace(exact, values=np.array(values)), exact)

@@ -2,9 +2,13 @@
 
 from dataclasses import replace
 
+import numpy as np
+from astropy.table import Table
 from meter import Cost
+from real_stars import stars_of
 from surveys import RealStars, Survey, as_catalog
 
+from rhotau import api
 from rhotau.analysis.fits import fit_model
 from rhotau.analysis.statistics import configured, prepare
 from rhotau.correlate.binning import ARCMIN, Binning
@@ -37,9 +41,19 @@ def _catalogs(columns: list, step: int = 1) -> list:
 
 def measure(survey: Survey, statistic: str, threads: int = 1) -> Cost:
     cost, columns = Cost(), _load(survey, statistic)
-    correlate(*_catalogs(columns, WARM_UP_STEP), BINNING)
+    few, edges = _catalogs(columns, WARM_UP_STEP), np.array([1, 50, 100]) * ARCMIN
+    staged_sums(*few, edges, [Stage(slice(0, 1), TILE_SIDE), Stage(slice(1, 2), TILE_SIDE, 1e-3)])
     with cost.timing():
         cost.result = correlate(*_catalogs(columns), BINNING, threads=threads)
+    return cost
+
+
+def through_api(stars: RealStars, _: str) -> Cost:
+    """From the file's table: with the cuts, the checks, the repeats and the cross-check."""
+    cost, table = Cost(), Table.read(stars.path, mask_invalid=False)
+    api.measure(stars_of(table[::5]))
+    with cost.timing():
+        cost.result = api.measure(stars_of(table), subtract_mean="all").rho
     return cost
 
 

@@ -45,10 +45,14 @@ SETTINGS = {
 
 
 def read_rows(path: str) -> Catalog:
+    return stars_of(Table.read(path, mask_invalid=False))
+
+
+def stars_of(table: Table) -> Catalog:
     columns = {"ra": "ra * 15", "dec": "dec", "size_star": "data_e0", "size_model": "model_e0"}
     for ours, theirs in (("star", "data"), ("model", "model")):
         columns |= {f"e{i}_{ours}": f"{theirs}_e{i} / {theirs}_e0 / 2" for i in (1, 2)}
-    table, cut = Table.read(path, mask_invalid=False), "abs(1 - model_e0 / data_e0) < 0.3"
+    cut = "abs(1 - model_e0 / data_e0) < 0.3"
     with warnings.catch_warnings(action="ignore", category=RhotauWarning):  # of the rows cut
         return api.stars(table, fields="pqw", columns=columns, select=cut, max_ellipticity=0.3)
 

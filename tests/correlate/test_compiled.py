@@ -2,6 +2,7 @@
 
 import ast
 import errno
+import fcntl
 import os
 import re
 import subprocess
@@ -158,6 +159,16 @@ def test_processes_share_the_cache_and_leave_the_users_own_alone(tmp_path):
     (own,) = tmp_path.rglob("*theirs*.nbi")
     assert own.parents[1] == tmp_path / "cache"
     assert len(list(tmp_path.glob("cache/rhotau/*/*/*ours*.nbi"))) == 2
+
+
+def test_a_process_waits_for_another_that_compiles_the_same_but_not_for_ever(folder, monkeypatch):
+    assert not is_loaded()
+    (variant,), waits = folder.iterdir(), []
+    monkeypatch.setattr(cached.time, "sleep", waits.append)
+    fcntl.flock(other := os.open(variant, os.O_RDONLY), fcntl.LOCK_EX)
+    assert is_loaded() and sum(waits) == pytest.approx(cached.LONGEST_WAIT_SECONDS)
+    os.close(other)
+    assert is_loaded() and sum(waits) == pytest.approx(cached.LONGEST_WAIT_SECONDS)
 
 
 def test_numbas_settings_are_left_as_they_were(folder, monkeypatch):

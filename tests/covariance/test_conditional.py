@@ -8,6 +8,7 @@ from scipy.special import jv
 from rhotau.catalogs.catalog import Catalog
 from rhotau.correlate.binning import ARCMIN, Binning
 from rhotau.correlate.measure import correlate
+from rhotau.covariance import kernel_sums
 from rhotau.covariance.conditional import conditional_covariance, joint_conditional_covariance
 from rhotau.errors import InputError
 
@@ -85,6 +86,15 @@ def test_grids_and_threads_leave_the_covariance_as_it_is():
     )
     assert 1e-3 < correlation_difference(one, exact) < 0.03
     np.testing.assert_array_equal(one, two)
+
+
+def test_groups_of_galaxies_give_the_noise_of_single_ones(monkeypatch):
+    rng, groups = np.random.default_rng(44), 5000
+    pair = random_galaxies(rng, 8 * groups, 1).centred(), random_stars(rng, 2000, 1)
+    single = conditional_covariance(*pair, Binning(1, 60, 4), NO_SHEAR).matrix
+    monkeypatch.setattr(kernel_sums, "LEAST_GROUPS", groups)
+    grouped = conditional_covariance(*pair, Binning(1, 60, 4), NO_SHEAR).matrix
+    assert 0 < correlation_difference(grouped, single) < 4 / np.sqrt(groups)
 
 
 def test_real_stars_against_random_rotations_of_the_shapes(des_stars):

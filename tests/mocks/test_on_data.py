@@ -8,11 +8,15 @@ import pytest
 from ducc0 import sht
 from mocks_helpers import small_survey, spectra
 
+from rhotau.analysis.statistics import configured, prepare
 from rhotau.correlate.binning import Binning
 from rhotau.correlate.measure import correlate
 from rhotau.correlate.plane import turn_to_plane
+from rhotau.covariance import kernel_sums, mocks_on_data
 from rhotau.covariance.conditional import conditional_covariance
 from rhotau.covariance.e_modes import PolarCap
+from rhotau.covariance.methods import estimate
+from rhotau.covariance.mocks import batch, batches
 from rhotau.covariance.mocks_on_data import mock_tau_on_data, phase_keys, phases
 from rhotau.mocks.cap import CapShear, degrees
 from rhotau.mocks.spectra import shear_spectrum
@@ -52,11 +56,16 @@ def test_a_mocks_tau_is_that_of_its_catalogue(survey, centred):
     assert np.abs((row - full.values.ravel()) / np.sqrt(full.variances.ravel())).max() < 0.1
 
 
-def test_mocks_scatter_as_the_conditional_covariance_in_any_batch(survey):
+@pytest.mark.parametrize("as_if_large", [False, True])
+def test_mocks_scatter_as_the_conditional_covariance_in_any_batch(survey, as_if_large, monkeypatch):
+    """A large survey has its noise in groups, and shells that are lognormal only at low ℓ."""
     galaxies, stars = (one.centred() for one in survey)
+    exact = conditional_covariance(galaxies, stars, BINNING, shear_spectrum(spectra()))
+    if as_if_large:
+        monkeypatch.setattr(kernel_sums, "LEAST_GROUPS", len(galaxies) // 5)
+        monkeypatch.setattr(mocks_on_data, "lognormal_lmax", lambda *_: 32)
     measure = partial(mock_tau_on_data, [galaxies], stars, spectra(), [None], BINNING, seed=1)
     statistics, (rows,) = measure(indices=range(400))
-    exact = conditional_covariance(galaxies, stars, BINNING, shear_spectrum(spectra()))
     variances = np.diag(exact.matrix)
     assert (
         statistics == exact.statistics and (np.diag(exact.terms["shear"]) / variances).max() > 0.7
@@ -65,6 +74,30 @@ def test_mocks_scatter_as_the_conditional_covariance_in_any_batch(survey):
     assert np.abs(rows.mean(axis=0) / np.sqrt(variances / 400)).max() < 4
     again = measure(indices=[41, 7], threads=2)[1][0]
     assert np.abs((again - rows[[41, 7]]) / np.sqrt(variances)).max() < 1e-4
+
+
+def test_the_first_batch_leaves_the_conditional_covariance_of_bins_and_of_their_whole(survey):
+    galaxies, stars = survey
+    settings = configured({"binning": vars(BINNING)}, nz={"z0": 0.5})
+
+    def opened(samples, **more):
+        found = prepare(stars, None, settings | more)
+        found.galaxies, found.spectra = [one.centred() for one in samples], spectra()
+        return found
+
+    halves = [galaxies.subset(np.arange(i, len(galaxies), 2)) for i in (0, 1)]
+    binned = {"bins": ["a", "b"], "bin_nz": [{"z0": 0.2}, {"z0": 0.9}]}
+    joint = opened(halves, **binned, unbinned_nz=settings["nz"])
+    joint.unbinned = galaxies.centred()
+    surveys, apart = joint.with_unbinned, (opened(halves, **binned), opened([galaxies]))
+    for together, (_, rows), alone in zip(surveys, batches(surveys, range(9)), apart, strict=True):
+        expected = estimate("conditional", alone)
+        errors = np.sqrt(np.diag(expected.matrix))
+        assert together.conditional.statistics == expected.statistics
+        difference = together.conditional.matrix - expected.matrix
+        assert np.abs(difference / np.outer(errors, errors)).max() < 1e-4
+        difference = rows - batch(alone, range(9))[1]
+        assert np.abs(difference / rows.std(axis=0)).max() < 1e-3
 
 
 def test_samples_have_the_same_mocks_together_as_alone(survey):

@@ -30,7 +30,7 @@ def finished(reference, tmp_path):
 
 @pytest.fixture(scope="session")
 def cluster(request, tmp_path_factory):
-    """The small demo on SLURM, or None. It mostly waits for the queue, so it starts early."""
+    """The small demo on SLURM in two regions, or None. It mostly waits for the queue, so it starts early."""
     tools = all(map(shutil.which, ["slurmctld", "slurmd", "sbatch", "munged", "ip", "unshare"]))
     wanted = any(item.path.name == "test_slurm.py" for item in request.session.items)
     if not (wanted and tools and os.geteuid() == 0):
@@ -38,7 +38,7 @@ def cluster(request, tmp_path_factory):
         return
     folder = tmp_path_factory.mktemp("cluster")
     config = {"covariances": ["mocks", "jackknife"], "samplers": ["total"], "mocks": {"count": 25}}
-    rest = arguments(folder, *ON_SLURM.split(), **config)
+    rest = arguments(folder, *ON_SLURM.split(), **config, regions=2)
     command = [ROOT / ".ci/with-slurm", "bash", "-c", THEN_LIST, "bash", *RHOTAU, *rest]
     with (folder / "printed").open("w") as log:
         process = subprocess.Popen(command, cwd=folder, stdout=log, stderr=log, process_group=0)

@@ -180,7 +180,11 @@ def test_what_samples_share_is_measured_once(tmp_path):
     assert owners("galaxies") == owners("xi") == {"x", "a", "b"}
     assert owners("patches") == {"x", "east", "east_a"}
     assert owners("tau") == owners("figures") == {"x", *samples}
-    jobs = planned(tmp_path, datasets={"x": dataset}, match_stars=False)
+    jobs = planned(tmp_path, datasets={"x": dataset}, match_stars=False, regions=2)
+    split = {job[10:-2] for job in jobs if job.startswith("x/regions/")}
+    of_bins = {"joint_jackknife", "joint_mocks/0-24", "joint_mocks/25-49", "joint_mocks/50-74"}
+    assert split >= {"tau", "xi", "cosebis", "cov_tau_jackknife", *of_bins}
+    assert not [job for job in split if job.startswith("mocks") or "conditional" in job]
     assert (owners("matching"), owners("rho"), owners("cov_rho")) == (set(), *[{"x", "east"}] * 2)
 
 

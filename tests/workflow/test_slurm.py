@@ -20,6 +20,8 @@ def test_the_profile_gives_the_numbers_of_a_local_run(reference, cluster):
     assert_same_fits({"fits": fits}, reference.summary, rtol=0)
     states, memory = zip(*re.findall(r"^asked (\w+) (\S+)$", printed, re.M), strict=True)
     # The survey, two catalogues, the checks, ρ, τ, ξ, two jackknives, the mocks, the results.
-    assert states == ("COMPLETED",) * 11
+    # τ, ξ, the jackknife of τ and the mocks have their regions too.
+    assert states == ("COMPLETED",) * (11 + 4 * 2)
+    assert "summed again" not in str(summary(cluster.folder)["warnings"])
     assert len(set(memory)) > 3
     assert "Headline fit" in printed

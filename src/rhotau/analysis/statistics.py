@@ -10,7 +10,6 @@ from rhotau.catalogs.checks import check_pair
 from rhotau.catalogs.extension import check_fourth_moments, with_extensions
 from rhotau.catalogs.matching import Matching, match, stand_in
 from rhotau.catalogs.repeats import check_repeats
-from rhotau.catalogs.repeats import merged as distinct
 from rhotau.correlate.survey import Survey
 from rhotau.diagnostics.training import check_training
 from rhotau.errors import InputError, warn
@@ -48,7 +47,7 @@ def check_catalogs(survey: Survey) -> "Found":
     stars, galaxies = survey.stars, survey.samples.get("")
     checks: CatalogChecks = {**check_pair(stars, galaxies), **check_repeats(stars, galaxies)}
     if stars is not None:
-        checks["training_stars"] = check_training(distinct(stars))
+        checks["training_stars"] = check_training(survey.distinct_stars)
         if survey.samples and "q4" in stars.fields:
             checks["fourth_moments"] = check_fourth_moments(stars)
     kinds = [kind for kind, one in (("stars", stars), ("galaxies", galaxies)) if one is not None]

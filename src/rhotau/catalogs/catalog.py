@@ -200,6 +200,11 @@ class Catalog:
         return replace(self, subtracted={name: self.mean(name) for name in self.fields})
 
     @cached_property
+    def centres(self) -> NDArray:
+        """Of its cells."""
+        return pixel_centres(self.cells, INDEX_ORDER)
+
+    @cached_property
     def sum_weights(self) -> float:
         return float(self.weight.sum(dtype=float))
 

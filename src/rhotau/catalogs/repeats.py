@@ -4,12 +4,14 @@ from collections.abc import Mapping
 from dataclasses import replace
 from itertools import combinations, pairwise
 from typing import TypedDict
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import scipy
 from numpy.typing import NDArray
 
 from rhotau.catalogs.catalog import CHUNK_ROWS, Catalog, nested_pixels, pixel_centres
+from rhotau.catalogs.neighbours import close_pairs
 from rhotau.errors import InputError, warn
 
 SAME_OBJECT = np.radians(0.5 / 3600)
@@ -23,6 +25,7 @@ NOTABLE_SHARE = 0.005
 SAMPLED_CELLS = 200
 CHANCE_OVERLAP = 1e-3
 """Distinct galaxies can share a position that was stored in single precision."""
+_shares: WeakKeyDictionary[Catalog, float] = WeakKeyDictionary()
 
 
 def objects(catalog: Catalog) -> NDArray | None:
@@ -54,14 +57,21 @@ def merged(catalog: Catalog) -> Catalog:
 
 def repeated_share(catalog: Catalog) -> float:
     """The share of the rows that repeat an earlier one, beyond chance."""
+    if catalog not in _shares:
+        _shares[catalog] = _repeated_share(catalog)
+    return _shares[catalog]
+
+
+def _repeated_share(catalog: Catalog) -> float:
     # A deep field is a few full cells, which a fair sample of the sky would miss.
     counts = np.diff(catalog.offsets)
     chance = np.minimum(SAMPLED_ROWS / len(catalog) * np.maximum(counts / counts.mean(), 1), 1)
     cells = np.flatnonzero(np.random.default_rng(0).random(len(counts)) < chance)
     xyz, stands_for = catalog.xyz[catalog.rows_in(cells)], (1 / chance[cells]).repeat(counts[cells])
     _, first = np.unique(_objects(xyz), return_index=True)
-    distinct, repeats = scipy.spatial.KDTree(xyz[first]), np.delete(stands_for, first)
-    real = _beyond_chance(len(repeats), _by_chance(distinct, distinct) / 2)
+    near, repeats = close_pairs(xyz[first], NEIGHBOURS[1]), np.delete(stands_for, first)
+    in_ring = sum(np.count_nonzero(chords2 > NEIGHBOURS[0] ** 2) for _, _, chords2 in near)
+    real = _beyond_chance(len(repeats), _by_chance(in_ring))
     return real and real * float(repeats.mean() / stands_for.sum())
 
 
@@ -82,7 +92,8 @@ def share_among(stars: Catalog, galaxies: Catalog) -> float:
         for xyz in (stars.xyz[stars.rows_in(of_stars)], galaxies.xyz[galaxies.rows_in(cells)])
     )
     close = np.isfinite(theirs.query(ours.data, distance_upper_bound=SAME_OBJECT)[0]).sum()
-    return _beyond_chance(close, _by_chance(ours, theirs)) / ours.n
+    inner, outer = ours.count_neighbors(theirs, NEIGHBOURS)
+    return _beyond_chance(close, _by_chance(outer - inner)) / ours.n
 
 
 class Repeats(TypedDict, total=False):
@@ -129,17 +140,16 @@ def _some_cells(catalog: Catalog) -> NDArray:
 
 def _objects(xyz: NDArray) -> NDArray:
     spots, spot_of = np.unique(nested_pixels(xyz, SPOT_ORDER), return_inverse=True)
-    tree = scipy.spatial.KDTree(pixel_centres(spots, SPOT_ORDER), balanced_tree=False)
-    pairs = tree.query_pairs(SAME_OBJECT, output_type="ndarray")
-    links = scipy.sparse.coo_array((np.ones(len(pairs), bool), tuple(pairs.T)), (len(spots),) * 2)
+    near = close_pairs(pixel_centres(spots, SPOT_ORDER), SAME_OBJECT)
+    pairs = np.hstack([np.zeros((2, 0), int), *(one[:2] for one in near)])
+    links = scipy.sparse.coo_array((np.ones(pairs.shape[1], bool), pairs), (len(spots),) * 2)
     groups = scipy.sparse.csgraph.connected_components(links, directed=False)[1]
     return spots[np.unique(groups, return_index=True)[1]][groups[spot_of]]
 
 
-def _by_chance(first: "scipy.spatial.KDTree", second: "scipy.spatial.KDTree") -> float:
-    """The pairs within `SAME_OBJECT` that unrelated objects of this density would have."""
-    inner, outer = first.count_neighbors(second, NEIGHBOURS)
-    return (outer - inner) * SAME_OBJECT**2 / (NEIGHBOURS[1] ** 2 - NEIGHBOURS[0] ** 2)
+def _by_chance(in_ring: float) -> float:
+    """The pairs within `SAME_OBJECT` of unrelated objects with so many `NEIGHBOURS`."""
+    return in_ring * SAME_OBJECT**2 / (NEIGHBOURS[1] ** 2 - NEIGHBOURS[0] ** 2)
 
 
 def _beyond_chance(found: int, expected: float) -> float:

@@ -5,7 +5,7 @@ from typing import TypedDict
 import numpy as np
 from numpy.typing import NDArray
 
-from rhotau.catalogs.catalog import INDEX_ORDER, Catalog, pixel_centres, sky_coordinates
+from rhotau.catalogs.catalog import Catalog, sky_coordinates
 from rhotau.correlate.binning import ARCMIN, Binning
 from rhotau.correlate.fused import staged_sums
 from rhotau.correlate.measure import correlate, normalise
@@ -13,8 +13,8 @@ from rhotau.correlate.plan import DEFAULT_RESOLUTION, plan
 from rhotau.correlate.result import Correlation
 from rhotau.errors import warn
 
-REGION_ROWS = 8_000, 2_000
-"""Of the more and of the less numerous catalogue: exact TreeCorr takes a few seconds on these."""
+REGION_ROWS = 8_000, 1_200
+"""Of the more and of the less numerous catalogue: exact TreeCorr takes about a second on these."""
 SIGNAL_TOLERANCE = 0.005
 RMS_TOLERANCE = 0.15
 FEWEST_PAIRS = 20
@@ -84,14 +84,13 @@ def cross_check(
 
 def _middle(catalog: Catalog) -> NDArray:
     """The object nearest to the middle of the footprint, roughly."""
-    centres = pixel_centres(catalog.cells, INDEX_ORDER)
-    nearest = (centres @ (np.diff(catalog.offsets) @ centres)).argmax()
+    nearest = (catalog.centres @ (np.diff(catalog.offsets) @ catalog.centres)).argmax()
     return catalog.xyz[catalog.offsets[nearest]]
 
 
 def _region(catalog: Catalog, centre: NDArray, radius: float, count: int) -> Catalog:
     """A full-density core for the small bins, in a thinned disc for the large ones."""
-    distance = np.linalg.norm(pixel_centres(catalog.cells, INDEX_ORDER) - centre, axis=1)
+    distance = np.linalg.norm(catalog.centres - centre, axis=1)
     cells = np.argsort(distance)[: max(np.count_nonzero(distance < radius), 9)]
     rows = catalog.rows_in(cells)
     core, rest = rows[: count // 2], rows[count // 2 :]

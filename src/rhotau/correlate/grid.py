@@ -7,6 +7,7 @@ does not grow with the number of pairs.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from ducc0 import fft
@@ -16,8 +17,10 @@ from rhotau.correlate.compiled import borrowing, inlined, recycled
 from rhotau.correlate.plane import Points, positions
 from rhotau.correlate.simd import add_three, item
 from rhotau.correlate.stencils import Stencils, stencils
-from rhotau.correlate.terms import Term
+from rhotau.correlate.terms import CHORD_ROW, FIRST_STATISTIC, WEIGHT_ROW, Term
 from rhotau.models import pairs_of
+
+FOLDED_NODES = 1 << 17
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +54,17 @@ class Grid:
 
         With a `use`, their memory is `recycled`.
         """
-        return _transformed(self.images(points, self.empty(points, use)), points.spins, use)
+        found = dict(zip(_used(points.spins), self.transformed(points, use), strict=True))
+        return [found.get(i, np.zeros((0, 0), np.complex64)) for i in range(len(points.channels))]
+
+    def transformed(self, points: Points, use: str | None, onto: NDArray | None = None) -> NDArray:
+        """The same as one array, of the channels that are `_used`."""
+        images = self.images(points, self.empty(points, use) if onto is None else onto)
+        used, (height, width) = _used(points.spins), self.shape
+        spectra = recycled(use, len(used), height, width // 2 + 1, kind=np.complex64)
+        for channel, out in zip(used, spectra, strict=True):
+            fft.r2c(images[channel], out=out, nthreads=1)
+        return spectra
 
     def empty(self, points: Points, use: str | None = None) -> NDArray:
         # The deposit may add 0 just past the end, where this leaves room.
@@ -83,21 +96,14 @@ def _used(spins: Sequence[int]) -> list[int]:
     return [0, *(1 + 2 * i + part for i, spin in enumerate(spins) for part in range(1 + spin // 2))]
 
 
-def _transformed(images: NDArray, spins: Sequence[int], use: str | None) -> list[NDArray]:
-    spectra, (_, height, width) = [np.zeros((0, 0), np.complex64)] * len(images), images.shape
-    block = recycled(use, len(_used(spins)), height, width // 2 + 1, kind=np.complex64)
-    for channel, out in zip(_used(spins), block, strict=True):
-        spectra[channel] = fft.r2c(images[channel], out=out, nthreads=1)
-    return spectra
-
-
 def grid_sums(
     first: Points, second: Points, edges: NDArray, spacing: float, terms: Sequence[Term]
 ) -> NDArray:
     """(bins, rows) for chords between `edges`, in radians."""
     rings = stencils(tuple(edges), spacing)
     grid = Grid.around(first, second, spacing, rings.lags)
-    return _sums(grid, rings, grid.spectra(first, "first"), grid.spectra(second, "second"), terms)
+    spectra = grid.transformed(first, "first"), grid.transformed(second, "second")
+    return _sums(grid, rings, *spectra, _products(tuple(terms), first.spins, second.spins))
 
 
 def grid_auto_sums(
@@ -117,46 +123,76 @@ def grid_joint_sums(
     """The same for each of the `pairs_of` some samples. A sample's transforms are made once."""
     rings, area, around = stencils(tuple(edges), spacing), positions(owned), positions(others)
     grid = Grid.around(area, around if len(around) else area, spacing, rings.lags)
-    reached: dict[int, list[NDArray]] = {}
+    products = _products(tuple(terms), owned[0].spins, owned[0].spins)
+    reached: dict[int, NDArray] = {}
     sums: dict[tuple[int, int], NDArray] = {}
     for i, (own, more) in reversed([*enumerate(zip(owned, others, strict=True))]):
-        images, use = grid.images(own, grid.empty(own, "first")), f"second {i}"
-        first = reached[i] = _transformed(images, own.spins, "first" if len(more) else use)
+        images, use = grid.empty(own, "first"), f"second {i}"
+        first = reached[i] = grid.transformed(own, "first" if len(more) else use, images)
         if len(more):
-            reached[i] = _transformed(grid.images(more, onto=images), own.spins, use)
-        sums |= {(i, j): _sums(grid, rings, first, second, terms) for j, second in reached.items()}
+            reached[i] = grid.transformed(more, use, images)
+        sums |= {(i, j): _sums(grid, rings, first, one, products) for j, one in reached.items()}
     return np.array([sums[pair] for pair in pairs_of(len(owned))])
 
 
-def _sums(
-    grid: Grid, rings: Stencils, a: Sequence[NDArray], b: Sequence[NDArray], terms: Sequence[Term]
-) -> NDArray:
-    height, width = grid.shape
-    images = np.where(2 * np.arange(width // 2 + 1) % width == 0, 1, 2).astype(np.float32)
-    transforms = {
-        parity: (grid.waves(wave, 0), grid.waves(wave, 1).T * images[:, None] * parity)
-        for parity, wave in ((1, np.cos), (-1, np.sin))
-    }
+class _Products(NamedTuple):
+    """The cross-correlations that are summed into maps of lags, and the rows that those give.
 
-    def lags(parity: int, *products: tuple[int, int, int]) -> NDArray:
-        """The part of a sum of cross-correlations that is even, or odd, in both x and y."""
-        folded = np.zeros((height // 2 + 1, width // 2 + 1), np.float32)
-        for i, j, factor in products:
-            _fold(a[i].view(np.float32), b[j].view(np.float32), factor, parity, folded)
-        down, across = transforms[parity]
-        return (down @ folded @ across).ravel()
+    Attributes
+    ----------
+    factors
+        Each row has the map, a place in each catalogue's spectra, the factor, and the parity.
+    even, odd
+        For each map that is even, or odd, in both x and y: its row of the sums, and its harmonic.
+    """
 
-    def weigh(stencil: NDArray, values: NDArray) -> NDArray:
-        return stencil.reshape(len(stencil), -1) @ values
+    factors: NDArray
+    even: NDArray
+    odd: NDArray
 
-    counts = lags(1, (0, 0, 1))
-    rows = [weigh(rings.cosine[0], counts), weigh(rings.chord, counts)]
-    for term in terms:
-        even, odd = channel_products(term)
-        rows.append(weigh(rings.cosine[term.harmonic], lags(1, *even)))
-        if odd:
-            rows[-1] += weigh(rings.sine[term.harmonic], lags(-1, *odd))
-    return np.array(rows, float).T / (height * width)
+
+@lru_cache(maxsize=16)
+def _products(terms: tuple[Term, ...], *spins: tuple[int, ...]) -> _Products:
+    first, second = map(_used, spins)
+    maps = [(1, WEIGHT_ROW, 0, [(0, 0, 1)])]
+    for row, term in enumerate(terms, FIRST_STATISTIC):
+        parts = zip((1, -1), channel_products(term), strict=True)
+        maps += [(parity, row, term.harmonic, found) for parity, found in parts if found]
+    maps.sort(key=lambda one: -one[0])
+    factors = [
+        (number, first.index(i), second.index(j), factor, parity)
+        for number, (parity, _, _, found) in enumerate(maps)
+        for i, j, factor in found
+    ]
+    rows = ([one[1:3] for one in maps if one[0] == parity] for parity in (1, -1))
+    return _Products(np.array(factors), *(np.array(one, int).reshape(-1, 2) for one in rows))
+
+
+def _sums(grid: Grid, rings: Stencils, a: NDArray, b: NDArray, products: _Products) -> NDArray:
+    (height, width), (factors, even, odd) = grid.shape, products
+    rows, columns, count = height // 2 + 1, width // 2 + 1, len(even) + len(odd)
+    images = np.where(2 * np.arange(columns) % width == 0, 1, 2).astype(np.float32)
+    kinds = [(slice(len(even)), np.cos, 1), (slice(len(even), count), np.sin, -1)]
+    across = [grid.waves(wave, 1) * (images * parity) for _, wave, parity in kinds]
+    halfway = recycled("halfway", count, rows, grid.lags)
+    # A few rows at a time, which stay in the cache for all their products.
+    for first in range(0, rows, step := max(FOLDED_NODES // (count * columns), 8)):
+        folded = recycled("folded", count, min(step, rows - first), columns)
+        _fold(a.view(np.float32), b.view(np.float32), factors, first, folded)
+        for (own, _, _), waves in zip(kinds, across, strict=True):
+            found = folded[own].reshape(-1, columns) @ waves.T
+            halfway[own, first : first + step] = found.reshape(-1, folded.shape[1], grid.lags)
+
+    sums = np.zeros((len(rings.chord), max(even[:, 0].max(), CHORD_ROW) + 1))
+    each = zip(kinds, (even, odd), (rings.cosine, rings.sine), strict=True)
+    for (own, wave, parity), maps, of_harmonic in each:
+        lags = (grid.waves(wave, 0) @ halfway[own]).reshape(len(maps), grid.lags**2)
+        for harmonic, stencil in of_harmonic.items():
+            if (chosen := maps[:, 1] == harmonic).any():
+                sums[:, maps[chosen, 0]] += stencil.reshape(len(sums), -1) @ lags[chosen].T
+        if parity == 1:
+            sums[:, CHORD_ROW] = rings.chord.reshape(len(sums), -1) @ lags[0]
+    return sums / (height * width)
 
 
 Products = list[tuple[int, int, int]]
@@ -211,12 +247,24 @@ def _deposit(
 
 
 @borrowing
-def _fold(a: NDArray, b: NDArray, factor: int, parity: int, folded: NDArray) -> None:
-    """Add Re(conj(a) b), with negative ky mirrored onto positive; a and b are real views."""
-    height = len(a)
-    for row in range(height):
-        mirrored = 2 * row > height
-        scale = np.float32(factor * parity if mirrored else factor)
-        out, p, q = folded[height - row if mirrored else row], a[row], b[row]
-        for k in range(len(out)):
-            out[k] += scale * (p[2 * k] * q[2 * k] + p[2 * k + 1] * q[2 * k + 1])
+def _fold(a: NDArray, b: NDArray, factors: NDArray, first: int, folded: NDArray) -> None:
+    """Sum Re(conj(a) b) for the rows from the `first` on, with negative ky mirrored onto positive.
+
+    a and b are real views.
+    """
+    height, columns = a.shape[1], folded.shape[2]
+    for own in range(folded.shape[1]):
+        row = first + own
+        mirror = (height - row) % height
+        for number in range(len(folded)):
+            for k in range(columns):
+                folded[number, own, k] = 0
+        for one in range(len(factors)):
+            out, i, j = folded[factors[one, 0], own], factors[one, 1], factors[one, 2]
+            p, q, r, s = a[i, row], b[j, row], a[i, mirror], b[j, mirror]
+            factor = np.float32(factors[one, 3])
+            mirrored = factor * np.float32(factors[one, 4] * (mirror != row))
+            for k in range(columns):
+                here = p[2 * k] * q[2 * k] + p[2 * k + 1] * q[2 * k + 1]
+                there = r[2 * k] * s[2 * k] + r[2 * k + 1] * s[2 * k + 1]
+                out[k] += factor * here + mirrored * there

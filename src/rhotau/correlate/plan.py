@@ -16,7 +16,7 @@ GRID_TILE_SIDE = 300 * ARCMIN
 """A grid takes its tile as flat; at this size separations are off by 0.03% rms."""
 MERGE_SHARE = 1 / 20
 """Of a grid's spacing. It and the tiles' side are for the default resolution, and scale with it."""
-GRID_CELLS = 1280
+GRID_CELLS = 1000
 
 # Nanoseconds, fitted to benchmarks. Only their ratios matter, and only for speed.
 PAIR_NS, CELL_NS, DEPOSIT_NS, STAGE_NS = 1.0, 7.0, 35.0, 3e7

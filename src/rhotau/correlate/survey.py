@@ -59,7 +59,9 @@ class Survey(Settings, Known):
         """One row per star, for whatever takes the rows' noise as independent."""
         from rhotau.catalogs.repeats import merged
 
-        return self.once("distinct_stars", lambda: merged(self.stars))
+        if self.known.get("distinct_stars", [None])[0] is not self.stars:  # as after the matching
+            self.known["distinct_stars"] = self.stars, merged(self.stars)
+        return self.known["distinct_stars"][1]
 
     @property
     def names(self) -> Sequence[str]:

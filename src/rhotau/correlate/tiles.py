@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from rhotau.catalogs.catalog import INDEX_ORDER, Catalog, pixel_centres
+from rhotau.catalogs.catalog import Catalog
 from rhotau.correlate.binning import ARCMIN
 from rhotau.correlate.plane import Points, frame_at, project, within
 
@@ -35,7 +35,7 @@ class Tile:
         farthest = np.hypot(np.abs(box[:2]).max(), np.abs(box[2:]).max())
         angle = farthest + 2 * np.arcsin(self.reach / 2) + CELL_RADIUS
         stretch = 1 / np.cos(min(angle, 3.0) / 2) ** 2
-        centres = pixel_centres(self.second.cells[self.nearby], INDEX_ORDER)
+        centres = self.second.centres.take(self.nearby, axis=0)
         cells = within(centres, self.frame, owned.box((self.reach + CELL_RADIUS) * stretch))
         return project(self.second, self.nearby[cells], self.frame, owned.box(self.reach * stretch))
 
@@ -45,7 +45,7 @@ def tiles(first: Catalog, second: Catalog, side: float, reach: float) -> list[Ti
 
     The cuts follow the footprint's own extent, so that no tile is a mere sliver of it.
     """
-    centres, others = (pixel_centres(c.cells, INDEX_ORDER).T.copy() for c in (first, second))
+    centres, others = (c.centres.T.copy() for c in (first, second))
 
     def cut(owned: NDArray, nearby: NDArray) -> Iterator[Tile]:
         own = centres.take(owned, axis=1)

@@ -3,6 +3,7 @@
 import mmap
 import sys
 import threading
+import time
 import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,7 +14,7 @@ from numpy.typing import NDArray
 
 from rhotau.files.atomic import PathLike
 
-RELEASE_SECONDS = 0.2
+LEAST_PAUSE_SECONDS, MOST_CPU_SHARE = 0.05, 0.05
 _NO_RESERVE = getattr(mmap, "MAP_NORESERVE", 0x4000 if sys.platform == "linux" else 0)
 """Without it, Linux refuses a private map that is larger than its memory."""
 _maps: list[weakref.ref[mmap.mmap]] = []
@@ -44,8 +45,11 @@ def releasing() -> Iterator[None]:
     done = threading.Event()
 
     def release() -> None:
-        while not done.wait(RELEASE_SECONDS):
+        pause = LEAST_PAUSE_SECONDS
+        while not done.wait(pause):
+            started = time.thread_time()
             _release_all()
+            pause = max(LEAST_PAUSE_SECONDS, (time.thread_time() - started) / MOST_CPU_SHARE)
 
     threading.Thread(target=release, daemon=True).start()
     try:
