@@ -30,7 +30,7 @@ def finished(reference, tmp_path):
 
 @pytest.fixture(scope="session")
 def cluster(request, tmp_path_factory):
-    """The small demo on SLURM in two regions, or None. It mostly waits for the queue, so it starts early."""
+    """The small demo on SLURM in two regions, or None. It mostly waits, so it starts early."""
     tools = all(map(shutil.which, ["slurmctld", "slurmd", "sbatch", "munged", "ip", "unshare"]))
     wanted = any(item.path.name == "test_slurm.py" for item in request.session.items)
     if not (wanted and tools and os.geteuid() == 0):

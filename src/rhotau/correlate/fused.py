@@ -9,11 +9,13 @@ from numpy.typing import NDArray
 from rhotau.catalogs.catalog import Catalog
 from rhotau.correlate.binning import ARCMIN, Binning
 from rhotau.correlate.exact import exact_auto_sums, exact_sums
-from rhotau.correlate.grid import grid_auto_sums, grid_sums
+from rhotau.correlate.grid import grid_joint_sums, grid_sums
 from rhotau.correlate.plan import Stage, overlap, plan
+from rhotau.correlate.plane import positions, project
 from rhotau.correlate.tasks import Task, results
 from rhotau.correlate.terms import FIRST_STATISTIC, WEIGHT_ROW, Term, terms_of
 from rhotau.correlate.tiles import Tile, each_pair_once, tiles, without_own
+from rhotau.models import pairs_of
 
 EMPTY_FILL = 1e-4
 """A grid cannot tell a bin from an empty one below this fraction of the peak density of pairs."""
@@ -53,7 +55,7 @@ def staged_sums(
 ) -> NDArray:
     sums = np.zeros((len(edges) - 1, FIRST_STATISTIC + len(terms_of(first, second))))
     for bins, part in results(staged_tasks(first, second, edges, stages), threads, progress):
-        sums[bins] += part
+        sums[None, bins] += part
     close = close_weight(first, first if second is None else second)
     return without_ripples(sums, edges, stages, close)
 
@@ -61,13 +63,15 @@ def staged_sums(
 def staged_tasks(
     first: Catalog, second: Catalog | None, edges: NDArray, stages: Sequence[Stage]
 ) -> list[Task]:
-    terms, auto, tasks = terms_of(first, second), second is None, []
+    terms, tasks = terms_of(first, second), []
     for stage in sorted(stages, key=lambda stage: stage.merge):
         if second is None:
             found = auto_tiles(first, stage, edges)
         else:
             found = tiles(first, second, stage.side, stage.reach(edges))
-        run = partial(_tile_sums, stage, stage.edges(edges), terms, auto)
+        run = partial(
+            auto_sums if second is None else _cross_sums, stage, stage.edges(edges), terms
+        )
         about = stage.bins, len(edges), bool(stage.spacing)
         tasks += [Task(run, tile, about, stage.merge) for tile in found]
     return tasks
@@ -101,13 +105,37 @@ def without_ripples(
     return sums
 
 
-def _tile_sums(
-    stage: Stage, edges: NDArray, terms: Sequence[Term], auto: bool, tile: Tile
+def _cross_sums(
+    stage: Stage, edges: NDArray, terms: Sequence[Term], tile: Tile
 ) -> tuple[NDArray, NDArray]:
     """The numbers of the stage's bins, and their sums."""
     bins, pair = np.arange(stage.bins.start, stage.bins.stop), tile.points()
-    if not len(pair[0 if auto else 1]):
+    if not len(pair[1]):
         return bins, np.zeros(())
     if stage.spacing:
-        return bins, (grid_auto_sums if auto else grid_sums)(*pair, edges, stage.spacing, terms)
-    return bins, (exact_auto_sums if auto else exact_sums)(*pair, edges, terms)
+        return bins, grid_sums(*pair, edges, stage.spacing, terms)
+    return bins, exact_sums(*pair, edges, terms)
+
+
+def auto_sums(
+    stage: Stage, edges: NDArray, terms: Sequence[Term], *tiles: Tile
+) -> tuple[NDArray, NDArray]:
+    """The same for `auto_tiles`: one for each of some samples, and sums for their `pairs_of`."""
+    bins, pairs = np.arange(stage.bins.start, stage.bins.stop), pairs_of(len(tiles))
+    owned = [project(tile.first, tile.owned, tile.frame) for tile in tiles]
+    if not len(area := positions(owned)):
+        return bins, np.zeros(())
+    if stage.spacing:
+        near = [tile.near(area) for tile in tiles]
+        boxes, parts = [area.box(), *(one.bounds for one in near)], [one.parts() for one in near]
+        bounds = np.where([True, False, True, False], np.min(boxes, 0), np.max(boxes, 0))
+        return bins, grid_joint_sums(owned, parts, bounds, edges, stage.spacing, terms)
+    others = [tile.reached(area) for tile in tiles]
+    sums = np.zeros((len(pairs), len(bins), FIRST_STATISTIC + len(terms)))
+    for own, (i, j) in zip(sums, pairs, strict=True):
+        if i == j:
+            own += exact_auto_sums(owned[i], others[i], edges, terms) if len(owned[i]) else 0
+            continue
+        for a, b in (owned[i], owned[j]), (owned[i], others[j]), (others[i], owned[j]):
+            own += exact_sums(a, b, edges, terms) if len(a) and len(b) else 0
+    return bins, sums

@@ -4,7 +4,7 @@ Both catalogues are deposited with triangular-shaped clouds and correlated by FF
 does not grow with the number of pairs.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -37,10 +37,15 @@ class Grid:
 
     @classmethod
     def around(cls, owned: Points, others: Points, spacing: float, lags: int) -> "Grid":
+        return cls.within(owned, others.box(), spacing, lags)
+
+    @classmethod
+    def within(cls, owned: Points, bounds: NDArray, spacing: float, lags: int) -> "Grid":
+        """The same for others that lie within some `bounds`."""
         # The projection stretches away from its centre; the step takes up the tile's mean stretch.
         step = spacing * (1 + (owned.x @ owned.x + owned.y @ owned.y) / len(owned) / 4)
         own, reached = owned.box(2 * step), owned.box((lags + 4) * step)
-        other = others.box(2 * step)
+        other = bounds + 2 * step * np.array([-1, 1, -1, 1])
         low = np.clip(other[::2], reached[::2], own[::2])
         high = np.clip(other[1::2], own[1::2], reached[1::2])
         longest = np.maximum(high - own[::2], own[1::2] - low) / step
@@ -54,17 +59,9 @@ class Grid:
 
         With a `use`, their memory is `recycled`.
         """
-        found = dict(zip(_used(points.spins), self.transformed(points, use), strict=True))
+        spectra = _transformed(self.images(points, self.empty(points, use)), points.spins, use)
+        found = dict(zip(_used(points.spins), spectra, strict=True))
         return [found.get(i, np.zeros((0, 0), np.complex64)) for i in range(len(points.channels))]
-
-    def transformed(self, points: Points, use: str | None, onto: NDArray | None = None) -> NDArray:
-        """The same as one array, of the channels that are `_used`."""
-        images = self.images(points, self.empty(points, use) if onto is None else onto)
-        used, (height, width) = _used(points.spins), self.shape
-        spectra = recycled(use, len(used), height, width // 2 + 1, kind=np.complex64)
-        for channel, out in zip(used, spectra, strict=True):
-            fft.r2c(images[channel], out=out, nthreads=1)
-        return spectra
 
     def empty(self, points: Points, use: str | None = None) -> NDArray:
         # The deposit may add 0 just past the end, where this leaves room.
@@ -96,41 +93,59 @@ def _used(spins: Sequence[int]) -> list[int]:
     return [0, *(1 + 2 * i + part for i, spin in enumerate(spins) for part in range(1 + spin // 2))]
 
 
+def _transformed(images: NDArray, spins: Sequence[int], use: str | None) -> NDArray:
+    """Of the channels that are `_used`."""
+    used, (_, height, width) = _used(spins), images.shape
+    spectra = recycled(use, len(used), height, width // 2 + 1, kind=np.complex64)
+    for channel, out in zip(used, spectra, strict=True):
+        fft.r2c(images[channel], out=out, nthreads=1)
+    return spectra
+
+
 def grid_sums(
     first: Points, second: Points, edges: NDArray, spacing: float, terms: Sequence[Term]
 ) -> NDArray:
     """(bins, rows) for chords between `edges`, in radians."""
     rings = stencils(tuple(edges), spacing)
     grid = Grid.around(first, second, spacing, rings.lags)
-    spectra = grid.transformed(first, "first"), grid.transformed(second, "second")
-    return _sums(grid, rings, *spectra, _products(tuple(terms), first.spins, second.spins))
+    spectra = [
+        _transformed(grid.images(one, grid.empty(one, use)), one.spins, use)
+        for one, use in ((first, "first"), (second, "second"))
+    ]
+    return _sums(
+        grid, rings, spectra[0], spectra[1], _products(tuple(terms), first.spins, second.spins)
+    )
 
 
 def grid_auto_sums(
     owned: Points, others: Points, edges: NDArray, spacing: float, terms: Sequence[Term]
 ) -> NDArray:
     """The same for `owned` with itself and with `others`. It is deposited only once."""
-    return grid_joint_sums([owned], [others], edges, spacing, terms)[0]
+    bounds = (others if len(others) else owned).box()
+    return grid_joint_sums([owned], [[others]], bounds, edges, spacing, terms)[0]
 
 
 def grid_joint_sums(
     owned: Sequence[Points],
-    others: Sequence[Points],
+    others: Sequence[Iterable[Points]],
+    bounds: NDArray,
     edges: NDArray,
     spacing: float,
     terms: Sequence[Term],
 ) -> NDArray:
-    """The same for each of the `pairs_of` some samples. A sample's transforms are made once."""
-    rings, area, around = stencils(tuple(edges), spacing), positions(owned), positions(others)
-    grid = Grid.around(area, around if len(around) else area, spacing, rings.lags)
-    products = _products(tuple(terms), owned[0].spins, owned[0].spins)
-    reached: dict[int, NDArray] = {}
+    """The same for each of the `pairs_of` some samples. A sample's transforms are made once.
+
+    Its `others` come in parts, and all lie within the `bounds`.
+    """
+    rings, spins = stencils(tuple(edges), spacing), owned[0].spins
+    grid = Grid.within(positions(owned), bounds, spacing, rings.lags)
+    products, reached = _products(tuple(terms), spins, spins), dict[int, NDArray]()
     sums: dict[tuple[int, int], NDArray] = {}
-    for i, (own, more) in reversed([*enumerate(zip(owned, others, strict=True))]):
-        images, use = grid.empty(own, "first"), f"second {i}"
-        first = reached[i] = grid.transformed(own, "first" if len(more) else use, images)
-        if len(more):
-            reached[i] = grid.transformed(more, use, images)
+    for i in reversed(range(len(owned))):
+        images = grid.images(owned[i], grid.empty(owned[i], "first"))
+        first = _transformed(images, spins, "first")
+        added = [grid.images(part, images) for part in others[i] if len(part)]
+        reached[i] = _transformed(images, spins, f"second {i}") if added else first.copy()
         sums |= {(i, j): _sums(grid, rings, first, one, products) for j, one in reached.items()}
     return np.array([sums[pair] for pair in pairs_of(len(owned))])
 

@@ -91,9 +91,10 @@ def turn_to_plane(xyz: NDArray, frame: NDArray) -> NDArray:
     return _projected(xyz, np.array([0]), np.array([len(xyz)]), frame, WHOLE_PLANE)[2]
 
 
-def within(xyz: NDArray, frame: NDArray, box: NDArray) -> NDArray:
-    """The indices of the unit vectors that fall in a box."""
-    return _projected(xyz, np.array([0]), np.array([len(xyz)]), frame, box)[3]
+def within(xyz: NDArray, frame: NDArray, box: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+    """The x, y and indices of the unit vectors that fall in a box."""
+    x, y, _, rows = _projected(xyz, np.array([0]), np.array([len(xyz)]), frame, box)
+    return x, y, rows
 
 
 def _projected(

@@ -8,13 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rhotau.catalogs.catalog import Catalog
-from rhotau.correlate.exact import exact_auto_sums, exact_sums
-from rhotau.correlate.fused import auto_tiles, close_weight, without_ripples
-from rhotau.correlate.grid import grid_joint_sums
-from rhotau.correlate.plane import positions, project
+from rhotau.correlate.fused import auto_sums, auto_tiles, close_weight, without_ripples
 from rhotau.correlate.stage import Stage
 from rhotau.correlate.tasks import Task, results
-from rhotau.correlate.terms import FIRST_STATISTIC, Term, terms_of
+from rhotau.correlate.terms import FIRST_STATISTIC, terms_of
 from rhotau.correlate.tiles import Tile
 from rhotau.models import pairs_of
 
@@ -48,7 +45,7 @@ def joint_tasks(samples: Sequence[Catalog], edges: NDArray, stages: Sequence[Sta
         return replace(tile, first=sample, second=sample, owned=owned, nearby=nearby)
 
     for stage in sorted(stages, key=lambda stage: stage.merge):
-        run = partial(_tile_sums, stage, stage.edges(edges), terms)
+        run = partial(auto_sums, stage, stage.edges(edges), terms)
         for tile in auto_tiles(whole, stage, edges):
             parts = [part(tile, sample) for sample in samples]
             tasks.append(Task(run, tile, (stage.bins, len(edges)), stage.merge, parts))
@@ -66,24 +63,3 @@ def joint_sums(
     for own, (i, j) in zip(sums, pairs, strict=True):
         without_ripples(own, edges, stages, close_weight(samples[i], samples[j]))
     return sums
-
-
-def _tile_sums(
-    stage: Stage, edges: NDArray, terms: Sequence[Term], *tiles: Tile
-) -> tuple[NDArray, NDArray]:
-    bins = np.arange(stage.bins.start, stage.bins.stop)
-    owned = [project(tile.first, tile.owned, tile.frame) for tile in tiles]
-    if not len(area := positions(owned)):
-        return bins, np.zeros(())
-    others = [tile.reached(area) for tile in tiles]
-    if stage.spacing:
-        return bins, grid_joint_sums(owned, others, edges, stage.spacing, terms)
-    pairs = pairs_of(len(tiles))
-    sums = np.zeros((len(pairs), len(bins), FIRST_STATISTIC + len(terms)))
-    for own, (i, j) in zip(sums, pairs, strict=True):
-        if i == j:
-            own += exact_auto_sums(owned[i], others[i], edges, terms) if len(owned[i]) else 0
-            continue
-        for a, b in (owned[i], owned[j]), (owned[i], others[j]), (others[i], owned[j]):
-            own += exact_sums(a, b, edges, terms) if len(a) and len(b) else 0
-    return bins, sums

@@ -2,16 +2,18 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rhotau.catalogs.catalog import Catalog
+from rhotau.catalogs.catalog import Catalog, run_starts
 from rhotau.correlate.binning import ARCMIN
 from rhotau.correlate.plane import Points, frame_at, project, within
 
 CELL_RADIUS = 7.3 * ARCMIN
 """No object is farther than this from the centre of its catalogue cell."""
+PART_ROWS = 1 << 15
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,13 +33,38 @@ class Tile:
         return owned, self.reached(owned) if len(owned) else owned
 
     def reached(self, owned: Points) -> Points:
+        return project(*self.near(owned)[:4])
+
+    def near(self, owned: Points) -> "Nearby":
         box = owned.box()
         farthest = np.hypot(np.abs(box[:2]).max(), np.abs(box[2:]).max())
         angle = farthest + 2 * np.arcsin(self.reach / 2) + CELL_RADIUS
         stretch = 1 / np.cos(min(angle, 3.0) / 2) ** 2
+        reach, cell = self.reach * stretch, CELL_RADIUS * stretch
         centres = self.second.centres.take(self.nearby, axis=0)
-        cells = within(centres, self.frame, owned.box((self.reach + CELL_RADIUS) * stretch))
-        return project(self.second, self.nearby[cells], self.frame, owned.box(self.reach * stretch))
+        x, y, rows = within(centres, self.frame, owned.box(reach + cell))
+        low, high = np.min([x, y], 1, initial=np.inf), np.max([x, y], 1, initial=-np.inf)
+        bounds = np.column_stack([low - cell, high + cell]).ravel()
+        return Nearby(self.second, self.nearby[rows], self.frame, owned.box(reach), bounds)
+
+
+class Nearby(NamedTuple):
+    """The objects of some cells that fall in the box `kept`, before they are projected.
+
+    `bounds` is a box around the cells.
+    """
+
+    catalog: Catalog
+    cells: NDArray
+    frame: NDArray
+    kept: NDArray
+    bounds: NDArray
+
+    def parts(self) -> Iterator[Points]:
+        """Small enough to stay in the cache. A wide margin holds many times the tile's objects."""
+        rows = np.cumsum(self.catalog.offsets[self.cells + 1] - self.catalog.offsets[self.cells])
+        for cells in np.split(self.cells, run_starts(rows // PART_ROWS)[1:]):
+            yield project(self.catalog, cells, self.frame, self.kept)
 
 
 def tiles(first: Catalog, second: Catalog, side: float, reach: float) -> list[Tile]:
