@@ -165,9 +165,10 @@ def size_of(stage, input):
         return costs.survey_size(plan.config["demo"], maps)
     if stage in ("ingest", "extras"):
         return costs.Size(costs.millions("galaxies", input.files))
-    rows = (costs.millions(kind, input.get(kind, [])) for kind in ("galaxies", "stars"))
-    galaxies, stars = rows
-    return costs.Size(galaxies / (plan.config["regions"] if stage == "region" else 1), stars, maps)
+    galaxies, stars = (costs.millions(kind, input.get(kind, [])) for kind in ("galaxies", "stars"))
+    galaxies += costs.millions("galaxies", input.get("unbinned", []))
+    is_split = stage == "region" or input.get("regions")
+    return costs.Size(galaxies / (plan.config["regions"] if is_split else 1), stars, maps)
 
 
 def threads_for(stage):

@@ -24,32 +24,33 @@ class Cost:
     thread_mb: float = 0
 
 
-# From the runs in docs/performance.md. Memory counts the mapped catalogues, with room to spare.
+# From the runs in docs/performance.md, with room to spare. Jobs keep no galaxy in memory for long,
+# so their share is that of maps and of merged catalogues.
 # fmt: off
 COSTS = {
-    #                    CPU seconds              memory in MB
-    #                    fixed  gal  star  maps   fixed  gal  star  maps   most threads
+    #                    CPU seconds              memory in MB             threads: the most,
+    #                    fixed  gal  star  maps   fixed  gal  star  maps   and MB for each
     "small":       Cost((  20,    0,    0,    0), (1000,   0,    0,    0)),
     "fit":         Cost((  20,    0,    0,    0), (1500,   0,    0,    0)),
     "verdict":     Cost((  60,    0,    0,    0), (3000,   0,    0,    0)),
-    "figures":     Cost((  40,  0.1,    1,    0), (1500,  10,  100,    0)),
+    "figures":     Cost((  40,  0.1,    1,    0), (1500,   2,  100,    0)),
     "spectra":     Cost((   5,    0,    0,    5), (1000,   0,    0,  200)),
     "survey":      Cost((   5,  0.4,    1,   10), (1200,   0,    0,  600),  4),
     "ingest":      Cost((   5,    1,    1,    0), (2000,   1,    1,    0)),
     "extras":      Cost((   5,    2,    2,    0), (4000,   1,    1,    0)),
-    "checks":      Cost((   5,  0.3,    1,    0), (1500,  40,  250,    0)),
-    "null_tests":  Cost((  10,    2,    2,    0), (2500,  50,  250,    0), 16),
-    "measure":     Cost((  10,  1.5,    5,    0), (1500,  50,  250,    0), 16),
-    "region":      Cost((  10,    2,    1,    0), (1500,   0,  250,    0), 16, 500),
-    "cosebis":     Cost((  10,    2,    0,    0), (1500,  50,    0,    0), 16),
-    "harmonic":    Cost((  10,    1,    3,    0), (3000,  50,  250,    0), 16),
+    "checks":      Cost((   5,  0.3,    5,    0), (2500,  12,  350,    0)),
+    "null_tests":  Cost((  10,    1,    2,    0), (3000,  12,  250,    0), 16, 300),
+    "measure":     Cost((  10,    1,    6,    0), (2000,  12,  250,    0), 16, 300),
+    "region":      Cost((  10,    2,    1,    0), (2000,  12,  350,    0), 16, 500),
+    "cosebis":     Cost((  10,  1.5,    0,    0), (2500,  12,    0,    0), 16, 500),
+    "harmonic":    Cost((  10,    1,    3,    0), (4000,   2,  250,    0), 16),
     "b_modes":     Cost((  30,    0,   10,    0), (2000,   0,  250,    0)),
     "analytic":    Cost((   5,    0,    1,    0), (1500,   0,  250,    0)),
-    "patches":     Cost((   5,  0.1,  0.1,    0), (1000,  10,  100,    0)),
-    "jackknife":   Cost((  15,  1.2,   18,    0), (2000,  40,  350,    0), 16),
-    "conditional": Cost((  10,    3,    5,   80), (1500,  45,  100, 1000), 16),
+    "patches":     Cost((   5,  0.1,  0.1,    0), (1500,   2,  250,    0)),
+    "jackknife":   Cost((  15,    1,   12,    0), (2000,  12,  350,    0), 16),
+    "conditional": Cost((  10,    2,    5,  100), (1500,   2,  250,  500), 16, 500),
     "mock":        Cost((   2,  1.4,    2,   12), (1500,  75,  100,  600),  8),
-    "300 mocks":   Cost((  15,    6,    5, 2000), (2000,  45,  100, 7000), 16),
+    "300 mocks":   Cost((  15,    2,    5,  200), (2000,   2,  250, 1000), 16, 500),
     "calibration": Cost((  10,    0,    0,    0), (2000,   0,    0,    0)),
 }
 # fmt: on
