@@ -71,7 +71,7 @@ def _repeated_share(catalog: Catalog) -> float:
     _, first = np.unique(_objects(xyz), return_index=True)
     near, repeats = close_pairs(xyz[first], NEIGHBOURS[1]), np.delete(stands_for, first)
     in_ring = sum(np.count_nonzero(chords2 > NEIGHBOURS[0] ** 2) for _, _, chords2 in near)
-    real = _beyond_chance(len(repeats), _by_chance(in_ring))
+    real = _beyond_chance(len(repeats), _by_chance(int(in_ring)))
     return real and real * float(repeats.mean() / stands_for.sum())
 
 
