@@ -119,7 +119,7 @@ def main() -> None:
             ):
                 figures = np.array([cost.cpu_seconds, cost.wall_seconds, cost.peak_mb])
                 ratios = "" if first is None else ", ".join(f"{x:.2f}" for x in figures / first)
-                first = figures
+                first = figures if first is None else first
                 cells = "{:>10.2f}{:>10.2f}{:>10.0f}".format(*figures)
                 shown = "" if error is None else f"{error:.3f}"
                 print(f"{case:<12}{name:<18}{cells}{shown:>10}  {ratios}", flush=True)

@@ -10,8 +10,9 @@ import pandas as pd
 
 from rhotau.pipeline.records import read_record
 
-if __name__ == "__main__":
-    paths = [p for p in Path(sys.argv[1]).rglob("*.json") if {"work", "shared"} & set(p.parts)]
+
+def stage_table(output: Path) -> str:
+    paths = [p for p in output.rglob("*.json") if {"work", "shared"} & set(p.parts)]
     records = {path: read_record(path) for path in paths}
     jobs = pd.DataFrame(
         {"stage": record.stage, "job": path.stem, **record.cost} for path, record in records.items()
@@ -19,5 +20,9 @@ if __name__ == "__main__":
     table = jobs.groupby(["stage", "job"]).agg(
         {"cpu_seconds": "sum", "seconds": "sum", "peak_mb": "max", "threads": "max"}
     )
-    print(table.round().astype(int).to_string())
-    print(f"In all {jobs.cpu_seconds.sum():.0f} CPU s; the peak is {jobs.peak_mb.max():.0f} MB.")
+    total = f"In all {jobs.cpu_seconds.sum():.0f} CPU s; the peak is {jobs.peak_mb.max():.0f} MB."
+    return f"{table.round().astype(int).to_string()}\n{total}"
+
+
+if __name__ == "__main__":
+    print(stage_table(Path(sys.argv[1])))
