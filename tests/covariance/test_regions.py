@@ -7,14 +7,18 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
-from correlate_helpers import random_galaxies, random_stars
+from correlate_helpers import cap, random_galaxies, random_stars, shapes
 from mocks_helpers import spectra
 
 from rhotau.analysis.b_modes import BModes
 from rhotau.analysis.modes import with_cosebis
 from rhotau.analysis.statistics import configured, prepare
-from rhotau.correlate.tasks import of_region
+from rhotau.catalogs.catalog import Catalog
+from rhotau.correlate.binning import ARCMIN
+from rhotau.correlate.tasks import Task, of_region, results
+from rhotau.correlate.tiles import tiles
 from rhotau.covariance.methods import estimate
 from rhotau.covariance.mocks import batch
 from rhotau.errors import InputError, RhotauWarning
@@ -60,6 +64,34 @@ def test_regions_do_every_tile_once_and_change_no_bit(job, tmp_path):
     with from_regions(paths):  # which warns of any that it leaves
         split = JOBS[job](survey(threads=2))
     np.testing.assert_array_equal(split, JOBS[job](survey()))
+
+
+def test_a_region_that_lacks_some_stages_merges_its_objects_as_the_whole_does():
+    rng = np.random.default_rng(6)
+    fields = [cap(rng, 60_000, 0.5, (40, -30)), cap(rng, 3000, 3, (220, -30))]
+    galaxies = Catalog.from_arrays(*np.hstack(fields), {"e": shapes(rng, 63_000, 0.3)})
+
+    def summary(tile):
+        rows = tile.first.rows_in(tile.owned)
+        return [tile.first.xyz[rows], tile.first.values("e", rows)]
+
+    tasks = [
+        Task(summary, tile, arcmin, arcmin * ARCMIN)
+        for arcmin, side in [(2, 0.3), (4, 0.3), (8, 0.004)]
+        for tile in tiles(galaxies, galaxies, side, 1e-3)
+    ]
+    whole = dict(zip((task.name for task in tasks), results(tasks, 1), strict=True))
+    assert sum(len(xyz) for xyz, _ in whole.values()) < 2 * len(galaxies)
+    split = dict(one for number in range(40) for one in of_region([tasks], number, 40, 1))
+    np.testing.assert_equal(split, whole)
+
+
+def test_many_regions_keep_few_files_open(tmp_path):
+    for number in range(30):
+        write_shelf(tmp_path / f"{number}.npz", [(f"tile{number}", [np.array(number)])])
+    shelf = Shelf(tmp_path.iterdir())
+    assert sum(str(tmp_path) in file.path for file in psutil.Process().open_files()) < 10
+    assert [shelf.take(f"tile{number}")[0] for number in range(30)] == [*range(30)]
 
 
 def test_the_sums_of_other_shapes_are_not_taken(tmp_path):

@@ -59,6 +59,14 @@ def test_both_shears_are_treecorrs():
     assert (abs(sums[:2] / sums[2] - [theirs.xi, theirs.xi_im]) < 0.1 * theirs.varxi**0.5).all()
 
 
+def test_a_bin_wider_than_the_field_is_empty():
+    rng = np.random.default_rng(3)
+    galaxies = api.galaxies(noise(rng, 100_000))
+    points, binning = galaxies.xyz[::5], api.Binning(10, 640, 6)
+    sums = sums_by_patch(galaxies, [points], binning, Patches.of(galaxies, 20, 1))
+    assert sums[2].sum(axis=(0, 1))[:-1].min() > 0 and not sums[..., -1].any()
+
+
 @pytest.mark.parametrize(("amplitude", "quantity"), [(0.01, "tangential"), (0.01j, "cross")])
 def test_an_alignment_with_the_bright_stars_alone_is_recovered(amplitude, quantity):
     rng = np.random.default_rng(1)

@@ -33,7 +33,7 @@ def survey():
 
 def shapes_of(galaxies, stars, index):
     """The shear at the centre of each galaxy's pixel, carried to the galaxy."""
-    cap = PolarCap([galaxies], spectra().lmax, around=stars)
+    cap = PolarCap([galaxies], spectra().lmax, around=stars, trimmed=True)
     alm = CapShear(spectra(), [None], cap.radius).modes(1, index)
     q, u = sht.synthesis(
         alm=alm, spin=2, lmax=cap.lmax, mmax=cap.mmax, mode="GRAD_ONLY", **cap.rings

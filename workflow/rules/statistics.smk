@@ -1,3 +1,6 @@
+MEASURE = "measure" if plan.config["engine"] == "fused" else "treecorr"
+
+
 rule measure:
     """ρ, τ or ξ, with the cross-check; or one of them on the analytic covariance's wide grid."""
     input:
@@ -8,9 +11,9 @@ rule measure:
         f"{LOGS}/{{statistic}}.log",
     conda:
         ENVIRONMENT
-    threads: threads_for("measure")
+    threads: threads_for(MEASURE)
     resources:
-        **resources_for("measure"),
+        **resources_for(MEASURE),
     params:
         **runs("measure", settings("binning", "engine", "resolution", "subtract_mean")),
     script:

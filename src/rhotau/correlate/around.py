@@ -107,7 +107,7 @@ class Surroundings:
         spins = {term.first_spin for term in self.terms}
         work = workspace(
             blocks, self.sources, self.spins, edges[: exact_bins + 1], self.terms, spins
-        )
+        )._replace(around_shapes=2 in spins)
         rows = np.add.outer(np.arange(exact_bins) * work.rings.shape[1], self.rows).ravel()
         places = np.pad(LANES * rows, (0, -len(rows) % LANES))
         loop = blocks, self.sources, work, np.array([places, places + LANES]), self.maps

@@ -4,6 +4,8 @@ At separations of many degrees a tile reaches much of the survey, and would depo
 of it again.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -25,17 +27,27 @@ LEAST_GAIN = 4
 
 def merged_count(catalog: Catalog, width: float) -> int:
     """About the length of `merged(catalog, width)`."""
-    pixels = np.count_nonzero(np.diff(catalog.offsets)) * 4 ** (_order(width) - INDEX_ORDER)
+    pixels = _pixels(catalog, width)
     return pixels if LEAST_GAIN * pixels < len(catalog) else len(catalog)
 
 
-def merged(catalog: Catalog, width: float, wanted: NDArray | None = None) -> Catalog:
-    """Weighted centroids of pixels at most `width` radians wide, if they are far fewer.
+def worth_merging(catalog: Catalog, widths: Iterable[float]) -> list[float]:
+    """Those that leave far fewer objects, if each is merged from the finer one before it."""
+    found, count = [], len(catalog)
+    for width in sorted({*widths} - {0}):
+        if LEAST_GAIN * (pixels := _pixels(catalog, width)) < count:
+            found.append(width)
+            count = pixels
+    return found
 
-    With a mask of the `wanted` cells, the others are kept but left empty.
-    """
-    if not width or merged_count(catalog, width) == len(catalog):
-        return catalog
+
+def merged(catalog: Catalog, width: float) -> Catalog:
+    """Weighted centroids of pixels at most `width` radians wide, if they are far fewer."""
+    return merged_cells(catalog, width) if worth_merging(catalog, [width]) else catalog
+
+
+def merged_cells(catalog: Catalog, width: float, wanted: NDArray | None = None) -> Catalog:
+    """With a mask of the `wanted` cells, the others are kept but left empty."""
     cells = np.arange(len(catalog.cells)) if wanted is None else np.flatnonzero(wanted)
     if not len(cells):
         return catalog
@@ -47,6 +59,10 @@ def merged(catalog: Catalog, width: float, wanted: NDArray | None = None) -> Cat
     counts[cells] = found
     kept = counts > 0 if wanted is None else slice(None)
     return Catalog(xyz, weight, fields, catalog.cells[kept], np.r_[0, np.cumsum(counts[kept])])
+
+
+def _pixels(catalog: Catalog, width: float) -> int:
+    return len(catalog.cells) * 4 ** (_order(width) - INDEX_ORDER)
 
 
 def _order(width: float) -> int:

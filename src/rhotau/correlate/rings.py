@@ -118,7 +118,6 @@ def workspace(
         touched=np.zeros(len(edges) - 1, bool),
         lists=np.zeros((2, held), np.int64),
         around_scalars=tangential and 0 in target_spins,
-        around_shapes=2 in target_spins,
     )
 
 

@@ -13,7 +13,7 @@ from itertools import compress
 import numpy as np
 from numpy.typing import NDArray
 
-from rhotau.correlate.coarse import merged
+from rhotau.correlate.coarse import merged_cells, worth_merging
 from rhotau.correlate.compiled import in_order
 from rhotau.correlate.tiles import Tile
 from rhotau.files.shelf import of_regions
@@ -39,7 +39,7 @@ class Task:
         tile, digest = self.tile, hashlib.sha256(repr(self.about).encode())
         for catalog, cells in (tile.first, tile.owned), (tile.second, tile.nearby):
             digest.update(repr((len(catalog), len(cells), *catalog.fields)).encode())
-            for values in (catalog.xyz, *catalog.fields.values()):
+            for values in (catalog.xyz, catalog.weight, *catalog.fields.values()):
                 digest.update(values[:8].tobytes())
             digest.update(cells.tobytes())
         return digest.hexdigest()[:32]
@@ -58,7 +58,7 @@ def results(
     shelf = of_regions.get()
     names = [task.name if shelf and task.name in shelf else None for task in tasks]
     to_do = [task for task, name in zip(tasks, names, strict=True) if not name]
-    found = in_order(_on_merged(to_do), threads, progress if to_do else None)
+    found = in_order(_on_merged(to_do, among=tasks), threads, progress if to_do else None)
     for name in names:
         yield shelf.take(name) if shelf and name else next(found)
     yield from found  # nothing, but it ends the threads
@@ -70,26 +70,33 @@ def of_region(
     """The results of one region, counted from 0, by their names. Each has about as many rows."""
     for tasks in passes:
         own = [task for task in tasks if int(task.place * regions) == region]
-        yield from zip((task.name for task in own), results(own, threads), strict=True)
+        found = in_order(_on_merged(own, among=tasks), threads)
+        yield from zip((task.name for task in own), found, strict=True)
 
 
-def _on_merged(tasks: Sequence[Task]) -> list[Callable[[], Sequence[NDArray]]]:
-    widths, by_sample = [task.merge for task in tasks], (t.parts or [t.tile] for t in tasks)
-    found = zip(*(_merged(tiles, widths) for tiles in zip(*by_sample, strict=True)), strict=True)
+def _on_merged(
+    tasks: Sequence[Task], among: Sequence[Task]
+) -> list[Callable[[], Sequence[NDArray]]]:
+    """The whole pass decides what is merged, so that a task's result is the same in any company."""
+    widths, steps = [task.merge for task in tasks], {task.merge for task in among}
+    by_sample = zip(*(task.parts or [task.tile] for task in tasks), strict=True)
+    found = zip(*(_merged(tiles, widths, steps) for tiles in by_sample), strict=True)
     return [partial(task.run, *tiles) for task, tiles in zip(tasks, found, strict=True)]
 
 
-def _merged(tiles: Sequence[Tile], widths: Sequence[float]) -> list[Tile]:
+def _merged(tiles: Sequence[Tile], widths: Sequence[float], steps: set[float]) -> list[Tile]:
     """Only the cells that the tiles reach are merged, each width from the next finer one."""
     first, second, found = tiles[0].first, tiles[0].second, [*tiles]
-    for width in sorted({*widths} - {0}):
+    of_first, of_second = worth_merging(first, steps), worth_merging(second, steps)
+    is_auto = second is first
+    for width in sorted(steps):
         owned, reached = (np.zeros(len(one.cells), bool) for one in (first, second))
         for tile in compress(tiles, np.greater_equal(widths, width)):
             owned[tile.owned] = reached[tile.nearby] = True
-        if second is first:
-            first = second = merged(first, width, owned | reached)
-        else:
-            first, second = merged(first, width, owned), merged(second, width, reached)
+        if width in of_first:
+            first = merged_cells(first, width, owned | reached if is_auto else owned)
+        if width in of_second:
+            second = first if is_auto else merged_cells(second, width, reached)
         for i in np.flatnonzero(np.equal(widths, width)).tolist():
             found[i] = replace(tiles[i], first=first, second=second)
     return found

@@ -77,7 +77,7 @@ def joint_conditional_covariance(
 def _kernels(
     samples: Sequence[Catalog], stars: Catalog, binning: Binning, lmax: int, resolution: float
 ) -> KernelPass:
-    cap = PolarCap(samples, max(lmax, 2), around=stars)
+    cap = PolarCap(samples, max(lmax, 2), around=stars, trimmed=True)
     return KernelPass([samples], stars, binning, cap, [_squares] * len(samples), resolution)
 
 

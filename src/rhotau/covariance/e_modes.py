@@ -26,12 +26,17 @@ LARGE_CELLS = 4000
 class PolarCap:
     """The HEALPix rings around some catalogues, in coordinates with their middle at the pole.
 
-    With `around`, the pole is in the middle of that catalogue instead, and the modes are only those
-    `reaching` the cap.
+    With `around`, the pole is in the middle of that catalogue instead. With `trimmed`, the modes
+    are only those `reaching` the cap.
     """
 
     def __init__(
-        self, catalogs: Sequence[Catalog], lmax: int, around: Catalog | None = None
+        self,
+        catalogs: Sequence[Catalog],
+        lmax: int,
+        around: Catalog | None = None,
+        *,
+        trimmed: bool = False,
     ) -> None:
         centres = pixel_centres(np.unique(np.concatenate([c.cells for c in catalogs])), INDEX_ORDER)
         central = centres if around is None else pixel_centres(around.cells, INDEX_ORDER)
@@ -46,7 +51,7 @@ class PolarCap:
         self.rings = polar_rings(self.healpix.nside(), self.radius)
         self.size = int(self.rings["nphi"].sum())
         self.lmax, self.mmax = lmax, highest_m(lmax, self.radius)
-        self.kept = slice(None) if around is None else reaching(lmax, self.mmax, self.radius)
+        self.kept = reaching(lmax, self.mmax, self.radius) if trimmed else slice(None)
         self.ell = degrees(lmax, self.mmax)[self.kept]
         self.multiplicity = np.where(np.arange(len(self.ell)) > lmax, 2.0, 1.0)
 

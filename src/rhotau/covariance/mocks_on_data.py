@@ -73,7 +73,7 @@ class OnData:
         samples = [one for group in groups for one in group]
         self.spectra, self.indices, self.seed = spectra, indices, seed
         self.statistics = tuple(term.statistic for term in terms_of(samples[0], stars))
-        self.cap = PolarCap(samples, spectra.lmax, around=stars)
+        self.cap = PolarCap(samples, spectra.lmax, around=stars, trimmed=True)
         noises = [partial(_noise, phase_keys(one, seed, indices)) for one in samples]
         self.kernels = KernelPass(groups, stars, binning, self.cap, noises, resolution)
 

@@ -16,6 +16,7 @@ from rhotau.catalogs.traits import traits_of
 from rhotau.correlate.around import Layout, Surroundings, laid_out
 from rhotau.correlate.binning import ARCMIN, Binning
 from rhotau.correlate.compiled import in_order
+from rhotau.correlate.fused import EMPTY_FILL
 from rhotau.correlate.plan import DEFAULT_RESOLUTION
 from rhotau.correlate.terms import Term
 from rhotau.correlate.tiles import Tile
@@ -137,7 +138,11 @@ def sums_by_patch(
     tasks = [partial(_tile_sums, tile, layout, len(sets) * len(patches)) for tile in found]
     sums = sum(in_order(tasks, threads), np.zeros(()))
     (tangential, weight), (across, _) = sums.transpose(1, 3, 0, 2)
-    return np.reshape([tangential, -across, weight], (3, len(sets), len(patches), -1))
+    sums = np.reshape([tangential, -across, weight], (3, len(sets), len(patches), -1))
+    density = sums[2].sum(axis=1, keepdims=True) / np.diff(layout.edges**2)
+    # A bin without pairs still holds what a grid spills into it.
+    is_spill = density <= EMPTY_FILL * density.max(axis=-1, keepdims=True)
+    return np.where(is_spill & (np.arange(binning.bins) >= layout.exact_bins), 0, sums)
 
 
 def _tile_sums(tile: Tile, layout: Layout, labels: int) -> NDArray:

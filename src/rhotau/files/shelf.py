@@ -1,9 +1,10 @@
 """Named groups of arrays in .npz files, written and read one group at a time."""
 
 import zipfile
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import lru_cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +14,7 @@ from rhotau.files.atomic import PathLike, replacing
 
 
 def write_shelf(path: PathLike, groups: Iterable[tuple[str, Sequence[NDArray]]]) -> None:
-    with replacing(path) as partial, zipfile.ZipFile(partial, "w") as file:
+    with replacing(path) as unfinished, zipfile.ZipFile(unfinished, "w") as file:
         for name, arrays in groups:
             for number, array in enumerate([np.array(len(arrays)), *arrays]):
                 with file.open(f"{name}.{number}.npy", "w", force_zip64=True) as member:
@@ -24,11 +25,12 @@ class Shelf:
     """The groups of several files. Each can be taken once."""
 
     def __init__(self, paths: Iterable[PathLike] = ()) -> None:
-        self._files: dict[str, tuple[PathLike, Mapping[str, NDArray]]] = {}
+        # Tiles come region by region, and a thousand regions must not hold a thousand files open.
+        self._open = lru_cache(maxsize=4)(partial(np.load, allow_pickle=False))
+        self._files: dict[str, PathLike] = {}
         for path in paths:
             with _reading(path):
-                file = np.load(path, allow_pickle=False)
-            self._files |= dict.fromkeys((key.partition(".")[0] for key in file), (path, file))
+                self._files |= {key.partition(".")[0]: path for key in self._open(path)}
 
     def __len__(self) -> int:
         return len(self._files)
@@ -37,8 +39,8 @@ class Shelf:
         return name in self._files
 
     def take(self, name: str) -> list[NDArray]:
-        path, file = self._files.pop(name)
-        with _reading(path):
+        with _reading(path := self._files.pop(name)):
+            file = self._open(path)
             return [file[f"{name}.{1 + number}"] for number in range(file[f"{name}.0"])]
 
 
