@@ -7,11 +7,11 @@ git worktree add ../released d3019e3
 import argparse
 import json
 import os
-import resource
 import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
@@ -41,29 +41,25 @@ def configs(hsc_folder: Path | None) -> dict[str, dict]:
     return found
 
 
-def run(checkout: Path, config: dict) -> Cost:
+def run(checkout: Path, config: dict, cores: str = "all") -> Cost:
     """Of Snakemake and all its jobs together. The result is a table of the stages."""
     subprocess.run([sys.executable, "-m", "compileall", "-q", checkout / "src"], check=True)
     with tempfile.TemporaryDirectory() as folder, Path(folder, "log").open("w+") as log:
         Path(folder, "config.json").write_text(json.dumps(config))
         command = [sys.executable, "-m", "rhotau", "run"]
-        command += ["--cores", "all", "--configfile", "config.json"]
+        command += ["--cores", cores, "--configfile", "config.json"]
         env = os.environ | {"PYTHONPATH": str(checkout / "src"), "NUMBA_CACHE_DIR": f"{folder}/nb"}
-        cpu, start, peak_mb = _cpu_of_children(), time.perf_counter(), 0.0
+        start, peak_mb = time.perf_counter(), 0.0
         process = psutil.Popen(command, cwd=folder, env=env, stdout=log, stderr=log)
-        while process.poll() is None:
+        while process.status() != psutil.STATUS_ZOMBIE:
             with suppress(psutil.Error):  # a job may end while it is being looked at
                 tree = [process, *process.children(recursive=True)]
                 peak_mb = max(peak_mb, sum(one.memory_info().rss for one in tree) / 1e6)
             time.sleep(0.5)
-        if process.returncode:
+        cpu, wall = sum(process.cpu_times()[:4]), time.perf_counter() - start
+        if process.wait():
             sys.exit(Path(log.name).read_text()[-3000:])
-        cpu, wall = _cpu_of_children() - cpu, time.perf_counter() - start
         return Cost(cpu, wall, peak_mb, stage_table(Path(folder, config.get("output", "results"))))
-
-
-def _cpu_of_children() -> float:
-    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
 
 
 if __name__ == "__main__":
@@ -71,7 +67,12 @@ if __name__ == "__main__":
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("runs", nargs="*", metavar="RUN", help=", ".join(configs(None)))
-    parser.add_argument("--against", type=Path, help="a checkout that makes each run too")
+    parser.add_argument("--against", type=Path, help="a checkout that makes the first run too")
+    parser.add_argument(
+        "--together",
+        action="store_true",
+        help="all at once, on one thread each, so that a busy host slows them alike",
+    )
     parser.add_argument("--hsc-folder", type=Path, help="where the file of hsc_ccd.yaml is")
     parser.add_argument("--stages", action="store_true", help="print what each stage cost")
     arguments = parser.parse_args()
@@ -80,9 +81,12 @@ if __name__ == "__main__":
         parser.error(f"no run {unknown.pop()}; choose from {', '.join(known)}")
     if "ccd" in (runs := arguments.runs or known) and not arguments.hsc_folder:
         parser.error("the run ccd needs --hsc-folder")
-    for name in runs:
-        for checkout in filter(None, (ROOT, arguments.against)):
-            cost = run(checkout.resolve(), known[name])
+    jobs = [(ROOT, name) for name in runs]
+    jobs += [(arguments.against.resolve(), jobs[0][1])] if arguments.against else []
+    with ThreadPoolExecutor(len(jobs) if arguments.together else 1) as pool:
+        cores = "1" if arguments.together else "all"
+        costs = pool.map(lambda job: run(job[0], known[job[1]], cores), jobs)
+        for (checkout, name), cost in zip(jobs, costs, strict=True):
             print(
                 f"{name} in {checkout}: {cost.cpu_seconds:.0f} CPU s, {cost.wall_seconds:.0f} s, "
                 f"{cost.peak_mb:.0f} MB",
