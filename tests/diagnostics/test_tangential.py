@@ -59,12 +59,15 @@ def test_both_shears_are_treecorrs():
     assert (abs(sums[:2] / sums[2] - [theirs.xi, theirs.xi_im]) < 0.1 * theirs.varxi**0.5).all()
 
 
-def test_a_bin_wider_than_the_field_is_empty():
-    rng = np.random.default_rng(3)
-    galaxies = api.galaxies(noise(rng, 100_000))
-    points, binning = galaxies.xyz[::5], api.Binning(10, 640, 6)
-    sums = sums_by_patch(galaxies, [points], binning, Patches.of(galaxies, 20, 1))
-    assert sums[2].sum(axis=(0, 1))[:-1].min() > 0 and not sums[..., -1].any()
+@pytest.mark.parametrize(
+    ("scales", "filled"), [((10, 640, 6), 5), ((270, 640, 2), 0), ((0.001, 60, 6), 6)]
+)
+def test_just_the_bins_wider_than_the_field_are_empty(scales, filled):
+    """Each point lies 0.1″ from a galaxy, so the narrowest bins are far denser than the rest."""
+    galaxies = api.galaxies(rows := noise(np.random.default_rng(3), 100_000))
+    points = unit_vectors(rows["ra"][::5], rows["dec"][::5] + 0.1 / 3600)
+    sums = sums_by_patch(galaxies, [points], api.Binning(*scales), Patches.of(galaxies, 20, 1))
+    assert (sums[2].sum(axis=(0, 1))[:filled] > 0).all() and not sums[..., filled:].any()
 
 
 @pytest.mark.parametrize(("amplitude", "quantity"), [(0.01, "tangential"), (0.01j, "cross")])

@@ -16,7 +16,7 @@ from rhotau.catalogs.traits import traits_of
 from rhotau.correlate.around import Layout, Surroundings, laid_out
 from rhotau.correlate.binning import ARCMIN, Binning
 from rhotau.correlate.compiled import in_order
-from rhotau.correlate.fused import EMPTY_FILL
+from rhotau.correlate.fused import close_weight, without_ripples
 from rhotau.correlate.plan import DEFAULT_RESOLUTION
 from rhotau.correlate.terms import Term
 from rhotau.correlate.tiles import Tile
@@ -134,15 +134,17 @@ def sums_by_patch(
         Catalog.from_vectors(xyz, {}, None, {"label": owner}),
         galaxies.with_fields([SHAPE]),
     )
-    layout, found, _ = laid_out(points, shapes, binning.edges_arcmin * ARCMIN, DEFAULT_RESOLUTION)
+    edges = binning.edges_arcmin * ARCMIN
+    layout, found, stages = laid_out(points, shapes, edges, DEFAULT_RESOLUTION)
     tasks = [partial(_tile_sums, tile, layout, len(sets) * len(patches)) for tile in found]
     sums = sum(in_order(tasks, threads), np.zeros(()))
     (tangential, weight), (across, _) = sums.transpose(1, 3, 0, 2)
     sums = np.reshape([tangential, -across, weight], (3, len(sets), len(patches), -1))
-    density = sums[2].sum(axis=1, keepdims=True) / np.diff(layout.edges**2)
-    # A bin without pairs still holds what a grid spills into it.
-    is_spill = density <= EMPTY_FILL * density.max(axis=-1, keepdims=True)
-    return np.where(is_spill & (np.arange(binning.bins) >= layout.exact_bins), 0, sums)
+    close = close_weight(points, shapes) / len(xyz)
+    for number, own in enumerate(sets):
+        weights = sums[2, number].sum(axis=0)[:, None]
+        sums[:, number] *= without_ripples(weights, edges, stages, close * len(own))[:, 0] != 0
+    return sums
 
 
 def _tile_sums(tile: Tile, layout: Layout, labels: int) -> NDArray:

@@ -1,5 +1,6 @@
 """Named groups of arrays in .npz files, written and read one group at a time."""
 
+import os
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -11,6 +12,9 @@ from numpy.typing import NDArray
 
 from rhotau.errors import InputError, warn
 from rhotau.files.atomic import PathLike, replacing
+
+MOST_OPEN_FILES = 128
+"""Half of what macOS allows a process. Opening a file again means reading its whole index."""
 
 
 def write_shelf(path: PathLike, groups: Iterable[tuple[str, Sequence[NDArray]]]) -> None:
@@ -25,10 +29,9 @@ class Shelf:
     """The groups of several files. Each can be taken once."""
 
     def __init__(self, paths: Iterable[PathLike] = ()) -> None:
-        # Tiles come region by region, and a thousand regions must not hold a thousand files open.
-        self._open = lru_cache(maxsize=4)(partial(np.load, allow_pickle=False))
-        self._files: dict[str, PathLike] = {}
-        for path in paths:
+        self._open = lru_cache(MOST_OPEN_FILES)(partial(np.load, allow_pickle=False))
+        self._files: dict[str, str] = {}
+        for path in map(os.fspath, paths):
             with _reading(path):
                 self._files |= {key.partition(".")[0]: path for key in self._open(path)}
 
