@@ -1,6 +1,5 @@
 """Named groups of arrays in .npz files, written and read one group at a time."""
 
-import os
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -31,7 +30,7 @@ class Shelf:
     def __init__(self, paths: Iterable[PathLike] = ()) -> None:
         self._open = lru_cache(MOST_OPEN_FILES)(partial(np.load, allow_pickle=False))
         self._files: dict[str, str] = {}
-        for path in map(os.fspath, paths):
+        for path in map(str, paths):
             with _reading(path):
                 self._files |= {key.partition(".")[0]: path for key in self._open(path)}
 
