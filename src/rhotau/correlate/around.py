@@ -16,7 +16,7 @@ from rhotau.correlate import exact
 from rhotau.correlate.blocks import Blocks, X, Y, pack
 from rhotau.correlate.compiled import borrowing, inner, recycled
 from rhotau.correlate.grid import Grid, cloud
-from rhotau.correlate.plan import GRID_TILE_SIDE, plan
+from rhotau.correlate.plan import GRID_TILE_SIDE, exact_count, overlap, plan
 from rhotau.correlate.plane import Points
 from rhotau.correlate.rings import (
     MINUS,
@@ -43,6 +43,8 @@ from rhotau.correlate.stencils import Stencils, stencils
 from rhotau.correlate.terms import Term
 from rhotau.correlate.tiles import Tile, tiles
 
+CHEAP_PAIRS = 1e9
+"""They take about a second."""
 TILE_CELLS = 820
 """Along a tile's side, in its finest grid. The maps of all bins then take about 100 MB."""
 
@@ -68,17 +70,26 @@ class _Maps(NamedTuple):
 
 
 def laid_out(
-    targets: Catalog, sources: Catalog, edges: NDArray, resolution: float
+    targets: Catalog,
+    sources: Catalog,
+    edges: NDArray,
+    resolution: float,
+    samples: Sequence[Catalog] = (),
 ) -> tuple[Layout, list[Tile], list[Stage]]:
-    """A tile serves all bins."""
-    stages, bins = plan(targets, sources, edges, resolution), len(edges) - 1
-    exact_bins = min((stage.bins.start for stage in stages if stage.spacing), default=bins)
+    """A tile serves all bins.
+
+    What one of the targets' `samples` would count exactly on its own stays exact, if that is cheap.
+    """
+    alone = max((exact_count(plan(one, sources, edges, resolution)) for one in samples), default=0)
+    pairs = overlap(targets, sources)[1] * np.pi * edges[1:] ** 2
+    cheap = int(np.count_nonzero(pairs.clip(max=len(targets) * len(sources)) <= CHEAP_PAIRS))
+    stages, bins = plan(targets, sources, edges, resolution, min(alone, cheap)), len(edges) - 1
     widest = Stage(slice(0, bins), stages[-1].side)
-    if exact_bins < bins:
-        side = min(GRID_TILE_SIDE, TILE_CELLS * resolution * edges[exact_bins])
+    if (split := exact_count(stages)) < bins:
+        side = min(GRID_TILE_SIDE, TILE_CELLS * resolution * edges[split])
         widest = Stage(widest.bins, side, resolution * edges[-2])
     found = tiles(targets, sources, widest.side, widest.reach(edges))
-    return Layout(edges, exact_bins, resolution), found, stages
+    return Layout(edges, split, resolution), found, stages
 
 
 class Surroundings:

@@ -28,8 +28,11 @@ def wide_resolution(resolution: float) -> float:
     return min(2 * resolution, COARSEST_RESOLUTION)
 
 
-def plan(first: Catalog, second: Catalog, edges: NDArray, resolution: float) -> list[Stage]:
-    """Stages that cover all bins, from the largest separations down."""
+def plan(
+    first: Catalog, second: Catalog, edges: NDArray, resolution: float, least_exact: int = 0
+) -> list[Stage]:
+    """Stages that cover all bins, from the largest separations down. The first `least_exact` bins
+    get no grid."""
     bins = len(edges) - 1
     area, pair_density = overlap(first, second)
     channels = sum(1 + len(c.fields) + sum(map(c.spin, c.fields)) // 2 for c in (first, second))
@@ -65,9 +68,13 @@ def plan(first: Catalog, second: Catalog, edges: NDArray, resolution: float) -> 
         pairs *= (split > 0) / (2 if second is first else 1)
         return cheapest[split][0] + PAIR_NS * (0.6 + 0.4 * fields) * pairs
 
-    split = min(cheapest, key=total_cost)
+    split = min((one for one in cheapest if one >= least_exact), key=total_cost)
     side = exact.tile_side(max(len(first), len(second)) / area, edges[split])
     return cheapest[split][1] + [Stage(slice(0, split), side)] * (split > 0)
+
+
+def exact_count(stages: list[Stage]) -> int:
+    return max((stage.bins.stop for stage in stages if not stage.spacing), default=0)
 
 
 def overlap(first: Catalog, second: Catalog) -> tuple[float, float]:

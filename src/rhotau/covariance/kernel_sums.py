@@ -75,7 +75,9 @@ class KernelPass:
         self.stars, self.binning, self.edges = stars, binning, binning.edges_arcmin * ARCMIN
         self.cap, self.noises, self.terms = cap, noises, terms_of(self.samples[0], stars)
         self.mean_weights = [one.mean_weight for one in (stars, *self.samples)]
-        layout, found, self.stages = laid_out(outline(*groups), stars, self.edges, resolution)
+        layout, found, self.stages = laid_out(
+            outline(*groups), stars, self.edges, resolution, self.samples
+        )
         self.tasks = [Task(partial(self._of_tile, layout), tile, "kernels") for tile in found]
 
     def sums(
