@@ -27,8 +27,7 @@ LEAST_GAIN = 4
 
 def merged_count(catalog: Catalog, width: float) -> int:
     """About the length of `merged(catalog, width)`."""
-    pixels = _pixels(catalog, width)
-    return pixels if LEAST_GAIN * pixels < len(catalog) else len(catalog)
+    return _pixels(catalog, width) if worth_merging(catalog, [width]) else len(catalog)
 
 
 def worth_merging(catalog: Catalog, widths: Iterable[float]) -> list[float]:

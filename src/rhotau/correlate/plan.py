@@ -74,6 +74,7 @@ def plan(
 
 
 def exact_count(stages: list[Stage]) -> int:
+    """How many of the first bins get no grid."""
     return max((stage.bins.stop for stage in stages if not stage.spacing), default=0)
 
 

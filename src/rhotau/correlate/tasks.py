@@ -89,7 +89,7 @@ def _merged(tiles: Sequence[Tile], widths: Sequence[float], steps: set[float]) -
     first, second, found = tiles[0].first, tiles[0].second, [*tiles]
     of_first, of_second = worth_merging(first, steps), worth_merging(second, steps)
     is_auto = second is first
-    for width in sorted(steps):
+    for width in sorted(steps - {0}):
         owned, reached = (np.zeros(len(one.cells), bool) for one in (first, second))
         for tile in compress(tiles, np.greater_equal(widths, width)):
             owned[tile.owned] = reached[tile.nearby] = True
