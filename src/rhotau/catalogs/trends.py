@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rhotau.catalogs.catalog import Catalog
+from rhotau.catalogs.catalog import Catalog, run_starts
 from rhotau.catalogs.extension import seeing
 from rhotau.catalogs.extras import residuals
 from rhotau.catalogs.traits import Trait, traits_of
@@ -61,8 +61,16 @@ def trend_of(stars: Catalog, values: NDArray) -> Trend | None:
     Only stars of one cell are compared, so that a PSF error where the stars happen to be redder
     makes no trend. The errors come from the scatter between the cells.
     """
+    return _trend(stars, _terms(stars), values)
+
+
+def _terms(stars: Catalog) -> list[Term]:
     traits = [trait for trait in traits_of(stars).values() if trait.low < trait.high]
-    terms = [_centred(Term(t, form), stars) for t in traits for form in _forms_of(t.kind)]
+    return [_centred(Term(t, form), stars) for t in traits for form in _forms_of(t.kind)]
+
+
+def _trend(stars: Catalog, terms: list[Term], values: NDArray) -> Trend | None:
+    traits = [*{term.trait.kind: term.trait for term in terms}.values()]
     if not terms or len(moments := _moments_in_cells(stars, terms, values)) < LEAST_CELLS:
         return None
     total, fits = moments.sum(axis=0), []
@@ -91,9 +99,10 @@ def trend_of(stars: Catalog, values: NDArray) -> Trend | None:
 
 def significant_trends(stars: Catalog) -> dict[str, list[tuple[Term, float]]]:
     """For the residuals of shape and size that have one, the terms with their slopes."""
-    found = {}
+    found, terms = {}, _terms(stars)
     for name, values in residuals(stars).items():
-        if not name.startswith("m4") and (trend := trend_of(stars, values)) and trend.significant:
+        trend = None if name.startswith("m4") else _trend(stars, terms, values)
+        if trend and trend.significant:
             pairs = zip(trend.terms, trend.slopes.tolist(), strict=True)
             found[name] = [pair for pair in pairs if pair[0].trait.name in trend.significant]
     return found
@@ -146,13 +155,14 @@ def cells_of(stars: Catalog) -> NDArray:
 def _moments_in_cells(stars: Catalog, terms: Sequence[Term], values: NDArray) -> NDArray:
     """Σw x y of the terms and then the values, about each cell's own means: (cells, x, y)."""
     cell = cells_of(stars)
-    sums = np.zeros((cell[-1] + 1, len(terms) + 2, len(terms) + 2))
+    sums = np.zeros((len(terms) + 2, len(terms) + 2, cell[-1] + 1))
     for rows in stars.chunks():
         known = np.isfinite(own := values[rows].astype(float))
         columns = [*(term.of(stars, rows) for term in terms), np.where(known, own, 0), 1.0]
-        weight = stars.weight[rows] * known
+        weighted = [stars.weight[rows] * known * column for column in columns]
+        starts, cells = run_starts(cell[rows]), slice(cell[rows][0], cell[rows][-1] + 1)
         for i, j in combinations_with_replacement(range(len(columns)), 2):
-            sums[:, i, j] += np.bincount(cell[rows], weight * columns[i] * columns[j], len(sums))
-            sums[:, j, i] = sums[:, i, j]
-    sums = sums[sums[:, -1, -1] > 0]
+            sums[i, j, cells] += np.add.reduceat(weighted[i] * columns[j], starts, dtype=float)
+            sums[j, i, cells] = sums[i, j, cells]
+    sums = sums.T[sums[-1, -1] > 0]
     return (sums - sums[:, :, -1:] * sums[:, -1:] / sums[:, -1:, -1:])[:, :-1, :-1]

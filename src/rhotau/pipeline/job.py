@@ -18,6 +18,7 @@ from typing import Any, TextIO
 
 from rhotau import __version__
 from rhotau.errors import InputError, RhotauWarning
+from rhotau.pipeline.heap import reuse_freed_memory
 from rhotau.pipeline.ledger import inputs_digest, own_digest
 from rhotau.pipeline.records import ERROR_MARK, Record, read_json, state_of, write_json
 from rhotau.pipeline.state import HASHES, KEYS, OUTDATED, STATE, output_of, sha256_of, working_in
@@ -60,6 +61,7 @@ def job(rule: Any, stage: str) -> Iterator[Record]:
     record = Record(stage, unit, rule.params.settings, rule.params.code)
     started = time.monotonic()
     gc.set_threshold(YOUNG_OBJECTS)
+    reuse_freed_memory()
     Path(str(rule.log)).parent.mkdir(parents=True, exist_ok=True)
     with Path(str(rule.log)).open("w", encoding="utf-8", buffering=1) as log, ExitStack() as stack:
         print(f"rhotau {__version__}, {stage} of {unit}, threads: {rule.threads}", file=log)
