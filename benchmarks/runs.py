@@ -23,6 +23,10 @@ from rhotau.files.yaml_file import read_yaml
 
 ROOT = Path(__file__).resolve().parents[1]
 FIVE_BINS = {f"z{i}": {"nz": {"z0": 0.2 + 0.15 * i}} for i in range(5)}
+# As the first process of a namespace, the script also gets the CPU time of SLURM's daemons.
+WITH_SLURM = ["unshare", "--pid", "--fork", "--mount-proc", str(ROOT / ".ci/with-slurm")]
+ON_SLURM = "--profile slurm --retries 0 --slurm-status-command squeue".split()
+ON_SLURM += ["--slurm-init-seconds-before-status-checks", "5"]
 
 
 def configs(hsc_folder: Path | None) -> dict[str, dict]:
@@ -38,16 +42,17 @@ def configs(hsc_folder: Path | None) -> dict[str, dict]:
     for name, config in surveys.items():
         in_bins = config | {"demo": config["demo"] | {"bins": FIVE_BINS}}
         found |= {name: config, f"{name}_bins": in_bins}
-    return found
+    return found | {"unions_regions": unions | {"regions": 8}}
 
 
-def run(checkout: Path, config: dict, cores: str = "all") -> Cost:
+def run(checkout: Path, config: dict, cores: str = "all", slurm: bool = False) -> Cost:
     """Of Snakemake and all its jobs together. The result is a table of the stages."""
     subprocess.run([sys.executable, "-m", "compileall", "-q", checkout / "src"], check=True)
     with tempfile.TemporaryDirectory() as folder, Path(folder, "log").open("w+") as log:
         Path(folder, "config.json").write_text(json.dumps(config))
         command = [sys.executable, "-m", "rhotau", "run"]
         command += ["--cores", cores, "--configfile", "config.json"]
+        command = [*WITH_SLURM, *command, *ON_SLURM] if slurm else command
         env = os.environ | {"PYTHONPATH": str(checkout / "src"), "NUMBA_CACHE_DIR": f"{folder}/nb"}
         start, peak_mb = time.perf_counter(), 0.0
         process = psutil.Popen(command, cwd=folder, env=env, stdout=log, stderr=log)
@@ -73,6 +78,7 @@ if __name__ == "__main__":
         action="store_true",
         help="all at once, on one thread each, so that a busy host slows them alike",
     )
+    parser.add_argument("--slurm", action="store_true", help="under the tests' SLURM; needs root")
     parser.add_argument("--hsc-folder", type=Path, help="where the file of hsc_ccd.yaml is")
     parser.add_argument("--stages", action="store_true", help="print what each stage cost")
     arguments = parser.parse_args()
@@ -85,7 +91,7 @@ if __name__ == "__main__":
     jobs += [(arguments.against.resolve(), jobs[0][1])] if arguments.against else []
     with ThreadPoolExecutor(len(jobs) if arguments.together else 1) as pool:
         cores = "1" if arguments.together else "all"
-        costs = pool.map(lambda job: run(job[0], known[job[1]], cores), jobs)
+        costs = pool.map(lambda job: run(job[0], known[job[1]], cores, arguments.slurm), jobs)
         for (checkout, name), cost in zip(jobs, costs, strict=True):
             print(
                 f"{name} in {checkout}: {cost.cpu_seconds:.0f} CPU s, {cost.wall_seconds:.0f} s, "

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from correlate_helpers import Pairs, clear_of_edges, random_galaxies, random_stars, shapes
+from ducc0 import sht
 from scipy.special import jv
 
 from rhotau.catalogs.catalog import Catalog
@@ -10,7 +11,9 @@ from rhotau.correlate.binning import ARCMIN, Binning
 from rhotau.correlate.measure import correlate
 from rhotau.covariance import e_modes, kernel_sums
 from rhotau.covariance.conditional import conditional_covariance, joint_conditional_covariance
+from rhotau.covariance.tall_pixels import TallPixels
 from rhotau.errors import InputError
+from rhotau.mocks.cap import degrees
 
 BINNING = Binning(8, 200, 4)
 ELL = np.arange(701)
@@ -142,13 +145,15 @@ def test_an_empty_bin_is_refused():
 
 
 @pytest.mark.parametrize("radius_deg", [12, 25, 55])
-def test_thinned_modes_give_the_correlation_of_all_modes(radius_deg):
+def test_thinned_modes_give_the_correlation_of_all_modes(radius_deg, monkeypatch):
     """The shear's covariance between single points, out to opposite rims."""
     rng, lmax, count = np.random.default_rng(3), 768, 200_000
     height = rng.uniform(np.cos(np.radians(radius_deg)), 1, count)
     sky = Catalog.from_arrays(rng.uniform(0, 360, count), np.degrees(np.arcsin(height)), {})
-    cap, whole = (e_modes.PolarCap([sky], lmax, trimmed=one) for one in (True, False))
-    assert cap.scale.max() > 1.4
+    cap = e_modes.PolarCap([sky], lmax, trimmed=True)
+    monkeypatch.setattr(e_modes, "reaching", lambda *cut: np.arange(len(degrees(*cut[:2]))))
+    whole = e_modes.PolarCap([sky], lmax, trimmed=True, smooth=False)
+    assert cap.scale.max() > 1.4 and (whole.scale == 1).all()
     rim = np.argsort(sky.xyz[:, 2])[:12]
     pixels = cap.pixels(sky.xyz[np.r_[rim, 1000:1006, rng.integers(0, count, 6)]])
 
@@ -171,3 +176,26 @@ def test_a_rough_spectrum_keeps_all_its_modes(monkeypatch):
         found = conditional_covariance(galaxies, stars, BINNING, spectrum).terms["shear"]
         difference = correlation_difference(found, expected.terms["shear"])
         assert difference < 3e-3 and (difference > 0) == is_thinned
+
+
+@pytest.mark.parametrize("radius", [0.2, np.pi])
+def test_tall_pixels_hold_their_points_where_the_transform_puts_them(radius):
+    rng, nside = np.random.default_rng(5), 64
+    mesh, z = (
+        TallPixels(nside, radius),
+        np.r_[1, np.cos(radius), rng.uniform(np.cos(radius), 1, 9000)],
+    )
+    phi = np.r_[0, np.pi, rng.uniform(-np.pi, np.pi, len(z) - 2)]
+    xyz = np.column_stack([np.sqrt(1 - z**2) * np.cos(phi), np.sqrt(1 - z**2) * np.sin(phi), z])
+    centres, width = mesh.pix2vec(pixels := mesh.vec2pix(xyz)), np.sqrt(np.pi / 3) / nside
+    offsets = np.linalg.norm(centres - xyz, axis=1) / width
+    # A square pixel gives an rms of 1/√6, and HEALPix 0.42.
+    assert offsets.max() < 1 and np.sqrt(np.mean(offsets**2)) < 0.43
+
+    alm = rng.normal(size=(1, len(degrees(40, 40)), 2)).view(complex)[..., 0]
+    places = np.column_stack(
+        [np.arccos(centres[:, 2]), np.arctan2(*centres.T[1::-1]) % (2 * np.pi)]
+    )
+    direct = sht.synthesis_general(alm=alm, spin=0, lmax=40, loc=places, epsilon=1e-10)
+    in_rings = sht.synthesis(alm=alm, spin=0, lmax=40, **mesh.sht_info())
+    np.testing.assert_allclose(in_rings[:, pixels], direct, atol=1e-6)

@@ -104,7 +104,7 @@ class Surroundings:
         self.rows = [*(exact.ring_row(term, term.second) for term in terms), WEIGHT_SUM]
         self.entries = (len(layout.edges) - 1) * len(self.rows)
         self.width = self.entries + -self.entries % LANES
-        self.sources = pack(sources, LANES)
+        self.sources = pack(_near(area, sources, layout.edges[layout.exact_bins]), LANES)
         self.maps = _maps(area, sources, layout, self.rows)
 
     def table(self, labels: int) -> NDArray:
@@ -142,6 +142,14 @@ class Batch(NamedTuple):
         entries = aligned_zeros(2, LANES, table.shape[2] + LANES)
         given = np.ascontiguousarray(labels, np.int64), np.ascontiguousarray(factors, np.complex64)
         _add_batch(*self.loop, self.first_block, self.per_bin, entries, *given, table)
+
+
+def _near(area: Points, sources: Points, chord: float) -> Points:
+    """Those that may have a pair within that chord. `pack` needs at least one."""
+    stretch = 1.001 * (1 + np.abs([area.box(), sources.box()]).max() ** 2 / 2)
+    left, right, bottom, top = area.box(stretch * chord)
+    near = (left <= sources.x) & (sources.x <= right) & (bottom <= sources.y) & (sources.y <= top)
+    return sources.take(np.flatnonzero(near) if near.any() else np.arange(1))
 
 
 def _maps(area: Points, sources: Points, layout: Layout, rows: Sequence[int]) -> _Maps:

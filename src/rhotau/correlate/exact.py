@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from rhotau import moved
 from rhotau.correlate import rings
 from rhotau.correlate.binning import ARCMIN
 from rhotau.correlate.blocks import Blocks, pack
@@ -13,6 +14,8 @@ from rhotau.correlate.plane import Points
 from rhotau.correlate.simd import LANES
 from rhotau.correlate.terms import FIRST_STATISTIC, Term, in_both_orders, symmetrised
 from rhotau.models import pairs_of
+
+__getattr__ = moved.released("analysis", "exact_auto_sums")
 
 TILE_SIDE = 100 * ARCMIN
 SOURCE_BLOCK = LANES
@@ -50,17 +53,11 @@ def exact_sums(first: Points, second: Points, edges: NDArray, terms: Sequence[Te
     return sum_pairs(targets, sources, work, products(terms))[0]
 
 
-def exact_auto_sums(
-    owned: Points, others: Points, edges: NDArray, terms: Sequence[Term]
-) -> NDArray:
-    """The same for both orders of the pairs within `owned`, and between it and `others`."""
-    return exact_joint_sums([owned], [others], edges, terms)[0]
-
-
 def exact_joint_sums(
     owned: Sequence[Points], others: Sequence[Points], edges: NDArray, terms: Sequence[Term]
 ) -> NDArray:
-    """The same for each of the `pairs_of` some samples. A sample is packed once."""
+    """The same for each of the `pairs_of` some samples, over both orders of the pairs within the
+    `owned`, and between them and the `others`. A sample is packed once."""
     ours, theirs = (
         [pack(one, LANES) if len(one) else None for one in of] for of in (owned, others)
     )

@@ -13,12 +13,15 @@ import numpy as np
 from ducc0 import fft
 from numpy.typing import NDArray
 
+from rhotau import moved
 from rhotau.correlate.compiled import borrowing, inlined, inner, recycled
 from rhotau.correlate.plane import Points, positions
 from rhotau.correlate.simd import add_three, inline_in_callers, item
 from rhotau.correlate.stencils import Stencils, stencils
 from rhotau.correlate.terms import CHORD_ROW, FIRST_STATISTIC, WEIGHT_ROW, Term
 from rhotau.models import pairs_of
+
+__getattr__ = moved.released("analysis", "grid_auto_sums")
 
 FOLDED_NODES, POINTS_AT_ONCE = 1 << 17, 256
 
@@ -117,14 +120,6 @@ def grid_sums(
     return _in_rings(rings, _lags(grid, spectra[0], spectra[1], products)[None], products)[0]
 
 
-def grid_auto_sums(
-    owned: Points, others: Points, edges: NDArray, spacing: float, terms: Sequence[Term]
-) -> NDArray:
-    """The same for `owned` with itself and with `others`. It is deposited only once."""
-    bounds = (others if len(others) else owned).box()
-    return grid_joint_sums([owned], [[others]], bounds, edges, spacing, terms)[0]
-
-
 def grid_joint_sums(
     owned: Sequence[Points],
     others: Sequence[Iterable[Points]],
@@ -135,7 +130,7 @@ def grid_joint_sums(
 ) -> NDArray:
     """The same for each of the `pairs_of` some samples. A sample's transforms are made once.
 
-    Its `others` come in parts, and all lie within the `bounds`.
+    The `owned` pair with each other and with the `others`, which come in parts within the `bounds`.
     """
     rings, spins = stencils(tuple(edges), spacing), owned[0].spins
     grid = Grid.within(positions(owned), bounds, spacing, rings.lags)

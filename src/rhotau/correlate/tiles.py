@@ -44,8 +44,8 @@ class Tile:
         centres = self.second.centres.take(self.nearby, axis=0)
         x, y, rows = within(centres, self.frame, owned.box(reach + cell))
         # The corners of that box are out of reach.
-        gaps = np.clip(x, *box[:2]) - x, np.clip(y, *box[2:]) - y
-        x, y, rows = (one[np.hypot(*gaps) <= reach + cell] for one in (x, y, rows))
+        kept = np.hypot(np.clip(x, *box[:2]) - x, np.clip(y, *box[2:]) - y) <= reach + cell
+        x, y, rows = x[kept], y[kept], rows[kept]
         low, high = np.min([x, y], 1, initial=np.inf), np.max([x, y], 1, initial=-np.inf)
         bounds = np.column_stack([low - cell, high + cell]).ravel()
         return Nearby(self.second, self.nearby[rows], self.frame, owned.box(reach), bounds)

@@ -7,6 +7,7 @@ from rhotau.cosmology.contamination import MULTIPLICATIVE
 from rhotau.cosmology.content import Band, Cut, Facts, Origin, Reason
 from rhotau.cosmology.criterion import WEAKEST_SIGMA
 from rhotau.cosmology.points import STATISTICS
+from rhotau.cosmology.remedy import MOST_COST
 from rhotau.cosmology.shift import LINEAR_CHI2
 
 
@@ -270,30 +271,40 @@ def _of_cause(content: Facts) -> Iterator[str]:
     sizes, half = [abs(one["mean"]) for one in clear], sum(abs(one["mean"]) for one in parts) / 2
     if sum(sizes) <= max(content["tolerance_sigma"] * s8["sigma"], half):
         return
-    (cause, cure), *_ = named = [
-        _CAUSES.get(one["name"], (f"the template whose parameter is {one['name']}", None))
-        for one in clear
-    ]
+    whole = sum(one["mean"] for one in parts) / s8["sigma"]
     if sizes[0] <= half:
-        yield "The shift of S8 has several causes."
-        for one, (cause, _) in zip(clear, named, strict=True):
-            yield f"{one['mean'] / s8['sigma']:+.2f}σ is from {cause}."
-        left = sum(one["mean"] for one in parts if one not in clear) / s8["sigma"]
-        if abs(left) > NOTABLE_SIGMA:
-            yield f"The other parts add {left:+.2f}σ."
-        return
+        yield from _of_several({one["name"]: one["mean"] / s8["sigma"] for one in clear}, whole)
+    else:
+        yield from _of_one(clear[0]["name"], clear[0]["without"] / s8["sigma"], whole)
+
+
+def _of_several(sigmas: dict[str, float], whole: float) -> Iterator[str]:
+    yield "The shift of S8 has several causes."
+    for name, sigma in sigmas.items():
+        yield f"{sigma:+.2f}σ is from {_cause_and_cure(name)[0]}."
+    if abs(left := whole - sum(sigmas.values())) > NOTABLE_SIGMA:
+        yield f"The other parts add {left:+.2f}σ."
+
+
+def _of_one(name: str, without: float, whole: float) -> Iterator[str]:
+    cause, cure = _cause_and_cure(name)
     yield f"Most of the shift of S8 comes from {cause}."
-    if 2 * abs(rest := clear[0]["without"]) >= abs(sum(one["mean"] for one in parts)):
-        yield f"But without that part, the others would move S8 by {rest / s8['sigma']:+.2f}σ."
+    if 2 * abs(without) >= abs(whole):
+        yield f"But without that part, the others would move S8 by {without:+.2f}σ."
     elif cure:
         yield f"To remove it at the source, {cure}."
+
+
+def _cause_and_cure(name: str) -> tuple[str, str | None]:
+    return _CAUSES.get(name, (f"the template whose parameter is {name}", None))
 
 
 def _of_cut(cut: Cut | None, statistic: str) -> str:
     if not cut:
         axis = STATISTICS[statistic].axis.replace("mode", "the modes")
         return (
-            f"No cut in {axis} passes short of tripling σ(S8) or raising it above {WEAKEST_SIGMA}."
+            f"No cut in {axis} passes short of widening σ(S8) {MOST_COST:g} times or raising it "
+            f"above {WEAKEST_SIGMA}."
         )
     if "modes" in cut:
         low, high = cut["modes"]

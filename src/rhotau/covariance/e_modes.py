@@ -16,6 +16,7 @@ from rhotau.catalogs.catalog import INDEX_ORDER, Catalog, pixel_centres
 from rhotau.correlate.plan import overlap
 from rhotau.correlate.plane import frame_at, turn_to_plane
 from rhotau.correlate.tiles import CELL_RADIUS
+from rhotau.covariance.tall_pixels import TallPixels
 from rhotau.mocks.cap import degrees, highest_m, lognormal_lmax, polar_rings, reaching
 
 PIXELS_PER_MULTIPOLE = 0.75
@@ -29,9 +30,10 @@ TAPER, CLEARANCE, WIDEST_STEP = 0.25, 1.2, 8
 class PolarCap:
     """The HEALPix rings around some catalogues, in coordinates with their middle at the pole.
 
-    With `around`, the pole is in the middle of that catalogue instead. With `trimmed`, the modes
-    are only those `reaching` the cap. For a `smooth` spectrum they are then also thinned beyond
-    `lognormal_lmax`, and scaled so that a sum of their products over ℓ stays the same.
+    With `around`, the pole is in the middle of that catalogue instead. With `trimmed`, the pixels
+    are `TallPixels` and the modes are only those `reaching` the cap. For a `smooth` spectrum they
+    are then also thinned beyond `lognormal_lmax`, and scaled so that a sum of their products over ℓ
+    stays the same.
     """
 
     def __init__(
@@ -53,7 +55,8 @@ class PolarCap:
         self.healpix = Healpix_Base(nside, "RING")
         radius = np.arccos(np.clip((centres @ middle).min(), -1, 1)) + CELL_RADIUS
         self.radius = radius + 2 * self.healpix.max_pixrad()
-        self.rings = polar_rings(self.healpix.nside(), self.radius)
+        self.mesh = TallPixels(nside, radius) if trimmed else self.healpix
+        self.rings = self.mesh.sht_info() if trimmed else polar_rings(nside, self.radius)
         self.size = int(self.rings["nphi"].sum())
         self.lmax, self.mmax = lmax, highest_m(lmax, self.radius)
         area = min(overlap(one, one)[0] for one in catalogs if len(one))
@@ -69,15 +72,17 @@ class PolarCap:
         self.multiplicity = np.where(np.arange(len(self.ell)) > lmax, 2.0, 1.0)
 
     def pixels(self, xyz: NDArray) -> NDArray:
-        return self.healpix.vec2pix(xyz @ self.rotation.T)
+        return self.mesh.vec2pix(xyz @ self.rotation.T)
 
     def turn_from_plane(self, pixels: NDArray, frame: NDArray) -> NDArray:
         """The phase that takes a spin-2 value from a tile's plane to the cap's (west, north)."""
-        return turn_to_plane(self.healpix.pix2vec(pixels), frame @ self.rotation.T).conj()
+        return turn_to_plane(self.mesh.pix2vec(pixels), frame @ self.rotation.T).conj()
 
     def e_modes(self, pixels: NDArray, components: NDArray) -> NDArray:
         """Σ over pixels of a field, (2, pixels), times each E-mode harmonic with m ≥ 0."""
-        image = np.array([np.bincount(pixels, part, self.size) for part in components], np.float32)
+        image = np.zeros((2, self.size), np.float32)
+        for own, part in zip(image, components, strict=True):
+            np.add.at(own, pixels, part)
         image[0] *= -1  # from (west, north) to (θ, φ)
         modes = sht.adjoint_synthesis(
             map=image, spin=2, lmax=self.lmax, mmax=self.mmax, mode="GRAD_ONLY", **self.rings

@@ -13,8 +13,12 @@ from rhotau.catalogs.sign import ShearPairs, leakage_on_maps
 from rhotau.catalogs.source import DEFAULT_FIELDS, Source
 from rhotau.correlate.binning import Binning
 from rhotau.correlate.coarse import merged
+from rhotau.correlate.exact import exact_joint_sums
+from rhotau.correlate.grid import grid_joint_sums
 from rhotau.correlate.plan import DEFAULT_RESOLUTION
+from rhotau.correlate.plane import Points
 from rhotau.correlate.stage import Stage
+from rhotau.correlate.terms import Term
 from rhotau.covariance.conditional import joint_conditional_covariance
 from rhotau.covariance.e_modes import PolarCap
 from rhotau.covariance.jackknife import joint_jackknife_covariance
@@ -153,3 +157,18 @@ def xi_from_spectrum(cl: NDArray, theta_arcmin: ArrayLike) -> tuple[NDArray, NDA
 def answer_lines(summary: Record | Findings) -> list[str]:
     """The headline fit in words."""
     return Findings(summary.unit, "", cast(UnitSettings, summary.settings), summary.results).answer
+
+
+def exact_auto_sums(
+    owned: Points, others: Points, edges: NDArray, terms: Sequence[Term]
+) -> NDArray:
+    """`exact_sums` for both orders of the pairs within `owned`, and between it and `others`."""
+    return exact_joint_sums([owned], [others], edges, terms)[0]
+
+
+def grid_auto_sums(
+    owned: Points, others: Points, edges: NDArray, spacing: float, terms: Sequence[Term]
+) -> NDArray:
+    """`grid_sums` for `owned` with itself and with `others`. It is deposited only once."""
+    bounds = (others if len(others) else owned).box()
+    return grid_joint_sums([owned], [[others]], bounds, edges, spacing, terms)[0]

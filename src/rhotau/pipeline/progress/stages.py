@@ -25,18 +25,18 @@ UNIONS_MILLIONS = 84
 STAGES = {
     "Downloading the measurements": {"download": Usual(0)},
     "Theory spectra": {"spectra": Usual(0, 3)},
-    "Simulating the demo survey": {"survey": Usual(1, 1, 55)},
-    "Reading the catalogues": {"ingest": Usual(2, 0.8, 24)},
-    "Checking the inputs": {"check_catalogs": Usual(3, 1, 45), "check_statistics": Usual(3, 1)},
-    "Matching stars to galaxies": {"match_stars": Usual(4, 0.7, 20)},
+    "Simulating the demo survey": {"survey": Usual(1, 1, 24)},
+    "Reading the catalogues": {"ingest": Usual(2, 0.8, 12)},
+    "Checking the inputs": {"check_catalogs": Usual(3, 1, 13), "check_statistics": Usual(3, 1)},
+    "Matching stars to galaxies": {"match_stars": Usual(4, 0.7, 7)},
     "Pairs in regions of the sky": {"region": Usual(5)},
-    "ρ, τ and ξ±": {"measure": Usual(5, 1.4, 36)},
-    "Semi-analytical covariance": {"analytic": Usual(6, 0.9, 3)},
+    "ρ, τ and ξ±": {"measure": Usual(5, 1.4, 22)},
+    "Semi-analytical covariance": {"analytic": Usual(6, 0.9, 1)},
     "Jackknife covariance": {
-        "patches": Usual(4, 0.9, 8), "jackknife_rho": Usual(6, 3, 50),
-        "jackknife_tau": Usual(6, 2, 90), "joint_jackknife": Usual(6),
+        "patches": Usual(4, 0.9, 1), "jackknife_rho": Usual(6, 3, 43),
+        "jackknife_tau": Usual(6, 2, 41), "joint_jackknife": Usual(6),
     },
-    "Mocks": {"mock_batch": Usual(6, 1.2, 110), "joint_mock_batch": Usual(6)},
+    "Mocks": {"mock_batch": Usual(6, 1.2, 100), "joint_mock_batch": Usual(6)},
     "Covariance from the mocks": {
         "mock_covariance": Usual(7, 0.7), "joint_mocks": Usual(7, 0.7),
         "gaussianity": Usual(7, 0.9),
@@ -46,12 +46,12 @@ STAGES = {
     "Fits of α, β and η": {"fit": Usual(8, 0.9), "fit_extended": Usual(8, 0.7)},
     "Shifts of S8 and Ωm": {"verdict": Usual(9, 4.3), "cosmology_files": Usual(10, 1.5)},
     "Null tests": {
-        "ingest_extras": Usual(4, 0.8, 20), "null_tests": Usual(6, 3, 55),
+        "ingest_extras": Usual(4, 0.8, 6), "null_tests": Usual(6, 3, 40),
         "trend_costs": Usual(9, 1),
     },
     "B modes": {
-        "cosebis": Usual(6, 1.8, 92), "angular_spectra": Usual(6, 0.9, 59),
-        "b_mode_tests": Usual(9, 4, 38),
+        "cosebis": Usual(6, 1.8, 57), "angular_spectra": Usual(6, 0.9, 22),
+        "b_mode_tests": Usual(9, 4, 25),
     },
     "Summaries and exported files": {
         "table": Usual(6, 0.7), "matrix": Usual(8, 0.5),

@@ -16,7 +16,7 @@ LEAST_JOBS = 4
 OVERDUE = 3
 """A job that has taken so many times its estimate, and `GRACE_SECONDS`, disproves it."""
 GRACE_SECONDS = 10
-SHELL_SECONDS = 110
+SHELL_SECONDS = 20
 """For the maps of 300 mocks at an nside of 1024."""
 
 
