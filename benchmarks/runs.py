@@ -25,7 +25,7 @@ ROOT = Path(__file__).resolve().parents[1]
 FIVE_BINS = {f"z{i}": {"nz": {"z0": 0.2 + 0.15 * i}} for i in range(5)}
 # As the first process of a namespace, the script also gets the CPU time of SLURM's daemons.
 WITH_SLURM = ["unshare", "--pid", "--fork", "--mount-proc", str(ROOT / ".ci/with-slurm")]
-ON_SLURM = "--profile slurm --retries 0 --slurm-status-command squeue".split()
+ON_SLURM = ["--profile", "slurm", "--retries", "0", "--slurm-status-command", "squeue"]
 ON_SLURM += ["--slurm-init-seconds-before-status-checks", "5"]
 
 
