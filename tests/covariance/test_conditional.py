@@ -199,3 +199,13 @@ def test_tall_pixels_hold_their_points_where_the_transform_puts_them(radius):
     direct = sht.synthesis_general(alm=alm, spin=0, lmax=40, loc=places, epsilon=1e-10)
     in_rings = sht.synthesis(alm=alm, spin=0, lmax=40, **mesh.sht_info())
     np.testing.assert_allclose(in_rings[:, pixels], direct, atol=1e-6)
+
+
+def test_galaxies_far_from_every_star_count_only_in_the_mean_shape():
+    rng = np.random.default_rng(1)
+    stars = random_stars(rng, 500, 2).centred()
+    galaxies = clear_of_edges(random_galaxies(rng, 3000, 15), stars, BINNING).centred()
+    found = conditional_covariance(galaxies, stars, BINNING, NO_SHEAR, resolution=0)
+    kernel = explicit_kernel(galaxies, stars, found.statistics)
+    expected = (kernel * np.abs(galaxies.values("e")) ** 2 / 2) @ kernel.conj().T
+    assert correlation_difference(found.matrix, expected.real) < 1e-4

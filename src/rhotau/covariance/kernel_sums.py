@@ -8,7 +8,7 @@ Here it is left without its denominator. All samples share the stars' grids.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -136,7 +136,7 @@ class KernelPass:
         stars = tile.reached(area := positions(each))
         if not len(stars):  # its galaxies still count in the mean shape
             nothing = np.zeros((len(stars.channels), 1), np.float32)
-            stars = replace(stars, x=area.x[:1], y=area.y[:1], channels=nothing)
+            stars = Points(area.x[:1], area.y[:1], nothing, stars.spins, area.rows[:1])
         # Weights of mean 1 keep the products of four of them within float32.
         for points, mean in zip((stars, *each), self.mean_weights, strict=True):
             points.channels[:] /= mean
