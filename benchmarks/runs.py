@@ -1,4 +1,4 @@
-"""The cost of whole runs, each from an empty compile cache. All of them take about 45 minutes.
+"""The cost of whole runs, each from an empty compile cache. All of them take about an hour.
 
 git worktree add ../released d3019e3
 ./run python benchmarks/runs.py --against ../released --hsc-folder DIR [RUN ...]
