@@ -209,3 +209,7 @@ def test_galaxies_far_from_every_star_count_only_in_the_mean_shape():
     kernel = explicit_kernel(galaxies, stars, found.statistics)
     expected = (kernel * np.abs(galaxies.values("e")) ** 2 / 2) @ kernel.conj().T
     assert correlation_difference(found.matrix, expected.real) < 1e-4
+
+    both = {"absent there": random_galaxies(rng, 800, 2), "wide": galaxies}
+    joint = joint_conditional_covariance(both, stars, BINNING, np.zeros((2, 2, 3)), resolution=0)
+    assert correlation_difference(joint.of_sample(1, 2).matrix, expected.real) < 1e-4

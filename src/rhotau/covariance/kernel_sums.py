@@ -136,7 +136,7 @@ class KernelPass:
         stars = tile.reached(area := positions(each))
         if not len(stars):  # its galaxies still count in the mean shape
             nothing = np.zeros((len(stars.channels), 1), np.float32)
-            stars = Points(area.x[:1], area.y[:1], nothing, stars.spins, area.rows[:1])
+            stars = Points(area.x[:1], area.y[:1], nothing, stars.spins, np.zeros(1, int))
         # Weights of mean 1 keep the products of four of them within float32.
         for points, mean in zip((stars, *each), self.mean_weights, strict=True):
             points.channels[:] /= mean
